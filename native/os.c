@@ -1,0 +1,120 @@
+/* The system calls of the event loops and the log. Each returns its result, or minus the error number. */
+#include <errno.h>
+#include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sched.h>
+#include <stdint.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
+
+#define RETURN_RETRYING(call) \
+    for (;;) { \
+        long result = (call); \
+        if (result >= 0) return result; \
+        if (errno != EINTR) return -errno; \
+    }
+
+enum { READABLE = 1, WRITABLE = 2, BROKEN = 4, MAX_EVENTS = 64 };
+
+/* Mirrored in C#. */
+typedef struct {
+    int32_t token;
+    int32_t readiness;
+} af_event;
+
+int af_poll_create(void) { RETURN_RETRYING(epoll_create1(EPOLL_CLOEXEC)) }
+
+int af_poll_watch(int poll, int fd, int token, int readiness, int known) {
+    struct epoll_event event = {
+        .events = (readiness & READABLE ? EPOLLIN : 0) | (readiness & WRITABLE ? EPOLLOUT : 0),
+        .data.u32 = (uint32_t)token,
+    };
+    RETURN_RETRYING(epoll_ctl(poll, known ? EPOLL_CTL_MOD : EPOLL_CTL_ADD, fd, &event))
+}
+
+int af_poll_forget(int poll, int fd) { RETURN_RETRYING(epoll_ctl(poll, EPOLL_CTL_DEL, fd, NULL)) }
+
+static int wait_for_events(int poll, struct epoll_event *ready, int capacity, int64_t timeout_ns) {
+#ifdef SYS_epoll_pwait2
+    /* Kernels before 5.11, and some sandboxes, have only the millisecond call. */
+    static _Thread_local int refused;
+    if (!refused) {
+        struct timespec timeout = {timeout_ns / 1000000000, timeout_ns % 1000000000};
+        int count = (int)syscall(SYS_epoll_pwait2, poll, ready, capacity, &timeout, NULL, 0);
+        refused = count < 0 && (errno == ENOSYS || errno == EPERM);
+        if (!refused) return count;
+    }
+#endif
+    return epoll_wait(poll, ready, capacity, (int)((timeout_ns + 999999) / 1000000));
+}
+
+int af_poll_wait(int poll, af_event *events, int capacity, int64_t timeout_ns) {
+    struct epoll_event ready[MAX_EVENTS];
+    int count = wait_for_events(poll, ready, capacity < MAX_EVENTS ? capacity : MAX_EVENTS, timeout_ns);
+    if (count < 0) return errno == EINTR ? 0 : -errno;
+    for (int i = 0; i < count; i++) {
+        events[i].token = (int32_t)ready[i].data.u32;
+        events[i].readiness = (ready[i].events & EPOLLIN ? READABLE : 0) | (ready[i].events & EPOLLOUT ? WRITABLE : 0) |
+                              (ready[i].events & (EPOLLERR | EPOLLHUP) ? BROKEN : 0);
+    }
+    return count;
+}
+
+int af_doorbell_create(void) { RETURN_RETRYING(eventfd(0, EFD_CLOEXEC)) }
+
+int af_doorbell_ring(int fd) { RETURN_RETRYING(eventfd_write(fd, 1)) }
+
+int af_doorbell_wait(int fd) {
+    eventfd_t rings;
+    RETURN_RETRYING(eventfd_read(fd, &rings))
+}
+
+int af_pin_thread(int core) {
+    cpu_set_t cores;
+    CPU_ZERO(&cores);
+    if (core >= 0 && core < CPU_SETSIZE) CPU_SET(core, &cores);
+    RETURN_RETRYING(sched_setaffinity(0, sizeof cores, &cores))
+}
+
+int af_close(int fd) { return close(fd) < 0 ? -errno : 0; }
+
+int af_accept(int listener) {
+    int on = 1, fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    if (fd < 0) return -errno;
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    return fd;
+}
+
+int af_socket_pair(int fds[2]) { RETURN_RETRYING(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, fds)) }
+
+int64_t af_receive(int fd, uint8_t *data, size_t length) { RETURN_RETRYING(recv(fd, data, length, MSG_DONTWAIT)) }
+
+int64_t af_send(int fd, const uint8_t *data, size_t length) {
+    RETURN_RETRYING(send(fd, data, length, MSG_DONTWAIT | MSG_NOSIGNAL))
+}
+
+int af_shutdown_sending(int fd) { RETURN_RETRYING(shutdown(fd, SHUT_WR)) }
+
+int af_open_for_writing(const char *path, int direct) {
+    RETURN_RETRYING(open(path, O_WRONLY | O_CREAT | O_CLOEXEC | (direct ? O_DIRECT : 0), 0600))
+}
+
+int64_t af_write_at(int fd, const uint8_t *data, size_t length, int64_t offset) {
+    RETURN_RETRYING(pwrite(fd, data, length, offset))
+}
+
+int af_sync_data(int fd) { RETURN_RETRYING(fdatasync(fd)) }
+
+/* Syncs a file or a directory. */
+int af_sync_path(const char *path) {
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0) return -errno;
+    int result = fsync(fd) < 0 ? -errno : 0;
+    close(fd);
+    return result;
+}

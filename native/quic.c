@@ -1,0 +1,383 @@
+/* One QUIC connection with two unidirectional streams each way. All that differs between ngtcp2 versions stays here. */
+#include <gnutls/crypto.h>
+#include <ngtcp2/ngtcp2.h>
+#include <ngtcp2/ngtcp2_crypto.h>
+#include <ngtcp2/ngtcp2_crypto_gnutls.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "shim.h"
+
+#if NGTCP2_VERSION_NUM < 0x010000
+#define ngtcp2_ccerr ngtcp2_connection_close_error
+#define ngtcp2_ccerr_default ngtcp2_connection_close_error_default
+#define ngtcp2_ccerr_set_liberr ngtcp2_connection_close_error_set_transport_error_liberr
+#define ngtcp2_ccerr_set_tls_alert ngtcp2_connection_close_error_set_transport_error_tls_alert
+#define ngtcp2_ccerr_set_application_error ngtcp2_connection_close_error_set_application_error
+#define NGTCP2_CCERR_TYPE_APPLICATION NGTCP2_CONNECTION_CLOSE_ERROR_CODE_TYPE_APPLICATION
+#endif
+
+enum { STREAMS = 2, CID_BYTES = 16, DATAGRAM_BYTES = 1452, BURST_BYTES = 256 * 1024 };
+
+/* Mirrored. */
+enum { OPEN, TIMED_OUT, UNKNOWN_KEY, KEY_REFUSED, CLOSED_BY_PEER, FAILED };
+
+/* Mirrored. */
+typedef struct {
+    af_udp udp;
+    af_address local;
+    const af_tls *tls;
+    void (*on_data)(void *owner, int32_t stream, const uint8_t *data, size_t length);
+    uint64_t handshake_timeout_ns;
+    uint64_t idle_timeout_ns;
+    uint64_t keep_alive_ns;
+    uint64_t windows[STREAMS];
+} af_endpoint;
+
+/* Mirrored: the start of a connection, which C# reads after each call. */
+typedef struct {
+    uint64_t sent[STREAMS];
+    uint64_t acknowledged[STREAMS];
+    uint64_t packets_received;
+    uint64_t expiry_ns;
+    uint64_t close_code;
+    int32_t peer;
+    int32_t end;
+    int32_t has_more;
+} af_state;
+
+typedef struct {
+    af_state state;
+    af_endpoint *endpoint;
+    void *owner;
+    uint64_t route;
+    af_address remote;
+    ngtcp2_conn *quic;
+    gnutls_session_t session;
+    ngtcp2_crypto_conn_ref reference;
+    int64_t streams[STREAMS];
+    int confirmed;
+    int key_unknown;
+} af_connection;
+
+/* Datagrams of one size that wait to go out in one call. */
+typedef struct {
+    size_t length;
+    size_t segment;
+    uint8_t bytes[AF_GSO_MAX_BYTES];
+} batch;
+
+static int stream_index(int64_t id) { return (int)(id >> 2); }
+
+static ngtcp2_path path_to(af_connection *connection, af_address *remote) {
+    af_address *local = &connection->endpoint->local;
+    return (ngtcp2_path){.local = {&local->socket.any, local->length}, .remote = {&remote->socket.any, remote->length}};
+}
+
+static ngtcp2_conn *on_get_connection(ngtcp2_crypto_conn_ref *reference) {
+    return ((af_connection *)reference->user_data)->quic;
+}
+
+static int on_certificate(gnutls_session_t session) {
+    af_connection *connection = ((ngtcp2_crypto_conn_ref *)gnutls_session_get_ptr(session))->user_data;
+    connection->state.peer = af_tls_identify(connection->endpoint->tls, session);
+    connection->key_unknown = connection->state.peer < 0;
+    return connection->key_unknown ? GNUTLS_E_CERTIFICATE_ERROR : 0;
+}
+
+static void on_random(uint8_t *data, size_t length, const ngtcp2_rand_ctx *context) {
+    (void)context;
+    if (gnutls_rnd(GNUTLS_RND_RANDOM, data, length) != 0) abort();
+}
+
+/* Every id of a connection starts with its route, by which C# finds it. */
+static void new_id(const af_connection *connection, ngtcp2_cid *id) {
+    id->datalen = CID_BYTES;
+    on_random(id->data, CID_BYTES, NULL);
+    memcpy(id->data, &connection->route, sizeof connection->route);
+}
+
+static int on_new_id(ngtcp2_conn *quic, ngtcp2_cid *id, uint8_t *token, size_t length, void *user) {
+    (void)quic, (void)length;
+    new_id(user, id);
+    on_random(token, NGTCP2_STATELESS_RESET_TOKENLEN, NULL);
+    return 0;
+}
+
+/* A client's handshake completes before the server has accepted its key, so a client waits for confirmation. */
+static int on_completed(ngtcp2_conn *quic, void *user) {
+    af_connection *connection = user;
+    connection->confirmed |= ngtcp2_conn_is_server(quic);
+    return connection->state.peer < 0 ? NGTCP2_ERR_CALLBACK_FAILURE : 0;
+}
+
+static int on_confirmed(ngtcp2_conn *quic, void *user) {
+    (void)quic;
+    ((af_connection *)user)->confirmed = 1;
+    return 0;
+}
+
+/* Counts packets that decrypt, so that forged ones never pass for signs of life. */
+static _Thread_local uint64_t packets_decrypted;
+
+static int on_decrypt(uint8_t *plain, const ngtcp2_crypto_aead *aead, const ngtcp2_crypto_aead_ctx *context,
+                      const uint8_t *cipher, size_t cipher_length, const uint8_t *nonce, size_t nonce_length,
+                      const uint8_t *aad, size_t aad_length) {
+    int result = ngtcp2_crypto_decrypt_cb(plain, aead, context, cipher, cipher_length, nonce, nonce_length, aad, aad_length);
+    packets_decrypted += result == 0;
+    return result;
+}
+
+static int on_stream_data(ngtcp2_conn *quic, uint32_t flags, int64_t id, uint64_t offset, const uint8_t *data,
+                          size_t length, void *user, void *stream_user) {
+    (void)quic, (void)offset, (void)stream_user;
+    af_connection *connection = user;
+    if (connection->state.peer < 0 || stream_index(id) >= STREAMS || (flags & NGTCP2_STREAM_DATA_FLAG_FIN)) {
+        return NGTCP2_ERR_CALLBACK_FAILURE;
+    }
+    connection->endpoint->on_data(connection->owner, stream_index(id), data, length);
+    return 0;
+}
+
+static int on_acknowledged(ngtcp2_conn *quic, int64_t id, uint64_t offset, uint64_t length, void *user, void *stream_user) {
+    (void)quic, (void)stream_user;
+    ((af_connection *)user)->state.acknowledged[stream_index(id)] = offset + length;
+    return 0;
+}
+
+/* The streams last as long as the link. */
+static int on_stream_close(ngtcp2_conn *quic, uint32_t flags, int64_t id, uint64_t code, void *user, void *stream_user) {
+    (void)quic, (void)flags, (void)id, (void)code, (void)user, (void)stream_user;
+    return NGTCP2_ERR_CALLBACK_FAILURE;
+}
+
+static const ngtcp2_callbacks CALLBACKS = {
+    .client_initial = ngtcp2_crypto_client_initial_cb,
+    .recv_client_initial = ngtcp2_crypto_recv_client_initial_cb,
+    .recv_crypto_data = ngtcp2_crypto_recv_crypto_data_cb,
+    .recv_retry = ngtcp2_crypto_recv_retry_cb,
+    .encrypt = ngtcp2_crypto_encrypt_cb,
+    .decrypt = on_decrypt,
+    .hp_mask = ngtcp2_crypto_hp_mask_cb,
+    .update_key = ngtcp2_crypto_update_key_cb,
+    .delete_crypto_aead_ctx = ngtcp2_crypto_delete_crypto_aead_ctx_cb,
+    .delete_crypto_cipher_ctx = ngtcp2_crypto_delete_crypto_cipher_ctx_cb,
+    .get_path_challenge_data = ngtcp2_crypto_get_path_challenge_data_cb,
+    .version_negotiation = ngtcp2_crypto_version_negotiation_cb,
+    .rand = on_random,
+    .get_new_connection_id = on_new_id,
+    .handshake_completed = on_completed,
+    .handshake_confirmed = on_confirmed,
+    .recv_stream_data = on_stream_data,
+    .acked_stream_data_offset = on_acknowledged,
+    .stream_close = on_stream_close,
+};
+
+void af_connection_free(af_connection *connection) {
+    if (connection->quic != NULL) ngtcp2_conn_del(connection->quic);
+    if (connection->session != NULL) gnutls_deinit(connection->session);
+    free(connection);
+}
+
+static int start_quic(af_connection *connection, const ngtcp2_pkt_hd *initial, uint64_t now) {
+    const af_endpoint *endpoint = connection->endpoint;
+    ngtcp2_settings settings;
+    ngtcp2_settings_default(&settings);
+    settings.initial_ts = now;
+    settings.initial_rtt = 20 * NGTCP2_MILLISECONDS; /* The default paces the first packets for a third of a second. */
+    settings.ack_thresh = 1;
+    settings.handshake_timeout = endpoint->handshake_timeout_ns;
+    settings.max_tx_udp_payload_size = DATAGRAM_BYTES;
+
+    ngtcp2_transport_params params;
+    ngtcp2_transport_params_default(&params);
+    params.initial_max_streams_uni = STREAMS;
+    params.initial_max_stream_data_uni = endpoint->windows[0];
+    params.initial_max_data = endpoint->windows[0] + endpoint->windows[1];
+    params.max_idle_timeout = endpoint->idle_timeout_ns;
+    params.disable_active_migration = 1;
+
+    ngtcp2_path path = path_to(connection, &connection->remote);
+    ngtcp2_cid own, other = {.datalen = CID_BYTES};
+    new_id(connection, &own);
+    if (initial == NULL) {
+        on_random(other.data, other.datalen, NULL);
+        return ngtcp2_conn_client_new(&connection->quic, &other, &own, &path, NGTCP2_PROTO_VER_V1, &CALLBACKS, &settings,
+                                      &params, NULL, connection);
+    }
+    params.original_dcid = initial->dcid;
+#if NGTCP2_VERSION_NUM >= 0x010000
+    params.original_dcid_present = 1;
+#endif
+    return ngtcp2_conn_server_new(&connection->quic, &initial->scid, &own, &path, initial->version, &CALLBACKS, &settings,
+                                  &params, NULL, connection);
+}
+
+/* Dials `remote` when `packet` is null. Otherwise answers that packet, or returns null if it opens no connection. */
+af_connection *af_connection_new(af_endpoint *endpoint, const af_address *remote, const uint8_t *packet, size_t length,
+                                 uint64_t route, void *owner, uint64_t now) {
+    ngtcp2_pkt_hd initial;
+    int server = packet != NULL;
+    if (server && (ngtcp2_accept(&initial, packet, length) != 0 || initial.version != NGTCP2_PROTO_VER_V1)) return NULL;
+
+    af_connection *connection = calloc(1, sizeof *connection);
+    if (connection == NULL) return NULL;
+    *connection = (af_connection){.state.peer = -1, .endpoint = endpoint, .owner = owner, .route = route, .remote = *remote,
+                                  .reference = {on_get_connection, connection}, .streams = {-1, -1}};
+    connection->session = af_tls_session(endpoint->tls, server, on_certificate);
+    if (connection->session == NULL ||
+        (server ? ngtcp2_crypto_gnutls_configure_server_session(connection->session)
+                : ngtcp2_crypto_gnutls_configure_client_session(connection->session)) != 0 ||
+        start_quic(connection, server ? &initial : NULL, now) != 0) {
+        af_connection_free(connection);
+        return NULL;
+    }
+    gnutls_session_set_ptr(connection->session, &connection->reference);
+    ngtcp2_conn_set_tls_native_handle(connection->quic, connection->session);
+    ngtcp2_conn_set_keep_alive_timeout(connection->quic, endpoint->keep_alive_ns);
+    return connection;
+}
+
+static void send_close(af_connection *connection, const ngtcp2_ccerr *error, uint64_t now) {
+    uint8_t packet[DATAGRAM_BYTES];
+    ngtcp2_ssize length = ngtcp2_conn_write_connection_close(connection->quic, NULL, NULL, packet, sizeof packet, error, now);
+    if (length > 0) af_udp_send(&connection->endpoint->udp, &connection->remote, packet, (size_t)length, (size_t)length);
+}
+
+/* Tells the peer `code`. The connection must be freed next. */
+void af_connection_close(af_connection *connection, uint64_t code, uint64_t now) {
+    ngtcp2_ccerr error;
+    if (connection->state.end != OPEN || connection->state.peer < 0) return;
+    ngtcp2_ccerr_default(&error);
+    ngtcp2_ccerr_set_application_error(&error, code, NULL, 0);
+    send_close(connection, &error, now);
+}
+
+static int why_peer_closed(af_connection *connection) {
+    ngtcp2_ccerr error;
+#if NGTCP2_VERSION_NUM < 0x010000
+    ngtcp2_conn_get_connection_close_error(connection->quic, &error);
+#else
+    error = *ngtcp2_conn_get_ccerr(connection->quic);
+#endif
+    connection->state.close_code = error.error_code;
+    if (error.type == NGTCP2_CCERR_TYPE_APPLICATION) return CLOSED_BY_PEER;
+    return error.error_code == (NGTCP2_CRYPTO_ERROR | GNUTLS_A_BAD_CERTIFICATE) ? KEY_REFUSED : FAILED;
+}
+
+static void fail(af_connection *connection, int cause, uint64_t now) {
+    ngtcp2_ccerr error;
+    ngtcp2_ccerr_default(&error);
+    switch (cause) {
+    case NGTCP2_ERR_DRAINING:
+        connection->state.end = why_peer_closed(connection);
+        return;
+    case NGTCP2_ERR_IDLE_CLOSE:
+    case NGTCP2_ERR_HANDSHAKE_TIMEOUT:
+        connection->state.end = TIMED_OUT;
+        return;
+    case NGTCP2_ERR_DROP_CONN:
+    case NGTCP2_ERR_RETRY:
+    case NGTCP2_ERR_RECV_VERSION_NEGOTIATION:
+        connection->state.end = FAILED;
+        return;
+    case NGTCP2_ERR_CRYPTO:
+        ngtcp2_ccerr_set_tls_alert(
+            &error, connection->key_unknown ? GNUTLS_A_BAD_CERTIFICATE : ngtcp2_conn_get_tls_alert(connection->quic), NULL, 0);
+        break;
+    default:
+        ngtcp2_ccerr_set_liberr(&error, cause, NULL, 0);
+        break;
+    }
+    connection->state.end = connection->key_unknown ? UNKNOWN_KEY : FAILED;
+    connection->state.close_code = error.error_code;
+    send_close(connection, &error, now);
+}
+
+void af_connection_read(af_connection *connection, const uint8_t *packet, size_t length, uint64_t now) {
+    if (connection->state.end != OPEN || length == 0) return;
+    /* Links do not migrate: whatever address a packet came from, the answer goes where the handshake went. */
+    ngtcp2_path path = path_to(connection, &connection->remote);
+    uint64_t before = packets_decrypted;
+    int result = ngtcp2_conn_read_pkt(connection->quic, &path, NULL, packet, length, now);
+    connection->state.packets_received += packets_decrypted - before;
+    if (result != 0) fail(connection, result, now);
+}
+
+/* Lets the peer send `bytes` more on a stream and, for `connection_bytes`, on the connection. */
+void af_connection_credit(af_connection *connection, int stream, uint64_t bytes, uint64_t connection_bytes) {
+    int64_t id = (int64_t)stream << 2 | 2 | !ngtcp2_conn_is_server(connection->quic);
+    if (ngtcp2_conn_extend_max_stream_offset(connection->quic, id, bytes) != 0) connection->state.end = FAILED;
+    ngtcp2_conn_extend_max_offset(connection->quic, connection_bytes);
+}
+
+static void send_batch(af_connection *connection, batch *out) {
+    if (out->length > 0) af_udp_send(&connection->endpoint->udp, &connection->remote, out->bytes, out->length, out->segment);
+    out->length = 0;
+}
+
+/* Takes in the packet that was written at the batch's end. */
+static void add_to_batch(af_connection *connection, batch *out, size_t length) {
+    if (out->length > 0 && length > out->segment) {
+        size_t at = out->length;
+        send_batch(connection, out);
+        memmove(out->bytes, out->bytes + at, length);
+    }
+    if (out->length == 0) out->segment = length;
+    out->length += length;
+    if (length < out->segment || out->length + DATAGRAM_BYTES > sizeof out->bytes ||
+        out->length >= out->segment * AF_GSO_MAX_SEGMENTS) {
+        send_batch(connection, out);
+    }
+}
+
+static void consume(ngtcp2_vec **vectors, size_t *count, size_t bytes) {
+    for (; *count > 0 && bytes >= (*vectors)->len; ++*vectors, --*count) bytes -= (*vectors)->len;
+    if (*count > 0) {
+        (*vectors)->base += bytes;
+        (*vectors)->len -= bytes;
+    }
+}
+
+static int write_packets(af_connection *connection, ngtcp2_vec *vectors[STREAMS], size_t counts[STREAMS], uint64_t now) {
+    batch out;
+    size_t burst = 0;
+    out.length = 0;
+    while (burst < BURST_BYTES) {
+        int stream = counts[0] > 0 ? 0 : 1;
+        int64_t id = counts[stream] > 0 ? connection->streams[stream] : -1;
+        ngtcp2_ssize taken = -1;
+        ngtcp2_ssize length = ngtcp2_conn_writev_stream(connection->quic, NULL, NULL, out.bytes + out.length, DATAGRAM_BYTES,
+                                                        &taken, NGTCP2_WRITE_STREAM_FLAG_MORE, id, vectors[stream],
+                                                        counts[stream], now);
+        if (taken > 0) {
+            connection->state.sent[stream] += (uint64_t)taken;
+            consume(&vectors[stream], &counts[stream], (size_t)taken);
+        }
+        if (length == NGTCP2_ERR_STREAM_DATA_BLOCKED) counts[stream] = 0;
+        if (length == NGTCP2_ERR_STREAM_DATA_BLOCKED || length == NGTCP2_ERR_WRITE_MORE) continue;
+        if (length < 0) return (int)length;
+        if (length == 0) break;
+        add_to_batch(connection, &out, (size_t)length);
+        burst += (size_t)length;
+    }
+    send_batch(connection, &out);
+    connection->state.has_more = burst >= BURST_BYTES;
+    ngtcp2_conn_update_pkt_tx_time(connection->quic, now);
+    return 0;
+}
+
+/* Runs due timers and sends one burst, control stream first. The bytes must stay untouched until acknowledged. */
+void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t control_count, ngtcp2_vec *bulk,
+                         size_t bulk_count, uint64_t now) {
+    if (connection->state.end != OPEN) return;
+    int result = ngtcp2_conn_get_expiry(connection->quic) <= now ? ngtcp2_conn_handle_expiry(connection->quic, now) : 0;
+    for (int i = 0; result == 0 && connection->confirmed && i < STREAMS; i++) {
+        if (connection->streams[i] < 0) result = ngtcp2_conn_open_uni_stream(connection->quic, &connection->streams[i], NULL);
+    }
+    ngtcp2_vec *vectors[STREAMS] = {control, bulk};
+    size_t counts[STREAMS] = {connection->confirmed ? control_count : 0, connection->confirmed ? bulk_count : 0};
+    if (result == 0) result = write_packets(connection, vectors, counts, now);
+    if (result != 0) fail(connection, result, now);
+    connection->state.expiry_ns = ngtcp2_conn_get_expiry(connection->quic);
+}

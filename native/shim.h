@@ -1,0 +1,42 @@
+/* What the shim's files share. Structs marked "mirrored" have a twin in C#, field for field. */
+#ifndef ANGELFISH_SHIM_H
+#define ANGELFISH_SHIM_H
+
+#include <gnutls/gnutls.h>
+#include <netinet/in.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Mirrored. */
+typedef struct {
+    union {
+        struct sockaddr any;
+        struct sockaddr_in6 largest;
+    } socket;
+    uint32_t length;
+} af_address;
+
+/* Mirrored. */
+typedef struct {
+    int32_t fd;
+    int32_t gso;
+    int32_t gro;
+} af_udp;
+
+#define AF_GSO_MAX_BYTES 65507
+#define AF_GSO_MAX_SEGMENTS 64
+
+/* Sends `length` bytes as datagrams of `segment` bytes; only the last may be shorter. */
+void af_udp_send(af_udp *udp, const af_address *to, const uint8_t *data, size_t length, size_t segment);
+
+/* A DER SubjectPublicKeyInfo of an ECDSA P-256 key. */
+#define AF_LINK_KEY_BYTES 91
+
+typedef struct af_tls af_tls;
+
+gnutls_session_t af_tls_session(const af_tls *tls, int server, gnutls_certificate_verify_function *verify);
+
+/* The index of the pinned key that the peer presented, or -1. */
+int af_tls_identify(const af_tls *tls, gnutls_session_t session);
+
+#endif

@@ -1,0 +1,34 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace Angelfish.Crypto;
+
+/// <summary>A BLAKE3 hash.</summary>
+[InlineArray(Size)]
+internal struct Digest : IEquatable<Digest>
+{
+    public const int Size = 32;
+
+    private byte _first;
+
+    public static Digest Of(ReadOnlySpan<byte> bytes)
+    {
+        Digest digest = default;
+        Blake3.Hasher.Hash(bytes, digest);
+        return digest;
+    }
+
+    public static Digest Read(ReadOnlySpan<byte> bytes) => MemoryMarshal.Read<Digest>(bytes);
+
+    public static bool operator ==(in Digest left, in Digest right) => ((ReadOnlySpan<byte>)left).SequenceEqual(right);
+
+    public static bool operator !=(in Digest left, in Digest right) => !(left == right);
+
+    public readonly bool Equals(Digest other) => this == other;
+
+    public override readonly bool Equals(object? obj) => obj is Digest other && this == other;
+
+    public override readonly int GetHashCode() => MemoryMarshal.Read<int>(this);
+
+    public override readonly string ToString() => Convert.ToHexStringLower(this);
+}

@@ -1,0 +1,38 @@
+namespace Angelfish.Crypto;
+
+/// <summary>A G2 point that is in the subgroup and is not infinity.</summary>
+internal sealed class PublicKey
+{
+    public const int Size = 96;
+
+    private readonly G2Affine _point;
+    private readonly byte[] _compressed = new byte[Size];
+
+    internal PublicKey(in G2Affine point)
+    {
+        _point = point;
+        Blst.Compress(_compressed, point);
+    }
+
+    public ReadOnlySpan<byte> Bytes => _compressed;
+
+    internal ref readonly G2Affine Point => ref _point;
+
+    public static PublicKey? TryRead(ReadOnlySpan<byte> compressed) =>
+        compressed.Length == Size && Blst.Uncompress(out G2Affine point, compressed) == 0
+        && !Blst.IsInfinity(point) && Blst.IsInSubgroup(point)
+            ? new PublicKey(point)
+            : null;
+
+    /// <summary>Keys may be added together only once this holds for each: else one can be made to cancel the others.</summary>
+    public bool IsPossessed(in Signature proof)
+    {
+        var verifier = new BatchVerifier([this]);
+        int claim = verifier.AddClaim(proof);
+        verifier.AddSigners(HashForPossession(), [1]);
+        verifier.Verify();
+        return verifier.IsValid(claim);
+    }
+
+    internal G1 HashForPossession() => Blst.HashToCurve(_compressed, "BLS_POP_BLS12381G1_XMD:SHA-256_SSWU_RO_POP_"u8);
+}

@@ -1,0 +1,114 @@
+namespace Angelfish.Protocol;
+
+/// <summary>The three ways in which a vertex becomes certified.</summary>
+internal sealed class Certifier(Context context, RoundTable rounds, LiveVertices live, Headers headers, Checks checks)
+{
+    /// <summary>A payload of this size adds one more unanimity wait: its last echo comes that much later.</summary>
+    private const int BytesPerUnanimityWait = 128 * 1024;
+
+    private readonly List<Slot> _quorums = new(context.ReservedVertices);
+
+    public void OnEcho(ValidatorId signer, in Share echo)
+    {
+        if (rounds.Admit(echo.Statement.Slot) is not { IsOrdered: false } state)
+            return;
+        Vertex vertex = live.Of(state);
+        if (!checks.Collect(vertex.Echoes, signer, echo) || state.IsCertified)
+            return;
+        ValidatorSet signers = vertex.Echoes.SignersOf(echo.Statement);
+        if (signers == context.Committee.Everyone)
+        {
+            context.Outbox.Append(RecordKind.Unanimous, echo.Statement.Write(context.Scratch.Clear()).Written);
+            CertifyByUnanimity(echo.Statement);
+        }
+        else if (vertex.QuorumEcho is null && context.Committee.IsQuorum(signers))
+        {
+            // Waiting is pointless when an echo that is missing cannot come.
+            bool mayBecomeUnanimous = context.Linked.Covers(context.Peers - signers);
+            int waits = mayBecomeUnanimous ? 1 + (vertex.HasHeader ? vertex.Header.Payload.Size / BytesPerUnanimityWait : 0) : 0;
+            vertex.QuorumEcho = echo.Statement;
+            vertex.BuildCertificateAt = context.Now + (waits * context.Settings.UnanimityWait);
+            _quorums.Add(state.Slot);
+        }
+    }
+
+    public void OnCertificate(ValidatorId sender, Certificate certificate)
+    {
+        if (rounds.Admit(certificate.Statement.Slot) is { IsCertified: false } state && live.Of(state) is var vertex)
+            vertex.IsCheckingCertificate = vertex.IsCheckingCertificate || checks.TryVerify(certificate, sender);
+    }
+
+    public void OnChecked(SignatureCheck check)
+    {
+        if (rounds.Find(check.Certificate.Statement.Slot) is not { IsCertified: false, Live: Vertex vertex })
+            return;
+        vertex.IsCheckingCertificate = false;
+        if (check.IsValid)
+            CertifyByCertificate(check.Certificate, context.Outbox.Append(RecordKind.Message, check.Certificate.Write(context.Scratch)));
+    }
+
+    /// <summary>Turns quorums of echoes that have not become unanimous into certificates.</summary>
+    public void BuildCertificates()
+    {
+        int kept = 0;
+        for (int i = 0; i < _quorums.Count; i++)
+        {
+            if (rounds.Find(_quorums[i]) is not { IsCertified: false, Live: { QuorumEcho: Statement echo } vertex })
+                continue;
+            _quorums[kept++] = _quorums[i];
+            if (vertex.IsCheckingCertificate || !context.HasPassed(vertex.BuildCertificateAt))
+                continue;
+            ValidatorSet signers = vertex.Echoes.SignersOf(echo) - checks.BadSigners;
+            vertex.IsCheckingCertificate = context.Committee.IsQuorum(signers);
+            if (vertex.IsCheckingCertificate)
+                checks.Build(CertificateKind.Vertex, vertex.Echoes, signers);
+        }
+        _quorums.RemoveRange(kept, _quorums.Count - kept);
+    }
+
+    public void CertifyByUnanimity(in Statement echo) => Certify(rounds.Get(echo.Slot), echo.Digest, Certification.Unanimous);
+
+    public void CertifyByCertificate(Certificate certificate, LogPosition at)
+    {
+        SlotState state = rounds.Get(certificate.Statement.Slot);
+        Certify(state, certificate.Statement.Digest, Certification.Certificate);
+        state.CertificateAt = at;
+        if (state.Live is Vertex vertex)
+            certificate.Write(vertex.Certificate);
+    }
+
+    /// <summary>An honest validator echoed this certified vertex, so it had all that the edges name in its DAG.</summary>
+    public void CertifyEdgesOf(Vertex vertex)
+    {
+        if (vertex.HasCertifiedEdges)
+            return;
+        vertex.HasCertifiedEdges = true;
+        headers.Log(vertex);
+        Header header = vertex.Header;
+        for (int i = vertex.EdgesSettled, count = header.EdgeCount; i < count; i++)
+        {
+            if (rounds.Find(header.EdgeSlot(i)) is SlotState target && Certify(target, header.EdgeDigest(i), Certification.Descendant))
+                target.NamedBy = vertex.Slot;
+        }
+    }
+
+    private bool Certify(SlotState state, in Digest digest, Certification certification)
+    {
+        if (state.IsCertified)
+        {
+            if (state.Digest != digest)
+                throw new SafetyViolationException($"two different vertices of {state.Slot} are certified");
+            return false;
+        }
+        (state.Certification, state.Digest) = (certification, digest);
+        rounds.Get(state.Slot.Round).Certified.Add(state.Slot.Author);
+        Vertex vertex = live.Of(state);
+        if (vertex.HasHeader && vertex.HeaderDigest != digest)
+            headers.Discard(vertex);
+        if (vertex.HasHeader)
+            live.Touch(vertex);
+        else
+            live.RepairAfter(vertex, TimeSpan.Zero);
+        return true;
+    }
+}

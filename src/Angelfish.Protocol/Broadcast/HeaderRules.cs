@@ -1,0 +1,78 @@
+namespace Angelfish.Protocol;
+
+/// <summary>Whether a header is well formed. It depends on the committee alone, so all validators agree on it.</summary>
+internal sealed class HeaderRules(Committee committee, Schedule schedule)
+{
+    private readonly Certificate _certificate = new(committee);
+
+    public static bool IsWeakEdge(Round from, Round to, Committee committee) =>
+        to < from - 1 && to > from - committee.Rules.GarbageDepth;
+
+    public static bool TryReadSlot(ReadOnlySpan<byte> message, Committee committee, out Slot slot)
+    {
+        var reader = new WireReader(message[1..]);
+        slot = reader.Slot(committee.Size);
+        return !reader.HasFailed;
+    }
+
+    public bool IsWellFormed(Header header)
+    {
+        if (header.Message.Length < Header.FixedBytes || header.Message.Length < header.ProofAt
+            || !TryReadSlot(header.Message, committee, out Slot slot) || !IsWellFormed(header.Payload))
+        {
+            return false;
+        }
+        var proof = new WireReader(header.Message[header.ProofAt..]);
+        Position previous = default;
+        if (slot.Author == schedule.Leader(slot.Round, 0))
+        {
+            previous = proof.Position(committee);
+            RequireProof(ref proof, slot.Round, previous);
+        }
+        return proof.IsDone && HasLegalEdges(header, previous);
+    }
+
+    private bool IsWellFormed(in PayloadInfo payload) =>
+        payload == default
+        || (payload.Count > 0 && payload.Size >= (long)payload.Count * PayloadInfo.SmallestTransactionBytes
+            && payload.Size <= committee.Rules.MaxPayloadBytes);
+
+    /// <summary>A TC for every round that is skipped, and an NVC for the leaders that are left out.</summary>
+    private void RequireProof(ref WireReader proof, Round round, Position previous)
+    {
+        proof.Require(previous.Round < round);
+        for (Round skipped = previous.Round + 1; skipped < round && !proof.HasFailed; skipped++)
+            RequireCertificate(ref proof, CertificateKind.Timeout, skipped);
+        if (previous.Round != Round.Genesis && previous.Leaders < committee.Rules.LeadersPerRound)
+        {
+            RequireCertificate(ref proof, CertificateKind.NoVote, previous.Round + 1);
+            proof.Require(_certificate.HighestSupport <= previous.Leaders);
+        }
+    }
+
+    private void RequireCertificate(ref WireReader proof, CertificateKind kind, Round round) =>
+        proof.Require(_certificate.TryRead(ref proof) && _certificate.Kind == kind && _certificate.Statement.Round == round);
+
+    private bool HasLegalEdges(Header header, Position previous)
+    {
+        ValidatorSet missingLeaders = default;
+        for (int index = 0; index < previous.Leaders; index++)
+            missingLeaders.Add(schedule.Leader(previous.Round, index));
+
+        Round round = header.Slot.Round;
+        int weakEdges = 0;
+        for (int i = 0, count = header.EdgeCount; i < count; i++)
+        {
+            Slot slot = header.EdgeSlot(i);
+            if (slot.Round <= Round.Genesis || slot.Author.Value >= committee.Size || (i > 0 && !(header.EdgeSlot(i - 1) < slot)))
+                return false;
+            if (slot.Round == previous.Round && missingLeaders.Contains(slot.Author))
+                missingLeaders.Remove(slot.Author);
+            else if (IsWeakEdge(round, slot.Round, committee))
+                weakEdges++;
+            else if (slot.Round != round - 1)
+                return false;
+        }
+        return missingLeaders.IsEmpty && weakEdges <= committee.Size;
+    }
+}

@@ -1,0 +1,41 @@
+using System.Numerics;
+
+namespace Angelfish.Protocol;
+
+/// <summary>A queue whose items can be read and changed in place.</summary>
+internal sealed class Deque<T>(int capacity)
+{
+    private T[] _items = new T[BitOperations.RoundUpToPowerOf2((uint)Math.Max(1, capacity))];
+    private int _first;
+
+    public int Count { get; private set; }
+
+    public ref T this[int index]
+    {
+        get
+        {
+            ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual((uint)index, (uint)Count);
+            return ref _items[(_first + index) & (_items.Length - 1)];
+        }
+    }
+
+    public void Add(in T item)
+    {
+        if (Count == _items.Length)
+        {
+            var items = new T[2 * Count];
+            for (int i = 0; i < Count; i++)
+                items[i] = this[i];
+            (_items, _first) = (items, 0);
+        }
+        _items[(_first + Count++) & (_items.Length - 1)] = item;
+    }
+
+    public T TakeFirst()
+    {
+        T item = this[0];
+        _first = (_first + 1) & (_items.Length - 1);
+        Count--;
+        return item;
+    }
+}

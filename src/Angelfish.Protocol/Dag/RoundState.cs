@@ -1,0 +1,54 @@
+namespace Angelfish.Protocol;
+
+/// <summary>What is kept of a round for as long as it is above the floor.</summary>
+internal sealed class RoundState(Committee committee)
+{
+    private readonly SlotState[] _slots = [.. Enumerable.Range(0, committee.Size).Select(_ => new SlotState())];
+    private readonly ValidatorId[] _leaders = new ValidatorId[committee.Rules.LeadersPerRound];
+
+    public OwnShare OwnVote;
+    public OwnShare OwnTimeout;
+    public ValidatorSet Certified;
+    public ValidatorSet Delivered;
+
+    public Round Round { get; private set; }
+
+    public ReadOnlySpan<ValidatorId> Leaders => _leaders;
+
+    public ValidatorId MainLeader => _leaders[0];
+
+    public ReadOnlySpan<SlotState> Slots => _slots;
+
+    public bool HasProposed { get; set; }
+
+    public LogPosition TimeoutCertificateAt { get; set; }
+
+    public bool HasTimeoutCertificate => !TimeoutCertificateAt.IsNone;
+
+    /// <summary>The votes and timeouts, from the first one until the position passes the round.</summary>
+    public Ballot? Ballot { get; set; }
+
+    /// <summary>How many leaders, counted from the first, are in the DAG.</summary>
+    public int LeadersDelivered
+    {
+        get
+        {
+            int count = 0;
+            while (count < _leaders.Length && Delivered.Contains(_leaders[count]))
+                count++;
+            return count;
+        }
+    }
+
+    public SlotState this[ValidatorId author] => _slots[author.Value];
+
+    public void Reset(Round round, Schedule schedule)
+    {
+        (Round, HasProposed, TimeoutCertificateAt, Ballot) = (round, false, default, null);
+        (OwnVote, OwnTimeout, Certified, Delivered) = (default, default, default, default);
+        for (int index = 0; index < _leaders.Length; index++)
+            _leaders[index] = schedule.Leader(round, index);
+        for (int author = 0; author < _slots.Length; author++)
+            _slots[author].Reset(new Slot(round, new ValidatorId(author)));
+    }
+}

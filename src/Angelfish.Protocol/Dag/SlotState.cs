@@ -1,0 +1,51 @@
+namespace Angelfish.Protocol;
+
+internal enum Certification : byte
+{
+    None,
+    Certificate,
+
+    /// <summary>Every member sent the same echo over its own link.</summary>
+    Unanimous,
+
+    /// <summary>An edge of a certified vertex names it.</summary>
+    Descendant,
+}
+
+/// <summary>What is kept of a slot for as long as it is above the floor. The bulk is in the log, or in <see cref="Live"/>.</summary>
+internal sealed class SlotState
+{
+    public OwnShare Echo;
+
+    public Slot Slot { get; private set; }
+
+    public Certification Certification { get; set; }
+
+    public bool IsCertified => Certification != Certification.None;
+
+    /// <summary>The certified digest.</summary>
+    public Digest Digest { get; set; }
+
+    /// <summary>The descendant that certifies it, if one does.</summary>
+    public Slot NamedBy { get; set; }
+
+    public bool IsDelivered { get; set; }
+
+    public bool IsOrdered { get; set; }
+
+    public LogPosition HeaderAt { get; set; }
+
+    public LogPosition CertificateAt { get; set; }
+
+    /// <summary>The payload that we hold. It matches the header whenever there is one.</summary>
+    public StoredPayload Payload { get; set; }
+
+    /// <summary>Set from the first news of the vertex until it is ordered.</summary>
+    public Vertex? Live { get; set; }
+
+    public void Reset(Slot slot)
+    {
+        (Slot, Certification, Digest, NamedBy, IsDelivered, IsOrdered) = (slot, default, default, default, false, false);
+        (HeaderAt, CertificateAt, Payload, Echo, Live) = (default, default, default, default, null);
+    }
+}

@@ -1,0 +1,48 @@
+namespace Angelfish.Protocol;
+
+internal enum Misbehaviour
+{
+    MalformedMessage,
+    BadShare,
+    BadCertificate,
+    Equivocation,
+}
+
+/// <summary>
+/// The world outside the state machine. No method may call back into the <see cref="Replica"/>: results come later,
+/// as events. Spans are valid during the call only. The replica makes the sends and outputs wait for the log itself.
+/// </summary>
+internal interface IReplicaHost
+{
+    /// <summary>The size of the smallest payload that could be sealed now, or 0 if no transaction waits.</summary>
+    int NextPayloadBytes { get; }
+
+    /// <summary>Takes waiting transactions, and appends them as a <see cref="RecordKind.Payload"/> record.</summary>
+    StoredPayload SealPayload(Slot slot, int maxBytes);
+
+    /// <summary>Appends one record of two parts. <see cref="Replica.OnFlushed"/> says when it is durable.</summary>
+    LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail);
+
+    /// <summary>Answered by <see cref="Replica.OnSigned"/>.</summary>
+    void Sign(in Statement statement);
+
+    /// <summary>Answered by <see cref="Replica.OnChecked"/>. The host has the object until then.</summary>
+    void Check(SignatureCheck check);
+
+    /// <summary>Like the two below, this may lose the message.</summary>
+    void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message);
+
+    /// <summary>Sends the message that a record holds; a payload goes under <paramref name="slot"/>.</summary>
+    void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot);
+
+    /// <summary>Sends a slot's payload from a commit that has been output.</summary>
+    void SendOrdered(ValidatorId recipient, long commitIndex, Slot slot);
+
+    /// <summary>The next commit, with all its payloads, is durable. The bytes are those of its <see cref="OutputRecord"/>.</summary>
+    void Output(ReadOnlySpan<byte> record, LogPosition at);
+
+    /// <summary>When the link last showed any sign of life.</summary>
+    TimeSpan LastHeard(ValidatorId peer);
+
+    void Report(ValidatorId peer, Misbehaviour misbehaviour);
+}

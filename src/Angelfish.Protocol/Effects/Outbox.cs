@@ -1,0 +1,76 @@
+namespace Angelfish.Protocol;
+
+/// <summary>
+/// The one way out of the state machine. Each message and commit waits here until everything appended before it is
+/// durable, so a validator that restarts remembers all that led to anything it has said.
+/// </summary>
+internal sealed class Outbox(IReplicaHost host, int reservedEntries)
+{
+    private readonly Deque<Entry> _entries = new(reservedEntries);
+    private readonly WireWriter _bytes = new(256 * reservedEntries);
+    private LogPosition _lastAppended;
+    private LogPosition _flushedEnd;
+
+    private enum Effect
+    {
+        Send,
+        SendStored,
+        Output,
+    }
+
+    public bool AwaitsFlush => _entries.Count > 0;
+
+    public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail = default) =>
+        _lastAppended = host.Append(kind, head, tail);
+
+    public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message)
+    {
+        if (!recipients.IsEmpty)
+            Hold(new Entry(Effect.Send, _lastAppended, message.Length, recipients), message);
+    }
+
+    public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) =>
+        Hold(new Entry(Effect.SendStored, _lastAppended, 0, recipients, record, slot), default);
+
+    public void Output(ReadOnlySpan<byte> record, LogPosition at) =>
+        Hold(new Entry(Effect.Output, _lastAppended, record.Length, default, at), record);
+
+    public void OnFlushed(LogPosition end)
+    {
+        _flushedEnd = end;
+        int released = 0;
+        while (_entries.Count > 0 && IsDurable(_entries[0].After))
+        {
+            Entry entry = _entries.TakeFirst();
+            Release(entry, _bytes.Written.Slice(released, entry.Length));
+            released += entry.Length;
+        }
+        _bytes.RemoveFirst(released);
+    }
+
+    private bool IsDurable(LogPosition record) => record.IsNone || record.Value < _flushedEnd.Value;
+
+    private void Hold(in Entry entry, ReadOnlySpan<byte> bytes)
+    {
+        if (IsDurable(entry.After))
+        {
+            Release(entry, bytes);
+            return;
+        }
+        _entries.Add(entry);
+        _bytes.Bytes(bytes);
+    }
+
+    private void Release(in Entry entry, ReadOnlySpan<byte> bytes)
+    {
+        if (entry.Effect == Effect.Send)
+            host.Send(entry.Recipients, bytes);
+        else if (entry.Effect == Effect.SendStored)
+            host.SendStored(entry.Recipients, entry.Record, entry.Slot);
+        else
+            host.Output(bytes, entry.Record);
+    }
+
+    private readonly record struct Entry(
+        Effect Effect, LogPosition After, int Length, ValidatorSet Recipients, LogPosition Record = default, Slot Slot = default);
+}

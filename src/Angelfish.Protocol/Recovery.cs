@@ -1,0 +1,108 @@
+namespace Angelfish.Protocol;
+
+/// <summary>Rebuilds the state machine from its log, through the same parts that built it the first time.</summary>
+internal sealed class Recovery(Parts parts)
+{
+    private readonly Context _context = parts.Context;
+    private readonly Certificate _certificate = new(parts.Context.Committee);
+
+    public void Replay(RecordKind kind, ReadOnlySpan<byte> record, LogPosition at)
+    {
+        var reader = new WireReader(record);
+        ReadOnlySpan<byte> message = record[Math.Min(record.Length, Records.MessageAt(kind))..];
+        switch (kind)
+        {
+            case RecordKind.Promise or RecordKind.Unanimous:
+                Statement statement = Statement.Read(ref reader, _context.Committee);
+                Require(reader.IsDone && statement.Round > parts.Rounds.Floor, kind);
+                if (kind == RecordKind.Promise)
+                    RestorePromise(statement);
+                else
+                    parts.Certifier.CertifyByUnanimity(statement);
+                break;
+            case RecordKind.Message when message is [(byte)MessageKind.Header, ..]:
+                parts.Headers.HoldLogged(new Header(message), at);
+                break;
+            case RecordKind.Message:
+                Require(_certificate.TryRead(message), kind);
+                RestoreCertificate(at);
+                break;
+            case RecordKind.Payload:
+                Require(PayloadPrefix.TryRead(message, _context.Committee, out PayloadPrefix prefix), kind);
+                parts.Payloads.Hold(prefix.Slot, new StoredPayload(PayloadInfo.Read(record), at));
+                break;
+            case RecordKind.Proposal:
+                parts.Proposer.Adopt(ProposalRecord.Read(ref reader), new Header(message), at);
+                break;
+            case RecordKind.Commit:
+                parts.Broadcast.Step();
+                parts.Committer.Replay(record);
+                break;
+            case RecordKind.Output:
+                parts.Output.Replay(record, at);
+                break;
+            default:
+                throw new InvalidDataException($"record kind {(int)kind} is unknown");
+        }
+    }
+
+    /// <summary>Ends the replay. What we said that may still decide something is signed again, and so counted and sent.</summary>
+    public void Finish()
+    {
+        _context.IsReplaying = false;
+        for (Round round = _context.Position.Round; round <= _context.Round; round++)
+        {
+            parts.Rounds.Find(round)?.OwnVote.Sign(_context);
+            parts.Rounds.Find(round)?.OwnTimeout.Sign(_context);
+        }
+        foreach (Vertex vertex in parts.Live.All)
+        {
+            parts.Live.Touch(vertex);
+            if (!vertex.State.IsCertified)
+                vertex.State.Echo.Sign(_context);
+        }
+        parts.Checkpoints.Sign();
+    }
+
+    private static void Require(bool condition, RecordKind kind)
+    {
+        if (!condition)
+            throw new InvalidDataException($"a {kind} record is malformed");
+    }
+
+    private void RestorePromise(in Statement statement)
+    {
+        switch (statement.Kind)
+        {
+            case Tag.Vote:
+                parts.Rounds.Get(statement.Round).OwnVote.Restore(statement);
+                _context.Round = statement.Round;
+                break;
+            case Tag.Timeout:
+                parts.Rounds.Get(statement.Round).OwnTimeout.Restore(statement);
+                break;
+            default:
+                parts.Echoer.Restore(statement);
+                break;
+        }
+    }
+
+    private void RestoreCertificate(LogPosition at)
+    {
+        switch (_certificate.Kind)
+        {
+            case CertificateKind.Vertex:
+                parts.Certifier.CertifyByCertificate(_certificate, at);
+                break;
+            case CertificateKind.Timeout:
+                parts.Timeouts.Hold(_certificate, at);
+                break;
+            case CertificateKind.Checkpoint:
+                parts.Checkpoints.Hold(_certificate);
+                break;
+            default:
+                parts.Checks.CountEvidence(_certificate);
+                break;
+        }
+    }
+}

@@ -1,0 +1,123 @@
+namespace Angelfish.Protocol;
+
+/// <summary>Answers statuses and fetches, at a bounded rate for each peer.</summary>
+internal sealed class RepairServer(Context context, RoundTable rounds, Votes votes, OutputQueue output, Checkpoints checkpoints)
+{
+    // Each request spends some of its sender's time, and a peer may be this far in debt. What is refused is asked again.
+    private static readonly TimeSpan Burst = TimeSpan.FromMilliseconds(200);
+    private static readonly TimeSpan StatusCost = TimeSpan.FromMilliseconds(5);
+    private static readonly TimeSpan FetchCost = TimeSpan.FromMicroseconds(20);
+
+    private readonly TimeSpan[] _spentUntil = new TimeSpan[context.Committee.Size];
+    private readonly List<RoundHoldings> _holdings = new(Status.MaxRounds);
+
+    /// <summary>Returns whether the message was well formed.</summary>
+    public bool OnStatus(ValidatorId peer, ReadOnlySpan<byte> message)
+    {
+        if (!Status.TryRead(message, context.Committee, out Status status, _holdings))
+            return false;
+        context.NotePeerRound(peer, status.Round);
+        if (!TrySpend(peer, StatusCost))
+            return true;
+        foreach (RoundHoldings holdings in _holdings)
+        {
+            if (rounds.Find(holdings.Round) is not RoundState round)
+                continue;
+            SendVertices(peer, round, holdings);
+            SendTimeouts(peer, round, holdings);
+            if (!holdings.Votes.Contains(context.Self))
+                round.OwnVote.SendTo(context, ValidatorSet.Of(peer));
+
+            // Certificates of votes cost pairings, and only those around the peer's round can move it.
+            if (round.Ballot is Ballot ballot && Math.Abs(round.Round - status.Round) <= 1)
+                votes.Share(peer, ballot, holdings.Votes);
+        }
+        checkpoints.Share(peer, status.CertifiedCheckpoint);
+        return true;
+    }
+
+    /// <summary>Returns whether the message was well formed.</summary>
+    public bool OnFetch(ValidatorId peer, ReadOnlySpan<byte> message)
+    {
+        if (!Fetch.TryRead(message, context.Committee, out Fetch fetch))
+            return false;
+        if (!TrySpend(peer, FetchCost))
+            return true;
+        SlotState? state = rounds.Find(fetch.Slot);
+        if (fetch.Kind == FetchKind.Payload)
+            SendPayload(peer, state, fetch);
+        else if (fetch.Kind == FetchKind.Header && state is not null)
+            SendHeader(ValidatorSet.Of(peer), state, fetch.Digest);
+        else if (state is not null)
+            SendCertification(ValidatorSet.Of(peer), state);
+        return true;
+    }
+
+    /// <summary>
+    /// Sends our echo and the vertex's certificate. Where a descendant certifies it, that one's go too, and the peer
+    /// fetches its way down. Where the echoes were unanimous, each peer's own echo is all there is to send.
+    /// </summary>
+    public void SendCertification(in ValidatorSet recipients, SlotState state)
+    {
+        state.Echo.SendTo(context, recipients);
+        if (state.Certification == Certification.Descendant)
+        {
+            while (state.Certification == Certification.Descendant)
+                state = rounds.Get(state.NamedBy);
+            state.Echo.SendTo(context, recipients);
+        }
+        if (state.Live is { Certificate.Length: > 0 } vertex)
+            context.Outbox.Send(recipients, vertex.Certificate.Written);
+        else if (!state.CertificateAt.IsNone)
+            context.Outbox.SendStored(recipients, state.CertificateAt, state.Slot);
+    }
+
+    private bool TrySpend(ValidatorId peer, TimeSpan cost)
+    {
+        ref TimeSpan spentUntil = ref _spentUntil[peer.Value];
+        if (spentUntil > context.Now + Burst)
+            return false;
+        spentUntil = (spentUntil > context.Now ? spentUntil : context.Now) + cost;
+        return true;
+    }
+
+    private void SendVertices(ValidatorId peer, RoundState round, in RoundHoldings holdings)
+    {
+        foreach (ValidatorId author in context.Committee.Everyone - holdings.Certified)
+        {
+            SlotState state = round[author];
+            if (author == context.Self && state is { IsCertified: false, Live: { HasHeader: true } own })
+                context.Outbox.Send(ValidatorSet.Of(peer), own.Header.Message);
+            SendCertification(ValidatorSet.Of(peer), state);
+        }
+    }
+
+    private void SendTimeouts(ValidatorId peer, RoundState round, in RoundHoldings holdings)
+    {
+        if (holdings.HasTimeoutCertificate)
+            return;
+        if (!holdings.Timeouts.Contains(context.Self))
+            round.OwnTimeout.SendTo(context, ValidatorSet.Of(peer));
+        if (round.Ballot is { TimeoutCertificate.Length: > 0 } ballot)
+            context.Outbox.Send(ValidatorSet.Of(peer), ballot.TimeoutCertificate.Written);
+        else if (round.HasTimeoutCertificate)
+            context.Outbox.SendStored(ValidatorSet.Of(peer), round.TimeoutCertificateAt, default);
+    }
+
+    private void SendHeader(in ValidatorSet recipients, SlotState state, in Digest digest)
+    {
+        if (state.Live is { HasHeader: true } vertex && vertex.HeaderDigest == digest)
+            context.Outbox.Send(recipients, vertex.Header.Message);
+        else if (state.IsOrdered && state.Digest == digest)
+            context.Outbox.SendStored(recipients, state.HeaderAt, state.Slot);
+    }
+
+    private void SendPayload(ValidatorId peer, SlotState? state, in Fetch fetch)
+    {
+        LogPosition at = state is null ? output.Find(fetch.Slot) : state.Payload.Info.Digest == fetch.Digest ? state.Payload.At : default;
+        if (!at.IsNone)
+            context.Outbox.SendStored(ValidatorSet.Of(peer), at, fetch.Slot);
+        else if (state is null && fetch.CommitIndex > 0 && fetch.CommitIndex <= output.Index)
+            context.Host.SendOrdered(peer, fetch.CommitIndex, fetch.Slot);
+    }
+}

@@ -1,0 +1,57 @@
+namespace Angelfish.Protocol;
+
+/// <summary>Tells peers what we hold: on a new link, when a round takes too long, and while we are behind.</summary>
+internal sealed class StatusSender(Context context, RoundTable rounds, Dag dag, Proposer proposer, Checkpoints checkpoints)
+{
+    /// <summary>How many rounds above our own a status asks for. They must lie inside the window that we accept.</summary>
+    private const int RoundsAsked = Context.RoundsAhead / 2;
+
+    private Round _sentInRound;
+    private TimeSpan _sentAt;
+    private Retry _retry;
+
+    public void Step()
+    {
+        if (!IsDue())
+            return;
+        Retry last = _sentInRound == context.Round ? _retry : default;
+        _retry = last.Next(context.Now, context.Patience.Wait, context.Settings.Timeout);
+        (_sentInRound, _sentAt, context.SeemsBehind) = (context.Round, context.Now, false);
+        SendTo(context.Linked);
+        context.HasPassed(_retry.At);
+    }
+
+    public void SendTo(in ValidatorSet recipients)
+    {
+        WireWriter message = new Status(context.Round, context.Position, checkpoints.CertifiedIndex).Write(context.Scratch);
+
+        // First what a main leader's proof would need: the last leaders, the votes on them, and the TCs since.
+        Round leaders = dag.HighestLeaderRound;
+        Round near = Round.Later(context.Round - 1, new Round(1));
+        int room = Status.MaxRounds - RoundsAsked - 2;
+        for (Round round = Round.Later(leaders, new Round(1)); round < near && room > 0; round++)
+        {
+            if (round > leaders + 1 && rounds.Get(round).HasTimeoutCertificate)
+                continue;
+            HoldingsOf(round).Write(message, context.Committee);
+            room--;
+        }
+        for (Round round = near; round <= context.Round + RoundsAsked; round++)
+            HoldingsOf(round).Write(message, context.Committee);
+        context.Outbox.Send(recipients, message.Written);
+    }
+
+    private bool IsDue()
+    {
+        if (_sentInRound == context.Round)
+            return context.HasPassed(_retry.At);
+        if (context.SeemsBehind && (context.Round - _sentInRound >= RoundsAsked / 2 || context.HasPassed(_sentAt + context.Patience.Wait)))
+            return true;
+        TimeSpan expected = context.Settings.Linger + (proposer.KnowsOfTransactions ? default : context.IdleInterval);
+        return context.HasPassed(context.RoundEnteredAt + expected + context.Patience.Wait);
+    }
+
+    private RoundHoldings HoldingsOf(Round round) => rounds.Find(round) is RoundState state
+        ? new(round, state.HasTimeoutCertificate, state.Ballot?.Voters ?? default, state.Ballot?.Timeouts.Signers ?? default, state.Certified)
+        : new(round, false, default, default, default);
+}

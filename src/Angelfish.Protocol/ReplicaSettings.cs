@@ -1,0 +1,44 @@
+namespace Angelfish.Protocol;
+
+internal enum ProposePolicy
+{
+    /// <summary>A vertex when it leads or has transactions, else a bare vote.</summary>
+    Adaptive,
+
+    /// <summary>As adaptive, but only in the rounds whose seeded share of proposers includes it.</summary>
+    FixedRate,
+
+    /// <summary>A vertex in every round, empty if need be.</summary>
+    Always,
+
+    /// <summary>Votes only. Such a member may not lead.</summary>
+    Never,
+}
+
+/// <summary>A validator's own choices. They affect speed, and none can affect agreement.</summary>
+internal sealed record ReplicaSettings
+{
+    public TimeSpan Timeout { get; init; } = TimeSpan.FromSeconds(1);
+
+    public TimeSpan MaxTimeout { get; init; } = TimeSpan.FromSeconds(30);
+
+    /// <summary>Cut to a quarter of <see cref="Timeout"/> if it is longer.</summary>
+    public TimeSpan IdleInterval { get; init; } = TimeSpan.FromMilliseconds(250);
+
+    public TimeSpan Linger { get; init; }
+
+    /// <summary>How long a quorum of echoes waits for the rest, which would save a pairing.</summary>
+    public TimeSpan UnanimityWait { get; init; } = TimeSpan.FromMilliseconds(1);
+
+    public bool EarlyVote { get; init; } = true;
+
+    /// <summary>Whether to time out at once on a leader whose link is silent.</summary>
+    public bool ImmediateTimeout { get; init; } = true;
+
+    public ProposePolicy Propose { get; init; }
+
+    public double ProposeRate { get; init; } = 1;
+
+    /// <summary>Whether to make at the start all the objects that normal running needs. Simulations grow as they go.</summary>
+    public bool Preallocate { get; init; } = true;
+}

@@ -1,0 +1,37 @@
+namespace Angelfish.Protocol;
+
+/// <summary>Hands out ballots. Those of rounds below the position can decide nothing more, and are let go.</summary>
+internal sealed class Ballots(Context context, RoundTable rounds)
+{
+    private readonly Pool<Ballot> _ballots = new(context.Reserve(3 * Context.RoundsAhead), () => new Ballot(context));
+    private readonly Pool<HeldVotes> _held = new(context.Reserve(4 * Context.RoundsAhead), () => new HeldVotes(context));
+    private Round _lowest;
+
+    public Ballot? Find(Round round) => rounds.Find(round)?.Ballot;
+
+    public Ballot? Admit(Round round) =>
+        round >= _lowest && rounds.Admit(round) is RoundState state ? state.Ballot ??= _ballots.Rent() : null;
+
+    public HeldVotes Hold(Ballot ballot, Certificate certificate)
+    {
+        HeldVotes held = _held.Rent();
+        (held.Kind, held.Signers, held.HighestSupport) = (certificate.Kind, certificate.Signers, certificate.HighestSupport);
+        certificate.Write(held.Message);
+        ballot.Held.Add(held);
+        return held;
+    }
+
+    public void ReleaseBelow(Round round)
+    {
+        for (; _lowest < round; _lowest++)
+        {
+            if (rounds.Find(_lowest) is not { Ballot: Ballot ballot } state)
+                continue;
+            foreach (HeldVotes held in ballot.Held)
+                _held.Return(held);
+            ballot.Clear();
+            _ballots.Return(ballot);
+            state.Ballot = null;
+        }
+    }
+}

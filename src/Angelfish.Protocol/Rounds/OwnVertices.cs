@@ -1,0 +1,87 @@
+using System.Runtime.InteropServices;
+
+namespace Angelfish.Protocol;
+
+/// <summary>
+/// Follows our payloads until they are ordered. One whose vertex falls to the floor first can never be ordered under
+/// that vertex, so it is queued for another.
+/// </summary>
+internal sealed class OwnVertices(Context context)
+{
+    private readonly List<Entry> _unordered = new(context.Reserve(4 * Context.RoundsAhead));
+    private readonly List<Entry> _requeued = new(context.Reserve(4 * Context.RoundsAhead));
+    private readonly PayloadSizer _sizer = new(context.Settings.Timeout, context.Committee.Rules.MaxPayloadBytes);
+    private long _unorderedBytes;
+    private long _undeliveredBytes;
+
+    public int NextPayloadBytes => _requeued.Count > 0 ? _requeued[0].Payload.Info.Size : context.Host.NextPayloadBytes;
+
+    /// <summary>The next payload fits the budget, and our earlier ones are not piling up on their way out.</summary>
+    public bool HasRoomForNextPayload =>
+        NextPayloadBytes is > 0 and int bytes && bytes <= BudgetLeft && _undeliveredBytes < 2L * _sizer.TargetBytes;
+
+    private long BudgetLeft => context.Committee.BudgetBytes - _unorderedBytes;
+
+    public (StoredPayload Payload, Round Replaces) NextPayload(Slot slot)
+    {
+        if (_requeued.Count > 0)
+            return (_requeued[0].Payload, _requeued[0].Round);
+        int maxBytes = (int)Math.Max(NextPayloadBytes, Math.Min(_sizer.TargetBytes, BudgetLeft));
+        return (context.Host.SealPayload(slot, maxBytes), Round.Genesis);
+    }
+
+    public void OnProposed(Round round, in StoredPayload payload, Round replaces)
+    {
+        if (IndexOf(_requeued, replaces) is >= 0 and int index)
+            _requeued.RemoveAt(index);
+        if (payload.Info.IsEmpty)
+            return;
+        _unordered.Add(new Entry(round, payload, context.IsReplaying ? null : context.Now));
+        _unorderedBytes += payload.Info.Size;
+        _undeliveredBytes += payload.Info.Size;
+    }
+
+    public void OnDelivered(Slot slot)
+    {
+        if (slot.Author != context.Self || IndexOf(_unordered, slot.Round) is not (>= 0 and int index))
+            return;
+        ref Entry entry = ref CollectionsMarshal.AsSpan(_unordered)[index];
+        entry.IsDelivered = true;
+        _undeliveredBytes -= entry.Payload.Info.Size;
+        if (entry.SentAt is TimeSpan sentAt)
+            _sizer.OnBroadcast(entry.Payload.Info.Size, context.Now - sentAt);
+    }
+
+    public void OnOrdered(Slot slot)
+    {
+        if (slot.Author == context.Self)
+            Remove(slot.Round);
+    }
+
+    public void RequeueAt(Round floor)
+    {
+        if (Remove(floor) is Entry entry)
+            _requeued.Add(entry);
+    }
+
+    private static int IndexOf(List<Entry> entries, Round round)
+    {
+        int index = entries.Count - 1;
+        while (index >= 0 && entries[index].Round != round)
+            index--;
+        return index;
+    }
+
+    private Entry? Remove(Round round)
+    {
+        if (IndexOf(_unordered, round) is not (>= 0 and int index))
+            return null;
+        Entry entry = _unordered[index];
+        _unordered.RemoveAt(index);
+        _unorderedBytes -= entry.Payload.Info.Size;
+        _undeliveredBytes -= entry.IsDelivered ? 0 : entry.Payload.Info.Size;
+        return entry;
+    }
+
+    private record struct Entry(Round Round, StoredPayload Payload, TimeSpan? SentAt, bool IsDelivered = false);
+}

@@ -1,0 +1,125 @@
+namespace Angelfish.Protocol;
+
+/// <summary>Moves from round to round: advance, jump, vote and time out.</summary>
+internal sealed class Pacemaker(Context context, RoundTable rounds, Dag dag, Votes votes, Timeouts timeouts, Proposer proposer)
+{
+    private TimeSpan _startedAt;
+    private TimeSpan _timeoutAt;
+    private TimeSpan? _leaderSeenAt;
+    private TimeSpan? _completeAt;
+
+    public TimeSpan CurrentTimeout { get; private set; } = context.Settings.Timeout;
+
+    /// <summary>Completeness only paces, so no wait for it is longer than this.</summary>
+    private TimeSpan CompletenessWait => context.Settings.Timeout / 4;
+
+    /// <summary>Enters round 1, or takes up the round in which the log ends.</summary>
+    public void Start()
+    {
+        _startedAt = context.Now;
+        if (context.Round == Round.Genesis)
+            Enter(context.Round + 1);
+        else
+            StartTimers();
+    }
+
+    /// <summary>Returns whether it entered a round or proposed.</summary>
+    public bool Step()
+    {
+        if (TryJump() || TryPropose() || TryAdvance())
+            return true;
+        TryTimeOut();
+        return false;
+    }
+
+    public void OnCommitted() =>
+        CurrentTimeout = CurrentTimeout / 2 > context.Settings.Timeout ? CurrentTimeout / 2 : context.Settings.Timeout;
+
+    private bool TryJump()
+    {
+        Round target = Round.Later(dag.HighestLeaderRound, timeouts.HighestCertified);
+        if (target <= context.Round)
+            return false;
+        proposer.OnLeavingRound();
+
+        // A later main leader may need these for an NVC.
+        for (Round skipped = Round.Later(context.Round, context.Position.Round) + 1; skipped < target; skipped++)
+            Vote(skipped, announces: false);
+        Enter(target);
+        return true;
+    }
+
+    private bool TryPropose()
+    {
+        RoundState round = rounds.Get(context.Round);
+        return proposer.IsDue(round)
+            && (votes.IsComplete(round.Round - 1) || context.HasPassed(context.RoundEnteredAt + CompletenessWait))
+            && proposer.TryPropose(round);
+    }
+
+    private bool TryAdvance()
+    {
+        if (!MayAdvance(rounds.Get(context.Round)))
+            return false;
+        proposer.OnLeavingRound();
+        Enter(context.Round + 1);
+        return true;
+    }
+
+    private bool MayAdvance(RoundState round)
+    {
+        if (round.HasTimeoutCertificate)
+            return true;
+        int delivered = round.LeadersDelivered;
+        if (delivered == 0)
+            return false;
+        bool hasAllLeaders = delivered == context.LeadersPerRound;
+        if (hasAllLeaders && context.Settings.EarlyVote)
+            return true;
+
+        _leaderSeenAt ??= context.Now;
+        if (!votes.IsComplete(round.Round) && !context.HasPassed(_leaderSeenAt.Value + CompletenessWait))
+            return false;
+        _completeAt ??= context.Now;
+        return hasAllLeaders || context.HasPassed(_completeAt.Value + context.Settings.Linger);
+    }
+
+    private void TryTimeOut()
+    {
+        RoundState round = rounds.Get(context.Round);
+        if (round.OwnTimeout.Exists || round.LeadersDelivered > 0)
+            return;
+        if (context.HasPassed(_timeoutAt))
+            CurrentTimeout = 2 * CurrentTimeout < context.Settings.MaxTimeout ? 2 * CurrentTimeout : context.Settings.MaxTimeout;
+        else if (!IsLeaderDead(round))
+            return;
+        round.OwnTimeout.Promise(context, Statement.Timeout(round.Round));
+    }
+
+    /// <summary>The limit on the distance keeps rounds from spinning when no leader is alive.</summary>
+    private bool IsLeaderDead(RoundState round) =>
+        context.Settings.ImmediateTimeout && round.MainLeader != context.Self
+        && round.Round - context.Position.Round <= context.Committee.Size
+        && context.HasPassed(SilentSince(round.MainLeader) + CurrentTimeout + TimeSpan.FromTicks(1));
+
+    private TimeSpan SilentSince(ValidatorId peer) => new(Math.Max(_startedAt.Ticks, context.Host.LastHeard(peer).Ticks));
+
+    private void Enter(Round round)
+    {
+        Vote(round, proposer.Announces(rounds.Get(round)));
+        StartTimers();
+    }
+
+    private void Vote(Round round, bool announces)
+    {
+        int support = rounds.Find(round - 1) is { OwnTimeout.Exists: false } previous ? previous.LeadersDelivered : 0;
+        rounds.Get(round).OwnVote.Promise(context, Statement.Vote(round, support, announces));
+        context.Round = round;
+    }
+
+    private void StartTimers()
+    {
+        context.RoundEnteredAt = context.Now;
+        (_timeoutAt, _leaderSeenAt, _completeAt) = (context.Now + CurrentTimeout, null, null);
+    }
+}

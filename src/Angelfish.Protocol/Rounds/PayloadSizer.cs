@@ -1,0 +1,27 @@
+namespace Angelfish.Protocol;
+
+/// <summary>
+/// Sizes payloads under overload, so that a broadcast takes at most an eighth of the timeout longer than the
+/// network's own delay, which is taken to be the fastest broadcast seen.
+/// </summary>
+internal sealed class PayloadSizer(TimeSpan timeout, int maxBytes)
+{
+    private readonly int _minBytes = Math.Min(maxBytes, 64 * 1024);
+    private TimeSpan _fastest = timeout / 2;
+
+    public int TargetBytes { get; private set; } = Math.Min(maxBytes, 256 * 1024);
+
+    public void OnBroadcast(int bytes, TimeSpan duration)
+    {
+        // A payload of the smallest size cannot be made faster: if it is slow, the network has become slower.
+        if (duration < _fastest || (TargetBytes == _minBytes && duration < timeout / 2))
+            _fastest = duration;
+        if (bytes < TargetBytes / 2)
+            return;
+        TimeSpan delay = duration - _fastest;
+        if (delay > timeout / 8)
+            TargetBytes = Math.Max(_minBytes, TargetBytes / 4 * 3);
+        else if (delay < timeout / 16)
+            TargetBytes = Math.Min(maxBytes, TargetBytes + (TargetBytes / 4));
+    }
+}

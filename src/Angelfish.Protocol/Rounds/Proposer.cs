@@ -1,0 +1,98 @@
+using System.Runtime.InteropServices;
+
+namespace Angelfish.Protocol;
+
+/// <summary>Whether we have a vertex for a round, and what goes into it.</summary>
+internal sealed class Proposer(
+    Context context, RoundTable rounds, Dag dag, Headers headers, Payloads payloads, Votes votes, Timeouts timeouts, OwnVertices own)
+{
+    private readonly List<Edge> _edges = new((2 * context.Committee.Size) + context.ReservedVertices);
+    private readonly WireWriter _header = new(Header.UsualMaxBytes(context.Committee));
+    private readonly WireWriter _proof = new(Header.UsualMaxBytes(context.Committee));
+    private (Round Round, bool IsProposer) _turn;
+
+    public bool KnowsOfTransactions => headers.WithTransactions > 0 || own.NextPayloadBytes > 0;
+
+    public bool Announces(RoundState round) =>
+        context.Settings.Propose == ProposePolicy.Always || round.Leaders.Contains(context.Self) || HasPayloadFor(round);
+
+    public bool IsDue(RoundState round) => !round.HasProposed && (round.OwnVote.Statement.Announces || Announces(round));
+
+    public bool TryPropose(RoundState round)
+    {
+        Position previous = default;
+        _proof.Clear();
+        if (round.MainLeader == context.Self && (IsIdle(round) || !TryWriteProof(round, out previous)))
+            return false;
+        Propose(round, previous);
+        return true;
+    }
+
+    /// <summary>An announced vertex goes out now at the latest. Only a main leader's is dropped, for want of a proof.</summary>
+    public void OnLeavingRound()
+    {
+        if (rounds.Find(context.Round) is { HasProposed: false, OwnVote.Statement.Announces: true } round && round.MainLeader != context.Self)
+            TryPropose(round);
+    }
+
+    /// <summary>Takes in a vertex of ours that is in the log, new or replayed.</summary>
+    public void Adopt(in ProposalRecord record, Header header, LogPosition at)
+    {
+        var payload = new StoredPayload(header.Payload, record.PayloadAt);
+        rounds.Get(header.Slot.Round).HasProposed = true;
+        payloads.Hold(header.Slot, payload);
+        headers.HoldLogged(header, at);
+        own.OnProposed(header.Slot.Round, payload, record.Replaces);
+    }
+
+    private bool HasPayloadFor(RoundState round) =>
+        context.Settings.Propose != ProposePolicy.Never && own.HasRoomForNextPayload && IsOurTurn(round);
+
+    private bool IsOurTurn(RoundState round)
+    {
+        if (context.Settings.Propose != ProposePolicy.FixedRate || round.Leaders.Contains(context.Self))
+            return true;
+        if (_turn.Round != round.Round)
+            _turn = (round.Round, context.Schedule.IsProposer(round.Round, context.Self, context.Settings.ProposeRate));
+        return _turn.IsProposer;
+    }
+
+    /// <summary>With nothing to order, or far above the position where nothing is being freed, rounds go slowly.</summary>
+    private bool IsIdle(RoundState round) =>
+        (!KnowsOfTransactions || round.Round - context.Position.Round > (2 * context.Committee.Size) + 64)
+        && !context.HasPassed(context.RoundEnteredAt + context.IdleInterval);
+
+    private bool TryWriteProof(RoundState round, out Position previous)
+    {
+        previous = new Position(dag.HighestLeaderRound, rounds.Find(dag.HighestLeaderRound)?.LeadersDelivered ?? 0);
+        if (previous.Round >= round.Round)
+            return false;
+        _proof.Position(previous);
+        for (Round skipped = previous.Round + 1; skipped < round.Round; skipped++)
+        {
+            if (!TryAddToProof(timeouts.CertificateOf(skipped)))
+                return false;
+        }
+        return previous.Round == Round.Genesis || previous.Leaders == context.LeadersPerRound
+            || TryAddToProof(votes.NoVoteCertificate(previous));
+    }
+
+    private bool TryAddToProof(ReadOnlySpan<byte> certificate)
+    {
+        _proof.Bytes(certificate);
+        return !certificate.IsEmpty;
+    }
+
+    private void Propose(RoundState round, Position previous)
+    {
+        var slot = new Slot(round.Round, context.Self);
+        (StoredPayload payload, Round replaces) = HasPayloadFor(round) ? own.NextPayload(slot) : default;
+        dag.ChooseEdges(round.Round, previous, _edges);
+        var header = new Header(Header.Write(_header, slot, payload.Info, CollectionsMarshal.AsSpan(_edges)).Bytes(_proof.Written).Written);
+        var record = new ProposalRecord(payload.At, replaces);
+        Adopt(record, header, context.Outbox.Append(RecordKind.Proposal, record.Write(context.Scratch), header.Message));
+        context.Outbox.Send(context.Peers, header.Message);
+        if (!payload.Info.IsEmpty)
+            context.Outbox.SendStored(context.Peers, payload.At, slot);
+    }
+}

@@ -1,0 +1,132 @@
+namespace Angelfish.Protocol;
+
+/// <summary>Asks the host to verify certificates, and remembers who has sent bad signatures or equivocated.</summary>
+internal sealed class Checks(Context context)
+{
+    /// <summary>Enough for what one status brings. More are dropped, and asked for again.</summary>
+    private readonly int _checksPerPeer = Status.MaxRounds + (context.Committee.Size * Context.RoundsAhead / 2);
+    private readonly int[] _inFlight = new int[context.Committee.Size];
+    private readonly Pool<SignatureCheck> _pool = new(context.ReservedVertices, () => new SignatureCheck(context.Committee));
+    private readonly Statement[] _lastAccusedOf = new Statement[context.Committee.Size];
+    private readonly int[] _evidence = new int[context.Committee.Size];
+    private ValidatorSet _forgers;
+    private ValidatorSet _accusing;
+
+    /// <summary>One piece of evidence convicts, so a few for each validator are plenty.</summary>
+    public static int EvidencePerValidator => 8;
+
+    /// <summary>Validators whose shares stay out of our aggregates.</summary>
+    public ValidatorSet BadSigners { get; private set; }
+
+    public int Equivocations { get; private set; }
+
+    /// <summary>Adds a share to a tally, and returns whether it was the signer's first there.</summary>
+    public bool Collect(ShareTally tally, ValidatorId signer, in Share share)
+    {
+        if (tally.TryAdd(signer, share))
+            return true;
+        if (tally[signer].Statement != share.Statement)
+            Accuse(signer, tally[signer], share);
+        return false;
+    }
+
+    /// <summary>Keeps two conflicting shares as evidence, if they verify.</summary>
+    public void Accuse(ValidatorId signer, in Share first, in Share second)
+    {
+        if ((_accusing | BadSigners).Contains(signer) || _evidence[signer.Value] >= EvidencePerValidator
+            || _lastAccusedOf[signer.Value] == first.Statement)
+        {
+            return;
+        }
+        _accusing.Add(signer);
+        _lastAccusedOf[signer.Value] = first.Statement;
+        SignatureCheck check = Begin(CheckPurpose.Build, context.Self);
+        check.Certificate.Reset(CertificateKind.Evidence);
+        check.Certificate.Add(first.Statement, ValidatorSet.Of(signer));
+        check.Certificate.Add(second.Statement, ValidatorSet.Of(signer));
+        check.Shares.Add(first.Signature);
+        check.Shares.Add(second.Signature);
+        context.Host.Check(check);
+    }
+
+    public void Build(CertificateKind kind, ShareTally tally, ValidatorSet signers)
+    {
+        SignatureCheck check = Begin(CheckPurpose.Build, context.Self);
+        check.Certificate.Reset(kind);
+        foreach (ValidatorId first in signers)
+        {
+            if (check.Certificate.Signers.Contains(first))
+                continue;
+            ValidatorSet group = tally.SignersOf(tally[first].Statement) & signers;
+            check.Certificate.Add(tally[first].Statement, group);
+            foreach (ValidatorId signer in group)
+                check.Shares.Add(tally[signer].Signature);
+        }
+        context.Host.Check(check);
+    }
+
+    /// <summary>Honest validators pass on only what they have verified, so one bad certificate is a peer's last.</summary>
+    public bool TryVerify(Certificate certificate, ValidatorId sender)
+    {
+        if (_forgers.Contains(sender) || _inFlight[sender.Value] >= _checksPerPeer)
+            return false;
+        SignatureCheck check = Begin(CheckPurpose.Received, sender);
+        check.Certificate.CopyFrom(certificate);
+        context.Host.Check(check);
+        return true;
+    }
+
+    public void VerifyProof(Certificate certificate, in Edge vertex)
+    {
+        SignatureCheck check = Begin(CheckPurpose.Proof, vertex.Slot.Author);
+        check.Certificate.CopyFrom(certificate);
+        check.Vertex = vertex;
+        context.Host.Check(check);
+    }
+
+    public void AssignBlame(SignatureCheck check)
+    {
+        foreach (ValidatorId signer in check.BadSigners - BadSigners)
+            context.Host.Report(signer, Misbehaviour.BadShare);
+        BadSigners |= check.BadSigners;
+        if (!check.IsValid && check.Purpose != CheckPurpose.Build && !_forgers.Contains(check.Sender))
+        {
+            _forgers.Add(check.Sender);
+            context.Host.Report(check.Sender, Misbehaviour.BadCertificate);
+        }
+    }
+
+    public void OnEvidenceChecked(SignatureCheck check)
+    {
+        _accusing -= check.Certificate.Signers;
+        if (!check.IsValid)
+            return;
+        context.Outbox.Append(RecordKind.Message, check.Certificate.Write(context.Scratch));
+        CountEvidence(check.Certificate);
+    }
+
+    public void CountEvidence(Certificate evidence)
+    {
+        foreach (ValidatorId signer in evidence.Signers)
+        {
+            _evidence[signer.Value]++;
+            Equivocations++;
+            context.Host.Report(signer, Misbehaviour.Equivocation);
+        }
+    }
+
+    public void End(SignatureCheck check)
+    {
+        _inFlight[check.Sender.Value]--;
+        _pool.Return(check);
+    }
+
+    private SignatureCheck Begin(CheckPurpose purpose, ValidatorId sender)
+    {
+        SignatureCheck check = _pool.Rent();
+        (check.Purpose, check.Sender, check.IsValid, check.BadSigners) = (purpose, sender, false, default);
+        check.Shares.Clear();
+        _inFlight[sender.Value]++;
+        return check;
+    }
+}

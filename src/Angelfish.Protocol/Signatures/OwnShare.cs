@@ -1,0 +1,58 @@
+namespace Angelfish.Protocol;
+
+/// <summary>A statement of ours. The log keeps it without its signature, which is made again if a peer needs it.</summary>
+internal struct OwnShare
+{
+    private Share _share;
+    private Stage _stage;
+
+    private enum Stage : byte
+    {
+        None,
+        Unsigned,
+        Signing,
+        Signed,
+    }
+
+    public readonly bool Exists => _stage != Stage.None;
+
+    public readonly Statement Statement => _share.Statement;
+
+    /// <summary>Logs the statement and asks for its signature. Saying two things in one place would be equivocation.</summary>
+    public void Promise(Context context, in Statement statement)
+    {
+        if (Exists)
+            throw new InvalidOperationException($"A second {statement.Kind} in round {statement.Round} was about to be signed.");
+        context.Outbox.Append(RecordKind.Promise, statement.Write(context.Scratch.Clear()).Written);
+        Restore(statement);
+        Sign(context);
+    }
+
+    public void Restore(in Statement statement) => (_share, _stage) = (new Share(statement, default), Stage.Unsigned);
+
+    /// <summary>Asks for the signature, unless it is made or on its way. It goes to all peers when it comes.</summary>
+    public void Sign(Context context)
+    {
+        if (_stage != Stage.Unsigned)
+            return;
+        _stage = Stage.Signing;
+        context.Host.Sign(_share.Statement);
+    }
+
+    public void OnSigned(Context context, in Share share)
+    {
+        if (Exists && share.Statement == Statement)
+        {
+            (_share, _stage) = (share, Stage.Signed);
+            SendTo(context, context.Peers);
+        }
+    }
+
+    public void SendTo(Context context, in ValidatorSet recipients)
+    {
+        if (_stage == Stage.Signed)
+            context.Outbox.Send(recipients, _share.Write(context.Scratch));
+        else
+            Sign(context);
+    }
+}

@@ -1,0 +1,22 @@
+namespace Angelfish.Protocol;
+
+/// <summary>The first byte of every message between validators.</summary>
+internal enum MessageKind : byte
+{
+    Share = 1,
+    Header = 2,
+    Payload = 3,
+    Certificate = 4,
+    Status = 5,
+    Fetch = 6,
+}
+
+internal static class WireFormat
+{
+    public const ushort Version = 1;
+
+    /// <summary>The limit for every message but a payload. Only a leader's proof with thousands of TCs comes near it.</summary>
+    public const int MaxControlMessageBytes = 1 << 20;
+
+    public const int SlotBytes = 10;
+}

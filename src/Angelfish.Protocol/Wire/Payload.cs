@@ -1,0 +1,62 @@
+using System.Buffers.Binary;
+
+namespace Angelfish.Protocol;
+
+/// <summary>What a header says of its payload. An empty payload is all zeros, and never travels.</summary>
+internal readonly record struct PayloadInfo(Digest Digest, int Size, int Count)
+{
+    public const int Bytes = Digest.Size + 8;
+
+    /// <summary>A payload is a row of transactions, each a 4-byte big-endian length and at least one byte.</summary>
+    public const int SmallestTransactionBytes = 5;
+
+    public bool IsEmpty => Count == 0;
+
+    public static PayloadInfo Read(ReadOnlySpan<byte> bytes) => new(
+        Digest.Read(bytes),
+        BinaryPrimitives.ReadInt32LittleEndian(bytes[Digest.Size..]),
+        BinaryPrimitives.ReadInt32LittleEndian(bytes[(Digest.Size + 4)..]));
+
+    public WireWriter Write(WireWriter writer) => writer.Digest(Digest).Int32(Size).Int32(Count);
+
+    public bool Equals(PayloadInfo other) => Size == other.Size && Count == other.Count && Digest == other.Digest;
+
+    public override int GetHashCode() => Digest.GetHashCode();
+}
+
+internal enum PayloadCodec : byte
+{
+    Plain = 0,
+    Lz4 = 1,
+}
+
+/// <summary>The start of a payload message: slot, codec and plain size. The transactions follow.</summary>
+internal readonly record struct PayloadPrefix(Slot Slot, PayloadCodec Codec, int PlainSize)
+{
+    public const int Bytes = CodecAt + 5;
+
+    private const int CodecAt = 1 + WireFormat.SlotBytes;
+
+    public static bool TryRead(ReadOnlySpan<byte> message, Committee committee, out PayloadPrefix prefix)
+    {
+        var reader = new WireReader(message);
+        reader.Require(reader.Byte() == (byte)MessageKind.Payload);
+        prefix = new PayloadPrefix(reader.Slot(committee.Size), (PayloadCodec)reader.Byte(), reader.Int32());
+        return reader.Require(prefix.Codec <= PayloadCodec.Lz4 && prefix.PlainSize <= committee.Rules.MaxPayloadBytes);
+    }
+
+    /// <summary>A payload that is proposed again is stored once, under its first slot, and sent under its new one.</summary>
+    public static void WriteSlot(Span<byte> message, Slot slot)
+    {
+        BinaryPrimitives.WriteInt64LittleEndian(message[1..], slot.Round.Value);
+        BinaryPrimitives.WriteUInt16LittleEndian(message[9..], (ushort)slot.Author.Value);
+    }
+
+    public void Write(Span<byte> message)
+    {
+        message[0] = (byte)MessageKind.Payload;
+        WriteSlot(message, Slot);
+        message[CodecAt] = (byte)Codec;
+        BinaryPrimitives.WriteInt32LittleEndian(message[(CodecAt + 1)..], PlainSize);
+    }
+}

@@ -1,0 +1,84 @@
+using System.Runtime.InteropServices;
+
+namespace Angelfish.Runtime;
+
+[Flags]
+internal enum Readiness
+{
+    None = 0,
+    Readable = 1,
+    Writable = 2,
+
+    /// <summary>An error or a hang-up. It is reported whether asked for or not.</summary>
+    Broken = 4,
+}
+
+internal readonly record struct PollEvent(int Token, Readiness Readiness);
+
+/// <summary>The system calls in native/os.c. A negative result is minus the error number.</summary>
+internal static partial class Os
+{
+    public const int WouldBlock = -11;
+    public const int InvalidArgument = -22;
+
+    private const string Library = "angelfish_shim";
+
+    public static string Describe(long result) => Marshal.GetPInvokeErrorMessage((int)-result);
+
+    public static int Check(int result, string action) =>
+        result >= 0 ? result : throw new IOException($"cannot {action}: {Describe(result)}");
+
+    [LibraryImport(Library, EntryPoint = "af_poll_create")]
+    public static partial int CreatePoll();
+
+    [LibraryImport(Library, EntryPoint = "af_poll_watch")]
+    public static partial int Watch(int poll, int fd, int token, Readiness readiness, [MarshalAs(UnmanagedType.Bool)] bool known);
+
+    [LibraryImport(Library, EntryPoint = "af_poll_forget")]
+    public static partial int Forget(int poll, int fd);
+
+    [LibraryImport(Library, EntryPoint = "af_poll_wait")]
+    public static partial int Wait(int poll, Span<PollEvent> events, int capacity, long timeoutNanoseconds);
+
+    [LibraryImport(Library, EntryPoint = "af_doorbell_create")]
+    public static partial int CreateDoorbell();
+
+    [LibraryImport(Library, EntryPoint = "af_doorbell_ring")]
+    public static partial int RingDoorbell(int fd);
+
+    [LibraryImport(Library, EntryPoint = "af_doorbell_wait")]
+    public static partial int WaitForDoorbell(int fd);
+
+    [LibraryImport(Library, EntryPoint = "af_pin_thread")]
+    public static partial int PinThread(int core);
+
+    [LibraryImport(Library, EntryPoint = "af_close")]
+    public static partial int Close(int fd);
+
+    [LibraryImport(Library, EntryPoint = "af_accept")]
+    public static partial int Accept(int listener);
+
+    [LibraryImport(Library, EntryPoint = "af_socket_pair")]
+    public static partial int CreateSocketPair(Span<int> fds);
+
+    [LibraryImport(Library, EntryPoint = "af_receive")]
+    public static partial long Receive(int fd, Span<byte> data, nint length);
+
+    [LibraryImport(Library, EntryPoint = "af_send")]
+    public static partial long Send(int fd, ReadOnlySpan<byte> data, nint length);
+
+    [LibraryImport(Library, EntryPoint = "af_shutdown_sending")]
+    public static partial int ShutDownSending(int fd);
+
+    [LibraryImport(Library, EntryPoint = "af_open_for_writing", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int OpenForWriting(string path, [MarshalAs(UnmanagedType.Bool)] bool direct);
+
+    [LibraryImport(Library, EntryPoint = "af_write_at")]
+    public static partial long WriteAt(int fd, ReadOnlySpan<byte> data, nint length, long offset);
+
+    [LibraryImport(Library, EntryPoint = "af_sync_data")]
+    public static partial int SyncData(int fd);
+
+    [LibraryImport(Library, EntryPoint = "af_sync_path", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int SyncPath(string path);
+}

@@ -1,0 +1,38 @@
+using Angelfish.Runtime;
+
+namespace Angelfish.Transport;
+
+/// <summary>The two streams of a link. Control is served first, so that a vote never waits behind a payload.</summary>
+internal enum Lane
+{
+    Control,
+    Bulk,
+}
+
+/// <summary>
+/// Authenticated links to the other members, which are numbered as in the committee. Frames of one lane arrive in
+/// order and whole. They are lost when the link breaks, and dropped while it is down or its queue is full.
+/// </summary>
+internal interface ITransport : IRole, IDisposable
+{
+    /// <summary>While set, peers get no more flow-control credit, so they can send at most one window more.</summary>
+    bool IsPaused { get; set; }
+
+    long DroppedFrames { get; }
+
+    /// <summary>Queues a buffer from <see cref="Frame.Rent"/>. The caller keeps its own reference.</summary>
+    void Send(int peer, Lane lane, PooledBuffer frame);
+
+    /// <summary>When an authentic packet last came from the peer. Any thread may ask.</summary>
+    TimeSpan LastHeard(int peer);
+}
+
+internal interface ILinkListener
+{
+    void OnLinkUp(int peer);
+
+    void OnLinkDown(int peer);
+
+    /// <summary>Hands over a frame's body, which the listener must release.</summary>
+    void OnFrame(int peer, Lane lane, PooledBuffer body);
+}

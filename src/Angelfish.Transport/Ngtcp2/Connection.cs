@@ -1,0 +1,175 @@
+using System.Runtime.ExceptionServices;
+using System.Runtime.InteropServices;
+using Angelfish.Runtime;
+
+namespace Angelfish.Transport.Ngtcp2;
+
+internal interface IConnectionListener
+{
+    /// <summary>Returns why the connection is refused, or <see cref="CloseCode.None"/>.</summary>
+    CloseCode OnHello(Connection connection, ReadOnlySpan<byte> hello);
+
+    void OnFrame(Connection connection, Lane lane, PooledBuffer body);
+}
+
+/// <summary>One QUIC connection and its four streams. The object is used again for later connections.</summary>
+internal sealed unsafe class Connection : IDisposable
+{
+    public const int NoPeer = -1;
+
+    private const int ControlFrames = 8192;
+    private const int BulkFrames = 1024;
+
+    private readonly IConnectionListener _listener;
+    private readonly FrameReader[] _readers;
+    private readonly SendQueue[] _queues;
+    private readonly int _extraBulkWindow;
+    private readonly nint _handle;
+    private ConnectionState* _native;
+    private PerLane _uncredited;
+    private bool _hasFullBulkWindow;
+    private bool _mustWrite;
+    private Exception? _failure;
+
+    public Connection(TransportOptions options, BufferPool pool, IConnectionListener listener)
+    {
+        _listener = listener;
+        _readers = [new(pool, options.MaxControlFrameBytes), new(pool, options.MaxBulkFrameBytes)];
+        _queues = [new(ControlFrames, options.ControlQueueBytes), new(BulkFrames, options.BulkQueueBytes)];
+        _extraBulkWindow = options.BulkWindowBytes - options.ControlWindowBytes;
+        _handle = GCHandle<Connection>.ToIntPtr(new GCHandle<Connection>(this));
+    }
+
+    /// <summary>The first eight bytes of every connection id of ours.</summary>
+    public long Route { get; private set; }
+
+    /// <summary>For an accepted connection, the same of the id that the peer made up for its first packets.</summary>
+    public long FirstRoute { get; set; }
+
+    /// <summary>Whom we dialled, or <see cref="NoPeer"/> if the connection was accepted.</summary>
+    public int Dialled { get; private set; }
+
+    public NativeAddress Remote { get; private set; }
+
+    /// <summary>Once set, nothing more is read, and the connection is closed with this code on the next turn.</summary>
+    public CloseCode Closing { get; set; }
+
+    public ref readonly ConnectionState State => ref *_native;
+
+    public bool IsOver => Closing != CloseCode.None || _native->End != ConnectionEnd.Open;
+
+    public TimeSpan Deadline => _mustWrite
+        ? TimeSpan.Zero
+        : new TimeSpan((long)(_native->ExpiryNanoseconds / TimeSpan.NanosecondsPerTick) + 1);
+
+    /// <summary>Dials when <paramref name="packet"/> is the default span. Fails for a packet that opens no connection.</summary>
+    public bool TryOpen(Endpoint endpoint, in NativeAddress remote, int dialled, ReadOnlySpan<byte> packet, long route, TimeSpan now)
+    {
+        _native = Shim.NewConnection(endpoint.Native, remote, packet, packet.Length, route, _handle, Shim.Nanoseconds(now));
+        (Route, FirstRoute, Dialled, Remote, Closing) = (route, route, dialled, remote, CloseCode.None);
+        (_uncredited, _hasFullBulkWindow) = (default, false);
+        return _native is not null;
+    }
+
+    public bool TrySend(Lane lane, PooledBuffer frame)
+    {
+        _mustWrite = true;
+        return _queues[(int)lane].TryAdd(frame);
+    }
+
+    /// <summary>Returns whether the packet was authentic.</summary>
+    public bool Read(ReadOnlySpan<byte> packet, TimeSpan now)
+    {
+        long before = _native->PacketsReceived;
+        Shim.Read(_native, packet, packet.Length, Shim.Nanoseconds(now));
+        if (_failure is not null)
+            ExceptionDispatchInfo.Throw(_failure);
+        _mustWrite = true;
+        return _native->PacketsReceived != before;
+    }
+
+    /// <summary>Lets the peer send as much again as has been read.</summary>
+    public void Credit()
+    {
+        for (Lane lane = Lane.Control; lane <= Lane.Bulk; lane++)
+        {
+            long bytes = _uncredited[(int)lane];
+            if (bytes == 0)
+                continue;
+
+            // QUIC has one initial window for all streams of a kind, so the bulk stream's is widened afterwards.
+            bool widens = lane == Lane.Bulk && !_hasFullBulkWindow;
+            Shim.Credit(_native, lane, widens ? bytes + _extraBulkWindow : bytes, bytes);
+            _hasFullBulkWindow |= widens;
+            _uncredited[(int)lane] = 0;
+            _mustWrite = true;
+        }
+    }
+
+    public void Write(Span<NativeBytes> control, Span<NativeBytes> bulk, TimeSpan now)
+    {
+        int controlCount = Prepare(Lane.Control, control);
+        int bulkCount = Prepare(Lane.Bulk, bulk);
+        PerLane before = _native->Sent;
+        Shim.Write(_native, control, controlCount, bulk, bulkCount, Shim.Nanoseconds(now));
+        _mustWrite = _native->HasMore != 0
+            || (controlCount == control.Length && _native->Sent[0] != before[0])
+            || (bulkCount == bulk.Length && _native->Sent[1] != before[1]);
+    }
+
+    public void Close(TimeSpan now)
+    {
+        Shim.Close(_native, Closing, Shim.Nanoseconds(now));
+        Shim.Free(_native);
+        _native = null;
+        foreach (FrameReader reader in _readers)
+            reader.Reset();
+        foreach (SendQueue queue in _queues)
+            queue.Reset();
+    }
+
+    public void Dispose() => GCHandle<Connection>.FromIntPtr(_handle).Dispose();
+
+    /// <summary>Called from inside ngtcp2, through which no exception may pass.</summary>
+    [UnmanagedCallersOnly]
+    internal static void OnData(nint owner, Lane lane, byte* data, nint length)
+    {
+        Connection connection = GCHandle<Connection>.FromIntPtr(owner).Target;
+        try
+        {
+            connection.Take(lane, new ReadOnlySpan<byte>(data, (int)length));
+        }
+        catch (Exception failure)
+        {
+            connection._failure = failure;
+        }
+    }
+
+    private int Prepare(Lane lane, Span<NativeBytes> pieces)
+    {
+        SendQueue queue = _queues[(int)lane];
+        queue.ReleaseUpTo(_native->Acknowledged[(int)lane]);
+        return queue.Unsent(_native->Sent[(int)lane], pieces);
+    }
+
+    private void Take(Lane lane, ReadOnlySpan<byte> bytes)
+    {
+        FrameReader reader = _readers[(int)lane];
+        _uncredited[(int)lane] += bytes.Length;
+        while (!bytes.IsEmpty && Closing == CloseCode.None)
+        {
+            switch (reader.Read(ref bytes, out PooledBuffer body))
+            {
+                case FrameReader.Result.Hello:
+                    Closing = _listener.OnHello(this, reader.Hello);
+                    break;
+                case FrameReader.Result.Frame:
+                    _listener.OnFrame(this, lane, body);
+                    break;
+                case FrameReader.Result.BadLength:
+                    Closing = CloseCode.BadFrame;
+                    break;
+            }
+        }
+    }
+}

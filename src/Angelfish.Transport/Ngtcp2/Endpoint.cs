@@ -1,0 +1,69 @@
+using System.Net.Sockets;
+using System.Runtime.InteropServices;
+using Angelfish.Runtime;
+
+namespace Angelfish.Transport.Ngtcp2;
+
+/// <summary>The UDP socket, and the TLS credentials and settings that all its connections share.</summary>
+internal sealed unsafe class Endpoint : IDisposable
+{
+    private const int SocketBufferBytes = 4 << 20;
+
+    private readonly Socket _socket;
+    private readonly byte[] _slots = new byte[Shim.ReceiveSlots * Shim.ReceiveSlotBytes];
+    private readonly ReceivedDatagrams[] _received = new ReceivedDatagrams[Shim.ReceiveSlots];
+
+    public Endpoint(TransportOptions options, Logger logger)
+    {
+        _socket = Ports.Bind(options.Listen, ProtocolType.Udp, "peers");
+        _socket.SendBufferSize = _socket.ReceiveBufferSize = SocketBufferBytes;
+
+        // Linux reports twice what it granted.
+        int granted = Math.Min(_socket.SendBufferSize, _socket.ReceiveBufferSize) / 2;
+        if (granted < SocketBufferBytes)
+        {
+            logger.Warn($"UDP buffers are {granted} bytes, which costs throughput; " +
+                $"raise net.core.rmem_max and net.core.wmem_max to {SocketBufferBytes}");
+        }
+
+        byte[] keys = [.. options.Peers.SelectMany(peer => peer.LinkKey)];
+        nint tls = Shim.NewTls(options.Key.Secret, options.Key.Secret.Length, keys, options.Peers.Count);
+        if (tls == 0)
+        {
+            _socket.Dispose();
+            throw new IOException("GnuTLS refused the link key or TLS 1.3 with AES-GCM; check the system's crypto policy");
+        }
+
+        Native = (NativeEndpoint*)NativeMemory.Alloc((nuint)sizeof(NativeEndpoint));
+        *Native = new NativeEndpoint
+        {
+            Local = NativeAddress.From(options.Listen),
+            Tls = tls,
+            OnData = &Connection.OnData,
+            HandshakeTimeoutNanoseconds = Shim.Nanoseconds(options.HandshakeTimeout),
+            IdleTimeoutNanoseconds = Shim.Nanoseconds(options.IdleTimeout),
+            KeepAliveNanoseconds = Shim.Nanoseconds(options.KeepAlive),
+        };
+        Native->Windows[(int)Lane.Control] = options.ControlWindowBytes;
+        Native->Windows[(int)Lane.Bulk] = options.BulkWindowBytes;
+        Shim.PrepareUdp(out Native->Udp, Descriptor, options.Offload);
+    }
+
+    public NativeEndpoint* Native { get; }
+
+    public int Descriptor => (int)_socket.Handle;
+
+    public bool UsesSegmentationOffload => Native->Udp.SegmentationOffload != 0;
+
+    /// <summary>Reads what has arrived. Entry i describes <see cref="Slot"/> i.</summary>
+    public ReadOnlySpan<ReceivedDatagrams> Receive() => _received.AsSpan(0, Shim.Receive(Native->Udp, _slots, _received));
+
+    public ReadOnlySpan<byte> Slot(int index) => _slots.AsSpan(index * Shim.ReceiveSlotBytes, _received[index].Length);
+
+    public void Dispose()
+    {
+        Shim.FreeTls(Native->Tls);
+        NativeMemory.Free(Native);
+        _socket.Dispose();
+    }
+}

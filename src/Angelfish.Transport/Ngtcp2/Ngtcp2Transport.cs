@@ -1,0 +1,215 @@
+using Angelfish.Runtime;
+
+namespace Angelfish.Transport.Ngtcp2;
+
+/// <summary>
+/// Keeps one link to each peer, over ngtcp2 on the caller's loop. Whichever side lacks a link dials, so a validator
+/// that restarts is back at once.
+/// </summary>
+internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListener
+{
+    private const int SpareHandshakes = 8;
+
+    /// <summary>Reading stops after this many full batches, so that the peers get acknowledgements meanwhile.</summary>
+    private const int BatchesPerTurn = 4;
+
+    private static readonly TimeSpan FirstBackOff = TimeSpan.FromMilliseconds(50);
+    private static readonly TimeSpan LongestBackOff = TimeSpan.FromSeconds(2);
+
+    private readonly int _self;
+    private readonly Logger _logger;
+    private readonly ILinkListener _listener;
+    private readonly Endpoint _endpoint;
+    private readonly ConnectionTable _connections;
+    private readonly Peer[] _peers;
+    private readonly PooledBuffer _hello;
+    private readonly NativeBytes[] _controlPieces = new NativeBytes[128];
+    private readonly NativeBytes[] _bulkPieces = new NativeBytes[16];
+    private Throttle _strangerWarnings;
+
+    public Ngtcp2Transport(TransportOptions options, EventLoop loop, BufferPool pool, Logger logger, ILinkListener listener)
+    {
+        (_self, _logger, _listener) = (options.Self, logger, listener);
+        _endpoint = new Endpoint(options, logger);
+        _peers = [.. options.Peers.Select(peer => new Peer(NativeAddress.From(peer.Address)))];
+
+        // For each peer: its link, one that we dial and one that it dials.
+        _connections = new ConnectionTable(_endpoint, (3 * _peers.Length) + SpareHandshakes, () => new(options, pool, this));
+        _hello = pool.Rent(Hello.Size);
+        Hello.Write(_hello.Span, options.WireVersion, options.ChainId, Random.Shared.NextInt64());
+        loop.Watch(_endpoint.Descriptor, this, Readiness.Readable);
+    }
+
+    public bool IsPaused { get; set; }
+
+    public long DroppedFrames { get; private set; }
+
+    public bool UsesSegmentationOffload => _endpoint.UsesSegmentationOffload;
+
+    public void Send(int peer, Lane lane, PooledBuffer frame)
+    {
+        if (_peers[peer].Link is Connection link && !link.TrySend(lane, frame))
+            DroppedFrames++;
+    }
+
+    public TimeSpan LastHeard(int peer) => new(Volatile.Read(ref _peers[peer].LastHeardTicks));
+
+    public TimeSpan Run(TimeSpan now)
+    {
+        TimeSpan deadline = DialMissingPeers(now);
+        for (int i = _connections.Open.Count - 1; i >= 0; i--)
+        {
+            Connection connection = _connections.Open[i];
+            if (!IsPaused && !connection.IsOver)
+                connection.Credit();
+
+            // A connection that is about to be refused writes too, so that the peer has our hello and sees the cause itself.
+            if (connection.Deadline <= now)
+                connection.Write(_controlPieces, _bulkPieces, Clock.Now);
+            deadline = Clock.Earlier(deadline, connection.IsOver ? now : connection.Deadline);
+            if (connection.IsOver)
+                Close(connection, now);
+        }
+        return deadline;
+    }
+
+    public void Dispose()
+    {
+        _connections.Dispose();
+        _hello.Release();
+        _endpoint.Dispose();
+    }
+
+    void IWatcher.OnReady(Readiness readiness)
+    {
+        for (int batch = 0; batch < BatchesPerTurn; batch++)
+        {
+            ReadOnlySpan<ReceivedDatagrams> received = _endpoint.Receive();
+            TimeSpan now = Clock.Now;
+            for (int slot = 0; slot < received.Length; slot++)
+            {
+                ReadOnlySpan<byte> bytes = _endpoint.Slot(slot);
+                int segment = received[slot].SegmentLength;
+                for (int at = 0; at < bytes.Length; at += segment)
+                    Route(bytes.Slice(at, Math.Min(segment, bytes.Length - at)), received[slot].From, now);
+            }
+            if (received.Length < Shim.ReceiveSlots)
+                return;
+        }
+    }
+
+    CloseCode IConnectionListener.OnHello(Connection connection, ReadOnlySpan<byte> hello)
+    {
+        int id = connection.State.Peer;
+        Peer peer = _peers[id];
+        if (Hello.Check(hello, _hello.Span) is var mismatch and not CloseCode.None)
+            return mismatch;
+        if (id == _self || (connection.Dialled != Connection.NoPeer && connection.Dialled != id))
+            return CloseCode.WrongMember;
+        if (peer.Link == connection)
+            return CloseCode.None;
+
+        long incarnation = Hello.Incarnation(hello);
+        if (peer.Link is Connection old)
+        {
+            // When both dial at once, both keep the connection that the lower id dialled. Otherwise the newer one wins.
+            if (incarnation == peer.Incarnation && !old.IsOver && IsDialledByLowerId(old) && !IsDialledByLowerId(connection))
+                return CloseCode.Duplicate;
+            old.Closing = CloseCode.Duplicate;
+        }
+        else
+        {
+            _logger.Info($"link to validator {id} is up");
+        }
+        (peer.Link, peer.Incarnation, peer.BackOff) = (connection, incarnation, FirstBackOff);
+        _listener.OnLinkUp(id);
+        return CloseCode.None;
+    }
+
+    void IConnectionListener.OnFrame(Connection connection, Lane lane, PooledBuffer body) =>
+        _listener.OnFrame(connection.State.Peer, lane, body);
+
+    private bool IsDialledByLowerId(Connection connection) =>
+        (connection.Dialled != Connection.NoPeer) == (_self < connection.State.Peer);
+
+    private void Route(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now)
+    {
+        // Accepting leaves room for a dial to every peer.
+        Connection? connection = _connections.Find(packet)
+            ?? (_connections.Free > _peers.Length ? Greet(_connections.Accept(packet, from, now)) : null);
+        if (connection is null || !connection.Read(packet, now) || connection.State.Peer == Connection.NoPeer)
+            return;
+        Peer peer = _peers[connection.State.Peer];
+        if (peer.Link == connection)
+            Volatile.Write(ref peer.LastHeardTicks, now.Ticks);
+    }
+
+    private Connection? Greet(Connection? connection)
+    {
+        connection?.TrySend(Lane.Control, _hello);
+        connection?.TrySend(Lane.Bulk, _hello);
+        return connection;
+    }
+
+    private TimeSpan DialMissingPeers(TimeSpan now)
+    {
+        TimeSpan deadline = Clock.Never;
+        for (int id = 0; id < _peers.Length; id++)
+        {
+            Peer peer = _peers[id];
+            if (id == _self || peer.Link is not null || peer.Dial is not null)
+                continue;
+            if (peer.DialAt <= now)
+            {
+                peer.Dial = Greet(_connections.Dial(id, peer.Address, now));
+                peer.DialAt = now + peer.BackOff;
+            }
+            deadline = Clock.Earlier(deadline, peer.DialAt);
+        }
+        return deadline;
+    }
+
+    private void Close(Connection connection, TimeSpan now)
+    {
+        int id = connection.Dialled != Connection.NoPeer ? connection.Dialled : connection.State.Peer;
+        if (CloseReasons.Fault(connection) is string fault)
+            Warn(connection, id, fault, now);
+        if (id != Connection.NoPeer && _peers[id] is var peer && (peer.Link == connection || peer.Dial == connection))
+        {
+            if (peer.Dial == connection)
+                peer.Dial = null;
+            if (peer.Link == connection)
+            {
+                peer.Link = null;
+                _logger.Info($"link to validator {id} is down: {CloseReasons.Ordinary(connection)}");
+                _listener.OnLinkDown(id);
+            }
+            peer.DialAt = now + peer.BackOff;
+            peer.BackOff = Clock.Earlier(2 * peer.BackOff, LongestBackOff);
+        }
+        _connections.Close(connection, now);
+    }
+
+    private void Warn(Connection connection, int id, string fault, TimeSpan now)
+    {
+        ReadOnlySpan<char> address = connection.Remote.Format(stackalloc char[64]);
+        if (id == Connection.NoPeer && _strangerWarnings.Allows(now))
+            _logger.Warn($"no link with the peer at {address}: {fault}");
+        else if (id != Connection.NoPeer && _peers[id].Warnings.Allows(now))
+            _logger.Warn($"no link with validator {id} at {address}: {fault}");
+    }
+
+    private sealed class Peer(NativeAddress address)
+    {
+        public readonly NativeAddress Address = address;
+        public Connection? Link;
+
+        /// <summary>The connection that we dialled, from its handshake on.</summary>
+        public Connection? Dial;
+        public TimeSpan DialAt;
+        public TimeSpan BackOff = FirstBackOff;
+        public long Incarnation;
+        public long LastHeardTicks;
+        public Throttle Warnings;
+    }
+}

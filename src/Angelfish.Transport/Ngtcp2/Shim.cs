@@ -1,0 +1,157 @@
+using System.Net;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace Angelfish.Transport.Ngtcp2;
+
+// These types mirror those of native/shim.h, udp.c and quic.c, field for field.
+internal enum ConnectionEnd
+{
+    Open,
+    TimedOut,
+    UnknownKey,
+    KeyRefused,
+    ClosedByPeer,
+    Failed,
+}
+
+[InlineArray(2)]
+internal struct PerLane
+{
+    private long _first;
+}
+
+[InlineArray(28)]
+internal struct SocketAddressBytes
+{
+    private byte _first;
+}
+
+[StructLayout(LayoutKind.Sequential)]
+internal struct NativeAddress
+{
+    public SocketAddressBytes Bytes;
+    public int Length;
+
+    public static NativeAddress From(IPEndPoint endPoint)
+    {
+        // On Linux the framework keeps a socket address in the kernel's layout.
+        SocketAddress address = endPoint.Serialize();
+        var native = new NativeAddress { Length = address.Size };
+        address.Buffer.Span[..address.Size].CopyTo(native.Bytes);
+        return native;
+    }
+
+    /// <summary>Writes the host and the port without allocating.</summary>
+    public readonly ReadOnlySpan<char> Format(Span<char> text)
+    {
+        ReadOnlySpan<byte> bytes = Bytes;
+        int port = (bytes[2] << 8) | bytes[3];
+        bool isVersion4 = Length < bytes.Length;
+        int length = 0;
+        for (int part = 0; part < (isVersion4 ? 4 : 8); part++)
+        {
+            int value = isVersion4 ? bytes[4 + part] : (bytes[8 + (2 * part)] << 8) | bytes[9 + (2 * part)];
+            value.TryFormat(text[length..], out int digits, isVersion4 ? "d" : "x", provider: null);
+            length += digits;
+            text[length++] = isVersion4 ? '.' : ':';
+        }
+        " port ".CopyTo(text[--length..]);
+        port.TryFormat(text[(length + 6)..], out int portDigits, provider: null);
+        return text[..(length + 6 + portDigits)];
+    }
+}
+
+[StructLayout(LayoutKind.Sequential)]
+internal struct NativeUdp
+{
+    public int Descriptor;
+    public int SegmentationOffload;
+    public int ReceiveOffload;
+}
+
+[StructLayout(LayoutKind.Sequential)]
+internal struct ReceivedDatagrams
+{
+    public NativeAddress From;
+    public int Length;
+    public int SegmentLength;
+}
+
+[StructLayout(LayoutKind.Sequential)]
+internal unsafe struct NativeEndpoint
+{
+    public NativeUdp Udp;
+    public NativeAddress Local;
+    public nint Tls;
+    public delegate* unmanaged<nint, Lane, byte*, nint, void> OnData;
+    public long HandshakeTimeoutNanoseconds;
+    public long IdleTimeoutNanoseconds;
+    public long KeepAliveNanoseconds;
+    public PerLane Windows;
+}
+
+[StructLayout(LayoutKind.Sequential)]
+internal struct ConnectionState
+{
+    public PerLane Sent;
+    public PerLane Acknowledged;
+    public long PacketsReceived;
+    public ulong ExpiryNanoseconds;
+    public CloseCode CloseCode;
+    public int Peer;
+    public ConnectionEnd End;
+    public int HasMore;
+}
+
+internal readonly record struct NativeBytes(nint Address, nint Length);
+
+/// <summary>The QUIC, TLS and UDP functions of the C shim.</summary>
+internal static unsafe partial class Shim
+{
+    public const int ReceiveSlots = 8;
+    public const int ReceiveSlotBytes = 65536;
+
+    private const string Library = "angelfish_shim";
+
+    public static long Nanoseconds(TimeSpan time) => time.Ticks * TimeSpan.NanosecondsPerTick;
+
+    [LibraryImport(Library, EntryPoint = "af_link_key_generate")]
+    public static partial int GenerateLinkKey(Span<byte> secret, nint capacity);
+
+    [LibraryImport(Library, EntryPoint = "af_link_key_public")]
+    [return: MarshalAs(UnmanagedType.Bool)]
+    public static partial bool DerivePublicLinkKey(ReadOnlySpan<byte> secret, nint length, Span<byte> publicKey);
+
+    [LibraryImport(Library, EntryPoint = "af_tls_new")]
+    public static partial nint NewTls(ReadOnlySpan<byte> secret, nint length, ReadOnlySpan<byte> keys, int keyCount);
+
+    [LibraryImport(Library, EntryPoint = "af_tls_free")]
+    public static partial void FreeTls(nint tls);
+
+    [LibraryImport(Library, EntryPoint = "af_udp_prepare")]
+    public static partial void PrepareUdp(out NativeUdp udp, int descriptor, [MarshalAs(UnmanagedType.Bool)] bool offload);
+
+    [LibraryImport(Library, EntryPoint = "af_udp_receive")]
+    public static partial int Receive(in NativeUdp udp, Span<byte> slots, Span<ReceivedDatagrams> received);
+
+    [LibraryImport(Library, EntryPoint = "af_connection_new")]
+    public static partial ConnectionState* NewConnection(
+        NativeEndpoint* endpoint, in NativeAddress remote, ReadOnlySpan<byte> packet, nint length, long route, nint owner, long now);
+
+    [LibraryImport(Library, EntryPoint = "af_connection_read")]
+    public static partial void Read(ConnectionState* connection, ReadOnlySpan<byte> packet, nint length, long now);
+
+    [LibraryImport(Library, EntryPoint = "af_connection_write")]
+    public static partial void Write(
+        ConnectionState* connection, Span<NativeBytes> control, nint controlCount, Span<NativeBytes> bulk, nint bulkCount, long now);
+
+    [LibraryImport(Library, EntryPoint = "af_connection_credit")]
+    public static partial void Credit(ConnectionState* connection, Lane lane, long streamBytes, long connectionBytes);
+
+    [LibraryImport(Library, EntryPoint = "af_connection_close")]
+    public static partial void Close(ConnectionState* connection, CloseCode code, long now);
+
+    [LibraryImport(Library, EntryPoint = "af_connection_free")]
+    public static partial void Free(ConnectionState* connection);
+}

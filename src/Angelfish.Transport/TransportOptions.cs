@@ -1,0 +1,43 @@
+using System.Net;
+
+namespace Angelfish.Transport;
+
+internal sealed record PeerAddress(IPEndPoint Address, byte[] LinkKey);
+
+internal sealed record TransportOptions
+{
+    public required int Self { get; init; }
+
+    public required IPEndPoint Listen { get; init; }
+
+    /// <summary>Every member, this one too.</summary>
+    public required IReadOnlyList<PeerAddress> Peers { get; init; }
+
+    public required LinkKey Key { get; init; }
+
+    public required byte[] ChainId { get; init; }
+
+    public required ushort WireVersion { get; init; }
+
+    public required int MaxControlFrameBytes { get; init; }
+
+    public required int MaxBulkFrameBytes { get; init; }
+
+    /// <summary>The most that waits for one peer's acknowledgement on the control lane.</summary>
+    public long ControlQueueBytes { get; init; } = 8 << 20;
+
+    public long BulkQueueBytes { get; init; } = 64 << 20;
+
+    public int ControlWindowBytes { get; init; } = 1 << 20;
+
+    public int BulkWindowBytes { get; init; } = 16 << 20;
+
+    public TimeSpan KeepAlive { get; init; } = TimeSpan.FromMilliseconds(250);
+
+    public TimeSpan IdleTimeout { get; init; } = TimeSpan.FromSeconds(10);
+
+    public TimeSpan HandshakeTimeout { get; init; } = TimeSpan.FromSeconds(3);
+
+    /// <summary>Whether to try UDP segmentation and receive offload.</summary>
+    public bool Offload { get; init; } = true;
+}
