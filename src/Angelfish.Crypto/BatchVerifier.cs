@@ -88,7 +88,7 @@ internal sealed class BatchVerifier
             return;
         Blst.ToAffine(out G1Affine affine, point);
         Blst.MillerLoop(out Fp12 factor, key, affine);
-        Blst.Multiply(out product, product, factor);
+        Blst.Multiply(ref product, product, factor);
     }
 
     private ulong NextWeight()
@@ -122,7 +122,7 @@ internal sealed class BatchVerifier
             if (!claim.IsValid)
                 continue;
             isEmpty = false;
-            Blst.Add(out signatures, signatures, claim.Signature);
+            Blst.Add(ref signatures, signatures, claim.Signature);
             foreach (ref readonly Term term in CollectionsMarshal.AsSpan(_terms)[claim.FirstTerm..claim.EndTerm])
                 Merge(term);
         }
@@ -144,7 +144,7 @@ internal sealed class BatchVerifier
         {
             if (((ReadOnlySpan<ulong>)merged.Signers).SequenceEqual(term.Signers))
             {
-                Blst.Add(out merged.Message, merged.Message, term.Message);
+                Blst.Add(ref merged.Message, merged.Message, term.Message);
                 return;
             }
         }
@@ -157,7 +157,7 @@ internal sealed class BatchVerifier
         for (int word = 0; word < signers.Length; word++)
         {
             for (ulong bits = signers[word]; bits != 0; bits &= bits - 1)
-                Blst.Add(out sum, sum, _keys[(64 * word) + BitOperations.TrailingZeroCount(bits)].Point);
+                Blst.Add(ref sum, sum, _keys[(64 * word) + BitOperations.TrailingZeroCount(bits)].Point);
         }
         Blst.ToAffine(out G2Affine key, sum);
         return key;

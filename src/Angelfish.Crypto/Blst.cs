@@ -39,7 +39,10 @@ internal readonly struct Fp12
     private readonly ulong _alignment;
 }
 
-/// <summary>The C functions of blst. Functions that return an int return 0 for success.</summary>
+/// <summary>
+/// The C functions of blst. Those that return an int return 0 for success. A result that may also be an operand is
+/// passed by ref, because the generated code clears an out parameter before the call.
+/// </summary>
 internal static unsafe partial class Blst
 {
     private const string Library = "blst";
@@ -74,13 +77,13 @@ internal static unsafe partial class Blst
     public static partial void Sign(out G1 signature, in G1 hash, in Scalar secret);
 
     [LibraryImport(Library, EntryPoint = "blst_p1_add_or_double")]
-    public static partial void Add(out G1 sum, in G1 left, in G1 right);
+    public static partial void Add(ref G1 sum, in G1 left, in G1 right);
 
     [LibraryImport(Library, EntryPoint = "blst_p1_add_or_double_affine")]
-    public static partial void Add(out G1 sum, in G1 left, in G1Affine right);
+    public static partial void Add(ref G1 sum, in G1 left, in G1Affine right);
 
     [LibraryImport(Library, EntryPoint = "blst_p2_add_or_double_affine")]
-    public static partial void Add(out G2 sum, in G2 left, in G2Affine right);
+    public static partial void Add(ref G2 sum, in G2 left, in G2Affine right);
 
     [LibraryImport(Library, EntryPoint = "blst_p1_mult")]
     public static partial void Multiply(out G1 product, in G1 point, in ulong scalar, nuint bits);
@@ -136,7 +139,7 @@ internal static unsafe partial class Blst
     public static partial void MillerLoop(out Fp12 result, in G2Affine key, in G1Affine point);
 
     [LibraryImport(Library, EntryPoint = "blst_fp12_mul")]
-    public static partial void Multiply(out Fp12 product, in Fp12 left, in Fp12 right);
+    public static partial void Multiply(ref Fp12 product, in Fp12 left, in Fp12 right);
 
     [LibraryImport(Library, EntryPoint = "blst_fp12_finalverify")]
     [return: MarshalAs(UnmanagedType.U1)]

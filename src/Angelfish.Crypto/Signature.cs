@@ -32,7 +32,7 @@ internal struct Signature
         {
             if (!share.TryRead(out G1Affine point))
                 return false;
-            Blst.Add(out sum, sum, point);
+            Blst.Add(ref sum, sum, point);
         }
         Blst.Serialize(aggregate, sum);
         return true;

@@ -127,10 +127,8 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id) :
         if (at.Value >= Log.DurableEnd.Value)
             throw new InvariantException($"validator {id} output a commit before it was durable");
         var reader = new WireReader(record);
-        OutputRecord output = OutputRecord.Read(ref reader);
         List<OutputPayload> payloads = [];
-        while (!reader.Rest.IsEmpty)
-            payloads.Add(OutputPayload.Read(ref reader));
+        OutputRecord output = OutputRecord.Read(ref reader, payloads);
         var commit = new VirtualCommit(output, payloads, [.. payloads.SelectMany(payload => VirtualPayloads.Read(Log.MessageAt(payload.At)))]);
         _commits.Add(commit);
         cluster.Invariants.OnOutput(id, commit);

@@ -68,14 +68,19 @@ internal readonly record struct CommitRecord(long Index, Slot Leader)
 /// </summary>
 internal readonly record struct OutputRecord(long Index, Slot Leader, Digest ChainHash, long TotalTransactions)
 {
-    public static OutputRecord Read(ref WireReader reader) => new(reader.Int64(), reader.Slot(), reader.Digest(), reader.Int64());
+    public static OutputRecord Read(ref WireReader reader, List<OutputPayload> payloads)
+    {
+        var record = new OutputRecord(reader.Int64(), reader.Slot(), reader.Digest(), reader.Int64());
+        payloads.Clear();
+        while (!reader.Rest.IsEmpty && !reader.HasFailed)
+            payloads.Add(new OutputPayload(reader.Slot(), new LogPosition(reader.Int64()), reader.Int32()));
+        return record;
+    }
 
     public WireWriter Write(WireWriter writer) => writer.Clear().Int64(Index).Slot(Leader).Digest(ChainHash).Int64(TotalTransactions);
 }
 
 internal readonly record struct OutputPayload(Slot Slot, LogPosition At, int Count)
 {
-    public static OutputPayload Read(ref WireReader reader) => new(reader.Slot(), new LogPosition(reader.Int64()), reader.Int32());
-
     public void Write(WireWriter writer) => writer.Slot(Slot).Int64(At.Value).Int32(Count);
 }

@@ -1,0 +1,101 @@
+#!/usr/bin/env bash
+# Builds artifacts/angelfish, and then runs or tests it if asked.
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1
+
+usage() {
+    cat << 'EOF'
+usage: ./build.sh                     build artifacts/angelfish
+       ./build.sh run [bench flags]   build, then run 'angelfish bench' on four local validators
+       ./build.sh test                build, then run the format check, the linters and all tests
+
+ANGELFISH_ISA=x86-64-v3 builds for that instruction set, and not for this processor alone.
+BLST_LIBRARY=/path/to/libblst.a links that blst, and not the pinned one.
+EOF
+}
+
+fail() {
+    echo "error: $*" >&2
+    exit 1
+}
+
+has_command() { command -v "$1" > /dev/null; }
+
+has_header() { has_command cc && echo "#include <$1>" | cc -E - > /dev/null 2>&1; }
+
+# Prints the Debian name of each package that is missing.
+missing_packages() {
+    has_header stdio.h || echo gcc libc6-dev
+    has_command make || echo make
+    has_command pkg-config || echo pkg-config
+    has_command npm || [ -n "${BLST_LIBRARY:-}" ] || echo npm
+    has_header zlib.h || echo zlib1g-dev
+    has_header gnutls/gnutls.h || echo libgnutls28-dev
+    has_header ngtcp2/ngtcp2.h || echo libngtcp2-dev
+    has_header ngtcp2/ngtcp2_crypto_gnutls.h || echo libngtcp2-crypto-gnutls-dev
+    has_command shellcheck || [ "$1" != test ] || echo shellcheck
+}
+
+install_packages() {
+    local packages as_root=()
+    read -r -a packages <<< "$(missing_packages "$1" | xargs)"
+    [ "${#packages[@]}" -gt 0 ] || return 0
+    has_command apt-get || fail "install what your system has for these Debian packages, then run this again: ${packages[*]}"
+    if [ "$(id -u)" -ne 0 ]; then
+        has_command sudo || fail "as root, run: apt-get install ${packages[*]}"
+        as_root=(sudo)
+    fi
+    echo "Installing with ${as_root[*]:+sudo }apt-get: ${packages[*]}"
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}" > /dev/null
+}
+
+build() {
+    [ "$(uname -s)" = Linux ] || fail "Angelfish builds and runs on Linux only"
+    (cd "$root" && dotnet --version > /dev/null 2>&1) || fail "install the .NET 10 SDK, and put 'dotnet' on the PATH"
+    install_packages "$1"
+    make --silent --directory "$root/native"
+
+    # The native compiler does not notice new options or archives, so its output goes when they change.
+    local isa=${ANGELFISH_ISA:-native} stamp=$root/artifacts/native/linked inputs
+    inputs="$isa $(cat "$root"/artifacts/native/*.a | cksum)"
+    if [ "$(cat "$stamp" 2> /dev/null)" != "$inputs" ]; then
+        rm -rf "$root"/artifacts/dotnet/{obj,bin}/Angelfish.Cli/*/native
+        echo "$inputs" > "$stamp"
+    fi
+
+    echo "Building artifacts/angelfish"
+    dotnet publish "$root/src/Angelfish.Cli" --configuration Release --use-current-runtime --output "$root/artifacts/publish" \
+        --verbosity quiet --disable-build-servers "-p:IlcInstructionSet=$isa"
+    install "$root/artifacts/publish/angelfish" "$root/artifacts/publish/angelfish.dbg" "$root/artifacts"
+}
+
+run_tests() {
+    cd "$root"
+    echo "Checking the scripts, the format and the analyzers"
+    shellcheck build.sh .ci/run native/*.sh perf/*.sh
+    dotnet build Angelfish.Fast.sln --configuration Release --verbosity quiet --disable-build-servers
+    dotnet format Angelfish.Fast.sln --verify-no-changes --no-restore
+    dotnet test Angelfish.Fast.sln --configuration Release --no-build --disable-build-servers \
+        --logger 'trx;LogFileName=tests.trx' --results-directory artifacts/test-results
+}
+
+# The build talks on standard error, so that 'run --json' prints nothing but its JSON.
+case ${1:-build} in
+    build) build build >&2 ;;
+    run)
+        build run >&2
+        exec "$root/artifacts/angelfish" bench "${@:2}"
+        ;;
+    test)
+        build test >&2
+        run_tests
+        ;;
+    help | -h | --help) usage ;;
+    *)
+        usage >&2
+        exit 2
+        ;;
+esac

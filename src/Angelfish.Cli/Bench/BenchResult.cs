@@ -1,0 +1,50 @@
+namespace Angelfish.Cli;
+
+/// <summary>The figures of one benchmark, from each validator's counters before and after the measured time.</summary>
+internal sealed record BenchResult(
+    ClusterPlan Plan, LoadPlan Load, LoadResult Clients, Sample[] Before, Sample[] After, TimeSpan Window, string? Disagreement)
+{
+    /// <summary>The mean over the validators, which are not sampled in the same instant.</summary>
+    private long Committed => Growth("committed_transactions") / After.Length;
+
+    private double PerSecond => Committed / Window.TotalSeconds;
+
+    private double RoundsPerSecond => Growth("round") / Window.TotalSeconds / After.Length;
+
+    private double CpuSeconds => After.Sum(sample => sample.CpuSeconds) - Before.Sum(sample => sample.CpuSeconds);
+
+    private long PeakResidentBytes => After.Max(sample => sample["peak_rss_bytes"]);
+
+    public void PrintJson() => Terminal.Json(json =>
+    {
+        json.WriteNumber("nodes", Plan.Nodes);
+        json.WriteNumber("size", Load.Size);
+        json.WriteNumber("seconds", Math.Round(Window.TotalSeconds, 3));
+        json.WriteNumber("committed_tx", Committed);
+        json.WriteNumber("tx_per_second", Math.Round(PerSecond, 1));
+        Clients.WriteLatency(json);
+        json.WriteNumber("rounds_per_second", Math.Round(RoundsPerSecond, 1));
+        json.WriteNumber("node_cpu_seconds", Math.Round(CpuSeconds, 4));
+        json.WriteNumber("peak_rss_bytes", PeakResidentBytes);
+        json.WriteNumber("loop_allocated_bytes", Growth("loop_allocated_bytes"));
+        json.WriteNumber("pairings", Growth("pairings"));
+        json.WriteNumber("dropped_frames", Growth("dropped_frames"));
+        json.WriteNumber("sent_tx", Clients.Sent);
+        json.WriteNumber("unsent_tx", Clients.Unsent);
+        json.WriteBoolean("logs_agree", Disagreement is null);
+    });
+
+    public void PrintText()
+    {
+        Console.WriteLine($"{After.Length} of {Plan.Nodes} validators, {Load}, {Window.TotalSeconds:0.0} s");
+        Terminal.Row("  throughput", $"{PerSecond:N0} tx/s ({PerSecond * Load.Size / 1e6:#,0.0} MB/s), {RoundsPerSecond:#,0.0} rounds/s");
+        Terminal.Row("  latency", Clients.Latency);
+        if (Clients.Unsent > 0)
+            Terminal.Row("  not sent", $"{Clients.Unsent:N0}, because the validators took less than the rate");
+        Terminal.Row("  processor", Committed == 0 ? $"{CpuSeconds:0.00} s" : $"{1e6 * CpuSeconds / Committed:#,0.0} µs per transaction, all validators");
+        Terminal.Row("  memory", $"{PeakResidentBytes / 1e6:N0} MB in the largest; the loops allocated {Growth("loop_allocated_bytes"):N0} bytes");
+        Terminal.Row("  logs agree", Disagreement is null ? $"yes, on all {Clients.Sent:N0} transactions sent" : "NO");
+    }
+
+    private long Growth(string counter) => After.Sum(sample => sample[counter]) - Before.Sum(sample => sample[counter]);
+}

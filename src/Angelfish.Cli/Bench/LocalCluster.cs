@@ -1,0 +1,95 @@
+using System.Net.Sockets;
+using System.Text.Json;
+using Angelfish.Runtime;
+
+namespace Angelfish.Cli;
+
+/// <summary>The counters of one status.</summary>
+internal sealed record Sample(JsonElement Status)
+{
+    public long this[string name] => Status.GetProperty(name).GetInt64();
+
+    public double CpuSeconds => Status.GetProperty("cpu_seconds").GetDouble();
+}
+
+/// <summary>A committee of validator processes on loopback, in a directory that is removed afterwards.</summary>
+internal sealed class LocalCluster(string parentDirectory) : IDisposable
+{
+    private static readonly TimeSpan WaitLimit = TimeSpan.FromSeconds(60);
+
+    private readonly string _directory = Path.Combine(parentDirectory, $"angelfish-bench-{Path.GetRandomFileName()}");
+    private readonly List<ValidatorProcess> _validators = [];
+
+    public IReadOnlyList<ValidatorProcess> Validators => _validators;
+
+    /// <summary>Finds free ports below those that the kernel hands out by itself.</summary>
+    public static int FindBasePort(int nodes)
+    {
+        for (int attempt = 0; attempt < 100; attempt++)
+        {
+            int first = Random.Shared.Next(10_000, 32_000);
+            if (Enumerable.Range(0, ClusterPlan.PortsPerNode * nodes).All(offset => IsFree(first + offset, offset % ClusterPlan.PortsPerNode == 0)))
+                return first;
+        }
+        throw new IOException($"found no {ClusterPlan.PortsPerNode * nodes} free ports in a row; name the first with --base-port");
+    }
+
+    /// <summary>Starts the first <paramref name="running"/> validators, and waits until they are all linked.</summary>
+    public async Task StartAsync(ClusterPlan plan, int running, string[] flags, CancellationToken cancel)
+    {
+        var committee = plan.Write(_directory);
+        Protocol.ValidatorSet live = default;
+        for (int id = 0; id < running; id++)
+            live.Add(new Protocol.ValidatorId(id));
+        if (!committee.IsQuorum(live))
+            throw new InvalidDataException($"{running} of {plan.Nodes} validators are no quorum, so nothing would commit; lower --crashed");
+        for (int id = 0; id < running; id++)
+            _validators.Add(new ValidatorProcess(id, ClusterPlan.NodeDirectory(_directory, id), plan.HttpAddress(id), flags));
+        if (await WaitAsync(sample => sample["peers_connected"] == running - 1, cancel) is null)
+            throw new IOException($"the validators did not link up within {WaitLimit.TotalSeconds} s");
+    }
+
+    public async Task<Sample[]> SampleAsync(CancellationToken cancel) =>
+        await Task.WhenAll(_validators.Select(async validator => new Sample(await validator.Http.StatusAsync(cancel))));
+
+    /// <summary>Polls until the condition holds for every validator. Returns null if it does not in time.</summary>
+    public async Task<Sample[]?> WaitAsync(Predicate<Sample> condition, CancellationToken cancel)
+    {
+        for (TimeSpan end = Clock.Now + WaitLimit; Clock.Now < end; await Task.Delay(50, cancel))
+        {
+            try
+            {
+                if (await SampleAsync(cancel) is var samples && Array.TrueForAll(samples, condition))
+                    return samples;
+            }
+            catch (IOException)
+            {
+                ThrowIfAnyExited();
+            }
+        }
+        return null;
+    }
+
+    public void ThrowIfAnyExited() => _validators.ForEach(validator => validator.ThrowIfExited());
+
+    public void Dispose()
+    {
+        _validators.ForEach(validator => validator.BeginStop());
+        _validators.ForEach(validator => validator.Dispose());
+        if (Directory.Exists(_directory))
+            Directory.Delete(_directory, recursive: true);
+    }
+
+    private static bool IsFree(int port, bool isUdp)
+    {
+        try
+        {
+            Ports.Bind(new(System.Net.IPAddress.Loopback, port), isUdp ? ProtocolType.Udp : ProtocolType.Tcp, "a trial").Dispose();
+            return true;
+        }
+        catch (IOException)
+        {
+            return false;
+        }
+    }
+}

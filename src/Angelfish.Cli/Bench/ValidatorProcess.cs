@@ -1,0 +1,68 @@
+using System.Collections.Concurrent;
+using System.Diagnostics;
+
+namespace Angelfish.Cli;
+
+/// <summary>A validator as a child process of this same program.</summary>
+internal sealed class ValidatorProcess : IDisposable
+{
+    private const int LinesKept = 8;
+
+    private readonly Process _process;
+    private readonly ConcurrentQueue<string> _lastLines = new();
+
+    public ValidatorProcess(int id, string directory, HostAndPort httpAddress, IEnumerable<string> flags)
+    {
+        (Id, Http) = (id, new NodeHttp(httpAddress));
+        string program = Environment.ProcessPath ?? throw new IOException("cannot find this program's own file, to start validators from");
+        _process = new Process
+        {
+            StartInfo = new ProcessStartInfo(program, ["run", "--dir", directory, RunCommand.StopWithInputFlag, .. flags])
+            {
+                RedirectStandardInput = true,
+                RedirectStandardError = true,
+            },
+        };
+        _process.ErrorDataReceived += (_, line) => Keep(line.Data);
+        _process.Start();
+        _process.BeginErrorReadLine();
+    }
+
+    public int Id { get; }
+
+    public NodeHttp Http { get; }
+
+    /// <summary>The warnings among its last lines.</summary>
+    public IEnumerable<string> Warnings => _lastLines.Where(line => line.Contains(" warn ", StringComparison.Ordinal));
+
+    /// <summary>Throws its own last words if it has stopped.</summary>
+    public void ThrowIfExited()
+    {
+        if (!_process.HasExited)
+            return;
+        _process.WaitForExit();
+        string words = _lastLines.LastOrDefault(line => line.StartsWith("error: ", StringComparison.Ordinal))?["error: ".Length..]
+            ?? string.Join(" | ", _lastLines);
+        throw new IOException($"validator {Id} stopped with exit code {_process.ExitCode}: {words}");
+    }
+
+    public void BeginStop() => _process.StandardInput.Close();
+
+    public void Dispose()
+    {
+        if (!_process.WaitForExit(TimeSpan.FromSeconds(10)))
+            _process.Kill();
+        _process.WaitForExit();
+        _process.Dispose();
+        Http.Dispose();
+    }
+
+    private void Keep(string? line)
+    {
+        if (line is null || line.Contains(" info ", StringComparison.Ordinal))
+            return;
+        _lastLines.Enqueue(line);
+        if (_lastLines.Count > LinesKept)
+            _lastLines.TryDequeue(out _);
+    }
+}

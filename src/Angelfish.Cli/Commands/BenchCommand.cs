@@ -1,0 +1,51 @@
+namespace Angelfish.Cli;
+
+internal static class BenchCommand
+{
+    public static Command Create()
+    {
+        (Flag<int> nodes, Flag<int> leaders, Flag<int> depth) = (Flags.Nodes("4"), Flags.Leaders(), Flags.GarbageDepth());
+        var crashed = new Flag<int>("--crashed", "How many of the validators are never started.", text => Values.Count(text), "0");
+        var basePort = new Flag<int>("--base-port", "The first port. Default: any free ones.", text => Values.Count(text, 1, ushort.MaxValue));
+        Flag<string> directory = Flags.Path("--dir", "Where the logs are kept during the run.", Path.GetTempPath());
+        Option<bool> json = Flags.Json();
+        var command = new Command("bench", "Start validators here, load them and compare their logs. Example: angelfish bench --nodes 4 --rate max")
+        {
+            nodes.Option, leaders.Option, depth.Option, crashed.Option, basePort.Option, directory.Option, json,
+        };
+        var loadFlags = new LoadFlags(command, warmUp: "2");
+        var settings = new SettingFlags(command, NodeSettings.Tuning);
+        command.SetAction(async (parsed, cancel) =>
+        {
+            LoadPlan load = loadFlags.In(parsed);
+            int running = Math.Max(0, nodes.In(parsed) - crashed.In(parsed));
+            string[] flags = [.. settings.In(parsed).Select(given => $"{given.Setting.Flag}={given.Text}")];
+            var plan = new ClusterPlan(nodes.In(parsed), basePort.IsIn(parsed) ? basePort.In(parsed) : LocalCluster.FindBasePort(nodes.In(parsed)))
+            {
+                LeadersPerRound = leaders.In(parsed),
+                GarbageDepth = depth.In(parsed),
+            };
+
+            using var cluster = new LocalCluster(directory.In(parsed));
+            Terminal.Progress($"starting {running} validators");
+            await cluster.StartAsync(plan, running, flags, cancel);
+            Report(cluster, await Benchmark.RunAsync(cluster, plan, load, cancel), parsed.GetValue(json));
+        });
+        return command;
+    }
+
+    private static void Report(LocalCluster cluster, BenchResult result, bool asJson)
+    {
+        foreach (ValidatorProcess validator in cluster.Validators)
+        {
+            foreach (string warning in validator.Warnings)
+                Console.Error.WriteLine($"validator {validator.Id}: {warning}");
+        }
+        if (asJson)
+            result.PrintJson();
+        else
+            result.PrintText();
+        if (result.Disagreement is string disagreement)
+            throw new InvalidDataException($"the logs do not agree: {disagreement}");
+    }
+}

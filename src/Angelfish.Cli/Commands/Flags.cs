@@ -1,0 +1,72 @@
+using Angelfish.Protocol;
+
+namespace Angelfish.Cli;
+
+/// <summary>The flags that several commands share.</summary>
+internal static class Flags
+{
+    public static Option<bool> Json() => new("--json") { Description = "Print the result as JSON." };
+
+    public static Flag<string> Path(string name, string help, string? fallback = null) =>
+        new(name, help, text => text.Length > 0 ? text : throw new FormatException("expected a path"), fallback);
+
+    public static Flag<int> Nodes(string? fallback) =>
+        new("--nodes", "How many validators.", text => Values.Count(text, 1, ValidatorSet.Capacity), fallback);
+
+    public static Flag<int> Leaders() => new("--leaders", "Leaders per round.", text => Values.Count(text, 1, ValidatorSet.Capacity), "1");
+
+    public static Flag<int> GarbageDepth() => new(
+        "--gc-depth", "Rounds kept in memory below the last commit.", text => Values.Count(text, 4, Committee.MaxGarbageDepth),
+        $"{CommitteeRules.DefaultGarbageDepth}");
+}
+
+/// <summary>The settings of node.json as flags, which override the file.</summary>
+internal sealed class SettingFlags
+{
+    private readonly (Setting Setting, Flag<string> Flag)[] _flags;
+
+    public SettingFlags(Command command, IEnumerable<Setting> settings)
+    {
+        _flags = [.. settings.Select(setting => (setting, new Flag<string>(setting.Flag, setting.Help, text => Checked(setting, text))))];
+        foreach ((_, Flag<string> flag) in _flags)
+            command.Add(flag.Option);
+    }
+
+    public IEnumerable<(Setting Setting, string Text)> In(ParseResult parsed) =>
+        _flags.Where(each => each.Flag.IsIn(parsed)).Select(each => (each.Setting, each.Flag.In(parsed)));
+
+    public NodeSettings ApplyTo(NodeSettings settings, ParseResult parsed) =>
+        In(parsed).Aggregate(settings, (sofar, given) => given.Setting.Apply(sofar, given.Text));
+
+    private static string Checked(Setting setting, string text)
+    {
+        setting.Apply(new NodeSettings(), text);
+        return text;
+    }
+}
+
+/// <summary>One of a node's ports, named by its address or by the node's directory.</summary>
+internal sealed class NodeFlags
+{
+    private readonly Flag<HostAndPort> _to;
+    private readonly Flag<string> _directory = Flags.Path("--dir", "A node's directory, in place of --to.");
+    private readonly bool _isHttp;
+
+    public NodeFlags(Command command, bool isHttp)
+    {
+        _isHttp = isHttp;
+        _to = new("--to", $"HOST:PORT of a node's {(isHttp ? "HTTP" : "client")} port.", HostAndPort.Parse);
+        command.Add(_to.Option);
+        command.Add(_directory.Option);
+    }
+
+    public HostAndPort In(ParseResult parsed)
+    {
+        if (_to.IsIn(parsed) == _directory.IsIn(parsed))
+            throw new FormatException("name the node with either --to HOST:PORT or --dir D/node-I");
+        if (_to.IsIn(parsed))
+            return _to.In(parsed);
+        var settings = NodeSettings.Read(_directory.In(parsed));
+        return _isHttp ? NodeSettings.Require(settings.HttpListen, "http_listen") : NodeSettings.Require(settings.ClientListen, "client_listen");
+    }
+}

@@ -1,0 +1,54 @@
+using Angelfish.Protocol;
+
+namespace Angelfish.Cli;
+
+internal static class InitCommand
+{
+    public static Command Create()
+    {
+        Flag<string> directory = Flags.Path("--dir", "Where to write the committee and its nodes.");
+        (Flag<int> nodes, Flag<int> leaders, Flag<int> depth) = (Flags.Nodes(null), Flags.Leaders(), Flags.GarbageDepth());
+        var basePort = new Flag<int>(
+            "--base-port", "Node I gets UDP P+3I for peers, TCP P+3I+1 for clients and P+3I+2 for HTTP.",
+            text => Values.Count(text, 1, ushort.MaxValue), "7000");
+        var hosts = new Flag<string[]>("--hosts", "Each validator's host, with commas.", text => Values.List(text, host => host));
+        var stakes = new Flag<long[]>(
+            "--stakes", "Each validator's stake, with commas.", text => Values.List(text, stake => Values.Whole(stake, 1, Committee.MaxStake)));
+        Option<bool> json = Flags.Json();
+        var command = new Command("init", "Make a committee's keys and files. Example: angelfish init --dir demo --nodes 4")
+        {
+            directory.Option, nodes.Option, basePort.Option, leaders.Option, depth.Option, hosts.Option, stakes.Option, json,
+        };
+        command.SetAction(parsed =>
+        {
+            var plan = new ClusterPlan(nodes.In(parsed), basePort.In(parsed))
+            {
+                LeadersPerRound = leaders.In(parsed),
+                GarbageDepth = depth.In(parsed),
+                Hosts = hosts.IsIn(parsed) ? hosts.In(parsed) : [],
+                Stakes = stakes.IsIn(parsed) ? stakes.In(parsed) : [],
+            };
+            Report(plan, plan.Write(directory.In(parsed)), directory.In(parsed), parsed.GetValue(json));
+        });
+        return command;
+    }
+
+    private static void Report(ClusterPlan plan, Committee committee, string directory, bool asJson)
+    {
+        if (asJson)
+        {
+            Terminal.Json(json =>
+            {
+                json.WriteString("chain_id", committee.ChainId.ToString());
+                json.WriteNumber("nodes", plan.Nodes);
+            });
+            return;
+        }
+        Console.WriteLine($"Made a committee of {plan.Nodes} with chain id {committee.ChainId}. Start each with 'angelfish run --dir':");
+        for (int id = 0; id < plan.Nodes; id++)
+        {
+            Console.WriteLine(
+                $"  {Terminal.Printable(ClusterPlan.NodeDirectory(directory, id))}  clients {plan.ClientAddress(id)}  HTTP {plan.HttpAddress(id)}");
+        }
+    }
+}

@@ -1,0 +1,51 @@
+using System.Text.Json;
+using HdrHistogram;
+
+namespace Angelfish.Cli;
+
+/// <summary>What a load run has seen. Times are counted from its start.</summary>
+internal sealed class LoadResult(LoadPlan plan)
+{
+    private static readonly long LongestMicroseconds = (long)TimeSpan.FromHours(1).TotalMicroseconds;
+
+    private readonly LongHistogram _microseconds = new(LongestMicroseconds, 3);
+
+    public long Sent { get; set; }
+
+    /// <summary>Scheduled, but still held back by the nodes when the time was up.</summary>
+    public long Unsent { get; set; }
+
+    public long Receipts { get; private set; }
+
+    public long ReceiptsInWindow { get; private set; }
+
+    public string Latency => _microseconds.TotalCount == 0
+        ? "no receipts"
+        : $"mean {Mean:#,0.0} ms, median {Percentile(50):#,0.0} ms, p99 {Percentile(99):#,0.0} ms";
+
+    private double Mean => _microseconds.TotalCount == 0 ? 0 : _microseconds.GetMean() / 1000;
+
+    public void Add(TimeSpan scheduled, TimeSpan now, long count)
+    {
+        Receipts += count;
+        if (now >= plan.WarmUp && now < plan.End)
+            ReceiptsInWindow += count;
+        if (scheduled >= plan.WarmUp)
+            _microseconds.RecordValueWithCount(Math.Clamp((long)(now - scheduled).TotalMicroseconds, 0, LongestMicroseconds), count);
+    }
+
+    public void WriteLatency(Utf8JsonWriter json)
+    {
+        json.WriteStartObject("latency_ms");
+        foreach ((string name, double value) in new[] { ("mean", Mean), ("p50", Percentile(50)), ("p99", Percentile(99)) })
+        {
+            if (_microseconds.TotalCount == 0)
+                json.WriteNull(name);
+            else
+                json.WriteNumber(name, Math.Round(value, 3));
+        }
+        json.WriteEndObject();
+    }
+
+    private double Percentile(double percent) => _microseconds.TotalCount == 0 ? 0 : _microseconds.GetValueAtPercentile(percent) / 1000.0;
+}

@@ -1,0 +1,52 @@
+using System.Runtime.InteropServices;
+using Angelfish.Cli;
+using Angelfish.Protocol;
+
+var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.")
+{
+    InitCommand.Create(),
+    RunCommand.Create(),
+    SubmitCommand.Create(),
+    TailCommand.Create(),
+    StatusCommand.Create(),
+    LoadCommand.Create(),
+    BenchCommand.Create(),
+};
+
+// A transaction may start with @, so no argument names a file of more arguments.
+ParseResult parsed = root.Parse(args.Length > 0 ? args : ["--help"], new ParserConfiguration { ResponseFileTokenReplacer = null });
+if (parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
+{
+    foreach (var error in parsed.Errors)
+        Terminal.Error(error.Message);
+    string command = parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ";
+    Console.Error.WriteLine($"See 'angelfish {command}--help'.");
+    return 2;
+}
+
+// The first signal asks the command to stop and clean up. A second ends the process.
+using var stop = new CancellationTokenSource();
+using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, OnSignal);
+using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, OnSignal);
+try
+{
+    var configuration = new InvocationConfiguration { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = null };
+    return await parsed.InvokeAsync(configuration, stop.Token);
+}
+catch (OperationCanceledException) when (stop.IsCancellationRequested)
+{
+    Terminal.Error("interrupted");
+    return 130;
+}
+catch (Exception error) when (error is IOException or InvalidDataException or FormatException or UnauthorizedAccessException
+    or SafetyViolationException)
+{
+    Terminal.Error(error.Message);
+    return 1;
+}
+
+void OnSignal(PosixSignalContext signal)
+{
+    signal.Cancel = !stop.IsCancellationRequested;
+    _ = stop.CancelAsync();
+}

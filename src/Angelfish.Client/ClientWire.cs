@@ -1,0 +1,132 @@
+using System.Buffers.Binary;
+using System.Text;
+
+namespace Angelfish.Client;
+
+internal enum ClientMode : byte
+{
+    Submit = 1,
+    Follow = 2,
+}
+
+/// <summary>The first byte of what a node sends to a client that opened with the preamble.</summary>
+internal enum ReplyKind : byte
+{
+    Welcome = 1,
+    Receipts = 2,
+    Commit = 3,
+    Error = 4,
+}
+
+/// <summary>Where a transaction stands in the log: its commit, counted from 1, and its place there, counted from 0.</summary>
+internal readonly record struct Receipt(long Commit, long Position);
+
+/// <summary>The receipts of a client's next <paramref name="Count"/> transactions, which stand side by side.</summary>
+internal readonly record struct ReceiptRun(Receipt First, int Count);
+
+/// <summary>A commit without its transactions.</summary>
+internal sealed record CommitHeader(long Index, long Round, int Leader, byte[] ChainHash, long TransactionCount);
+
+/// <summary>The client port's protocol. All numbers are big-endian.</summary>
+internal static class ClientWire
+{
+    public const byte Version = 1;
+    public const int MaxTransactionBytes = 1 << 20;
+    public const int LengthBytes = 4;
+    public const int PreambleBytes = 14;
+    public const int ChainIdBytes = 32;
+    public const int WelcomeBytes = 2 + ChainIdBytes;
+    public const int ReceiptsBytes = 21;
+    public const int CommitBytes = 59;
+    public const int MaxErrorBytes = 2 + byte.MaxValue;
+
+    /// <summary>Read as a length this is over a billion, so it is no transaction's.</summary>
+    public static ReadOnlySpan<byte> Magic => "AFSH"u8;
+
+    public static byte[] Preamble(ClientMode mode, long firstCommit)
+    {
+        byte[] preamble = [.. Magic, Version, (byte)mode, .. new byte[8]];
+        BinaryPrimitives.WriteInt64BigEndian(preamble.AsSpan(6), firstCommit);
+        return preamble;
+    }
+
+    public static bool TryReadPreamble(ReadOnlySpan<byte> preamble, out ClientMode mode, out long firstCommit)
+    {
+        (mode, firstCommit) = ((ClientMode)preamble[5], BinaryPrimitives.ReadInt64BigEndian(preamble[6..]));
+        return preamble[4] == Version && (mode == ClientMode.Submit || (mode == ClientMode.Follow && firstCommit >= 1));
+    }
+
+    /// <summary>What is wrong with a transaction of this length, or null.</summary>
+    public static string? CheckLength(long length) => length switch
+    {
+        0 => "the transaction is empty; a transaction has 1 byte to 1 MiB",
+        > MaxTransactionBytes => "the transaction is too large; a transaction has 1 byte to 1 MiB (1048576 bytes)",
+        _ => null,
+    };
+
+    /// <summary>Counts the whole, legal transactions at the start of the bytes, and returns how many bytes they take.</summary>
+    public static int MeasureTransactions(ReadOnlySpan<byte> bytes, out int count)
+    {
+        int end = 0;
+        for (count = 0; bytes.Length - end > LengthBytes; count++)
+        {
+            uint length = BinaryPrimitives.ReadUInt32BigEndian(bytes[end..]);
+            if (length is 0 or > MaxTransactionBytes || length > bytes.Length - end - LengthBytes)
+                break;
+            end += LengthBytes + (int)length;
+        }
+        return end;
+    }
+
+    public static int WriteWelcome(Span<byte> reply, ReadOnlySpan<byte> chainId)
+    {
+        (reply[0], reply[1]) = ((byte)ReplyKind.Welcome, Version);
+        chainId.CopyTo(reply[2..]);
+        return WelcomeBytes;
+    }
+
+    public static int WriteReceipts(Span<byte> reply, ReceiptRun run)
+    {
+        reply[0] = (byte)ReplyKind.Receipts;
+        BinaryPrimitives.WriteInt64BigEndian(reply[1..], run.First.Commit);
+        BinaryPrimitives.WriteInt64BigEndian(reply[9..], run.First.Position);
+        BinaryPrimitives.WriteInt32BigEndian(reply[17..], run.Count);
+        return ReceiptsBytes;
+    }
+
+    public static ReceiptRun ReadReceipts(ReadOnlySpan<byte> reply) => new(
+        new Receipt(BinaryPrimitives.ReadInt64BigEndian(reply[1..]), BinaryPrimitives.ReadInt64BigEndian(reply[9..])),
+        BinaryPrimitives.ReadInt32BigEndian(reply[17..]));
+
+    /// <summary>The commit's transactions follow, each after its length.</summary>
+    public static byte[] WriteCommit(CommitHeader commit)
+    {
+        var reply = new byte[CommitBytes];
+        reply[0] = (byte)ReplyKind.Commit;
+        BinaryPrimitives.WriteInt64BigEndian(reply.AsSpan(1), commit.Index);
+        BinaryPrimitives.WriteInt64BigEndian(reply.AsSpan(9), commit.Round);
+        BinaryPrimitives.WriteUInt16BigEndian(reply.AsSpan(17), (ushort)commit.Leader);
+        commit.ChainHash.CopyTo(reply, 19);
+        BinaryPrimitives.WriteInt64BigEndian(reply.AsSpan(51), commit.TransactionCount);
+        return reply;
+    }
+
+    public static CommitHeader ReadCommit(ReadOnlySpan<byte> reply) => new(
+        BinaryPrimitives.ReadInt64BigEndian(reply[1..]),
+        BinaryPrimitives.ReadInt64BigEndian(reply[9..]),
+        BinaryPrimitives.ReadUInt16BigEndian(reply[17..]),
+        reply[19..51].ToArray(),
+        BinaryPrimitives.ReadInt64BigEndian(reply[51..]));
+
+    /// <summary>An error is the last reply on its connection. Its text is ASCII, cut to 255 bytes.</summary>
+    public static int WriteError(Span<byte> reply, string message)
+    {
+        Ascii.FromUtf16(message, reply.Slice(2, byte.MaxValue), out int length);
+        (reply[0], reply[1]) = ((byte)ReplyKind.Error, (byte)length);
+        return 2 + length;
+    }
+
+    /// <summary>A node's text goes to terminals, so only printable ASCII is kept.</summary>
+    public static string ReadErrorText(ReadOnlySpan<byte> text) =>
+        new([.. text.ToArray().Select(character => character is >= 0x20 and < 0x7F ? (char)character : '?')]);
+}

@@ -1,0 +1,41 @@
+using System.Globalization;
+using System.Net;
+using System.Net.Sockets;
+
+namespace Angelfish.Client;
+
+/// <summary>An address as people write it: <c>10.0.0.1:7000</c>, <c>[::1]:7000</c> or <c>name:7000</c>.</summary>
+internal sealed record HostAndPort(string Host, int Port)
+{
+    /// <exception cref="FormatException">The text is no such address.</exception>
+    public static HostAndPort Parse(string text)
+    {
+        text = text.Trim();
+        int colon = text.LastIndexOf(':');
+        string host = colon > 0 ? text[..colon] : "";
+        bool isBracketed = host is ['[', .., ']'];
+        host = isBracketed ? host[1..^1] : host;
+        UriHostNameType type = Uri.CheckHostName(host);
+        return type != UriHostNameType.Unknown && isBracketed == (type == UriHostNameType.IPv6)
+            && ushort.TryParse(text.AsSpan(colon + 1), NumberStyles.None, CultureInfo.InvariantCulture, out ushort port) && port > 0
+                ? new HostAndPort(host, port)
+                : throw new FormatException($"'{text}' is not an address; write HOST:PORT with a port from 1 to 65535, as in 127.0.0.1:7001");
+    }
+
+    /// <summary>Prefers IPv4 where a name has addresses of both kinds.</summary>
+    public IPEndPoint Resolve()
+    {
+        try
+        {
+            return new IPEndPoint(
+                IPAddress.TryParse(Host, out IPAddress? literal) ? literal : Dns.GetHostAddresses(Host).OrderBy(a => a.AddressFamily).First(),
+                Port);
+        }
+        catch (SocketException error)
+        {
+            throw new IOException($"cannot find the address of '{Host}': {error.Message}", error);
+        }
+    }
+
+    public override string ToString() => Host.Contains(':', StringComparison.Ordinal) ? $"[{Host}]:{Port}" : $"{Host}:{Port}";
+}

@@ -1,0 +1,48 @@
+namespace Angelfish.Node;
+
+/// <summary>A validator's two secret keys, each in a file of its own.</summary>
+internal sealed record NodeKeys(SecretKey Signing, LinkKey Link)
+{
+    private const string SigningFile = "signing.key";
+    private const string LinkFile = "link.key";
+
+    public static NodeKeys Generate() => new(SecretKey.Generate(), LinkKey.Generate());
+
+    /// <summary>Reads the keys, and checks that they are those of the given member.</summary>
+    public static NodeKeys Read(string directory, CommitteeFile committee, ValidatorId self)
+    {
+        var keys = new NodeKeys(
+            ReadKey(Path.Combine(directory, SigningFile), "signing", bytes => SecretKey.TryRead(bytes)),
+            ReadKey(Path.Combine(directory, LinkFile), "link", LinkKey.TryRead));
+        CheckOwner(SigningFile, "signing", member => member.SigningKey.Bytes.SequenceEqual(keys.Signing.PublicKey.Bytes));
+        CheckOwner(LinkFile, "link", member => member.LinkKey.AsSpan().SequenceEqual(keys.Link.Public));
+        return keys;
+
+        void CheckOwner(string file, string kind, Predicate<MemberEntry> matches)
+        {
+            int owner = committee.Members.ToList().FindIndex(matches);
+            if (owner == self.Value)
+                return;
+            throw new InvalidDataException(
+                $"the {kind} key in {Path.Combine(directory, file)} does not match that of member {self} in the committee file " +
+                $"({(owner < 0 ? "it is no member's" : $"it is member {owner}'s")}); put back this validator's own key, or its committee file");
+        }
+    }
+
+    public void Write(string directory)
+    {
+        WriteKey(Path.Combine(directory, SigningFile), Signing.ToBytes());
+        WriteKey(Path.Combine(directory, LinkFile), Link.Secret);
+    }
+
+    private static void WriteKey(string path, byte[] secret) =>
+        ConfigObject.Write(path, isSecret: true, json => json.WriteString("secret", Convert.ToHexStringLower(secret)));
+
+    private static T ReadKey<T>(string path, string kind, Func<byte[], T?> read)
+    {
+        var file = ConfigObject.Read(path, $"{kind} key file", "restore it from a backup, since the committee accepts no other key");
+        T key = file.Required("secret", text => read(Values.Hex(text)) ?? throw new FormatException($"this is not a {kind} key"));
+        file.RefuseOtherKeys();
+        return key;
+    }
+}

@@ -1,0 +1,160 @@
+namespace Angelfish.Node;
+
+/// <summary>Hosts the replica: feeds it the other roles' events, and carries out its effects.</summary>
+internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
+{
+    /// <summary>Records that nothing waits for are flushed once this many bytes have gathered.</summary>
+    private const int IdleFlushBytes = 1 << 20;
+
+    /// <summary>Peers are held back while this many bytes wait for the disk.</summary>
+    private const int LogBacklogBytes = 16 << 20;
+
+    private readonly Wiring _wiring;
+    private readonly ValidatorId _self;
+    private readonly ITransport _transport;
+    private readonly CommitFeed _feed;
+    private readonly Warnings _warnings;
+    private readonly Replica _replica;
+    private readonly Mempool _mempool;
+    private readonly LogWriter _log;
+    private readonly StoredSender _storedSender;
+    private readonly WireWriter _payloadHead = new(PayloadInfo.Bytes);
+    private readonly List<OutputPayload> _outputPayloads = new(4096);
+
+    /// <summary>Our sealed payloads, kept until they are flushed and may be sent.</summary>
+    private readonly Deque<(LogPosition At, PooledBuffer Frame)> _unsent = new(256);
+
+    private bool _hasStarted;
+    private bool _hasPromised;
+
+    /// <summary>Replays the log.</summary>
+    public ConsensusRole(NodeSetup setup, Wiring wiring, ITransport transport, CommitFeed feed, Logger logger, Action<Exception> onFailure)
+    {
+        (_wiring, _self, _transport, _feed) = (wiring, setup.Self, transport, feed);
+        _warnings = new Warnings(logger, setup.Committee);
+        _mempool = new Mempool(wiring);
+        _replica = new Replica(setup.Committee, _self, setup.Settings.Replica, this);
+        LogTail tail = LogReplay.Run(setup.Log, new LogOwner(setup.Committee.ChainId, _self), _replica.Replay);
+        _log = new LogWriter(setup.Log, tail, setup.Settings.Durability, wiring.Consensus.Wake, onFailure);
+        _storedSender = new StoredSender(wiring, setup.Log, setup.Committee.Size, onFailure);
+        PublishState();
+    }
+
+    /// <summary>What any thread may know of the replica.</summary>
+    public Published<ReplicaState> State { get; } = new();
+
+    public int NextPayloadBytes => _mempool.NextPayloadBytes;
+
+    public TimeSpan Run(TimeSpan now)
+    {
+        _replica.Now = now;
+        if (!_hasStarted)
+            _replica.Start();
+        _hasStarted = true;
+        _replica.OnFlushed(_log.FlushedEnd);
+        _mempool.TakeChunks();
+        for (int left = _wiring.LinkEvents.Count; left > 0 && _wiring.LinkEvents.TryTake(out LinkEvent link); left--)
+            Handle(link);
+        while (_wiring.SignatureResults.TryTake(out SignatureWork work))
+        {
+            if (work.Check is null)
+                _replica.OnSigned(work.Share);
+            else
+                _replica.OnChecked(work.Check);
+        }
+        TimeSpan wakeAt = _replica.Step();
+
+        // A promise is flushed while it is being signed, since it will wait for both.
+        if (_replica.AwaitsFlush || _hasPromised || _log.PendingBytes >= IdleFlushBytes)
+            _log.Flush();
+        _hasPromised = false;
+        _wiring.IsLogBehind = _log.PendingBytes >= LogBacklogBytes;
+        _warnings.CheckProgress(_replica);
+        PublishState();
+        return wakeAt;
+    }
+
+    public void Dispose()
+    {
+        _storedSender.Dispose();
+        _log.Dispose();
+    }
+
+    public StoredPayload SealPayload(Slot slot, int maxBytes)
+    {
+        PooledBuffer frame = _mempool.Seal(slot, maxBytes, out PayloadInfo info);
+        LogPosition at = _log.Append(RecordKind.Payload, info.Write(_payloadHead.Clear()).Written, Frame.Body(frame));
+        _mempool.OnStored(at);
+        _unsent.Add((at, frame));
+        return new StoredPayload(info, at);
+    }
+
+    public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
+    {
+        _hasPromised |= kind == RecordKind.Promise;
+        return _log.Append(kind, head, tail);
+    }
+
+    public void Sign(in Statement statement) => _wiring.SignatureRequests.Post(new SignatureWork(new Share(statement, default)));
+
+    public void Check(SignatureCheck check) => _wiring.SignatureRequests.Post(new SignatureWork(default, check));
+
+    public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message) =>
+        _wiring.Outgoing.Post(new Outgoing(recipients, Frame.Copy(_wiring.Pool, message)));
+
+    public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot)
+    {
+        if (_unsent.Count > 0 && _unsent[0].At == record)
+            _wiring.Outgoing.Post(new Outgoing(recipients, _unsent.TakeFirst().Frame));
+        else
+            _storedSender.Send(recipients, record, slot);
+    }
+
+    public void SendOrdered(ValidatorId recipient, long commitIndex, Slot slot)
+    {
+        if (commitIndex <= _feed.Latest.Index)
+            _storedSender.SendOrdered(recipient, commitIndex, slot);
+    }
+
+    public void Output(ReadOnlySpan<byte> record, LogPosition at)
+    {
+        // The commit can be read before its receipts go out.
+        var reader = new WireReader(record);
+        OutputRecord output = OutputRecord.Read(ref reader, _outputPayloads);
+        _feed.Publish(output);
+        _mempool.OnOutput(output.Index, _outputPayloads, _self);
+    }
+
+    public TimeSpan LastHeard(ValidatorId peer) => _transport.LastHeard(peer.Value);
+
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour) => _warnings.Report(peer, misbehaviour);
+
+    private void PublishState() => State.Value = new ReplicaState(
+        _replica.Round, _replica.Floor, _replica.Linked.Count, _replica.Equivocations, _replica.CertifiedCheckpoint);
+
+    private void Handle(in LinkEvent link)
+    {
+        switch (link.Kind)
+        {
+            case LinkEventKind.Up:
+                _replica.OnLinkUp(link.Peer);
+                return;
+            case LinkEventKind.Down:
+                _replica.OnLinkDown(link.Peer);
+                return;
+            case LinkEventKind.Message:
+                _replica.OnMessage(link.Peer, link.Body.Span);
+                break;
+            case LinkEventKind.Payload:
+                _replica.OnPayload(link.Peer, link.Slot, link.Payload, link.Body.Span);
+                break;
+            default:
+                Report(link.Peer, Misbehaviour.MalformedMessage);
+                break;
+        }
+        _wiring.AddInboundBytes(-link.Body.Length);
+        link.Body.Release();
+    }
+}
+
+internal readonly record struct ReplicaState(Round Round, Round Floor, int PeersConnected, int Equivocations, long CertifiedCheckpoint);

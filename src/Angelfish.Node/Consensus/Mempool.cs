@@ -1,0 +1,77 @@
+using System.Runtime.InteropServices;
+
+namespace Angelfish.Node;
+
+/// <summary>Our clients' transactions, from the queue into payloads and on to their receipts.</summary>
+internal sealed class Mempool(Wiring wiring)
+{
+    private readonly Deque<Chunk> _waiting = new(16 * 1024);
+    private readonly Deque<Ticket> _tickets = new(32 * 1024);
+    private readonly Deque<Proposed> _proposed = new(1024);
+
+    public int NextPayloadBytes => _waiting.Count > 0 ? _waiting[0].Transactions.Length : 0;
+
+    public void TakeChunks()
+    {
+        while (wiring.Chunks.TryTake(out Chunk chunk))
+            _waiting.Add(chunk);
+    }
+
+    /// <summary>Packs the oldest chunks into a payload frame. <see cref="OnStored"/> must follow.</summary>
+    public PooledBuffer Seal(Slot slot, int maxBytes, out PayloadInfo info)
+    {
+        (int chunks, int size, int count) = (0, 0, 0);
+        while (chunks < _waiting.Count && size + _waiting[chunks].Transactions.Length <= maxBytes)
+            size += _waiting[chunks++].Transactions.Length;
+
+        PooledBuffer frame = PayloadCoder.RentFrame(wiring.Pool, size);
+        Span<byte> free = PayloadCoder.Transactions(frame);
+        for (int i = 0; i < chunks; i++)
+        {
+            Chunk chunk = _waiting.TakeFirst();
+            chunk.Transactions.Span.CopyTo(free);
+            free = free[chunk.Transactions.Length..];
+            _tickets.Add(new Ticket(chunk.Client, chunk.Count));
+            count += chunk.Count;
+            wiring.AddQueuedBytes(-chunk.Cost);
+            chunk.Transactions.Release();
+        }
+        wiring.Ingress.Wake();
+        _proposed.Add(new Proposed(chunks));
+        info = new PayloadInfo(Digest.Of(PayloadCoder.Transactions(frame)), size, count);
+        return PayloadCoder.Finish(wiring.Pool, frame, slot);
+    }
+
+    /// <summary>A payload keeps its position when it is proposed again, so that is what names it.</summary>
+    public void OnStored(LogPosition at) => _proposed[_proposed.Count - 1].At = at;
+
+    public void OnOutput(long commit, List<OutputPayload> payloads, ValidatorId self)
+    {
+        long position = 0;
+        foreach (ref readonly OutputPayload payload in CollectionsMarshal.AsSpan(payloads))
+        {
+            for (int i = 0; payload.Slot.Author == self && i < _proposed.Count; i++)
+            {
+                if (_proposed[i].At == payload.At)
+                    _proposed[i].First = new Receipt(commit, position);
+            }
+            position += payload.Count;
+        }
+
+        // Our payloads can be ordered out of turn, but each client gets its receipts in turn.
+        while (_proposed.Count > 0 && _proposed[0].First is Receipt next)
+        {
+            for (int tickets = _proposed.TakeFirst().Tickets; tickets > 0; tickets--)
+            {
+                Ticket ticket = _tickets.TakeFirst();
+                if (ticket.Client != default)
+                    wiring.Receipts.Post(new ChunkReceipts(ticket.Client, new ReceiptRun(next, ticket.Count)));
+                next = next with { Position = next.Position + ticket.Count };
+            }
+        }
+    }
+
+    private readonly record struct Ticket(ClientId Client, int Count);
+
+    private record struct Proposed(int Tickets, LogPosition At = default, Receipt? First = null);
+}

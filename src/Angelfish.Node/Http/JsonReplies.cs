@@ -1,0 +1,26 @@
+using System.Buffers;
+using System.Text.Json;
+using Microsoft.AspNetCore.Http;
+
+namespace Angelfish.Node;
+
+internal static class JsonReplies
+{
+    public static async Task ReplyAsync(this HttpContext context, int status, Action<Utf8JsonWriter> writeProperties)
+    {
+        var body = new ArrayBufferWriter<byte>(1024);
+        using (var json = new Utf8JsonWriter(body))
+        {
+            json.WriteStartObject();
+            writeProperties(json);
+            json.WriteEndObject();
+        }
+        body.Write("\n"u8);
+        HttpResponse response = context.Response;
+        (response.StatusCode, response.ContentType, response.ContentLength) = (status, "application/json", body.WrittenCount);
+        await response.Body.WriteAsync(body.WrittenMemory, context.RequestAborted);
+    }
+
+    public static Task ReplyErrorAsync(this HttpContext context, int status, string message) =>
+        context.ReplyAsync(status, json => json.WriteString("error", message));
+}

@@ -1,0 +1,202 @@
+namespace Angelfish.Node;
+
+/// <summary>One connection to the client port. The object is used again for later ones.</summary>
+internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int slot) : IWatcher
+{
+    /// <summary>After an error, this much is read and thrown away: closing on unread bytes could destroy the error.</summary>
+    private const int DrainBytes = 16 << 20;
+
+    private readonly TransactionCutter _cutter = new(wiring.Pool);
+    private readonly ClientReplies _replies = new(wiring.Pool);
+    private readonly byte[] _opening = new byte[ClientWire.PreambleBytes];
+    private int _descriptor;
+    private int _openingLength;
+    private int _drained;
+    private Phase _phase;
+    private Readiness _watched;
+    private string? _error;
+
+    private enum Phase
+    {
+        Closed,
+        Opening,
+        Reading,
+
+        /// <summary>Nothing more is read. The receipts that are owed go out, and then the error if there is one.</summary>
+        Finishing,
+        Draining,
+    }
+
+    public ClientId Id { get; private set; } = new(slot, 0);
+
+    /// <summary>Whether it stands in line for room in the queue. It keeps its place there even when it is closed.</summary>
+    public bool IsInLine { get; set; }
+
+    public bool IsDueToSend { get; set; }
+
+    public void Open(int descriptor)
+    {
+        (_descriptor, _phase, _openingLength, _drained, _error) = (descriptor, Phase.Opening, 0, 0, null);
+        Id = Id with { Generation = Id.Generation + 1 };
+        Update();
+    }
+
+    public void OnReady(Readiness readiness)
+    {
+        if (_phase is Phase.Opening or Phase.Draining || (_phase == Phase.Reading && (readiness & ~Readiness.Writable) != 0 && ingress.MayRead(this)))
+            Read();
+        Update();
+    }
+
+    public void OnTurnInLine()
+    {
+        if (_phase == Phase.Reading)
+            Read();
+        Update();
+    }
+
+    public void OnReceipts(ClientId client, ReceiptRun run)
+    {
+        if (client == Id && _phase != Phase.Closed)
+            _replies.AddReceipts(run);
+    }
+
+    /// <summary>Sends what is due, closes when all is done, and watches for what can come next.</summary>
+    public void Update()
+    {
+        if (_phase == Phase.Finishing && _replies.ChunksOwed == 0 && _error is not null)
+        {
+            _replies.AddError(_error);
+            (_error, _phase) = (null, Phase.Draining);
+        }
+        bool hadUnsent = _replies.HasUnsent;
+        if (!_replies.TrySend(_descriptor) || (_phase == Phase.Finishing && _replies.ChunksOwed == 0 && !_replies.HasUnsent))
+            Close();
+        if (_phase == Phase.Draining && hadUnsent && !_replies.HasUnsent)
+            _ = Os.ShutDownSending(_descriptor);
+        bool reads = _phase is Phase.Opening or Phase.Draining || (_phase == Phase.Reading && !IsInLine && _replies.HasRoomForRead);
+        Watch((reads ? Readiness.Readable : 0) | (_replies.HasUnsent ? Readiness.Writable : 0));
+    }
+
+    public void Close()
+    {
+        if (_phase == Phase.Closed)
+            return;
+        Watch(Readiness.None);
+        _ = Os.Close(_descriptor);
+        Retire();
+    }
+
+    private void Retire()
+    {
+        _phase = Phase.Closed;
+        _cutter.Reset();
+        _replies.Reset();
+        ingress.OnClosed(this);
+    }
+
+    /// <summary>With nothing to wait for the socket is not watched at all, or a hang-up would spin the loop.</summary>
+    private void Watch(Readiness readiness)
+    {
+        if (readiness == _watched)
+            return;
+        if (readiness == Readiness.None)
+            wiring.Ingress.Forget(_descriptor);
+        else
+            wiring.Ingress.Watch(_descriptor, this, readiness);
+        _watched = readiness;
+    }
+
+    private void Read()
+    {
+        if (_phase == Phase.Reading && !_replies.HasRoomForRead)
+            return;
+
+        // The opening is read exactly, so that what follows waits its turn like any other transaction.
+        int openingBytes = _openingLength < ClientWire.LengthBytes ? ClientWire.LengthBytes : ClientWire.PreambleBytes;
+        Span<byte> buffer = _phase == Phase.Opening ? _opening.AsSpan(_openingLength..openingBytes) : ingress.ReadBuffer;
+        long count = Os.Receive(_descriptor, buffer, buffer.Length);
+        if (count == Os.WouldBlock)
+            return;
+        if (count <= 0)
+            OnEndOfInput();
+        else if (_phase == Phase.Opening)
+            OnOpeningBytes((int)count);
+        else if (_phase == Phase.Reading)
+            OnTransactionBytes(buffer[..(int)count]);
+        else if ((_drained += (int)count) > DrainBytes)
+            Close();
+    }
+
+    private void OnEndOfInput()
+    {
+        if (_phase == Phase.Reading && _cutter.IsMidTransaction)
+            Refuse("the connection ended in the middle of a transaction");
+        else
+            _phase = Phase.Finishing;
+    }
+
+    private void OnOpeningBytes(int count)
+    {
+        _openingLength += count;
+        if (_openingLength == ClientWire.LengthBytes && !_opening.AsSpan().StartsWith(ClientWire.Magic))
+        {
+            StartReading();
+            if (_phase == Phase.Reading)
+                OnTransactionBytes(_opening.AsSpan(0, ClientWire.LengthBytes));
+        }
+        else if (_openingLength == ClientWire.PreambleBytes)
+        {
+            OnPreamble();
+        }
+    }
+
+    private void OnPreamble()
+    {
+        _replies.Open();
+        if (!ClientWire.TryReadPreamble(_opening, out ClientMode mode, out long firstCommit))
+        {
+            Refuse("the preamble is not understood; this node speaks version 1 of the client protocol, and commits start at 1");
+        }
+        else if (mode == ClientMode.Submit)
+        {
+            _replies.AddWelcome(ingress.ChainId);
+            StartReading();
+        }
+        else
+        {
+            Watch(Readiness.None);
+            if (ingress.Followers.TryAdopt(_descriptor, firstCommit))
+                Retire();
+            else
+                Refuse("this node already has its limit of followers; try another node");
+        }
+    }
+
+    private void StartReading()
+    {
+        _phase = Phase.Reading;
+        if (!ingress.TakesTransactions)
+            Refuse(IngressRole.VotesOnly);
+    }
+
+    private void OnTransactionBytes(ReadOnlySpan<byte> bytes)
+    {
+        while (_cutter.TryCut(ref bytes, out PooledBuffer run, out int count))
+        {
+            var chunk = new Chunk(run, count, _replies.AreWanted ? Id : default);
+            if (_replies.AreWanted)
+                _replies.ExpectReceipts();
+            wiring.AddQueuedBytes(chunk.Cost);
+            wiring.Chunks.Post(chunk);
+        }
+        if (_cutter.Problem is string problem)
+            Refuse(problem);
+    }
+
+    private void Refuse(string reason)
+    {
+        ingress.WarnOfClient(reason);
+        (_phase, _error) = (Phase.Finishing, _replies.AreWanted ? reason : null);
+    }
+}

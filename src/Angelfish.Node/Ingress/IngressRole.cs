@@ -1,0 +1,125 @@
+using System.Net.Sockets;
+
+namespace Angelfish.Node;
+
+/// <summary>The client port. When the queue is full it stops reading, and clients take turns as room comes free.</summary>
+internal sealed class IngressRole : IRole, IWatcher, IDisposable
+{
+    public const int MaxClients = 1024;
+    public const string VotesOnly = "this validator only votes (propose is never); send transactions to another";
+
+    private static readonly TimeSpan AcceptPause = TimeSpan.FromMilliseconds(100);
+
+    private readonly Wiring _wiring;
+    private readonly Socket _listener;
+    private readonly Logger _logger;
+    private readonly ClientConnection[] _clients;
+    private readonly Stack<ClientConnection> _free;
+    private readonly Queue<ClientConnection> _line = new(MaxClients);
+    private readonly List<ClientConnection> _dueToSend = new(MaxClients);
+    private TimeSpan _resumeAcceptingAt = Clock.Never;
+    private Throttle _warnings;
+
+    public IngressRole(NodeSetup setup, Wiring wiring, Socket listener, Followers followers, Logger logger)
+    {
+        (_wiring, _listener, Followers, _logger) = (wiring, listener, followers, logger);
+        (ChainId, TakesTransactions) = (setup.Committee.ChainId, setup.TakesTransactions);
+        _clients = [.. Enumerable.Range(0, MaxClients).Select(slot => new ClientConnection(this, wiring, slot))];
+        _free = new Stack<ClientConnection>(_clients);
+        wiring.Ingress.Watch(Descriptor, this, Readiness.Readable);
+    }
+
+    public Digest ChainId { get; }
+
+    public bool TakesTransactions { get; }
+
+    public Followers Followers { get; }
+
+    /// <summary>Shared by all clients. Its size is the most that one reads in a turn.</summary>
+    public byte[] ReadBuffer { get; } = new byte[(128 * 1024) - BufferPool.HeaderBytes];
+
+    private int Descriptor => (int)_listener.Handle;
+
+    /// <summary>A client inside this process. It may be made only before the loop starts.</summary>
+    public Socket ConnectLocally()
+    {
+        Span<int> pair = stackalloc int[2];
+        Os.Check(Os.CreateSocketPair(pair), "create a socket pair");
+        _free.Pop().Open(pair[0]);
+        return new Socket(new SafeSocketHandle(pair[1], ownsHandle: true));
+    }
+
+    public TimeSpan Run(TimeSpan now)
+    {
+        SendReceipts();
+        while (!_wiring.IsQueueFull && _line.TryDequeue(out ClientConnection? client))
+        {
+            client.IsInLine = false;
+            client.OnTurnInLine();
+        }
+        if (_resumeAcceptingAt <= now)
+        {
+            _resumeAcceptingAt = Clock.Never;
+            _wiring.Ingress.Watch(Descriptor, this, Readiness.Readable);
+        }
+        return _resumeAcceptingAt;
+    }
+
+    /// <summary>Whether the client may read now. If not, it is put in line.</summary>
+    public bool MayRead(ClientConnection client)
+    {
+        if (!_wiring.IsQueueFull && _line.Count == 0)
+            return true;
+        if (!client.IsInLine)
+            _line.Enqueue(client);
+        client.IsInLine = true;
+        return false;
+    }
+
+    public void OnClosed(ClientConnection client) => _free.Push(client);
+
+    public void WarnOfClient(string reason)
+    {
+        if (_warnings.Allows(Clock.Now))
+            _logger.Warn($"a client was refused: {reason}");
+    }
+
+    public void Dispose()
+    {
+        SendReceipts();
+        foreach (ClientConnection client in _clients)
+            client.Close();
+    }
+
+    /// <summary>Clients over the limit wait in the kernel's backlog until another leaves.</summary>
+    void IWatcher.OnReady(Readiness readiness)
+    {
+        int descriptor = 0;
+        while (_free.Count > 0 && (descriptor = Os.Accept(Descriptor)) >= 0)
+            _free.Pop().Open(descriptor);
+        if (descriptor == Os.WouldBlock)
+            return;
+        if (_warnings.Allows(Clock.Now))
+            _logger.Warn($"new clients must wait: this node is at its limit of {MaxClients} clients or of open files");
+        _wiring.Ingress.Forget(Descriptor);
+        _resumeAcceptingAt = Clock.Now + AcceptPause;
+    }
+
+    private void SendReceipts()
+    {
+        while (_wiring.Receipts.TryTake(out ChunkReceipts receipts))
+        {
+            ClientConnection client = _clients[receipts.Client.Slot];
+            client.OnReceipts(receipts.Client, receipts.Run);
+            if (!client.IsDueToSend)
+                _dueToSend.Add(client);
+            client.IsDueToSend = true;
+        }
+        foreach (ClientConnection client in _dueToSend)
+        {
+            client.IsDueToSend = false;
+            client.Update();
+        }
+        _dueToSend.Clear();
+    }
+}

@@ -1,0 +1,58 @@
+using System.Buffers.Binary;
+
+namespace Angelfish.Node;
+
+/// <summary>Cuts one client's bytes into runs of whole transactions, and keeps the one that is cut off by the end of a read.</summary>
+internal sealed class TransactionCutter(BufferPool pool)
+{
+    private readonly byte[] _prefix = new byte[ClientWire.LengthBytes];
+    private PooledBuffer _partial;
+    private int _filled;
+
+    /// <summary>Why the stream cannot go on, once a length is not legal.</summary>
+    public string? Problem { get; private set; }
+
+    public bool IsMidTransaction => _filled > 0;
+
+    /// <summary>Takes bytes until it has a run, which then belongs to the caller. Fails when it needs more, or has a problem.</summary>
+    public bool TryCut(ref ReadOnlySpan<byte> input, out PooledBuffer run, out int count)
+    {
+        (run, count) = (default, 0);
+        if (_filled == 0 && ClientWire.MeasureTransactions(input, out count) is > 0 and int length)
+        {
+            run = pool.Copy(input[..length]);
+            input = input[length..];
+            return true;
+        }
+        if ((_partial.IsNone && !(Fill(_prefix, ref input) && TryStartPartial())) || !Fill(_partial.Span, ref input))
+            return false;
+        (run, count, _partial, _filled) = (_partial, 1, default, 0);
+        return true;
+    }
+
+    public void Reset()
+    {
+        _partial.Release();
+        (_partial, _filled, Problem) = (default, 0, null);
+    }
+
+    private bool TryStartPartial()
+    {
+        uint length = BinaryPrimitives.ReadUInt32BigEndian(_prefix);
+        Problem = ClientWire.CheckLength(length);
+        if (Problem is not null)
+            return false;
+        _partial = pool.Rent(ClientWire.LengthBytes + (int)length);
+        _prefix.CopyTo(_partial.Span);
+        return true;
+    }
+
+    private bool Fill(Span<byte> target, ref ReadOnlySpan<byte> input)
+    {
+        int count = Math.Min(target.Length - _filled, input.Length);
+        input[..count].CopyTo(target[_filled..]);
+        input = input[count..];
+        _filled += count;
+        return _filled == target.Length;
+    }
+}

@@ -1,0 +1,64 @@
+using K4os.Compression.LZ4;
+
+namespace Angelfish.Node;
+
+/// <summary>Makes and opens payload messages. The digest is always of the plain bytes.</summary>
+internal static class PayloadCoder
+{
+    /// <summary>LZ4 allocates its tables when it is first used.</summary>
+    public static void Prepare()
+    {
+        var packed = new byte[64];
+        int length = LZ4Codec.Encode(new byte[256], packed);
+        LZ4Codec.Decode(packed.AsSpan(0, length), new byte[256]);
+    }
+
+    /// <summary>A frame for a payload of this size. The caller fills <see cref="Transactions"/>.</summary>
+    public static PooledBuffer RentFrame(BufferPool pool, int plainSize) => Frame.Rent(pool, PayloadPrefix.Bytes + plainSize);
+
+    public static Span<byte> Transactions(PooledBuffer frame) => Frame.Body(frame)[PayloadPrefix.Bytes..];
+
+    /// <summary>Finishes a filled frame, or gives a compressed one in its place if that saves a sixteenth.</summary>
+    public static PooledBuffer Finish(BufferPool pool, PooledBuffer frame, Slot slot)
+    {
+        ReadOnlySpan<byte> plain = Transactions(frame);
+        PooledBuffer packed = RentFrame(pool, plain.Length - 1 - (plain.Length / 16));
+        int packedSize = LZ4Codec.Encode(plain, Transactions(packed));
+        if (packedSize > 0)
+        {
+            Frame.Truncate(packed, PayloadPrefix.Bytes + packedSize);
+            (frame, packed) = (packed, frame);
+        }
+        new PayloadPrefix(slot, packedSize > 0 ? PayloadCodec.Lz4 : PayloadCodec.Plain, plain.Length).Write(Frame.Body(frame));
+        packed.Release();
+        return frame;
+    }
+
+    /// <summary>Checks a peer's payload down to the length of each transaction, and hashes it.</summary>
+    public static bool TryInspect(ReadOnlySpan<byte> message, Committee committee, BufferPool pool, out Slot slot, out PayloadInfo info)
+    {
+        (slot, info) = (default, default);
+        if (!PayloadPrefix.TryRead(message, committee, out PayloadPrefix prefix))
+            return false;
+        PooledBuffer unpacked = prefix.Codec == PayloadCodec.Lz4 ? pool.Rent(prefix.PlainSize) : default;
+        ReadOnlySpan<byte> plain = message[PayloadPrefix.Bytes..];
+        if (!unpacked.IsNone)
+            plain = unpacked.Span[..Math.Max(0, LZ4Codec.Decode(plain, unpacked.Span))];
+        if (plain.Length == prefix.PlainSize && ClientWire.MeasureTransactions(plain, out int count) == plain.Length)
+            (slot, info) = (prefix.Slot, new PayloadInfo(Digest.Of(plain), plain.Length, count));
+        unpacked.Release();
+        return !info.IsEmpty;
+    }
+
+    /// <summary>The transactions of a payload from our own log, in the message itself or in <paramref name="scratch"/>.</summary>
+    public static ArraySegment<byte> Open(ArraySegment<byte> message, Committee committee, ref byte[] scratch)
+    {
+        if (!PayloadPrefix.TryRead(message, committee, out PayloadPrefix prefix))
+            throw new InvalidDataException("a commit names a record that is not a payload");
+        if (prefix.Codec == PayloadCodec.Plain)
+            return message[PayloadPrefix.Bytes..];
+        if (scratch.Length < prefix.PlainSize)
+            scratch = GC.AllocateUninitializedArray<byte>(Math.Max(prefix.PlainSize, 2 * scratch.Length));
+        return new ArraySegment<byte>(scratch, 0, LZ4Codec.Decode(message.AsSpan(PayloadPrefix.Bytes), scratch));
+    }
+}

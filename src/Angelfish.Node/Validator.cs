@@ -1,0 +1,86 @@
+using System.Net.Sockets;
+using System.Runtime.ExceptionServices;
+using Microsoft.AspNetCore.Http;
+
+namespace Angelfish.Node;
+
+/// <summary>One running validator: its roles on their loops, its log and its ports.</summary>
+internal static class Validator
+{
+    /// <summary>Runs until it is told to stop, or throws what made it stop.</summary>
+    public static async Task RunAsync(NodeSetup setup, Logger logger, CancellationToken stop)
+    {
+        var ended = new TaskCompletionSource<Exception?>(TaskCreationOptions.RunContinuationsAsynchronously);
+        void Fail(Exception failure) => ended.TrySetResult(failure);
+
+        // Ports are taken before the log is replayed, so that a clash shows at once. All is let go in reverse order.
+        NodeSettings settings = setup.Settings;
+        using IDisposable logLock = LogReplay.Lock(setup.Log);
+        using var wiring = new Wiring(settings, Fail);
+        using var network = new NetworkRole(wiring, setup.Committee, setup.ToTransportOptions(), logger);
+        using Socket clientPort = Ports.Bind(NodeSettings.Require(settings.ClientListen, "client_listen").Resolve(), ProtocolType.Tcp, "clients");
+        using Socket httpPort = Ports.Bind(NodeSettings.Require(settings.HttpListen, "http_listen").Resolve(), ProtocolType.Tcp, "HTTP");
+        using var feed = new CommitFeed(setup.Committee.ChainId, Fail);
+        using var consensus = new ConsensusRole(setup, wiring, network.Transport, feed, logger, Fail);
+        using var followers = new Followers(setup, feed, logger, Fail);
+        using var ingress = new IngressRole(setup, wiring, clientPort, followers, logger);
+        var signatures = new BlsSignatures(setup.Committee.ChainId, [.. setup.File.Members.Select(each => each.SigningKey)], setup.Keys.Signing);
+        using Socket gateway = ingress.ConnectLocally();
+
+        // On a shared loop, this order lets one pass take an event from a socket to its answer.
+        wiring.Ingress.Add(ingress);
+        wiring.Consensus.Add(consensus);
+        wiring.Signatures.Add(new SignatureRole(wiring, signatures));
+        wiring.Network.Add(network);
+        PayloadCoder.Prepare();
+        try
+        {
+            foreach (EventLoop loop in wiring.Loops)
+                loop.Start();
+            using Submitter? submitter = await OpenGatewayAsync(setup, gateway, ended.Task);
+            using var http = new HttpServer(
+                httpPort,
+                [
+                    new(HttpMethods.Post, "/v1/transactions", new TransactionsRoute(setup, wiring, submitter).HandleAsync),
+                    new(HttpMethods.Get, "/v1/commits", new CommitsRoute(setup, feed).HandleAsync),
+                    new(HttpMethods.Get, "/v1/status", new StatusRoute(setup, wiring, feed, consensus.State, network.Transport, signatures).HandleAsync),
+                ],
+                logger);
+            await http.StartAsync();
+            Announce(setup, logger, feed.Latest.Index);
+            using (stop.Register(() => ended.TrySetResult(null)))
+            {
+                if (await ended.Task is Exception failure)
+                    ExceptionDispatchInfo.Throw(failure);
+            }
+            logger.Info($"stopping at commit {feed.Latest.Index}");
+        }
+        finally
+        {
+            foreach (EventLoop loop in wiring.Loops)
+                loop.Stop();
+        }
+    }
+
+    /// <summary>The HTTP routes' own connection to the ingress loop, which answers it unless it has failed.</summary>
+    private static async Task<Submitter?> OpenGatewayAsync(NodeSetup setup, Socket gateway, Task<Exception?> ended)
+    {
+        if (!setup.TakesTransactions)
+            return null;
+        Task<NodeConnection> opening = NodeConnection.OpenAsync(gateway, "the node", ClientMode.Submit, 0, CancellationToken.None);
+        if (await Task.WhenAny(opening, ended) == ended && await ended is Exception failure)
+            ExceptionDispatchInfo.Throw(failure);
+        return new Submitter(await opening);
+    }
+
+    private static void Announce(NodeSetup setup, Logger logger, long commitIndex)
+    {
+        NodeSettings settings = setup.Settings;
+        string ports = $"peers {settings.PeerListen ?? setup.File.Members[setup.Self.Value].Address}, " +
+            $"clients {settings.ClientListen}, HTTP {settings.HttpListen}";
+        string chainId = setup.Committee.ChainId.ToString();
+        logger.Info($"validator {setup.Self.Value} of {setup.Committee.Size} is running from commit {commitIndex}: {ports}; chain id {chainId}");
+        if (settings.Cores.Count > Wiring.Roles)
+            logger.Warn($"there are {Wiring.Roles} roles, so only the first {Wiring.Roles} of the cores are used");
+    }
+}

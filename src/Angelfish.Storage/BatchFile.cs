@@ -1,0 +1,85 @@
+using System.Runtime.InteropServices;
+
+namespace Angelfish.Storage;
+
+internal enum Durability
+{
+    /// <summary>A flush reaches the disk, and survives a loss of power.</summary>
+    Fsync,
+
+    /// <summary>A flush reaches the kernel, and survives a killed process only.</summary>
+    Os,
+}
+
+/// <summary>Puts batches on the disk. It blocks, so it runs on a thread of its own.</summary>
+internal sealed class BatchFile : IDisposable
+{
+    private readonly LogFiles _files;
+    private readonly Durability _durability;
+    private readonly FileStream _commitIndex;
+    private int _number;
+    private int _descriptor;
+
+    /// <summary>Direct I/O takes a tenth of the processor time of the page cache, but not every file system has it.</summary>
+    private bool _isDirect;
+
+    public BatchFile(LogFiles files, int segment, Durability durability)
+    {
+        (_files, _number, _durability, _isDirect) = (files, segment, durability, durability == Durability.Fsync);
+        _commitIndex = new FileStream(files.CommitIndex, FileMode.Append, FileAccess.Write, FileShare.ReadWrite, bufferSize: 0);
+        Open();
+    }
+
+    public void Write(Batch batch)
+    {
+        if (batch.Segment.Number != _number)
+        {
+            // The next header will say where this segment ends, so it must be whole whatever the durability.
+            Sync();
+            _files.CreateSegment(batch.Segment);
+            _number = batch.Segment.Number;
+            Reopen();
+        }
+        ReadOnlySpan<byte> blocks = batch.Blocks();
+        for (int written = 0; written < blocks.Length;)
+        {
+            long result = Os.WriteAt(_descriptor, blocks[written..], blocks.Length - written, batch.Offset + written);
+            if (result == Os.InvalidArgument && _isDirect)
+            {
+                _isDirect = false;
+                Reopen();
+                continue;
+            }
+            written += Check(result, "write");
+        }
+        if (_durability == Durability.Fsync)
+            Sync();
+        _commitIndex.Write(MemoryMarshal.AsBytes(CollectionsMarshal.AsSpan(batch.Outputs)));
+    }
+
+    public void Sync() => Check(Os.SyncData(_descriptor), "flush");
+
+    public void Dispose()
+    {
+        _ = Os.Close(_descriptor);
+        _commitIndex.Dispose();
+    }
+
+    private int Check(long result, string action) => result >= 0
+        ? (int)result
+        : throw new IOException($"cannot {action} {_files.Segment(_number)}: {Os.Describe(result)}. Nothing that was not stored has been sent");
+
+    private void Reopen()
+    {
+        _ = Os.Close(_descriptor);
+        Open();
+    }
+
+    private void Open()
+    {
+        _descriptor = Os.OpenForWriting(_files.Segment(_number), _isDirect);
+        if (_descriptor == Os.InvalidArgument && _isDirect)
+            _descriptor = Os.OpenForWriting(_files.Segment(_number), _isDirect = false);
+        Check(_descriptor, "open");
+    }
+}

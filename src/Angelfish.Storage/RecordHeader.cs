@@ -1,0 +1,54 @@
+using System.Buffers.Binary;
+using System.IO.Hashing;
+
+namespace Angelfish.Storage;
+
+/// <summary>
+/// What stands before each record's body. <paramref name="BatchOffset"/> is where its flush began: all before that was
+/// durable when it was written, which is how damage is told from a torn tail. Both checksums are seeded with the
+/// record's position, so a record is valid in its own place only.
+/// </summary>
+internal readonly record struct RecordHeader(RecordKind Kind, int Length, int BatchOffset, ulong BodyChecksum)
+{
+    public const int Bytes = 24;
+    public const int Alignment = 8;
+
+    private const int ChecksumAt = Bytes - 4;
+
+    /// <summary>From this record's start to the next one's.</summary>
+    public int Stride => StrideOf(Length);
+
+    public static int StrideOf(int length) => (Bytes + length + Alignment - 1) & -Alignment;
+
+    public static long SeedOf(long salt, LogPosition position) => salt ^ position.Value;
+
+    public static RecordHeader For(RecordKind kind, ReadOnlySpan<byte> body, int batchOffset, long seed) =>
+        new(kind, body.Length, batchOffset, XxHash3.HashToUInt64(body, seed));
+
+    public static bool TryRead(ReadOnlySpan<byte> bytes, long seed, out RecordHeader header)
+    {
+        header = default;
+        if (bytes.Length < Bytes || bytes[4] == 0
+            || (uint)XxHash3.HashToUInt64(bytes[..ChecksumAt], seed) != BinaryPrimitives.ReadUInt32LittleEndian(bytes[ChecksumAt..]))
+        {
+            return false;
+        }
+        header = new RecordHeader(
+            (RecordKind)bytes[4],
+            BinaryPrimitives.ReadInt32LittleEndian(bytes),
+            BinaryPrimitives.ReadInt32LittleEndian(bytes[8..]),
+            BinaryPrimitives.ReadUInt64LittleEndian(bytes[12..]));
+        return header.Length is >= 0 and <= 2 * Committee.LargestPayloadLimit;
+    }
+
+    public bool Matches(ReadOnlySpan<byte> body, long seed) => body.Length == Length && XxHash3.HashToUInt64(body, seed) == BodyChecksum;
+
+    public void Write(Span<byte> bytes, long seed)
+    {
+        BinaryPrimitives.WriteInt32LittleEndian(bytes, Length);
+        BinaryPrimitives.WriteInt32LittleEndian(bytes[4..], (int)Kind);
+        BinaryPrimitives.WriteInt32LittleEndian(bytes[8..], BatchOffset);
+        BinaryPrimitives.WriteUInt64LittleEndian(bytes[12..], BodyChecksum);
+        BinaryPrimitives.WriteUInt32LittleEndian(bytes[ChecksumAt..], (uint)XxHash3.HashToUInt64(bytes[..ChecksumAt], seed));
+    }
+}

@@ -1,0 +1,52 @@
+using System.Buffers.Binary;
+using System.IO.Hashing;
+
+namespace Angelfish.Storage;
+
+/// <summary>Whose log it is.</summary>
+internal readonly record struct LogOwner(Digest ChainId, ValidatorId Validator);
+
+/// <summary>
+/// The first bytes of a segment. <paramref name="PreviousEnd"/> is where the records of the segment before it end, so
+/// that none can go missing unseen. <paramref name="Salt"/> is secret and seeds the record checksums, so that bytes in
+/// a transaction can never pass for a record.
+/// </summary>
+internal readonly record struct SegmentHeader(LogOwner Owner, int Number, int PreviousEnd, long Salt)
+{
+    public const int Bytes = 64;
+    public const ushort Version = 1;
+
+    private const int ChecksumAt = Bytes - 8;
+
+    private static ReadOnlySpan<byte> Magic => "AFLG"u8;
+
+    public static SegmentHeader Read(ReadOnlySpan<byte> bytes, LogFiles files, int number)
+    {
+        if (bytes.Length < Bytes || !bytes.StartsWith(Magic))
+            throw files.Damage(LogFiles.Position(number, 0), "it does not start like a log segment");
+        int version = BinaryPrimitives.ReadUInt16LittleEndian(bytes[4..]);
+        if (version != Version)
+            throw new InvalidDataException($"{files.Segment(number)} has log format {version}, and this release reads {Version}; run a newer one");
+        var header = new SegmentHeader(
+            new LogOwner(Digest.Read(bytes[24..]), new ValidatorId(BinaryPrimitives.ReadUInt16LittleEndian(bytes[6..]))),
+            BinaryPrimitives.ReadInt32LittleEndian(bytes[8..]),
+            BinaryPrimitives.ReadInt32LittleEndian(bytes[12..]),
+            BinaryPrimitives.ReadInt64LittleEndian(bytes[16..]));
+        if (XxHash3.HashToUInt64(bytes[..ChecksumAt]) != BinaryPrimitives.ReadUInt64LittleEndian(bytes[ChecksumAt..]) || header.Number != number)
+            throw files.Damage(LogFiles.Position(number, 0), "its header does not match its checksum or its name");
+        return header;
+    }
+
+    public void Write(Span<byte> bytes)
+    {
+        Digest chainId = Owner.ChainId;
+        Magic.CopyTo(bytes);
+        BinaryPrimitives.WriteUInt16LittleEndian(bytes[4..], Version);
+        BinaryPrimitives.WriteUInt16LittleEndian(bytes[6..], (ushort)Owner.Validator.Value);
+        BinaryPrimitives.WriteInt32LittleEndian(bytes[8..], Number);
+        BinaryPrimitives.WriteInt32LittleEndian(bytes[12..], PreviousEnd);
+        BinaryPrimitives.WriteInt64LittleEndian(bytes[16..], Salt);
+        ((ReadOnlySpan<byte>)chainId).CopyTo(bytes[24..]);
+        BinaryPrimitives.WriteUInt64LittleEndian(bytes[ChecksumAt..], XxHash3.HashToUInt64(bytes[..ChecksumAt]));
+    }
+}
