@@ -79,7 +79,8 @@ run_tests() {
     dotnet build Angelfish.Fast.sln --configuration Release --verbosity quiet --disable-build-servers
     dotnet format Angelfish.Fast.sln --verify-no-changes --no-restore
     dotnet test Angelfish.Fast.sln --configuration Release --no-build --disable-build-servers \
-        --logger 'trx;LogFileName=tests.trx' --results-directory artifacts/test-results
+        --logger 'trx;LogFileName=tests.trx' --results-directory artifacts/test-results \
+        --blame-hang-timeout 5m --blame-hang-dump-type none
 }
 
 # The build talks on standard error, so that 'run --json' prints nothing but its JSON.

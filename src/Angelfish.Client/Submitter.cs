@@ -10,6 +10,7 @@ internal sealed class Submitter : IDisposable
     private readonly NodeConnection _connection;
     private readonly Channel<Submission> _unsent = Channel.CreateUnbounded<Submission>();
     private readonly ConcurrentQueue<TaskCompletionSource<Receipt>> _unanswered = new();
+    private volatile IOException _failure = new("the connection to the node is closed");
 
     public Submitter(NodeConnection connection)
     {
@@ -27,7 +28,7 @@ internal sealed class Submitter : IDisposable
             throw new ArgumentException(problem, nameof(transaction));
         var receipt = new TaskCompletionSource<Receipt>(TaskCreationOptions.RunContinuationsAsynchronously);
         if (!_unsent.Writer.TryWrite(new Submission(transaction, receipt)))
-            receipt.SetException(new IOException("the connection to the node is closed"));
+            receipt.SetException(_failure);
         return receipt.Task;
     }
 
@@ -37,14 +38,14 @@ internal sealed class Submitter : IDisposable
     {
         // The reader's failure is the one to report: a node says why before it closes.
         Task sending = SendAsync();
-        IOException failure = await ReceiveAsync();
+        _failure = await ReceiveAsync();
         _unsent.Writer.Complete();
         _connection.Dispose();
         await sending.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         while (_unanswered.TryDequeue(out TaskCompletionSource<Receipt>? receipt))
-            receipt.SetException(failure);
+            receipt.SetException(_failure);
         while (_unsent.Reader.TryRead(out Submission unsent))
-            unsent.Receipt.SetException(failure);
+            unsent.Receipt.SetException(_failure);
     }
 
     private async Task SendAsync()
@@ -81,7 +82,7 @@ internal sealed class Submitter : IDisposable
         }
         catch (Exception error) when (error is IOException or ObjectDisposedException or NotSupportedException)
         {
-            return error as IOException ?? new IOException("the connection to the node is closed", error);
+            return error as IOException ?? _failure;
         }
     }
 

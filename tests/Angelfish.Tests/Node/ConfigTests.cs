@@ -1,0 +1,62 @@
+using System.Text;
+using Angelfish.Client;
+using Angelfish.Node;
+
+namespace Angelfish.Tests;
+
+public sealed class ConfigTests : IDisposable
+{
+    private readonly TemporaryDirectory _directory = new();
+
+    public void Dispose() => _directory.Dispose();
+
+    [Fact]
+    public void A_committee_file_gives_the_same_chain_id_however_it_is_saved_and_wherever_its_members_are()
+    {
+        var committee = new ClusterPlan(2, 7000) { Stakes = [1, 2], GarbageDepth = 8 }.Write(_directory.Path);
+        Assert.Equal(8, committee.Rules.CheckpointInterval);
+        string path = _directory["committee.json"], text = File.ReadAllText(path);
+        foreach (var encoding in new[] { Encoding.UTF8, Encoding.Unicode, Encoding.Latin1 })
+        {
+            File.WriteAllText(path, "// é\n" + text.Replace("\n", "\r\n").Replace("127.0.0.1", "[::1]").Replace("gc_depth", "GC_Depth"), encoding);
+            Assert.Equal(committee.ChainId, CommitteeFile.Read(path).Committee.ChainId);
+        }
+    }
+
+    [Theory]
+    [InlineData("""{"version": 2}""", "it has version 2")]
+    [InlineData("""{"validator": 0}""", "\"version\" is missing")]
+    [InlineData("""{"version": 1, "timeuot": "1s"}""", "\"timeuot\" is not known")]
+    [InlineData("""{"version": 1, "spin": true, "spin": false}""", "\"spin\" is given twice")]
+    [InlineData("""{"version": 1, "durability": "none"}""", "\"durability\": expected fsync or os, not 'none'")]
+    [InlineData("""{"version": 1, "timeout": 0}""", "\"timeout\": expected a duration above zero")]
+    [InlineData("""{"version": 1, "cores": [0, 0]}""", "listed twice")]
+    [InlineData("""{"version": 1, "propose": "never", "propose_rate": 0.5}""", "cannot go with")]
+    [InlineData("{\n\n  nonsense", "not valid JSON at line 3")]
+    public void Bad_settings_name_the_file_and_the_cause(string text, string cause)
+    {
+        File.WriteAllText(_directory["node.json"], text);
+        string message = Assert.Throws<InvalidDataException>(() => NodeSettings.Read(_directory.Path)).Message;
+        Assert.Contains(_directory["node.json"], message);
+        Assert.Contains(cause, message);
+    }
+
+    [Fact]
+    public void Settings_take_units()
+    {
+        File.WriteAllText(_directory["node.json"], """{"version": 1, "timeout": "1.5s", "linger": 25, "queue_bytes": "8 MiB", "cores": [1, 0],}""");
+        var settings = NodeSettings.Read(_directory.Path);
+        Assert.Equal((1500, 25, 8 << 20), (settings.Replica.Timeout.TotalMilliseconds, settings.Replica.Linger.TotalMilliseconds, settings.QueueBytes));
+        Assert.Equal([1, 0], settings.Cores);
+    }
+
+    [Theory]
+    [InlineData("7001")]
+    [InlineData("host")]
+    [InlineData("host:0")]
+    [InlineData("host:65536")]
+    [InlineData("::1:7001")]
+    [InlineData("a b:7001")]
+    [InlineData("host/path:7001")]
+    public void An_address_needs_a_host_and_a_port(string text) => Assert.Throws<FormatException>(() => HostAndPort.Parse(text));
+}

@@ -1,0 +1,188 @@
+using static Angelfish.Tests.Golden;
+
+namespace Angelfish.Tests;
+
+/// <summary>Every encoding against bytes written out from its layout, and back. A change here breaks the wire or the log.</summary>
+public class EncodingTests
+{
+    private static readonly Committee Committee = Golden.Committee;
+    private static readonly Round Seven = new(7);
+    private static readonly Statement Echo = Statement.Echo(SlotOf(7, 2), DigestOf(0xAA));
+    private static readonly Edge[] Edges = [new(SlotOf(4, 1), DigestOf(0xB1)), new(SlotOf(6, 0), DigestOf(0xB2))];
+
+    private readonly WireWriter _writer = new(0);
+
+    [Fact]
+    public void Shares_and_what_they_sign()
+    {
+        (Statement, string)[] cases =
+        [
+            (Statement.Vote(Seven, 2, announces: true), "01 07 00*7 0200 01"),
+            (Echo, "02 07 00*7 0200 aa*32"),
+            (Statement.Timeout(Seven), "03 07 00*7"),
+            (Statement.Checkpoint(0x0109, DigestOf(0xCC)), "04 0901 00*6 cc*32"),
+        ];
+        foreach (var (statement, fields) in cases)
+        {
+            byte[] message = Bytes($"01 {fields} 51*96");
+            Assert.Equal(message, new Share(statement, Golden.Signature).Write(_writer).ToArray());
+            Assert.True(Share.TryRead(message, Committee, out var share));
+            Assert.Equal(statement, share.Statement);
+            Assert.Equal(message, share.Write(_writer).ToArray());
+            Assert.Equal([.. "angelfish"u8, .. Bytes($"{ChainId} {fields}")], new Domain(Committee.ChainId).SignedBytes(statement).ToArray());
+            AssertOnlyWholeIsRead(message, bytes => Share.TryRead(bytes, Committee, out _));
+        }
+    }
+
+    [Theory]
+    [InlineData("01 00*8 0000 00")]
+    [InlineData("01 ff*8 0000 00")]
+    [InlineData("01 07 00*7 0300 00")]
+    [InlineData("01 07 00*7 0100 02")]
+    [InlineData("02 07 00*7 0500 aa*32")]
+    [InlineData("05 07 00*7")]
+    public void A_statement_out_of_range_is_refused(string fields) => Assert.False(Share.TryRead(Bytes($"01 {fields} 51*96"), Committee, out _));
+
+    [Fact]
+    public void Certificates()
+    {
+        var (none, first) = (Statement.Vote(Seven, 0, false), Statement.Vote(Seven, 1, true));
+        (byte[], string)[] cases =
+        [
+            (CertificateOf(CertificateKind.Vertex, (Echo, [1, 3, 4])), "01 0100 02 07 00*7 0200 aa*32 1a"),
+            (CertificateOf(CertificateKind.Timeout, (Statement.Timeout(Seven), [2, 3, 4])), "02 0100 03 07 00*7 1c"),
+            (CertificateOf(CertificateKind.NoVote, (none, [1, 3]), (first, [4])), "03 0200 01 07 00*7 0000 00 0a 01 07 00*7 0100 01 10"),
+            (CertificateOf(CertificateKind.Vote, (none, [0])), "04 0100 01 07 00*7 0000 00 01"),
+            (CertificateOf(CertificateKind.Commit, (first, [0, 1])), "05 0100 01 07 00*7 0100 01 03"),
+            (CertificateOf(CertificateKind.Checkpoint, (Statement.Checkpoint(9, DigestOf(0xCC)), [4])), "06 0100 04 09 00*7 cc*32 10"),
+            (CertificateOf(CertificateKind.Evidence, (none, [2]), (first, [2])), "07 0200 01 07 00*7 0000 00 04 01 07 00*7 0100 01 04"),
+        ];
+        var certificate = new Certificate(Committee);
+        foreach (var (message, fields) in cases)
+        {
+            Assert.Equal(Bytes($"04 {fields} 51*96"), message);
+            Assert.True(certificate.TryRead(message));
+            Assert.Equal(message, certificate.Write(_writer).ToArray());
+            AssertOnlyWholeIsRead(message, bytes => certificate.TryRead(bytes));
+        }
+    }
+
+    [Fact]
+    public void A_certificate_that_does_not_prove_its_kind_is_refused()
+    {
+        var (none, first) = (Statement.Vote(Seven, 0, false), Statement.Vote(Seven, 1, true));
+        byte[][] cases =
+        [
+            CertificateOf(CertificateKind.Vertex, (Echo, [0, 1, 2, 3])),
+            CertificateOf(CertificateKind.Vertex, (Echo, [1, 3, 4, 5])),
+            CertificateOf(CertificateKind.Vertex, (Echo, [1, 3]), (Statement.Echo(SlotOf(7, 2), default), [4])),
+            CertificateOf(CertificateKind.Timeout, (none, [2, 3, 4])),
+            CertificateOf(CertificateKind.Timeout, (Statement.Timeout(Seven), [3, 4])),
+            CertificateOf(CertificateKind.NoVote, (none, [3, 4]), (first, [3, 4])),
+            CertificateOf(CertificateKind.NoVote, (none, [1, 3]), (Statement.Vote(Seven + 1, 0, false), [4])),
+            CertificateOf(CertificateKind.Vote, (first, [0])),
+            CertificateOf(CertificateKind.Vote, (none, [])),
+            CertificateOf(CertificateKind.Vote),
+            CertificateOf(CertificateKind.Commit, (none, [0])),
+            CertificateOf(CertificateKind.Checkpoint, (Statement.Checkpoint(9, default), [3])),
+            CertificateOf((CertificateKind)8, (none, [0])),
+        ];
+        Assert.All(cases, message => Assert.False(new Certificate(Committee).TryRead(message)));
+    }
+
+    [Fact]
+    public void Headers_and_their_digest()
+    {
+        var payload = new PayloadInfo(DigestOf(0xAA), 100, 3);
+        byte[] message = Header.Write(_writer, SlotOf(7, 2), payload, Edges).Written.ToArray();
+        Assert.Equal(Bytes("02 07 00*7 0200 aa*32 64000000 03000000 0200 04 00*7 0100 b1*32 06 00*7 0000 b2*32"), message);
+
+        var header = new Header(message);
+        Assert.Equal((SlotOf(7, 2), payload, 2), (header.Slot, header.Payload, header.EdgeCount));
+        Assert.Equal(Edges[1], new Edge(header.EdgeSlot(1), header.EdgeDigest(1)));
+        Assert.Equal("2b144fd05b7777ee313cb9f54ca009c8aa2c0b1ccd3333f1d91184e29df88904", new Domain(Committee.ChainId).DigestOf(header).ToString());
+        AssertOnlyWholeIsRead(message, bytes => new HeaderRules(Committee, new Schedule(Committee)).IsWellFormed(new Header(bytes)));
+    }
+
+    [Fact]
+    public void Payload_prefixes()
+    {
+        var message = new byte[PayloadPrefix.Bytes];
+        var prefix = new PayloadPrefix(SlotOf(7, 2), PayloadCodec.Lz4, 0x0304);
+        prefix.Write(message);
+        Assert.Equal(Bytes("03 07 00*7 0200 01 04030000"), message);
+        Assert.True(PayloadPrefix.TryRead(message, Committee, out var read));
+        Assert.Equal(prefix, read);
+        Assert.False(PayloadPrefix.TryRead(Bytes("03 07 00*7 0200 02 04030000"), Committee, out _));
+        Assert.False(PayloadPrefix.TryRead(Bytes("03 07 00*7 0200 01 01001000"), Committee, out _));
+    }
+
+    [Fact]
+    public void Statuses()
+    {
+        var status = new Status(Seven, new Position(new Round(5), 2), 3);
+        var holdings = new RoundHoldings(new Round(6), true, SetOf(0), SetOf(1), SetOf(2, 4));
+        holdings.Write(status.Write(_writer), Committee);
+        byte[] message = _writer.Written.ToArray();
+        Assert.Equal(Bytes("05 07 00*7 05 00*7 0200 03 00*7 06 00*7 01 01 02 14"), message);
+
+        List<RoundHoldings> rounds = [];
+        Assert.True(Status.TryRead(message, Committee, out var read, rounds));
+        Assert.Equal((status, holdings), (read, rounds.Single()));
+        Assert.False(Status.TryRead([.. message, .. message[^12..]], Committee, out _, rounds));
+        Assert.False(Status.TryRead(message.AsSpan(..^1), Committee, out _, rounds));
+    }
+
+    [Fact]
+    public void Fetches()
+    {
+        var fetch = new Fetch(FetchKind.Payload, SlotOf(7, 2), DigestOf(0xAA), 9);
+        byte[] message = fetch.Write(_writer).ToArray();
+        Assert.Equal(Bytes("06 02 07 00*7 0200 aa*32 09 00*7"), message);
+        Assert.True(Fetch.TryRead(message, Committee, out var read));
+        Assert.Equal(fetch, read);
+        AssertOnlyWholeIsRead(message, bytes => Fetch.TryRead(bytes, Committee, out _));
+    }
+
+    [Fact]
+    public void Commit_records_and_the_chain_hash()
+    {
+        var commit = new CommitRecord(1, SlotOf(7, 2));
+        byte[] record = commit.Write(_writer).Digest(DigestOf(0xB1)).Digest(DigestOf(0xB2)).Written.ToArray();
+        Assert.Equal(Bytes("01 00*7 07 00*7 0200 b1*32 b2*32"), record);
+        var reader = new WireReader(record);
+        Assert.Equal(commit, CommitRecord.Read(ref reader));
+        Assert.Equal(
+            "48bbf54a5559a95fce0fc40f5f11198c825e153b6d1949636f059ff2b07c6383",
+            new Domain(Committee.ChainId).NextChainHash(Committee.ChainId, record).ToString());
+    }
+
+    [Fact]
+    public void Proposal_and_output_records()
+    {
+        var proposal = new ProposalRecord(new LogPosition(0x100000040), Seven);
+        Assert.Equal(Bytes("40000000 01000000 07 00*7"), proposal.Write(_writer).ToArray());
+        var reader = new WireReader(_writer.Written);
+        Assert.Equal(proposal, ProposalRecord.Read(ref reader));
+
+        var output = new OutputRecord(9, SlotOf(7, 2), DigestOf(0xCC), 0x1234);
+        var payload = new OutputPayload(SlotOf(6, 1), new LogPosition(0x100000040), 3);
+        payload.Write(output.Write(_writer));
+        Assert.Equal(Bytes("09 00*7 07 00*7 0200 cc*32 3412 00*6 06 00*7 0100 40000000 01000000 03000000"), _writer.Written.ToArray());
+        List<OutputPayload> payloads = [];
+        reader = new WireReader(_writer.Written);
+        Assert.Equal((output, payload), (OutputRecord.Read(ref reader, payloads), payloads.Single()));
+        Assert.Equal([1, 2, 3, 4, 5, 6, 7], new[]
+        {
+            RecordKind.Promise, RecordKind.Message, RecordKind.Payload, RecordKind.Proposal, RecordKind.Unanimous, RecordKind.Commit, RecordKind.Output,
+        }.Select(kind => (int)kind));
+    }
+
+    private static void AssertOnlyWholeIsRead(byte[] message, Func<byte[], bool> isRead)
+    {
+        Assert.True(isRead(message));
+        Assert.False(isRead([.. message, 0]));
+        for (int length = 1; length < message.Length; length++)
+            Assert.False(isRead(message[..length]), $"{length} of {message.Length} bytes were read");
+    }
+}

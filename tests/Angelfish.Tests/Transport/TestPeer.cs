@@ -1,0 +1,91 @@
+using System.Collections.Concurrent;
+using System.Text;
+using Angelfish.Runtime;
+using Angelfish.Transport;
+using Angelfish.Transport.Ngtcp2;
+
+namespace Angelfish.Tests;
+
+/// <summary>A transport on a loop of its own, which notes all that happens to it.</summary>
+internal sealed class TestPeer : IRole, ILinkListener, IDisposable
+{
+    private readonly ConcurrentQueue<Action> _actions = new();
+    private readonly MemoryStream _log = new();
+    private readonly BufferPool _pool = new();
+    private readonly Logger _logger;
+    private readonly EventLoop _loop;
+    private readonly int _other;
+    private Exception _failure;
+    private bool _isDisposed;
+
+    public TestPeer(TransportOptions options)
+    {
+        _other = 1 - options.Self;
+        _logger = new Logger(_log);
+        _loop = new EventLoop("peer", null, false, failure => _failure = failure);
+        Transport = new Ngtcp2Transport(options, _loop, _pool, _logger, this);
+        _loop.Add(this);
+        _loop.Start();
+    }
+
+    public Ngtcp2Transport Transport { get; }
+
+    public ConcurrentQueue<(Lane Lane, Digest Body)> Received { get; } = new();
+
+    public bool IsLinked { get; private set; }
+
+    public int LinksMade { get; private set; }
+
+    public string Log => Encoding.UTF8.GetString(_log.ToArray()) + _failure;
+
+    public long AllocatedBytes => _loop.AllocatedBytes;
+
+    public void Do(Action action)
+    {
+        _actions.Enqueue(action);
+        _loop.Wake();
+    }
+
+    /// <summary>Sends all in one turn of the loop. The pool then hands the same memory to later frames.</summary>
+    public void Send(params (Lane Lane, byte[] Body)[] frames) => Do(() =>
+    {
+        foreach (var (lane, body) in frames)
+        {
+            var frame = Frame.Copy(_pool, body);
+            Transport.Send(_other, lane, frame);
+            frame.Release();
+        }
+    });
+
+    public TimeSpan Run(TimeSpan now)
+    {
+        while (_actions.TryDequeue(out var action))
+            action();
+        return Transport.Run(Clock.Now);
+    }
+
+    public void OnLinkUp(int peer) => (IsLinked, LinksMade) = (true, LinksMade + 1);
+
+    public void OnLinkDown(int peer) => IsLinked = false;
+
+    public void OnFrame(int peer, Lane lane, PooledBuffer body)
+    {
+        Assert.Equal(_other, peer);
+        Received.Enqueue((lane, Digest.Of(body.Span)));
+        body.Release();
+    }
+
+    public void Dispose()
+    {
+        if (_isDisposed)
+            return;
+        _isDisposed = true;
+        _loop.Stop();
+        Transport.Dispose();
+        _loop.Dispose();
+        _logger.Dispose();
+        _pool.Dispose();
+        Assert.Null(_failure);
+        Assert.Equal(0, _pool.Rented);
+    }
+}
