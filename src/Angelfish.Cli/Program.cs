@@ -1,6 +1,9 @@
+using System.CommandLine.Invocation;
+using System.CommandLine.Parsing;
 using System.Runtime.InteropServices;
 using Angelfish.Cli;
 using Angelfish.Protocol;
+using Angelfish.Simulation;
 
 var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.")
 {
@@ -11,15 +14,16 @@ var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.
     StatusCommand.Create(),
     LoadCommand.Create(),
     BenchCommand.Create(),
+    SimCommand.Create(),
 };
 
 // A transaction may start with @, so no argument names a file of more arguments.
 ParseResult parsed = root.Parse(args.Length > 0 ? args : ["--help"], new ParserConfiguration { ResponseFileTokenReplacer = null });
-if (parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
+if (parsed.Action is ParseErrorAction)
 {
     foreach (var error in parsed.Errors)
         Terminal.Error(error.Message);
-    string command = parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ";
+    string command = string.Concat(parsed.Tokens.Where(token => token.Type == TokenType.Command).Select(token => token.Value + " "));
     Console.Error.WriteLine($"See 'angelfish {command}--help'.");
     return 2;
 }
@@ -39,7 +43,7 @@ catch (OperationCanceledException) when (stop.IsCancellationRequested)
     return 130;
 }
 catch (Exception error) when (error is IOException or InvalidDataException or FormatException or UnauthorizedAccessException
-    or SafetyViolationException)
+    or SafetyViolationException or InvariantException)
 {
     Terminal.Error(error.Message);
     return 1;

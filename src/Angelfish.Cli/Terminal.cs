@@ -33,6 +33,15 @@ internal static class Terminal
 
     public static void Row(string name, string value) => Console.WriteLine($"{name,-24}{value}");
 
+    /// <summary>Writes null for a figure that there is none of.</summary>
+    public static void WriteRounded(this Utf8JsonWriter json, string name, double? value)
+    {
+        if (value is double number)
+            json.WriteNumber(name, Math.Round(number, 3));
+        else
+            json.WriteNull(name);
+    }
+
     public static void Json(Action<Utf8JsonWriter> writeProperties)
     {
         using Stream output = Console.OpenStandardOutput();

@@ -15,7 +15,7 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
             throw new InvalidDataException($"this is validator {self}, but the committee file has members 0 to {file.Committee.Size - 1}");
         if (settings.Replica.MaxTimeout < settings.Replica.Timeout)
             throw new InvalidDataException("max_timeout is below timeout; raise it");
-        if (settings.Replica is { Propose: ProposePolicy.FixedRate } && !file.Committee.MayLead.Contains(self)
+        if (settings.Replica.Propose != ProposePolicy.Never && !file.Committee.MayLead.Contains(self)
             && settings.Replica.ProposeRate * file.Committee.Size < 0.5)
         {
             throw new InvalidDataException("at this propose_rate a member that may not lead never proposes; raise it, or set propose to never");

@@ -11,7 +11,7 @@ internal sealed class Parts
         Ballots = new Ballots(context, Rounds);
         Votes = new Votes(context, Rounds, Ballots, Checks);
         Timeouts = new Timeouts(context, Rounds, Ballots, Checks);
-        Checkpoints = new Checkpoints(context, Checks);
+        Checkpoints = new Checkpoints(context, Rounds, Checks);
         Output = new OutputQueue(context);
         MissingPayloads = new MissingPayloads(context, Rounds);
         Live = new LiveVertices(context);
@@ -27,6 +27,7 @@ internal sealed class Parts
         Pacemaker = new Pacemaker(context, Rounds, dag, Votes, Timeouts, Proposer);
         RepairServer = new RepairServer(context, Rounds, Votes, Output, Checkpoints);
         VertexRepair = new VertexRepair(context, Rounds, Live, RepairServer);
+        CatchUp = new CatchUp(context, Live, Headers, Certifier, Committer, MissingPayloads, Checkpoints, Checks);
         StatusSender = new StatusSender(context, Rounds, dag, Proposer, Checkpoints);
     }
 
@@ -69,6 +70,8 @@ internal sealed class Parts
     public RepairServer RepairServer { get; }
 
     public VertexRepair VertexRepair { get; }
+
+    public CatchUp CatchUp { get; }
 
     public StatusSender StatusSender { get; }
 }

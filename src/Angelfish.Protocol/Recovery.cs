@@ -12,18 +12,20 @@ internal sealed class Recovery(Parts parts)
         ReadOnlySpan<byte> message = record[Math.Min(record.Length, Records.MessageAt(kind))..];
         switch (kind)
         {
-            case RecordKind.Promise or RecordKind.Unanimous:
+            case RecordKind.Promise or RecordKind.Unanimous or RecordKind.Committed:
                 Statement statement = Statement.Read(ref reader, _context.Committee);
                 Require(reader.IsDone && statement.Round > parts.Rounds.Floor, kind);
                 if (kind == RecordKind.Promise)
                     RestorePromise(statement);
-                else
+                else if (kind == RecordKind.Unanimous)
                     parts.Certifier.CertifyByUnanimity(statement);
+                else
+                    parts.Certifier.CertifyByCommit(statement.Slot, statement.Digest);
                 break;
             case RecordKind.Message when message is [(byte)MessageKind.Header, ..]:
                 parts.Headers.HoldLogged(new Header(message), at);
                 break;
-            case RecordKind.Message:
+            case RecordKind.Message or RecordKind.Checkpoint:
                 Require(_certificate.TryRead(message), kind);
                 RestoreCertificate(at);
                 break;

@@ -40,11 +40,11 @@ internal sealed class Replica
 
     public long CertifiedCheckpoint => _parts.Checkpoints.CertifiedIndex;
 
-    /// <summary>The rounds and the unordered vertices that are held in memory.</summary>
-    public (int Rounds, int Vertices) Held => (_parts.Rounds.Count, _parts.Live.All.Length);
+    /// <summary>The rounds and unordered vertices in memory, and the most unordered payload bytes echoed for one author.</summary>
+    public (int Rounds, int Vertices, long PayloadBytes) Held => (_parts.Rounds.Count, _parts.Live.All.Length, _parts.Echoer.MostEchoedBytes);
 
-    /// <summary>Whether the peers have dropped the rounds that this validator needs next.</summary>
-    public bool IsBehindPeersFloor => _context.ArePeersPast(Round + _context.Committee.Rules.GarbageDepth + 2);
+    /// <summary>Whether it is fetching commits, up to <see cref="CertifiedCheckpoint"/>.</summary>
+    public bool IsCatchingUp => _parts.CatchUp.IsActive;
 
     /// <summary>Whether a message or a commit waits for the log to be flushed.</summary>
     public bool AwaitsFlush => _context.Outbox.AwaitsFlush;
@@ -67,7 +67,7 @@ internal sealed class Replica
         {
             _context.WakeAt = TimeSpan.MaxValue;
             hasMoved = _parts.Broadcast.Step();
-            if (_parts.Committer.Step())
+            if (_parts.Committer.Step() | _parts.CatchUp.Step())
             {
                 _parts.Pacemaker.OnCommitted();
                 hasMoved = true;
@@ -90,10 +90,11 @@ internal sealed class Replica
         bool isWellFormed = !message.IsEmpty && (MessageKind)message[0] switch
         {
             MessageKind.Share => OnShareMessage(sender, message),
-            MessageKind.Header => _parts.Headers.OnHeader(sender, new Header(message)),
+            MessageKind.Header => _parts.CatchUp.TryTake(new Header(message)) || _parts.Headers.OnHeader(sender, new Header(message)),
             MessageKind.Certificate => OnCertificateMessage(sender, message),
             MessageKind.Status => _parts.RepairServer.OnStatus(sender, message),
             MessageKind.Fetch => _parts.RepairServer.OnFetch(sender, message),
+            MessageKind.History => _parts.CatchUp.OnHistory(sender, message),
             _ => false,
         };
         if (!isWellFormed)
@@ -122,11 +123,11 @@ internal sealed class Replica
         if (statement.Kind == Tag.Checkpoint)
             _parts.Checkpoints.OnSigned(share);
         else if (statement.Kind == Tag.Echo)
-            _parts.Rounds.Find(statement.Slot)?.Echo.OnSigned(_context, share);
+            _parts.Rounds.FindKept(statement.Slot)?.Echo.OnSigned(_context, share);
         else if (statement.Kind == Tag.Vote)
-            _parts.Rounds.Find(statement.Round)?.OwnVote.OnSigned(_context, share);
+            _parts.Rounds.FindKept(statement.Round)?.OwnVote.OnSigned(_context, share);
         else
-            _parts.Rounds.Find(statement.Round)?.OwnTimeout.OnSigned(_context, share);
+            _parts.Rounds.FindKept(statement.Round)?.OwnTimeout.OnSigned(_context, share);
         OnShare(_context.Self, share);
     }
 
@@ -135,6 +136,8 @@ internal sealed class Replica
         _parts.Checks.AssignBlame(check);
         if (check.Purpose == CheckPurpose.Proof)
             _parts.Echoer.OnProofChecked(check);
+        if (check.Purpose == CheckPurpose.History)
+            _parts.CatchUp.OnChecked(check);
         switch (check.Certificate.Kind)
         {
             case CertificateKind.Vertex:

@@ -5,9 +5,6 @@ internal enum ProposePolicy
     /// <summary>A vertex when it leads or has transactions, else a bare vote.</summary>
     Adaptive,
 
-    /// <summary>As adaptive, but only in the rounds whose seeded share of proposers includes it.</summary>
-    FixedRate,
-
     /// <summary>A vertex in every round, empty if need be.</summary>
     Always,
 
@@ -37,7 +34,11 @@ internal sealed record ReplicaSettings
 
     public ProposePolicy Propose { get; init; }
 
+    /// <summary>Below 1, its transactions go only into rounds that it leads, or whose seeded share of proposers includes it.</summary>
     public double ProposeRate { get; init; } = 1;
+
+    /// <summary>How long a vertex waits for more parents once the round before is complete. The paper tries this.</summary>
+    public TimeSpan ParentWait { get; init; }
 
     /// <summary>Whether to make at the start all the objects that normal running needs. Simulations grow as they go.</summary>
     public bool Preallocate { get; init; } = true;

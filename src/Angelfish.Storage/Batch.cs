@@ -15,8 +15,7 @@ internal sealed class Batch : IDisposable
 
     public int RecordBytes => End - _firstRecordOffset;
 
-    /// <summary>The positions of the output records in it.</summary>
-    public List<long> Outputs { get; } = new(16 * 1024);
+    public List<IndexEntry> IndexEntries { get; } = new(8 * 1024);
 
     public ReadOnlySpan<byte> PartialBlock => _buffer.Span[((End & -AlignedBuffer.Alignment) - Offset)..(End - Offset)];
 
@@ -24,7 +23,7 @@ internal sealed class Batch : IDisposable
     {
         (Segment, Offset, End, _firstRecordOffset) = (segment, end - partialBlock.Length, end, end);
         partialBlock.CopyTo(_buffer.Span);
-        Outputs.Clear();
+        IndexEntries.Clear();
     }
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
@@ -41,8 +40,8 @@ internal sealed class Batch : IDisposable
         LogPosition position = LogFiles.Position(Segment.Number, End);
         long seed = RecordHeader.SeedOf(Segment.Salt, position);
         RecordHeader.For(kind, body, _firstRecordOffset, seed).Write(record, seed);
-        if (kind == RecordKind.Output)
-            Outputs.Add(position.Value);
+        if (IndexEntry.For(kind, body, position) is IndexEntry entry)
+            IndexEntries.Add(entry);
         End = checked(End + stride);
         return position;
     }

@@ -1,5 +1,3 @@
-using System.Runtime.InteropServices;
-
 namespace Angelfish.Storage;
 
 internal enum Durability
@@ -16,7 +14,7 @@ internal sealed class BatchFile : IDisposable
 {
     private readonly LogFiles _files;
     private readonly Durability _durability;
-    private readonly FileStream _commitIndex;
+    private readonly CommitIndex _commitIndex;
     private int _number;
     private int _descriptor;
 
@@ -26,7 +24,7 @@ internal sealed class BatchFile : IDisposable
     public BatchFile(LogFiles files, int segment, Durability durability)
     {
         (_files, _number, _durability, _isDirect) = (files, segment, durability, durability == Durability.Fsync);
-        _commitIndex = new FileStream(files.CommitIndex, FileMode.Append, FileAccess.Write, FileShare.ReadWrite, bufferSize: 0);
+        _commitIndex = new CommitIndex(files);
         Open();
     }
 
@@ -54,7 +52,8 @@ internal sealed class BatchFile : IDisposable
         }
         if (_durability == Durability.Fsync)
             Sync();
-        _commitIndex.Write(MemoryMarshal.AsBytes(CollectionsMarshal.AsSpan(batch.Outputs)));
+        foreach (IndexEntry entry in batch.IndexEntries)
+            _commitIndex.Add(entry);
     }
 
     public void Sync() => Check(Os.SyncData(_descriptor), "flush");

@@ -9,7 +9,6 @@ internal sealed class LogFiles(string directory)
 
     public string Directory => directory;
 
-    /// <summary>The position of each commit's output record, 8 bytes each. It is derived from the log at each start.</summary>
     public string CommitIndex => Path.Combine(directory, "commits.index");
 
     public string Lock => Path.Combine(directory, "lock");

@@ -1,13 +1,12 @@
-using System.Buffers.Binary;
 using Microsoft.Win32.SafeHandles;
 
 namespace Angelfish.Storage;
 
 /// <summary>Reads records and checks them. Each reader serves one thread at a time, and blocks it.</summary>
-internal sealed class LogReader(LogFiles files) : IDisposable
+internal sealed class LogReader(LogFiles files) : IOutputLog, IDisposable
 {
+    private readonly CommitIndex _commitIndex = new(files);
     private SafeFileHandle? _segment;
-    private SafeFileHandle? _commitIndex;
     private SegmentHeader _header;
     private byte[] _body = new byte[4096];
 
@@ -20,7 +19,7 @@ internal sealed class LogReader(LogFiles files) : IDisposable
         _header = default;
         if (!File.Exists(files.Segment(number)))
             throw new InvalidDataException($"{files.Segment(number)} is missing from the log; put it back");
-        _segment = OpenFile(files.Segment(number));
+        _segment = File.OpenHandle(files.Segment(number), FileMode.Open, FileAccess.Read, FileShare.ReadWrite);
         Span<byte> bytes = stackalloc byte[SegmentHeader.Bytes];
         return _header = SegmentHeader.Read(bytes[..ReadBytes(0, bytes)], files, number);
     }
@@ -53,26 +52,23 @@ internal sealed class LogReader(LogFiles files) : IDisposable
     /// <summary>The message in a record. It is valid until the next read.</summary>
     public ArraySegment<byte> ReadMessage(LogPosition position) => Read(position, out RecordKind kind)[Records.MessageAt(kind)..];
 
-    /// <summary>Reads a commit that has been output.</summary>
-    public OutputRecord ReadCommit(long index, List<OutputPayload> payloads)
+    public OutputRecord ReadCommit(long index, List<OutputVertex> vertices)
     {
-        Span<byte> entry = stackalloc byte[sizeof(long)];
-        int length = RandomAccess.Read(_commitIndex ??= OpenFile(files.CommitIndex), entry, (index - 1) * sizeof(long));
         RecordKind kind = default;
-        var reader = new WireReader(length < entry.Length ? default : Read(new(BinaryPrimitives.ReadInt64LittleEndian(entry)), out kind));
-        OutputRecord record = OutputRecord.Read(ref reader, payloads);
+        var reader = new WireReader(_commitIndex.Find(RecordKind.Output, index) is { IsNone: false } at ? Read(at, out kind) : default);
+        OutputRecord record = OutputRecord.Read(ref reader, vertices);
         return kind == RecordKind.Output && reader.IsDone && record.Index == index
             ? record
             : throw new InvalidDataException($"{files.CommitIndex} is wrong for commit {index}; a restart of the validator rebuilds it");
     }
 
+    public LogPosition FindCheckpoint(long commitIndex) => _commitIndex.Find(RecordKind.Checkpoint, commitIndex);
+
     public void Dispose()
     {
         _segment?.Dispose();
-        _commitIndex?.Dispose();
+        _commitIndex.Dispose();
     }
-
-    private static SafeFileHandle OpenFile(string path) => File.OpenHandle(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite);
 
     private ArraySegment<byte> Read(LogPosition position, out RecordKind kind)
     {

@@ -43,7 +43,8 @@ internal static class LogReplay
         int last = files.LastSegment();
         AdoptIfUnused(files, owner, last);
         using var reader = new LogReader(files);
-        using var commitIndex = new BinaryWriter(File.Create(files.CommitIndex));
+        using var commitIndex = new CommitIndex(files);
+        commitIndex.Clear();
         SegmentHeader segment = default;
         int end = 0;
         for (int number = 1; number <= last; number++)
@@ -56,8 +57,8 @@ internal static class LogReplay
             while (LogFiles.Position(number, end) is var position && reader.TryRead(position, out RecordHeader header, out var body))
             {
                 Handle(files, handler, header.Kind, body, position);
-                if (header.Kind == RecordKind.Output)
-                    commitIndex.Write(position.Value);
+                if (IndexEntry.For(header.Kind, body, position) is IndexEntry entry)
+                    commitIndex.Add(entry);
                 end += header.Stride;
             }
         }

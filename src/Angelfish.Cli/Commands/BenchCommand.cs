@@ -14,7 +14,7 @@ internal static class BenchCommand
             nodes.Option, leaders.Option, depth.Option, crashed.Option, basePort.Option, directory.Option, json,
         };
         var loadFlags = new LoadFlags(command, warmUp: "2");
-        var settings = new SettingFlags(command, NodeSettings.Tuning);
+        var settings = new SettingFlags(command, [.. NodeSettings.Resources, .. NodeSettings.Pacing]);
         command.SetAction(async (parsed, cancel) =>
         {
             LoadPlan load = loadFlags.In(parsed);

@@ -15,6 +15,8 @@ internal static class Flags
 
     public static Flag<int> Leaders() => new("--leaders", "Leaders per round.", text => Values.Count(text, 1, ValidatorSet.Capacity), "1");
 
+    public static Flag<int> Threads() => new("--threads", "How many runs at a time.", text => Values.Count(text, 1, 1024), $"{Environment.ProcessorCount}");
+
     public static Flag<int> GarbageDepth() => new(
         "--gc-depth", "Rounds kept in memory below the last commit.", text => Values.Count(text, 4, Committee.MaxGarbageDepth),
         $"{CommitteeRules.DefaultGarbageDepth}");

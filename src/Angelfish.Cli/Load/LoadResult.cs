@@ -23,7 +23,7 @@ internal sealed class LoadResult(LoadPlan plan)
         ? "no receipts"
         : $"mean {Mean:#,0.0} ms, median {Percentile(50):#,0.0} ms, p99 {Percentile(99):#,0.0} ms";
 
-    private double Mean => _microseconds.TotalCount == 0 ? 0 : _microseconds.GetMean() / 1000;
+    private double? Mean => _microseconds.TotalCount == 0 ? null : _microseconds.GetMean() / 1000;
 
     public void Add(TimeSpan scheduled, TimeSpan now, long count)
     {
@@ -37,15 +37,12 @@ internal sealed class LoadResult(LoadPlan plan)
     public void WriteLatency(Utf8JsonWriter json)
     {
         json.WriteStartObject("latency_ms");
-        foreach ((string name, double value) in new[] { ("mean", Mean), ("p50", Percentile(50)), ("p99", Percentile(99)) })
-        {
-            if (_microseconds.TotalCount == 0)
-                json.WriteNull(name);
-            else
-                json.WriteNumber(name, Math.Round(value, 3));
-        }
+        json.WriteRounded("mean", Mean);
+        json.WriteRounded("p50", Percentile(50));
+        json.WriteRounded("p99", Percentile(99));
         json.WriteEndObject();
     }
 
-    private double Percentile(double percent) => _microseconds.TotalCount == 0 ? 0 : _microseconds.GetValueAtPercentile(percent) / 1000.0;
+    private double? Percentile(double percent) =>
+        _microseconds.TotalCount == 0 ? null : _microseconds.GetValueAtPercentile(percent) / 1000.0;
 }

@@ -21,8 +21,8 @@ internal sealed record NodeSettings
         new("http_listen", "HOST:PORT for HTTP.", (s, text) => s with { HttpListen = HostAndPort.Parse(text) }),
     ];
 
-    /// <summary>The settings that any validator can take alike.</summary>
-    public static IReadOnlyList<Setting> Tuning { get; } =
+    /// <summary>The settings of its loops, its disk and its queues.</summary>
+    public static IReadOnlyList<Setting> Resources { get; } =
     [
         new("cores", "Cores to pin loops to, as in 0,1. Default: one loop, not pinned.", (s, text) => s with { Cores = ReadCores(text) }),
         new("spin", "true: loops never sleep. For dedicated cores. Default: false.", (s, text) => s with { Spins = Values.Flag(text) }),
@@ -34,14 +34,17 @@ internal sealed record NodeSettings
             s with { QueueBytes = Values.Size(text, 64 << 10, 1 << 30) }),
         new("http_timeout", "How long a POST waits for its commit. Default: 30s.", (s, text) =>
             s with { HttpTimeout = Values.Duration(text, mayBeZero: false) }),
+    ];
+
+    /// <summary>The settings of the state machine.</summary>
+    public static IReadOnlyList<Setting> Pacing { get; } =
+    [
         Rule("propose", "adaptive (default), always or never.", (r, text) => r with
         {
             Propose = Values.Choice(text, ("adaptive", ProposePolicy.Adaptive), ("always", ProposePolicy.Always), ("never", ProposePolicy.Never)),
         }),
         Rule("propose_rate", "Propose only as one of this share of validators a round, 0 to 1.", (r, text) =>
-            r.Propose is ProposePolicy.Always or ProposePolicy.Never
-                ? throw new FormatException("a rate cannot go with propose always or never")
-                : r with { Propose = ProposePolicy.FixedRate, ProposeRate = Values.Number(text, 0, 1) }),
+            r with { ProposeRate = Values.Number(text, 0, 1) }),
         Rule("timeout", "The base round timeout. Default: 1s.", (r, text) => r with { Timeout = Values.Duration(text, mayBeZero: false) }),
         Rule("max_timeout", "The timeout doubles up to this. Default: 30s.", (r, text) => r with { MaxTimeout = Values.Duration(text) }),
         Rule("idle_interval", "How long an idle leader waits, at most timeout/4. Default: 250ms.", (r, text) =>
@@ -54,7 +57,7 @@ internal sealed record NodeSettings
             r with { ImmediateTimeout = Values.Flag(text) }),
     ];
 
-    public static IEnumerable<Setting> All => Identity.Concat(Tuning);
+    public static IEnumerable<Setting> All => [.. Identity, .. Resources, .. Pacing];
 
     public ValidatorId? Validator { get; init; }
 

@@ -19,7 +19,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     private readonly LogWriter _log;
     private readonly StoredSender _storedSender;
     private readonly WireWriter _payloadHead = new(PayloadInfo.Bytes);
-    private readonly List<OutputPayload> _outputPayloads = new(4096);
+    private readonly List<OutputVertex> _outputVertices = new(4096);
 
     /// <summary>Our sealed payloads, kept until they are flushed and may be sent.</summary>
     private readonly Deque<(LogPosition At, PooledBuffer Frame)> _unsent = new(256);
@@ -69,7 +69,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
             _log.Flush();
         _hasPromised = false;
         _wiring.IsLogBehind = _log.PendingBytes >= LogBacklogBytes;
-        _warnings.CheckProgress(_replica);
+        _warnings.CheckProgress(_replica, _feed.Latest.Index);
         PublishState();
         return wakeAt;
     }
@@ -110,19 +110,15 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
             _storedSender.Send(recipients, record, slot);
     }
 
-    public void SendOrdered(ValidatorId recipient, long commitIndex, Slot slot)
-    {
-        if (commitIndex <= _feed.Latest.Index)
-            _storedSender.SendOrdered(recipient, commitIndex, slot);
-    }
+    public void SendArchived(ValidatorId recipient, in Fetch fetch) => _storedSender.SendArchived(recipient, fetch, _feed.Latest.Index);
 
     public void Output(ReadOnlySpan<byte> record, LogPosition at)
     {
         // The commit can be read before its receipts go out.
         var reader = new WireReader(record);
-        OutputRecord output = OutputRecord.Read(ref reader, _outputPayloads);
+        OutputRecord output = OutputRecord.Read(ref reader, _outputVertices);
         _feed.Publish(output);
-        _mempool.OnOutput(output.Index, _outputPayloads, _self);
+        _mempool.OnOutput(output.Index, _outputVertices, _self);
     }
 
     public TimeSpan LastHeard(ValidatorId peer) => _transport.LastHeard(peer.Value);
@@ -130,7 +126,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     public void Report(ValidatorId peer, Misbehaviour misbehaviour) => _warnings.Report(peer, misbehaviour);
 
     private void PublishState() => State.Value = new ReplicaState(
-        _replica.Round, _replica.Floor, _replica.Linked.Count, _replica.Equivocations, _replica.CertifiedCheckpoint);
+        _replica.Round, _replica.Floor, _replica.Linked.Count, _replica.Equivocations, _replica.CertifiedCheckpoint, _replica.IsCatchingUp);
 
     private void Handle(in LinkEvent link)
     {
@@ -157,4 +153,5 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     }
 }
 
-internal readonly record struct ReplicaState(Round Round, Round Floor, int PeersConnected, int Equivocations, long CertifiedCheckpoint);
+internal readonly record struct ReplicaState(
+    Round Round, Round Floor, int PeersConnected, int Equivocations, long CertifiedCheckpoint, bool IsCatchingUp);

@@ -45,17 +45,17 @@ internal sealed class Mempool(Wiring wiring)
     /// <summary>A payload keeps its position when it is proposed again, so that is what names it.</summary>
     public void OnStored(LogPosition at) => _proposed[_proposed.Count - 1].At = at;
 
-    public void OnOutput(long commit, List<OutputPayload> payloads, ValidatorId self)
+    public void OnOutput(long commit, List<OutputVertex> vertices, ValidatorId self)
     {
         long position = 0;
-        foreach (ref readonly OutputPayload payload in CollectionsMarshal.AsSpan(payloads))
+        foreach (ref readonly OutputVertex vertex in CollectionsMarshal.AsSpan(vertices))
         {
-            for (int i = 0; payload.Slot.Author == self && i < _proposed.Count; i++)
+            for (int i = 0; vertex.Slot.Author == self && i < _proposed.Count; i++)
             {
-                if (_proposed[i].At == payload.At)
+                if (_proposed[i].At == vertex.PayloadAt)
                     _proposed[i].First = new Receipt(commit, position);
             }
-            position += payload.Count;
+            position += vertex.Count;
         }
 
         // Our payloads can be ordered out of turn, but each client gets its receipts in turn.

@@ -8,6 +8,7 @@ internal sealed class Warnings(Logger logger, Committee committee)
     private readonly Throttle[] _throttles = new Throttle[committee.Size];
     private Position _position;
     private TimeSpan? _warnAt;
+    private TimeSpan _nextProgressAt;
 
     public void Report(ValidatorId peer, Misbehaviour misbehaviour)
     {
@@ -24,22 +25,19 @@ internal sealed class Warnings(Logger logger, Committee committee)
             logger.Warn($"validator {peer.Value} {what}");
     }
 
-    public void CheckProgress(Replica replica)
+    public void CheckProgress(Replica replica, long outputIndex)
     {
+        if (replica.IsCatchingUp && replica.Now >= _nextProgressAt)
+        {
+            _nextProgressAt = replica.Now + (Stall / 2);
+            logger.Info($"catching up: commit {outputIndex} of at least {replica.CertifiedCheckpoint}");
+        }
         if (_warnAt is null || replica.Position != _position)
             (_position, _warnAt) = (replica.Position, replica.Now + Stall);
         if (replica.Now < _warnAt)
             return;
         _warnAt = replica.Now + (3 * Stall);
-        if (replica.IsBehindPeersFloor)
-        {
-            logger.Warn($"stuck in round {replica.Round.Value}: the peers are more than gc_depth ({committee.Rules.GarbageDepth}) " +
-                $"rounds ahead, and no longer serve the rounds that this validator lacks");
-        }
-        else
-        {
-            logger.Warn($"nothing commits in round {replica.Round.Value}; linked to {replica.Linked.Count} of {committee.Size - 1} " +
-                $"peers, and commits need more than two thirds of the stake");
-        }
+        logger.Warn($"nothing commits in round {replica.Round.Value}; linked to {replica.Linked.Count} of {committee.Size - 1} " +
+            $"peers, and commits need more than two thirds of the stake");
     }
 }

@@ -20,6 +20,7 @@ internal sealed class StatusRoute(
         json.WriteString("chain_hash", commit.ChainHash.ToString());
         json.WriteNumber("committed_transactions", commit.TotalTransactions);
         json.WriteNumber("checkpoint_index", state.CertifiedCheckpoint);
+        json.WriteBoolean("catching_up", state.IsCatchingUp);
         json.WriteNumber("equivocations", state.Equivocations);
         json.WriteNumber("queued_bytes", wiring.QueuedBytes);
         json.WriteNumber("dropped_frames", transport.DroppedFrames);

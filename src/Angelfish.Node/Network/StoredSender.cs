@@ -14,20 +14,21 @@ internal sealed class StoredSender : IDisposable
     private readonly Worker _worker;
     private readonly Mailbox<Request> _requests;
     private readonly int[] _pending;
-    private readonly List<OutputPayload> _payloads = [];
+    private readonly Archive _archive;
     private volatile bool _isStopping;
 
     public StoredSender(Wiring wiring, LogFiles files, int committeeSize, Action<Exception> onFailure)
     {
         (_wiring, _reader, _pending) = (wiring, new LogReader(files), new int[committeeSize]);
+        _archive = new Archive(_reader);
         _worker = new Worker("log-reader", Serve, onFailure);
         _requests = new Mailbox<Request>(4 * 1024, _worker.Wake);
     }
 
-    public void Send(ValidatorSet recipients, LogPosition record, Slot slot) => Post(new Request(recipients, slot, record, 0));
+    public void Send(ValidatorSet recipients, LogPosition record, Slot slot) => Post(new Request(recipients, record, slot));
 
-    public void SendOrdered(ValidatorId recipient, long commitIndex, Slot slot) =>
-        Post(new Request(ValidatorSet.Of(recipient), slot, default, commitIndex));
+    public void SendArchived(ValidatorId recipient, in Fetch fetch, long lastCommitIndex) =>
+        Post(new Request(ValidatorSet.Of(recipient), default, default, fetch, lastCommitIndex));
 
     public void Dispose()
     {
@@ -54,13 +55,11 @@ internal sealed class StoredSender : IDisposable
     {
         while (!_isStopping && _requests.TryTake(out Request request))
         {
-            if (Locate(request) is { IsNone: false } record)
-            {
-                PooledBuffer frame = Frame.Copy(_wiring.Pool, _reader.ReadMessage(record));
-                if (Frame.Body(frame)[0] == (byte)MessageKind.Payload)
-                    PayloadPrefix.WriteSlot(Frame.Body(frame), request.Slot);
-                _wiring.OutgoingFromDisk.Post(new Outgoing(request.Recipients, frame));
-            }
+            ReadOnlySpan<byte> message = request.Record.IsNone
+                ? _archive.Answer(request.Fetch, request.LastCommitIndex)
+                : _archive.Stored(request.Record, request.Slot);
+            if (!message.IsEmpty)
+                _wiring.OutgoingFromDisk.Post(new Outgoing(request.Recipients, Frame.Copy(_wiring.Pool, message)));
             foreach (ValidatorId peer in request.Recipients)
                 Interlocked.Decrement(ref _pending[peer.Value]);
             while (_wiring.OutgoingFromDisk.Count >= FramesAhead && !_isStopping)
@@ -68,13 +67,6 @@ internal sealed class StoredSender : IDisposable
         }
     }
 
-    private LogPosition Locate(Request request)
-    {
-        if (request.CommitIndex == 0)
-            return request.Record;
-        _reader.ReadCommit(request.CommitIndex, _payloads);
-        return _payloads.Find(payload => payload.Slot == request.Slot).At;
-    }
-
-    private readonly record struct Request(ValidatorSet Recipients, Slot Slot, LogPosition Record, long CommitIndex);
+    private readonly record struct Request(
+        ValidatorSet Recipients, LogPosition Record, Slot Slot, Fetch Fetch = default, long LastCommitIndex = 0);
 }

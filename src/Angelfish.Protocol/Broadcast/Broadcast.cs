@@ -38,7 +38,7 @@ internal sealed class Broadcast(
                 if (state.Live is Vertex vertex)
                     Release(vertex);
             }
-            rounds.DropLowest();
+            rounds.RaiseFloor();
             live.Unblock();
         }
     }

@@ -1,6 +1,6 @@
 namespace Angelfish.Protocol;
 
-/// <summary>The three ways in which a vertex becomes certified.</summary>
+/// <summary>The ways in which a vertex becomes certified.</summary>
 internal sealed class Certifier(Context context, RoundTable rounds, LiveVertices live, Headers headers, Checks checks)
 {
     /// <summary>A payload of this size adds one more unanimity wait: its last echo comes that much later.</summary>
@@ -67,6 +67,12 @@ internal sealed class Certifier(Context context, RoundTable rounds, LiveVertices
     }
 
     public void CertifyByUnanimity(in Statement echo) => Certify(rounds.Get(echo.Slot), echo.Digest, Certification.Unanimous);
+
+    public void CertifyByCommit(Slot slot, in Digest digest)
+    {
+        if (Certify(rounds.Get(slot), digest, Certification.Commit) && !context.IsReplaying)
+            context.Outbox.Append(RecordKind.Committed, Statement.Echo(slot, digest).Write(context.Scratch.Clear()).Written);
+    }
 
     public void CertifyByCertificate(Certificate certificate, LogPosition at)
     {

@@ -6,6 +6,8 @@ internal sealed class Echoer(Context context, RoundTable rounds, LiveVertices li
     private readonly long[] _echoedBytes = new long[context.Committee.Size];
     private readonly Certificate _certificate = new(context.Committee);
 
+    public long MostEchoedBytes => _echoedBytes.Max();
+
     /// <summary>For a vertex with a header whose edges above the floor are all in the DAG.</summary>
     public void TryEcho(Vertex vertex)
     {

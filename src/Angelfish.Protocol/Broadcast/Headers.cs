@@ -46,6 +46,13 @@ internal sealed class Headers(Context context, RoundTable rounds, LiveVertices l
         return vertex;
     }
 
+    /// <summary>Holds a header whose digest a commit record has certified. An honest validator has checked its form.</summary>
+    public void HoldCertified(Header header, in Digest digest)
+    {
+        if (rounds.Get(header.Slot) is { IsOrdered: false, Live: not { HasHeader: true } } state)
+            Hold(state, header, digest, payloadFollows: false);
+    }
+
     public void Log(Vertex vertex)
     {
         if (vertex.State.HeaderAt.IsNone)

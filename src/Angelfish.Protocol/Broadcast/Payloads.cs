@@ -18,9 +18,9 @@ internal sealed class Payloads(Context context, RoundTable rounds, LiveVertices 
 
     public void Hold(Slot slot, in StoredPayload payload)
     {
-        if (missing.Remove(slot))
-            output.Fill(slot, payload.At);
-        if (rounds.Admit(slot) is not SlotState state)
+        if (missing.Remove(slot) is long outputNumber)
+            output.Fill(outputNumber, payload.At);
+        if ((slot.Round > rounds.Floor ? rounds.Get(slot) : rounds.FindKept(slot)) is not SlotState state)
             return;
         if (!state.IsOrdered)
             _unorderedBytes[slot.Author.Value] += payload.Info.Size - state.Payload.Info.Size;

@@ -31,6 +31,30 @@ internal sealed class Deque<T>(int capacity)
         _items[(_first + Count++) & (_items.Length - 1)] = item;
     }
 
+    /// <summary>Quick near the end.</summary>
+    public void Insert(int index, in T item)
+    {
+        Add(item);
+        for (int i = Count - 1; i > index; i--)
+            this[i] = this[i - 1];
+        this[index] = item;
+    }
+
+    /// <summary>Quick near either end.</summary>
+    public void RemoveAt(int index)
+    {
+        if (index < Count / 2)
+        {
+            for (int i = index; i > 0; i--)
+                this[i] = this[i - 1];
+            TakeFirst();
+            return;
+        }
+        for (int i = index; i < Count - 1; i++)
+            this[i] = this[i + 1];
+        Count--;
+    }
+
     public T TakeFirst()
     {
         T item = this[0];

@@ -1,7 +1,9 @@
+using System.Buffers.Binary;
+
 namespace Angelfish.Protocol;
 
 /// <summary>Signs our log's checkpoints, certifies those that a witness set signs, and stops if one contradicts ours.</summary>
-internal sealed class Checkpoints(Context context, Checks checks)
+internal sealed class Checkpoints(Context context, RoundTable rounds, Checks checks)
 {
     /// <summary>Validators pass a checkpoint at different times, so a few of each one's are kept.</summary>
     private const int SharesPerValidator = 4;
@@ -9,7 +11,7 @@ internal sealed class Checkpoints(Context context, Checks checks)
 
     private readonly Share[] _shares = new Share[context.Committee.Size * SharesPerValidator];
     private readonly ShareTally _equal = new(context.Committee.Size);
-    private readonly Deque<Statement> _own = new(context.Reserve(OwnRemembered));
+    private readonly Deque<(Statement Checkpoint, Round Floor)> _own = new(context.Reserve(OwnRemembered));
     private readonly WireWriter _certificate = new(Certificate.MaxBytes(context.Committee, 1));
     private OwnShare _latest;
     private long _commitIndex;
@@ -29,11 +31,11 @@ internal sealed class Checkpoints(Context context, Checks checks)
         {
             if (_own.Count == OwnRemembered)
                 _own.TakeFirst();
-            _own.Add(Statement.Checkpoint(index, chainHash));
+            _own.Add((Statement.Checkpoint(index, chainHash), rounds.Floor));
 
             // The commit record is the promise: the same log always gives the same checkpoint.
-            _latest.Restore(_own[_own.Count - 1]);
-            if (!context.IsReplaying)
+            _latest.Restore(_own[_own.Count - 1].Checkpoint);
+            if (!context.IsReplaying && index > CertifiedIndex)
                 Sign();
         }
         if (_ahead is Statement ahead && ahead.CommitIndex == index)
@@ -63,11 +65,15 @@ internal sealed class Checkpoints(Context context, Checks checks)
     public void OnChecked(SignatureCheck check)
     {
         Statement checkpoint = check.Certificate.Statement;
-        if (checkpoint.CommitIndex <= CertifiedIndex)
+
+        // An old one that came with fetched commits is stored too, for when we serve them in turn.
+        if (checkpoint.CommitIndex <= CertifiedIndex && check.Purpose != CheckPurpose.History)
             return;
         if (check.IsValid)
         {
-            context.Outbox.Append(RecordKind.Message, check.Certificate.Write(context.Scratch));
+            Span<byte> index = stackalloc byte[sizeof(long)];
+            BinaryPrimitives.WriteInt64LittleEndian(index, checkpoint.CommitIndex);
+            context.Outbox.Append(RecordKind.Checkpoint, index, check.Certificate.Write(context.Scratch));
             Hold(check.Certificate);
         }
         else if (check.Purpose == CheckPurpose.Build)
@@ -80,12 +86,16 @@ internal sealed class Checkpoints(Context context, Checks checks)
 
     public void Hold(Certificate certificate)
     {
-        CertifiedIndex = certificate.Statement.CommitIndex;
-        certificate.Write(_certificate);
-        if (CertifiedIndex <= _commitIndex)
-            CompareWithOwn(certificate.Statement);
+        Statement checkpoint = certificate.Statement;
+        if (checkpoint.CommitIndex > CertifiedIndex)
+        {
+            CertifiedIndex = checkpoint.CommitIndex;
+            certificate.Write(_certificate);
+        }
+        if (checkpoint.CommitIndex <= _commitIndex)
+            CompareWithOwn(checkpoint);
         else
-            _ahead ??= certificate.Statement;
+            _ahead ??= checkpoint;
     }
 
     /// <summary>Sends a peer what we have past its latest certified checkpoint.</summary>
@@ -138,10 +148,12 @@ internal sealed class Checkpoints(Context context, Checks checks)
     {
         for (int i = _own.Count - 1; i >= 0; i--)
         {
-            if (_own[i] == certified)
-                return;
+            if (_own[i].Checkpoint != certified)
+                continue;
+            rounds.DropThrough(_own[i].Floor);
+            return;
         }
-        if (_own.Count < OwnRemembered || _own[0].CommitIndex <= certified.CommitIndex)
+        if (_own.Count < OwnRemembered || _own[0].Checkpoint.CommitIndex <= certified.CommitIndex)
         {
             throw new SafetyViolationException(
                 $"the certified checkpoint at commit {certified.CommitIndex}, chain hash {certified.Digest}, contradicts this node's log");

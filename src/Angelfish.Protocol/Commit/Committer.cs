@@ -30,12 +30,28 @@ internal sealed class Committer(
     public void Replay(ReadOnlySpan<byte> record)
     {
         var reader = new WireReader(record);
-        (long index, Slot leader) = CommitRecord.Read(ref reader);
+        CommitRecord commit = CommitRecord.Read(ref reader);
+        if (!TryCommitLeader(commit.Leader) || !_record.Written.SequenceEqual(record))
+            throw new InvalidDataException($"commit {commit.Index} does not follow from the records before it");
+    }
+
+    /// <summary>Makes the next commit as a certified record has it, if its leader is delivered. Returns whether it is made.</summary>
+    public bool TryCommitCertified(ReadOnlySpan<byte> record)
+    {
+        var reader = new WireReader(record);
+        CommitRecord commit = CommitRecord.Read(ref reader);
+        if (commit.Index > CommitIndex && TryCommitLeader(commit.Leader) && !_record.Written.SequenceEqual(record))
+            throw new SafetyViolationException($"the certified record of commit {commit.Index} contradicts this node's DAG");
+        return commit.Index <= CommitIndex;
+    }
+
+    private bool TryCommitLeader(Slot leader)
+    {
         int leaders = rounds.Find(leader.Round) is RoundState round ? round.Leaders.IndexOf(leader.Author) + 1 : 0;
-        if (leaders > 0 && rounds.Get(leader) is { IsDelivered: true, IsOrdered: false })
-            Commit(new Position(leader.Round, leaders));
-        if (CommitIndex != index || !_record.Written.SequenceEqual(record))
-            throw new InvalidDataException($"commit {index} does not follow from the records before it");
+        if (leaders == 0 || rounds.Get(leader) is not { IsDelivered: true, IsOrdered: false })
+            return false;
+        Commit(new Position(leader.Round, leaders));
+        return true;
     }
 
     private Position DirectlyCommitted(Round round) =>
@@ -77,20 +93,22 @@ internal sealed class Committer(
         dag.TakeHistory(leader, _history);
         foreach (Vertex vertex in _history)
         {
-            _record.Digest(vertex.State.Digest);
-            output.AddPayload(new OutputPayload(vertex.Slot, vertex.State.Payload.At, vertex.Header.Payload.Count));
-            missing.OnOrdered(vertex, CommitIndex);
+            SlotState state = vertex.State;
+            _record.Digest(state.Digest);
+            var ordered = new OutputVertex(state.Slot, state.Digest, state.HeaderAt, state.Payload.At, vertex.Header.Payload.Count);
+            missing.OnOrdered(vertex, CommitIndex, output.AddVertex(ordered));
             broadcast.OnOrdered(vertex);
         }
         ChainHash = context.Domain.NextChainHash(ChainHash, _record.Written);
         if (!context.IsReplaying)
             context.Outbox.Append(RecordKind.Commit, _record.Written);
         output.AddCommit(commit, ChainHash);
-        checkpoints.OnCommit(CommitIndex, ChainHash, context.Position.Round, position.Round);
+        Round previousRound = context.Position.Round;
 
         // The floor moves with each commit, never once for several: validators that batch differently must agree.
         context.Position = position;
         ballots.ReleaseBelow(position.Round);
         broadcast.RaiseFloor(position.Round - context.Committee.Rules.GarbageDepth);
+        checkpoints.OnCommit(CommitIndex, ChainHash, previousRound, position.Round);
     }
 }

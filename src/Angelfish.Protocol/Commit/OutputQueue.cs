@@ -3,33 +3,46 @@ namespace Angelfish.Protocol;
 /// <summary>Commits wait here, in order, until all their payloads are in the log. Nothing else waits for them.</summary>
 internal sealed class OutputQueue(Context context)
 {
-    private readonly Deque<(OutputRecord Record, long PayloadsEnd)> _commits = new(context.ReservedVertices * 8);
-    private readonly Deque<OutputPayload> _payloads = new(context.ReservedVertices * 8);
-    private readonly WireWriter _record = new(32 * context.ReservedVertices);
-    private long _payloadsTaken;
+    private readonly Deque<(OutputRecord Record, long VerticesEnd)> _commits = new(context.ReservedVertices * 8);
+    private readonly Deque<OutputVertex> _vertices = new(context.ReservedVertices * 8);
+    private readonly WireWriter _record = new(64 * context.ReservedVertices);
+    private long _verticesTaken;
     private long _transactions;
 
     /// <summary>The last commit whose output record has been appended.</summary>
     public long Index { get; private set; }
 
-    /// <summary>Adds a vertex to the next commit. Its position is none while its payload is missing.</summary>
-    public void AddPayload(in OutputPayload payload)
+    /// <summary>Adds a vertex to the next commit, and returns its number, by which a missing payload is filled in.</summary>
+    public long AddVertex(in OutputVertex vertex)
     {
-        if (payload.Count > 0)
-            _payloads.Add(payload);
-        _transactions += payload.Count;
+        _vertices.Add(vertex);
+        _transactions += vertex.Count;
+        return _verticesTaken + _vertices.Count - 1;
     }
 
     public void AddCommit(CommitRecord commit, in Digest chainHash) =>
-        _commits.Add((new OutputRecord(commit.Index, commit.Leader, chainHash, _transactions), _payloadsTaken + _payloads.Count));
+        _commits.Add((new OutputRecord(commit.Index, commit.Leader, chainHash, _transactions), _verticesTaken + _vertices.Count));
 
-    public void Fill(Slot slot, LogPosition at)
+    public void Fill(long number, LogPosition payloadAt)
     {
-        if (IndexOf(slot) is >= 0 and int index)
-            _payloads[index] = _payloads[index] with { At = at };
+        ref OutputVertex vertex = ref _vertices[(int)(number - _verticesTaken)];
+        vertex = vertex with { PayloadAt = payloadAt };
     }
 
-    public LogPosition Find(Slot slot) => IndexOf(slot) is >= 0 and int index ? _payloads[index].At : default;
+    /// <summary>Where the payload of a slot is, if it is here and belongs to this waiting commit.</summary>
+    public LogPosition FindPayload(long commitIndex, Slot slot)
+    {
+        long place = commitIndex - Index - 1;
+        if (place < 0 || place >= _commits.Count)
+            return default;
+        long first = place == 0 ? _verticesTaken : _commits[(int)place - 1].VerticesEnd;
+        for (int i = (int)(first - _verticesTaken); i < _commits[(int)place].VerticesEnd - _verticesTaken; i++)
+        {
+            if (_vertices[i].Slot == slot)
+                return _vertices[i].PayloadAt;
+        }
+        return default;
+    }
 
     public void Step()
     {
@@ -48,28 +61,18 @@ internal sealed class OutputQueue(Context context)
     {
         if (_commits.Count == 0)
             return false;
-        int count = (int)(_commits[0].PayloadsEnd - _payloadsTaken);
+        int count = (int)(_commits[0].VerticesEnd - _verticesTaken);
         for (int i = 0; i < count; i++)
         {
-            if (_payloads[i].At.IsNone)
+            if (_vertices[i] is { Count: > 0, PayloadAt.IsNone: true })
                 return false;
         }
         OutputRecord record = _commits.TakeFirst().Record;
         record.Write(_record);
         for (int i = 0; i < count; i++)
-            _payloads.TakeFirst().Write(_record);
-        _payloadsTaken += count;
+            _vertices.TakeFirst().Write(_record);
+        _verticesTaken += count;
         Index = record.Index;
         return true;
-    }
-
-    private int IndexOf(Slot slot)
-    {
-        for (int index = 0; index < _payloads.Count; index++)
-        {
-            if (_payloads[index].Slot == slot)
-                return index;
-        }
-        return -1;
     }
 }

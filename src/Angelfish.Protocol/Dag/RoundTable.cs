@@ -1,26 +1,35 @@
 namespace Angelfish.Protocol;
 
-/// <summary>The rounds above the floor, up to the highest that anything is known of.</summary>
+/// <summary>
+/// The rounds above the floor, up to the highest that anything is known of. Some below the floor are kept too, only
+/// to serve peers: one that has caught up to the latest certified checkpoint needs all above that checkpoint's floor.
+/// </summary>
 internal sealed class RoundTable
 {
     private readonly Context _context;
     private readonly Deque<RoundState> _rounds;
     private readonly Pool<RoundState> _pool;
+    private Round _dropped;
 
     public RoundTable(Context context)
     {
-        // The garbage depth, the rounds that may pass at full speed without a commit, and the window ahead.
+        // Those kept, the garbage depth, the rounds that may pass at full speed without a commit, and the window ahead.
         Committee committee = context.Committee;
-        int reserved = context.Reserve(committee.Rules.GarbageDepth + (2 * committee.Size) + (3 * Context.RoundsAhead));
+        int reserved = context.Reserve(MostKept(committee) + committee.Rules.GarbageDepth + (2 * committee.Size) + (3 * Context.RoundsAhead));
         (_context, _rounds, _pool) = (context, new(reserved), new(reserved, () => new RoundState(committee)));
     }
 
-    /// <summary>Nothing is kept, promised or ordered at or below this round.</summary>
+    /// <summary>Nothing is delivered, promised or ordered at or below this round.</summary>
     public Round Floor { get; private set; }
 
     public int Count => _rounds.Count;
 
-    public RoundState? Find(Round round) => round > Floor && round - Floor <= _rounds.Count ? _rounds[(int)(round - Floor - 1)] : null;
+    public RoundState? FindKept(Round round) =>
+        round > _dropped && round - _dropped <= _rounds.Count ? _rounds[(int)(round - _dropped - 1)] : null;
+
+    public SlotState? FindKept(Slot slot) => FindKept(slot.Round)?[slot.Author];
+
+    public RoundState? Find(Round round) => round > Floor ? FindKept(round) : null;
 
     public SlotState? Find(Slot slot) => Find(slot.Round)?[slot.Author];
 
@@ -32,20 +41,31 @@ internal sealed class RoundTable
     /// <summary>Finds or makes a round that must be above the floor.</summary>
     public RoundState Get(Round round)
     {
-        while (round - Floor > _rounds.Count)
+        ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(round.Value, Floor.Value);
+        while (round - _dropped > _rounds.Count)
         {
             RoundState state = _pool.Rent();
-            state.Reset(Floor + _rounds.Count + 1, _context.Schedule);
+            state.Reset(_dropped + _rounds.Count + 1, _context.Schedule);
             _rounds.Add(state);
         }
-        return _rounds[(int)(round - Floor - 1)];
+        return _rounds[(int)(round - _dropped - 1)];
     }
 
     public SlotState Get(Slot slot) => Get(slot.Round)[slot.Author];
 
-    public void DropLowest()
+    public void RaiseFloor()
     {
-        _pool.Return(_rounds.TakeFirst());
         Floor++;
+        DropThrough(Floor - MostKept(_context.Committee));
     }
+
+    /// <summary>Stops keeping rounds at or below the floor, up to this one.</summary>
+    public void DropThrough(Round round)
+    {
+        for (; _dropped < round && _dropped < Floor; _dropped++)
+            _pool.Return(_rounds.TakeFirst());
+    }
+
+    /// <summary>Enough for several checkpoints in a row to go uncertified.</summary>
+    public static int MostKept(Committee committee) => (4 * committee.Rules.CheckpointInterval) + Context.RoundsAhead;
 }

@@ -10,6 +10,9 @@ internal enum Certification : byte
 
     /// <summary>An edge of a certified vertex names it.</summary>
     Descendant,
+
+    /// <summary>A commit record under a certified checkpoint names it.</summary>
+    Commit,
 }
 
 /// <summary>What is kept of a slot for as long as it is above the floor. The bulk is in the log, or in <see cref="Live"/>.</summary>

@@ -35,8 +35,8 @@ internal interface IReplicaHost
     /// <summary>Sends the message that a record holds; a payload goes under <paramref name="slot"/>.</summary>
     void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot);
 
-    /// <summary>Sends a slot's payload from a commit that has been output.</summary>
-    void SendOrdered(ValidatorId recipient, long commitIndex, Slot slot);
+    /// <summary>Sends what the <see cref="Archive"/> answers, from the commits that have been output.</summary>
+    void SendArchived(ValidatorId recipient, in Fetch fetch);
 
     /// <summary>The next commit, with all its payloads, is durable. The bytes are those of its <see cref="OutputRecord"/>.</summary>
     void Output(ReadOnlySpan<byte> record, LogPosition at);

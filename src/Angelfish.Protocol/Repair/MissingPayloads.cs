@@ -1,5 +1,3 @@
-using System.Runtime.InteropServices;
-
 namespace Angelfish.Protocol;
 
 /// <summary>The payloads that held or ordered headers name and we lack, and the fetching of them, oldest first.</summary>
@@ -7,14 +5,14 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
 {
     private const int MaxFetches = 64;
 
-    private readonly List<Want> _wants = new(context.ReservedVertices * 8);
+    private readonly Deque<Want> _wants = new(context.ReservedVertices * 8);
     private readonly (Round Round, TimeSpan At)[] _lastPushed = new (Round, TimeSpan)[context.Committee.Size];
     private TimeSpan _nextAt = TimeSpan.MaxValue;
 
+    public int Count => _wants.Count;
+
     /// <summary>A payload takes far longer than a header, and a second copy of one is costly.</summary>
     private TimeSpan Wait => context.Settings.Timeout / 2;
-
-    private Span<Want> Wants => CollectionsMarshal.AsSpan(_wants);
 
     public void Add(Slot slot, in PayloadInfo info, bool follows)
     {
@@ -30,22 +28,29 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
         return index >= 0;
     }
 
-    /// <summary>Returns whether a commit waits for the payload.</summary>
-    public bool Remove(Slot slot)
+    /// <summary>Returns the vertex's number in the output queue, if a commit waits for the payload.</summary>
+    public long? Remove(Slot slot)
     {
         if (IndexOf(slot) is not (>= 0 and int index))
-            return false;
+            return null;
         Want want = _wants[index];
         _wants.RemoveAt(index);
         if (want.Retry.Attempts > 0)
             LookAgainAt(context.Now);
-        return want.CommitIndex != 0;
+        return want.OutputNumber;
     }
 
-    public void OnOrdered(Vertex vertex, long commitIndex)
+    public void OnOrdered(Vertex vertex, long commitIndex, long outputNumber)
     {
         if (IndexOf(vertex.Slot) is >= 0 and int index)
-            (Wants[index].CommitIndex, Wants[index].Echoers) = (commitIndex, vertex.Echoes.Signers);
+            (_wants[index].CommitIndex, _wants[index].OutputNumber, _wants[index].Echoers) = (commitIndex, outputNumber, vertex.Echoes.Signers);
+    }
+
+    /// <summary>Notes the commit under which peers will find the payload.</summary>
+    public void Locate(Slot slot, long commitIndex)
+    {
+        if (IndexOf(slot) is >= 0 and int index)
+            _wants[index].CommitIndex = commitIndex;
     }
 
     /// <summary>A payload has come over its author's link.</summary>
@@ -57,8 +62,9 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
             return;
         _nextAt = TimeSpan.MaxValue;
         (int fetches, long bytes) = (0, 0);
-        foreach (ref Want want in Wants)
+        for (int index = 0; index < _wants.Count; index++)
         {
+            ref Want want = ref _wants[index];
             bool isCertified = want.CommitIndex != 0 || rounds.Get(want.Slot).IsCertified;
             if (want.Retry.At <= context.Now && !IsStillOnItsWay(ref want))
                 Ask(ref want, isCertified);
@@ -102,9 +108,9 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
         while (low < high)
         {
             int middle = (low + high) / 2;
-            (low, high) = Wants[middle].Slot < slot ? (middle + 1, high) : (low, middle);
+            (low, high) = _wants[middle].Slot < slot ? (middle + 1, high) : (low, middle);
         }
-        return low < _wants.Count && Wants[low].Slot == slot ? low : ~low;
+        return low < _wants.Count && _wants[low].Slot == slot ? low : ~low;
     }
 
     private struct Want
@@ -114,6 +120,7 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
         public TimeSpan Since;
         public Retry Retry;
         public long CommitIndex;
+        public long? OutputNumber;
         public ValidatorSet Echoers;
     }
 }

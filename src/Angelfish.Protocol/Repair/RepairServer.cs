@@ -21,7 +21,7 @@ internal sealed class RepairServer(Context context, RoundTable rounds, Votes vot
             return true;
         foreach (RoundHoldings holdings in _holdings)
         {
-            if (rounds.Find(holdings.Round) is not RoundState round)
+            if (rounds.FindKept(holdings.Round) is not RoundState round)
                 continue;
             SendVertices(peer, round, holdings);
             SendTimeouts(peer, round, holdings);
@@ -41,10 +41,12 @@ internal sealed class RepairServer(Context context, RoundTable rounds, Votes vot
     {
         if (!Fetch.TryRead(message, context.Committee, out Fetch fetch))
             return false;
-        if (!TrySpend(peer, FetchCost))
+        if (!TrySpend(peer, fetch.Kind == FetchKind.History ? StatusCost : FetchCost))
             return true;
-        SlotState? state = rounds.Find(fetch.Slot);
-        if (fetch.Kind == FetchKind.Payload)
+        SlotState? state = rounds.FindKept(fetch.Slot);
+        if (fetch.Kind is FetchKind.OrderedHeader or FetchKind.History)
+            context.Host.SendArchived(peer, fetch);
+        else if (fetch.Kind == FetchKind.Payload)
             SendPayload(peer, state, fetch);
         else if (fetch.Kind == FetchKind.Header && state is not null)
             SendHeader(ValidatorSet.Of(peer), state, fetch.Digest);
@@ -62,8 +64,8 @@ internal sealed class RepairServer(Context context, RoundTable rounds, Votes vot
         state.Echo.SendTo(context, recipients);
         if (state.Certification == Certification.Descendant)
         {
-            while (state.Certification == Certification.Descendant)
-                state = rounds.Get(state.NamedBy);
+            while (state.Certification == Certification.Descendant && rounds.FindKept(state.NamedBy) is SlotState descendant)
+                state = descendant;
             state.Echo.SendTo(context, recipients);
         }
         if (state.Live is { Certificate.Length: > 0 } vertex)
@@ -108,16 +110,16 @@ internal sealed class RepairServer(Context context, RoundTable rounds, Votes vot
     {
         if (state.Live is { HasHeader: true } vertex && vertex.HeaderDigest == digest)
             context.Outbox.Send(recipients, vertex.Header.Message);
-        else if (state.IsOrdered && state.Digest == digest)
+        else if (state.IsCertified && state.Digest == digest && !state.HeaderAt.IsNone)
             context.Outbox.SendStored(recipients, state.HeaderAt, state.Slot);
     }
 
     private void SendPayload(ValidatorId peer, SlotState? state, in Fetch fetch)
     {
-        LogPosition at = state is null ? output.Find(fetch.Slot) : state.Payload.Info.Digest == fetch.Digest ? state.Payload.At : default;
+        LogPosition at = state?.Payload.Info.Digest == fetch.Digest ? state.Payload.At : output.FindPayload(fetch.CommitIndex, fetch.Slot);
         if (!at.IsNone)
             context.Outbox.SendStored(ValidatorSet.Of(peer), at, fetch.Slot);
-        else if (state is null && fetch.CommitIndex > 0 && fetch.CommitIndex <= output.Index)
-            context.Host.SendOrdered(peer, fetch.CommitIndex, fetch.Slot);
+        else if (fetch.CommitIndex > 0)
+            context.Host.SendArchived(peer, fetch);
     }
 }

@@ -5,6 +5,7 @@ internal sealed class Pacemaker(Context context, RoundTable rounds, Dag dag, Vot
 {
     private TimeSpan _startedAt;
     private TimeSpan _timeoutAt;
+    private TimeSpan? _parentsCompleteAt;
     private TimeSpan? _leaderSeenAt;
     private TimeSpan? _completeAt;
 
@@ -52,9 +53,10 @@ internal sealed class Pacemaker(Context context, RoundTable rounds, Dag dag, Vot
     private bool TryPropose()
     {
         RoundState round = rounds.Get(context.Round);
-        return proposer.IsDue(round)
-            && (votes.IsComplete(round.Round - 1) || context.HasPassed(context.RoundEnteredAt + CompletenessWait))
-            && proposer.TryPropose(round);
+        if (!proposer.IsDue(round) || !(votes.IsComplete(round.Round - 1) || context.HasPassed(context.RoundEnteredAt + CompletenessWait)))
+            return false;
+        _parentsCompleteAt ??= context.Now;
+        return context.HasPassed(_parentsCompleteAt.Value + context.Settings.ParentWait) && proposer.TryPropose(round);
     }
 
     private bool TryAdvance()
@@ -120,6 +122,6 @@ internal sealed class Pacemaker(Context context, RoundTable rounds, Dag dag, Vot
     private void StartTimers()
     {
         context.RoundEnteredAt = context.Now;
-        (_timeoutAt, _leaderSeenAt, _completeAt) = (context.Now + CurrentTimeout, null, null);
+        (_timeoutAt, _parentsCompleteAt, _leaderSeenAt, _completeAt) = (context.Now + CurrentTimeout, null, null, null);
     }
 }

@@ -20,6 +20,9 @@ internal sealed class Proposer(
 
     public bool TryPropose(RoundState round)
     {
+        // Only another process with our key can have filled the slot.
+        if (round[context.Self] is { IsCertified: true } or { Live.HasHeader: true })
+            return false;
         Position previous = default;
         _proof.Clear();
         if (round.MainLeader == context.Self && (IsIdle(round) || !TryWriteProof(round, out previous)))
@@ -45,12 +48,14 @@ internal sealed class Proposer(
         own.OnProposed(header.Slot.Round, payload, record.Replaces);
     }
 
+    /// <summary>A vertex below the peers' floor could never be ordered, so transactions wait until we have caught up.</summary>
     private bool HasPayloadFor(RoundState round) =>
-        context.Settings.Propose != ProposePolicy.Never && own.HasRoomForNextPayload && IsOurTurn(round);
+        context.Settings.Propose != ProposePolicy.Never && own.HasRoomForNextPayload && IsOurTurn(round)
+        && !context.ArePeersPast(round.Round + context.Committee.Rules.GarbageDepth + 1);
 
     private bool IsOurTurn(RoundState round)
     {
-        if (context.Settings.Propose != ProposePolicy.FixedRate || round.Leaders.Contains(context.Self))
+        if (context.Settings.ProposeRate >= 1 || round.Leaders.Contains(context.Self))
             return true;
         if (_turn.Round != round.Round)
             _turn = (round.Round, context.Schedule.IsProposer(round.Round, context.Self, context.Settings.ProposeRate));

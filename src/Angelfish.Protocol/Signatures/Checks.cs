@@ -66,11 +66,11 @@ internal sealed class Checks(Context context)
     }
 
     /// <summary>Honest validators pass on only what they have verified, so one bad certificate is a peer's last.</summary>
-    public bool TryVerify(Certificate certificate, ValidatorId sender)
+    public bool TryVerify(Certificate certificate, ValidatorId sender, CheckPurpose purpose = CheckPurpose.Received)
     {
         if (_forgers.Contains(sender) || _inFlight[sender.Value] >= _checksPerPeer)
             return false;
-        SignatureCheck check = Begin(CheckPurpose.Received, sender);
+        SignatureCheck check = Begin(purpose, sender);
         check.Certificate.CopyFrom(certificate);
         context.Host.Check(check);
         return true;

@@ -10,6 +10,9 @@ internal enum CheckPurpose
 
     /// <summary>Verify a certificate in a main leader's header.</summary>
     Proof,
+
+    /// <summary>Verify the checkpoint certificate at the end of fetched commit records.</summary>
+    History,
 }
 
 /// <summary>A request to verify one certificate, and its answer.</summary>

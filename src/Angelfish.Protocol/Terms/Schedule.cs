@@ -12,7 +12,7 @@ internal sealed class Schedule(Committee committee)
     private readonly ValidatorId[][] _orders = [new ValidatorId[committee.MayLead.Count], new ValidatorId[committee.MayLead.Count]];
     private readonly long[] _cycles = [-1, -1];
 
-    /// <summary>The leader at an index of the round's list; index 0 is the main leader.</summary>
+    /// <summary>The leader at an index of the round's list; index 0 is the main leader, and the others go back through the cycle.</summary>
     public ValidatorId Leader(Round round, int index)
     {
         (long cycle, long turn) = Math.DivRem(round.Value - 1, _orders[0].Length);
@@ -22,7 +22,7 @@ internal sealed class Schedule(Committee committee)
             Shuffle(committee.MayLead, Tag.Leaders, cycle, order);
             _cycles[cycle & 1] = cycle;
         }
-        return order[(turn + index) % order.Length];
+        return order[(turn - index + order.Length) % order.Length];
     }
 
     public bool IsProposer(Round round, ValidatorId member, double rate)

@@ -5,23 +5,47 @@ internal enum FetchKind : byte
     Header = 1,
     Payload = 2,
 
-    /// <summary>Whatever certifies the slot's vertex, or else the peer's echo. The digest may be zero.</summary>
+    /// <summary>Whatever certifies the slot's vertex, or else the peer's echo.</summary>
     Certification = 3,
+
+    /// <summary>A header of a commit, by its digest alone.</summary>
+    OrderedHeader = 4,
+
+    /// <summary>Commit records, from an offset within that of one commit on.</summary>
+    History = 5,
 }
 
 /// <summary>
-/// A request for one part of a vertex, by the part's digest. For a payload that is already ordered,
-/// <paramref name="CommitIndex"/> lets a peer find it on disk after its round has been dropped; otherwise it is 0.
+/// A request by digest. For a payload that is ordered, <paramref name="CommitIndex"/> lets a peer find it on disk after
+/// its round has been dropped; where it is not known it is 0.
 /// </summary>
-internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, long CommitIndex = 0)
+internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, long CommitIndex = 0, int Offset = 0)
 {
+    public static Fetch OrderedHeader(long commitIndex, in Digest digest) => new(FetchKind.OrderedHeader, default, digest, commitIndex);
+
+    public static Fetch History(long commitIndex, int offset) => new(FetchKind.History, default, default, commitIndex, offset);
+
     public static bool TryRead(ReadOnlySpan<byte> message, Committee committee, out Fetch fetch)
     {
         var reader = new WireReader(message[1..]);
-        fetch = new Fetch((FetchKind)reader.Byte(), reader.Slot(committee.Size), reader.Digest(), reader.Int64());
-        return reader.IsDone && fetch.Kind is >= FetchKind.Header and <= FetchKind.Certification;
+        (var kind, long commitIndex) = ((FetchKind)reader.Byte(), reader.Int64());
+        fetch = kind switch
+        {
+            FetchKind.OrderedHeader => OrderedHeader(commitIndex, reader.Digest()),
+            FetchKind.History => History(commitIndex, reader.Int32()),
+            _ => new Fetch(kind, reader.Slot(committee.Size), reader.Digest(), commitIndex),
+        };
+        return reader.IsDone && kind is >= FetchKind.Header and <= FetchKind.History;
     }
 
-    public ReadOnlySpan<byte> Write(WireWriter writer) =>
-        writer.Begin(MessageKind.Fetch).Byte((byte)Kind).Slot(Slot).Digest(Digest).Int64(CommitIndex).Written;
+    public ReadOnlySpan<byte> Write(WireWriter writer)
+    {
+        writer.Begin(MessageKind.Fetch).Byte((byte)Kind).Int64(CommitIndex);
+        return Kind switch
+        {
+            FetchKind.OrderedHeader => writer.Digest(Digest).Written,
+            FetchKind.History => writer.Int32(Offset).Written,
+            _ => writer.Slot(Slot).Digest(Digest).Written,
+        };
+    }
 }

@@ -9,6 +9,7 @@ internal enum MessageKind : byte
     Certificate = 4,
     Status = 5,
     Fetch = 6,
+    History = 7,
 }
 
 internal static class WireFormat

@@ -45,7 +45,6 @@ internal readonly record struct PayloadPrefix(Slot Slot, PayloadCodec Codec, int
         return reader.Require(prefix.Codec <= PayloadCodec.Lz4 && prefix.PlainSize <= committee.Rules.MaxPayloadBytes);
     }
 
-    /// <summary>A payload that is proposed again is stored once, under its first slot, and sent under its new one.</summary>
     public static void WriteSlot(Span<byte> message, Slot slot)
     {
         BinaryPrimitives.WriteInt64LittleEndian(message[1..], slot.Round.Value);

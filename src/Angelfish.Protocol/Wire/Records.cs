@@ -29,6 +29,12 @@ internal enum RecordKind : byte
 
     /// <summary>An <see cref="OutputRecord"/>.</summary>
     Output = 7,
+
+    /// <summary>The slot and digest of a vertex that a certified commit record names, written as an echo.</summary>
+    Committed = 8,
+
+    /// <summary>A commit index, and the message with the certificate of the checkpoint there.</summary>
+    Checkpoint = 9,
 }
 
 internal static class Records
@@ -38,6 +44,7 @@ internal static class Records
     {
         RecordKind.Payload => PayloadInfo.Bytes,
         RecordKind.Proposal => ProposalRecord.Bytes,
+        RecordKind.Checkpoint => sizeof(long),
         _ => 0,
     };
 }
@@ -63,24 +70,25 @@ internal readonly record struct CommitRecord(long Index, Slot Leader)
 }
 
 /// <summary>
-/// The start of the record that makes a commit readable; an <see cref="OutputPayload"/> follows for each vertex
-/// with transactions. <paramref name="TotalTransactions"/> counts all commits up to this one.
+/// The start of the record that makes a commit readable; an <see cref="OutputVertex"/> follows for each of its
+/// vertices. <paramref name="TotalTransactions"/> counts all commits up to this one.
 /// </summary>
 internal readonly record struct OutputRecord(long Index, Slot Leader, Digest ChainHash, long TotalTransactions)
 {
-    public static OutputRecord Read(ref WireReader reader, List<OutputPayload> payloads)
+    public static OutputRecord Read(ref WireReader reader, List<OutputVertex> vertices)
     {
         var record = new OutputRecord(reader.Int64(), reader.Slot(), reader.Digest(), reader.Int64());
-        payloads.Clear();
+        vertices.Clear();
         while (!reader.Rest.IsEmpty && !reader.HasFailed)
-            payloads.Add(new OutputPayload(reader.Slot(), new LogPosition(reader.Int64()), reader.Int32()));
+            vertices.Add(new OutputVertex(reader.Slot(), reader.Digest(), new(reader.Int64()), new(reader.Int64()), reader.Int32()));
         return record;
     }
 
     public WireWriter Write(WireWriter writer) => writer.Clear().Int64(Index).Slot(Leader).Digest(ChainHash).Int64(TotalTransactions);
 }
 
-internal readonly record struct OutputPayload(Slot Slot, LogPosition At, int Count)
+/// <summary>A vertex with <paramref name="Count"/> transactions. With none, it has no payload.</summary>
+internal readonly record struct OutputVertex(Slot Slot, Digest Digest, LogPosition HeaderAt, LogPosition PayloadAt, int Count)
 {
-    public void Write(WireWriter writer) => writer.Slot(Slot).Int64(At.Value).Int32(Count);
+    public void Write(WireWriter writer) => writer.Slot(Slot).Digest(Digest).Int64(HeaderAt.Value).Int64(PayloadAt.Value).Int32(Count);
 }

@@ -31,7 +31,7 @@ public sealed class ConfigTests : IDisposable
     [InlineData("""{"version": 1, "durability": "none"}""", "\"durability\": expected fsync or os, not 'none'")]
     [InlineData("""{"version": 1, "timeout": 0}""", "\"timeout\": expected a duration above zero")]
     [InlineData("""{"version": 1, "cores": [0, 0]}""", "listed twice")]
-    [InlineData("""{"version": 1, "propose": "never", "propose_rate": 0.5}""", "cannot go with")]
+    [InlineData("""{"version": 1, "propose_rate": 1.5}""", "expected a number from 0 to 1")]
     [InlineData("{\n\n  nonsense", "not valid JSON at line 3")]
     public void Bad_settings_name_the_file_and_the_cause(string text, string cause)
     {

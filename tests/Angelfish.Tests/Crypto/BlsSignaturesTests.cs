@@ -1,4 +1,3 @@
-using Angelfish.Node;
 using static Angelfish.Tests.Golden;
 
 namespace Angelfish.Tests;

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace Angelfish.Node;
+namespace Angelfish.Protocol;
 
 /// <summary>Signs statements and answers signature checks with blst: aggregate first, verify together, and bisect on failure.</summary>
 internal sealed class BlsSignatures(Digest chainId, PublicKey[] keys, SecretKey secret)

@@ -1,0 +1,86 @@
+using System.Collections.Concurrent;
+using System.Diagnostics;
+using Angelfish.Simulation;
+
+namespace Angelfish.Cli;
+
+internal static class FuzzCommand
+{
+    private const int FailuresShown = 10;
+
+    public static Command Create()
+    {
+        var seeds = new Flag<(int First, int Last)>("--seeds", "A..B, both included, or one seed.", ReadSeeds, "1..1000");
+        var real = new Option<bool>("--real-signatures") { Description = "Sign with blst, on four validators. Far slower." };
+        Flag<int> threads = Flags.Threads();
+        Option<bool> json = Flags.Json();
+        var command = new Command("fuzz", "Search for breaches under random faults and adversaries. Example: angelfish sim fuzz --seeds 1..1000")
+        {
+            seeds.Option, real, threads.Option, json,
+        };
+        command.SetAction((parsed, cancel) =>
+        {
+            var options = new ParallelOptions { MaxDegreeOfParallelism = threads.In(parsed), CancellationToken = cancel };
+            return Task.FromResult(Run(seeds.In(parsed), parsed.GetValue(real), options, parsed.GetValue(json)));
+        });
+        return command;
+    }
+
+    private static (int, int) ReadSeeds(string text)
+    {
+        string[] ends = text.Split("..", 2);
+        int first = Values.Count(ends[0], 0, int.MaxValue - 1);
+        return (first, Values.Count(ends[^1], first, int.MaxValue - 1));
+    }
+
+    private static int Run((int First, int Last) seeds, bool usesRealSignatures, ParallelOptions options, bool asJson)
+    {
+        var watch = Stopwatch.StartNew();
+        ConcurrentDictionary<int, string> failures = [];
+        (int done, long commits, int count) = (0, 0, seeds.Last - seeds.First + 1);
+        string? trace = null;
+        Parallel.For(seeds.First, seeds.Last + 1, options, (seed, loop) =>
+        {
+            var run = new FuzzRun(seed, usesRealSignatures);
+            try
+            {
+                run.Run();
+                trace = count == 1 ? run.Trace().ToString() : null;
+            }
+            catch (Exception breach)
+            {
+                failures[seed] = $"{(breach is InvariantException ? breach.Message : breach.ToString().ReplaceLineEndings(" "))} ({run.Description})";
+                if (failures.Count >= FailuresShown)
+                    loop.Stop();
+            }
+            Interlocked.Add(ref commits, run.Cluster.Agreement.Log.Count);
+            if (Interlocked.Increment(ref done) % 20 == 0)
+                Terminal.Progress($"{done:N0} of {count:N0} seeds, {failures.Count} failed");
+        });
+        Terminal.EndProgress();
+
+        foreach ((int seed, string breach) in failures.OrderBy(failure => failure.Key))
+        {
+            Terminal.Error($"seed {seed}: {breach}");
+            Console.Error.WriteLine($"  to replay it: angelfish sim fuzz --seeds {seed}..{seed}{(usesRealSignatures ? " --real-signatures" : "")}");
+        }
+        double perSecond = done / watch.Elapsed.TotalSeconds;
+        if (asJson)
+        {
+            Terminal.Json(json =>
+            {
+                json.WriteNumber("passed", done - failures.Count);
+                json.WriteNumber("failed", failures.Count);
+                json.WriteNumber("commits", commits);
+                json.WriteRounded("seeds_per_second", perSecond);
+                json.WriteString("trace", trace);
+            });
+        }
+        else
+        {
+            string ending = trace is null ? $"{perSecond:#,0.0} seeds a second" : $"trace {trace}";
+            Console.WriteLine($"{done - failures.Count:N0} seeds passed and {failures.Count} failed; {commits:N0} commits; {ending}");
+        }
+        return failures.IsEmpty ? 0 : 1;
+    }
+}

@@ -1,0 +1,51 @@
+using System.Buffers.Binary;
+
+namespace Angelfish.Protocol;
+
+/// <summary>Commit records from one peer, from our last commit to a checkpoint, and the chain hash that they lead to.</summary>
+internal sealed class HistoryBatch(Context context)
+{
+    /// <summary>Two million vertices between two checkpoints. A peer that sends more is lying.</summary>
+    private const int MaxBytes = 64 << 20;
+
+    private readonly WireWriter _stream = new(context.Reserve(History.MaxStreamBytes));
+    private int _hashedBytes;
+    private long _lastIndex;
+    private Digest _chainHash;
+
+    /// <summary>Where the stream goes on.</summary>
+    public Fetch NextFetch => Fetch.History(_lastIndex + 1, _stream.Length - _hashedBytes);
+
+    /// <summary>The checkpoint that would certify all of it.</summary>
+    public Statement End => Statement.Checkpoint(_lastIndex, _chainHash);
+
+    public int Length => _hashedBytes;
+
+    public void Begin(long commitIndex, in Digest chainHash)
+    {
+        (_lastIndex, _chainHash, _hashedBytes) = (commitIndex, chainHash, 0);
+        _stream.Clear();
+    }
+
+    public bool TryAdd(ReadOnlySpan<byte> piece)
+    {
+        if (_stream.Length + piece.Length > MaxBytes)
+            return false;
+        _stream.Bytes(piece);
+        while (BinaryPrimitives.TryReadUInt32LittleEndian(_stream.Written[_hashedBytes..], out uint length)
+            && length <= _stream.Length - _hashedBytes - sizeof(int))
+        {
+            _chainHash = context.Domain.NextChainHash(_chainHash, RecordAt(ref _hashedBytes));
+            _lastIndex++;
+        }
+        return true;
+    }
+
+    /// <summary>The record at an offset, which then moves on to the next.</summary>
+    public ReadOnlySpan<byte> RecordAt(ref int offset)
+    {
+        ReadOnlySpan<byte> record = _stream.Written.Slice(offset + sizeof(int), BinaryPrimitives.ReadInt32LittleEndian(_stream.Written[offset..]));
+        offset += sizeof(int) + record.Length;
+        return record;
+    }
+}

@@ -1,0 +1,70 @@
+namespace Angelfish.Simulation;
+
+/// <summary>Makes a seed's committee, settings and adversaries. The limits are tiny, so that rare paths run.</summary>
+internal static class FuzzSetup
+{
+    public static T Pick<T>(this Random random, params ReadOnlySpan<T> choices) => choices[random.Next(choices.Length)];
+
+    public static VirtualCluster Create(int seed, bool usesRealSignatures, out string description)
+    {
+        var random = new Random(seed);
+
+        // A round costs n cubed, so the larger committees get fewer of the seeds.
+        int size = usesRealSignatures ? 4 : random.Pick(4, 4, 4, 4, 4, 4, 7, 7, 7, 10);
+        bool hasEqualStakes = random.Next(3) > 0;
+        long[] stakes = [.. Enumerable.Range(0, size).Select(_ => hasEqualStakes ? 1L : random.Next(1, 6))];
+        (int leaders, int depth, int slowest) = (random.Pick(1, 1, 2, size), random.Pick(4, 4, 6, 16, 64), random.Pick(5, 20, 50));
+        ReplicaSettings[] settings = [.. stakes.Select(_ => RandomSettings(random, slowest))];
+        var cluster = new VirtualCluster(new ClusterOptions
+        {
+            Seed = seed,
+            Stakes = stakes,
+            MayNotLead = leaders < size && random.Next(4) == 0 ? [Array.IndexOf(stakes, stakes.Min())] : [],
+            Rules = new CommitteeRules
+            {
+                LeadersPerRound = leaders,
+                GarbageDepth = depth,
+                CheckpointInterval = random.Next(1, Math.Min(depth, 8) + 1),
+                MaxPayloadBytes = random.Pick(12, 24, 1200),
+            },
+            Settings = id => settings[id],
+            Delay = (_, _, random) => TimeSpan.FromMilliseconds(random.Next(1, slowest + 1)),
+            Tick = TimeSpan.FromMilliseconds(1),
+            MaxWork = TimeSpan.FromMilliseconds(random.Pick(0, 1, 3)),
+            UsesRealSignatures = usesRealSignatures,
+        });
+        cluster.Observers.AddRange([new PromiseCheck(cluster), new BoundsCheck(cluster)]);
+        description = $"n = {size}, K = {leaders}, D = {depth}, stakes {string.Join(' ', stakes)}{Corrupt(cluster)}";
+        return cluster;
+    }
+
+    private static ReplicaSettings RandomSettings(Random random, int slowestMilliseconds) => new()
+    {
+        Timeout = TimeSpan.FromMilliseconds(slowestMilliseconds * random.Pick(1, 4, 10)),
+        MaxTimeout = TimeSpan.FromMilliseconds(slowestMilliseconds * 80),
+        Linger = TimeSpan.FromMilliseconds(random.Pick(0, 0, slowestMilliseconds)),
+        UnanimityWait = TimeSpan.FromMilliseconds(random.Pick(0, 1, 10)),
+        EarlyVote = random.Next(3) > 0,
+        ImmediateTimeout = random.Next(4) > 0,
+        Propose = random.Pick(ProposePolicy.Adaptive, ProposePolicy.Adaptive, ProposePolicy.Always),
+        ProposeRate = random.Pick(1, 1, 0.5),
+    };
+
+    /// <summary>In most runs as much stake is faulty as may be.</summary>
+    private static string Corrupt(VirtualCluster cluster)
+    {
+        (ValidatorSet honest, string names) = (cluster.Committee.Everyone, "");
+        VirtualValidator[] candidates = [.. cluster.Validators];
+        cluster.Random.Shuffle(candidates);
+        foreach (VirtualValidator validator in candidates.Take(cluster.Random.Pick(0, 1, candidates.Length, candidates.Length)))
+        {
+            if (!cluster.Committee.IsQuorum(honest - ValidatorSet.Of(validator.Id)))
+                continue;
+            honest.Remove(validator.Id);
+            (string name, var create) = Adversary.All[cluster.Random.Next(Adversary.All.Count)];
+            validator.Adversary = create(cluster, validator);
+            names += $", {validator.Id} is {name}";
+        }
+        return names;
+    }
+}

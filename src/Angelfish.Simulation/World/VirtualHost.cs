@@ -1,0 +1,146 @@
+namespace Angelfish.Simulation;
+
+internal sealed class CrashException : Exception;
+
+/// <summary>Carries out the effects of one virtual process, from its start to its crash.</summary>
+internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator validator) : IReplicaHost
+{
+    private readonly Archive _archive = new(validator.Log);
+    private readonly HashSet<LogPosition> _openProposals = [];
+    private readonly TimeSpan[] _lastHeard = new TimeSpan[cluster.Committee.Size];
+    private readonly int _transactionBytes = cluster.Options.TransactionBytes;
+    private bool _isFlushing;
+
+    public long CommitIndex { get; private set; }
+
+    public bool HasOpenProposals => _openProposals.Count > 0;
+
+    public int NextPayloadBytes => validator.Source.Waiting > 0 ? _transactionBytes : 0;
+
+    private List<Observer> Observers => validator.Adversary is null ? cluster.Observers : [];
+
+    public void Replay(Replica replica)
+    {
+        Observers.ForEach(observer => observer.OnStarting(validator));
+        foreach ((int index, (RecordKind kind, byte[] record)) in validator.Log.Records.Index())
+        {
+            OnLogged(kind, record, new LogPosition(index + 1));
+            replica.Replay(kind, record, new LogPosition(index + 1));
+        }
+    }
+
+    public void FlushIfAwaited(Replica replica)
+    {
+        if (replica.AwaitsFlush && !_isFlushing)
+            Flush(validator.Log.End);
+    }
+
+    public StoredPayload SealPayload(Slot slot, int maxBytes)
+    {
+        byte[] message = validator.Source.Take(maxBytes / _transactionBytes).Write(slot, _transactionBytes, out PayloadInfo info);
+        validator.Machine?.Seal(info.Size);
+        return new StoredPayload(info, Append(RecordKind.Payload, info.Write(new WireWriter(PayloadInfo.Bytes)).Written, message));
+    }
+
+    public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
+    {
+        CountEffect();
+        byte[] record = kind == RecordKind.Message && head[0] == (byte)MessageKind.Header ? cluster.Intern(new Header(head)) : [.. head, .. tail];
+        validator.Machine?.Append(kind == RecordKind.Payload ? PayloadInfo.Read(head).Size : record.Length);
+        LogPosition at = validator.Log.Append(kind, record);
+        OnLogged(kind, record, at);
+        return at;
+    }
+
+    public void Sign(in Statement statement)
+    {
+        CountEffect();
+        var share = new Share(statement, validator.Signer.Sign(statement));
+        validator.At(validator.Machine?.Sign() ?? AfterSomeWork(), replica => replica.OnSigned(share));
+    }
+
+    public void Check(SignatureCheck check)
+    {
+        CountEffect();
+        validator.Signer.Answer(check);
+        validator.At(validator.Machine?.Verify(check.Certificate) ?? AfterSomeWork(), replica => replica.OnChecked(check));
+    }
+
+    public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message)
+    {
+        if (message.IsEmpty)
+            return;
+        CountEffect();
+        byte[] bytes = message.ToArray();
+        foreach (Observer observer in Observers)
+            observer.OnSent(validator, bytes);
+
+        // A crash may come between the copies of one broadcast too.
+        ValidatorSet reached = recipients;
+        if (validator.EffectsUntilCrash == 0)
+        {
+            foreach (ValidatorId recipient in recipients)
+                reached -= cluster.Random.Next(2) == 0 ? ValidatorSet.Of(recipient) : default;
+        }
+        cluster.Network.Send(validator, reached, bytes);
+    }
+
+    public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) => Send(recipients, _archive.Stored(record, slot));
+
+    public void SendArchived(ValidatorId recipient, in Fetch fetch) => Send(ValidatorSet.Of(recipient), _archive.Answer(fetch, CommitIndex));
+
+    public void Output(ReadOnlySpan<byte> record, LogPosition at)
+    {
+        CountEffect();
+        List<OutputVertex> vertices = [];
+        var reader = new WireReader(validator.Log.Read(at, out _));
+        OutputRecord output = OutputRecord.Read(ref reader, vertices);
+        List<TransactionRun> transactions = new(vertices.Count);
+        foreach (OutputVertex vertex in vertices)
+        {
+            transactions.Add(vertex.Count > 0 ? TransactionRun.Read(validator.Log.Read(vertex.PayloadAt, out _)) : default);
+            _openProposals.Remove(vertex.PayloadAt);
+        }
+        CommitIndex = output.Index;
+        var commit = new VirtualCommit(output, vertices, transactions);
+        foreach (Observer observer in Observers)
+            observer.OnOutput(validator, commit);
+    }
+
+    /// <summary>A peer that is up and can reach us keeps its link alive.</summary>
+    public TimeSpan LastHeard(ValidatorId peer)
+    {
+        if (cluster.Validators[peer.Value].Replica is not null && cluster.Network.CanReach?.Invoke(peer, validator.Id) != false)
+            _lastHeard[peer.Value] = cluster.Time.Now;
+        return _lastHeard[peer.Value];
+    }
+
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour) => validator.Reports.Add((peer, misbehaviour));
+
+    private void OnLogged(RecordKind kind, byte[] record, LogPosition at)
+    {
+        var reader = new WireReader(record);
+        if (kind == RecordKind.Proposal && ProposalRecord.Read(ref reader).PayloadAt is { IsNone: false } payload)
+            _openProposals.Add(payload);
+        foreach (Observer observer in Observers)
+            observer.OnLogged(validator, kind, record, at);
+    }
+
+    private void CountEffect()
+    {
+        if (validator.EffectsUntilCrash-- == 0)
+            throw new CrashException();
+    }
+
+    private TimeSpan AfterSomeWork() => cluster.Time.Now + new TimeSpan(cluster.Random.NextInt64(cluster.Options.MaxWork.Ticks + 1));
+
+    private void Flush(LogPosition end)
+    {
+        _isFlushing = true;
+        validator.At((validator.Machine?.Flush() ?? AfterSomeWork()) + validator.DiskDelay, replica =>
+        {
+            (validator.Log.DurableEnd, _isFlushing) = (end, false);
+            replica.OnFlushed(end);
+        });
+    }
+}

@@ -1,0 +1,118 @@
+using System.Runtime.InteropServices;
+
+namespace Angelfish.Simulation;
+
+/// <summary>A message on its way to one recipient. A filter may change its bytes, delay it, or drop it.</summary>
+internal sealed class Envelope(ValidatorId from, ValidatorId to, byte[] message, TimeSpan delay)
+{
+    public ValidatorId From { get; } = from;
+
+    public ValidatorId To { get; } = to;
+
+    /// <summary>Shared between the recipients: replace it, never write to it.</summary>
+    public byte[] Message { get; set; } = message;
+
+    public MessageKind Kind => (MessageKind)Message[0];
+
+    public TimeSpan Delay { get; set; } = delay;
+
+    public bool IsDropped { get; set; }
+}
+
+/// <summary>
+/// Carries messages. Arrival times are rounded up to the cluster's tick, and a validator takes all of a tick's messages
+/// before it steps once, as a real loop does with what one poll brings.
+/// </summary>
+internal sealed class VirtualNetwork(VirtualCluster cluster)
+{
+    private readonly Dictionary<long, List<Delivery>> _byTick = [];
+    private readonly Stack<List<Delivery>> _spare = new();
+    private readonly List<VirtualValidator> _touched = [];
+    private readonly long _tick = cluster.Options.Tick.Ticks;
+
+    /// <summary>Sees each message as it is sent.</summary>
+    public Action<Envelope>? Filter { get; set; }
+
+    /// <summary>Whether anything at all, keep-alives too, gets from one validator to another. Null for always.</summary>
+    public Func<ValidatorId, ValidatorId, bool>? CanReach { get; set; }
+
+    public long BytesSent { get; private set; }
+
+    public void Send(VirtualValidator sender, in ValidatorSet recipients, byte[] message)
+    {
+        bool isBulk = PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix);
+        int bytes = sizeof(int) + (isBulk ? PayloadPrefix.Bytes + prefix.PlainSize : message.Length);
+        TimeSpan departure = sender.Machine?.Send(bytes, recipients.Count, isBulk) ?? cluster.Time.Now;
+        BytesSent += (long)bytes * recipients.Count;
+        foreach (ValidatorId recipient in recipients & sender.Audience)
+        {
+            TimeSpan delay = cluster.Options.Delay(sender.Id, recipient, cluster.Random);
+            if (Filter is null && CanReach is null && sender.Adversary is null)
+            {
+                Post(departure + delay, sender.Id, recipient, message, bytes);
+                continue;
+            }
+            var envelope = new Envelope(sender.Id, recipient, message, delay);
+            sender.Adversary?.Intercept(envelope);
+            Pass(envelope, departure, bytes);
+        }
+    }
+
+    /// <summary>Sends what no replica has made, in a Byzantine validator's name.</summary>
+    public void Inject(ValidatorId sender, ValidatorId recipient, byte[] message) =>
+        Pass(new Envelope(sender, recipient, message, cluster.Options.Delay(sender, recipient, cluster.Random)), cluster.Time.Now, message.Length);
+
+    private void Pass(Envelope envelope, TimeSpan departure, int bytes)
+    {
+        if (envelope.IsDropped || CanReach?.Invoke(envelope.From, envelope.To) == false)
+            return;
+        Filter?.Invoke(envelope);
+        if (!envelope.IsDropped)
+            Post(departure + envelope.Delay, envelope.From, envelope.To, envelope.Message, bytes);
+    }
+
+    private void Post(TimeSpan arrival, ValidatorId sender, ValidatorId recipient, byte[] message, int bytes)
+    {
+        for (VirtualValidator? target = cluster.Validators[recipient.Value]; target is not null; target = target.Twin)
+        {
+            if (target.Replica is not null && target.Audience.Contains(sender))
+                Post(arrival, new Delivery(target, message, target.Life, sender, target.Machine is null ? 0 : bytes));
+        }
+    }
+
+    private void Post(TimeSpan arrival, in Delivery delivery)
+    {
+        long tick = (arrival.Ticks + _tick - 1) / _tick;
+        ref List<Delivery>? deliveries = ref CollectionsMarshal.GetValueRefOrAddDefault(_byTick, tick, out _);
+        (deliveries ??= OpenTick(tick)).Add(delivery);
+    }
+
+    private List<Delivery> OpenTick(long tick)
+    {
+        cluster.Time.At(new TimeSpan(tick * _tick), () => Deliver(tick));
+        return _spare.TryPop(out List<Delivery>? spare) ? spare : [];
+    }
+
+    private void Deliver(long tick)
+    {
+        List<Delivery> deliveries = _byTick[tick];
+        _byTick.Remove(tick);
+        foreach (ref readonly Delivery delivery in CollectionsMarshal.AsSpan(deliveries))
+        {
+            VirtualValidator target = delivery.Target;
+            if (target.Life != delivery.Life)
+                continue;
+            bool isBulk = delivery.Message[0] == (byte)MessageKind.Payload;
+            if (delivery.UnpaidBytes > 0 && target.Machine?.Receive(delivery.UnpaidBytes, isBulk) is TimeSpan done && done.Ticks > (tick + 1) * _tick)
+                Post(done, delivery with { UnpaidBytes = 0 });
+            else if (target.Receive(delivery.Sender, delivery.Message))
+                _touched.Add(target);
+        }
+        deliveries.Clear();
+        _spare.Push(deliveries);
+        _touched.ForEach(target => target.Step());
+        _touched.Clear();
+    }
+
+    private readonly record struct Delivery(VirtualValidator Target, byte[] Message, int Life, ValidatorId Sender, int UnpaidBytes);
+}
