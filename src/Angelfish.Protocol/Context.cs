@@ -16,7 +16,7 @@ internal sealed class Context
         Domain = new Domain(committee.ChainId, Reserve(Header.UsualMaxBytes(committee) + (Digest.Size * ReservedVertices)));
         Scratch = new WireWriter(Reserve(8192));
         Outbox = new Outbox(host, Reserve(4096));
-        Patience = new Patience(settings.Timeout);
+        Patience = new Patience(settings.Timeout, committee.Size);
         _peerRounds = new Round[committee.Size];
     }
 

@@ -1,5 +1,6 @@
 using System.Net.Sockets;
 using System.Text.Json;
+using Angelfish.Protocol;
 using Angelfish.Runtime;
 
 namespace Angelfish.Cli;
@@ -37,11 +38,7 @@ internal sealed class LocalCluster(string parentDirectory) : IDisposable
     /// <summary>Starts the first <paramref name="running"/> validators, and waits until they are all linked.</summary>
     public async Task StartAsync(ClusterPlan plan, int running, string[] flags, CancellationToken cancel)
     {
-        var committee = plan.Write(_directory);
-        Protocol.ValidatorSet live = default;
-        for (int id = 0; id < running; id++)
-            live.Add(new Protocol.ValidatorId(id));
-        if (!committee.IsQuorum(live))
+        if (!plan.Write(_directory).IsQuorum(ValidatorSet.Of(Enumerable.Range(0, running).Select(id => new ValidatorId(id)))))
             throw new InvalidDataException($"{running} of {plan.Nodes} validators are no quorum, so nothing would commit; lower --crashed");
         for (int id = 0; id < running; id++)
             _validators.Add(new ValidatorProcess(id, ClusterPlan.NodeDirectory(_directory, id), plan.HttpAddress(id), flags));

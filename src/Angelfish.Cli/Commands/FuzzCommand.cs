@@ -20,8 +20,9 @@ internal static class FuzzCommand
         };
         command.SetAction((parsed, cancel) =>
         {
-            var options = new ParallelOptions { MaxDegreeOfParallelism = threads.In(parsed), CancellationToken = cancel };
-            return Task.FromResult(Run(seeds.In(parsed), parsed.GetValue(real), options, parsed.GetValue(json)));
+            bool hasPassed = Run(seeds.In(parsed), parsed.GetValue(real), threads.In(parsed), parsed.GetValue(json), cancel);
+            cancel.ThrowIfCancellationRequested();
+            return Task.FromResult(hasPassed ? 0 : 1);
         });
         return command;
     }
@@ -33,13 +34,14 @@ internal static class FuzzCommand
         return (first, Values.Count(ends[^1], first, int.MaxValue - 1));
     }
 
-    private static int Run((int First, int Last) seeds, bool usesRealSignatures, ParallelOptions options, bool asJson)
+    /// <summary>An interrupted search still reports what it has found.</summary>
+    private static bool Run((int First, int Last) seeds, bool usesRealSignatures, int threads, bool asJson, CancellationToken cancel)
     {
         var watch = Stopwatch.StartNew();
         ConcurrentDictionary<int, string> failures = [];
         (int done, long commits, int count) = (0, 0, seeds.Last - seeds.First + 1);
         string? trace = null;
-        Parallel.For(seeds.First, seeds.Last + 1, options, (seed, loop) =>
+        Parallel.For(seeds.First, seeds.Last + 1, new ParallelOptions { MaxDegreeOfParallelism = threads }, (seed, loop) =>
         {
             var run = new FuzzRun(seed, usesRealSignatures);
             try
@@ -50,9 +52,9 @@ internal static class FuzzCommand
             catch (Exception breach)
             {
                 failures[seed] = $"{(breach is InvariantException ? breach.Message : breach.ToString().ReplaceLineEndings(" "))} ({run.Description})";
-                if (failures.Count >= FailuresShown)
-                    loop.Stop();
             }
+            if (failures.Count >= FailuresShown || cancel.IsCancellationRequested)
+                loop.Stop();
             Interlocked.Add(ref commits, run.Cluster.Agreement.Log.Count);
             if (Interlocked.Increment(ref done) % 20 == 0)
                 Terminal.Progress($"{done:N0} of {count:N0} seeds, {failures.Count} failed");
@@ -81,6 +83,6 @@ internal static class FuzzCommand
             string ending = trace is null ? $"{perSecond:#,0.0} seeds a second" : $"trace {trace}";
             Console.WriteLine($"{done - failures.Count:N0} seeds passed and {failures.Count} failed; {commits:N0} commits; {ending}");
         }
-        return failures.IsEmpty ? 0 : 1;
+        return failures.IsEmpty;
     }
 }

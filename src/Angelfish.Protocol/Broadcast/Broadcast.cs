@@ -63,6 +63,10 @@ internal sealed class Broadcast(
         dag.Deliver(vertex);
         live.Unblock();
         own.OnDelivered(state.Slot);
+
+        // Ordering takes a few rounds more, so ours is not sent again for a while.
+        if (state.Slot.Author == context.Self)
+            live.RepairAfter(vertex, context.Settings.Timeout);
         if (state.Echo.Exists && !context.IsReplaying)
             context.Patience.OnBroadcast(context.Now - vertex.FirstSeenAt);
         return true;
@@ -85,6 +89,8 @@ internal sealed class Broadcast(
             }
             unknown.AskedAsEdge.Add(author);
             context.Send(ValidatorSet.Of(author), new Fetch(FetchKind.Certification, target.Slot, header.EdgeDigest(i)));
+            if (!unknown.HasHeader || unknown.HeaderDigest != header.EdgeDigest(i))
+                context.Send(ValidatorSet.Of(author), new Fetch(FetchKind.Header, target.Slot, header.EdgeDigest(i)));
         }
     }
 

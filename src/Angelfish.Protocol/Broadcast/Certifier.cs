@@ -111,6 +111,7 @@ internal sealed class Certifier(Context context, RoundTable rounds, LiveVertices
         Vertex vertex = live.Of(state);
         if (vertex.HasHeader && vertex.HeaderDigest != digest)
             headers.Discard(vertex);
+        headers.HoldOffered(vertex);
         if (vertex.HasHeader)
             live.Touch(vertex);
         else

@@ -4,6 +4,7 @@ namespace Angelfish.Protocol;
 internal sealed class Headers(Context context, RoundTable rounds, LiveVertices live, Payloads payloads)
 {
     private readonly HeaderRules _rules = new(context.Committee, context.Schedule);
+    private readonly int _usualMaxBytes = Header.UsualMaxBytes(context.Committee);
 
     /// <summary>How many of the held, unordered headers have transactions.</summary>
     public int WithTransactions { get; private set; }
@@ -14,8 +15,14 @@ internal sealed class Headers(Context context, RoundTable rounds, LiveVertices l
         if (!HeaderRules.TryReadSlot(header.Message, context.Committee, out Slot slot))
             return false;
         bool isFromAuthor = sender == slot.Author;
-        if (rounds.Admit(slot) is not { IsOrdered: false } state || !(isFromAuthor || state.IsCertified))
+        if (rounds.Admit(slot) is not { IsOrdered: false } state)
             return true;
+        if (!isFromAuthor && !state.IsCertified)
+        {
+            if (state.Live is Vertex unknown && unknown.AskedAsEdge.Contains(sender) && header.Message.Length <= _usualMaxBytes)
+                unknown.Offered.Clear().Bytes(header.Message);
+            return true;
+        }
 
         Digest digest = context.Domain.DigestOf(header);
         if (state.Live is not { HasHeader: true } && (!state.IsCertified || state.Digest == digest))
@@ -46,11 +53,19 @@ internal sealed class Headers(Context context, RoundTable rounds, LiveVertices l
         return vertex;
     }
 
-    /// <summary>Holds a header whose digest a commit record has certified. An honest validator has checked its form.</summary>
+    /// <summary>Holds a header whose digest is certified. An honest validator has checked its form.</summary>
     public void HoldCertified(Header header, in Digest digest)
     {
         if (rounds.Get(header.Slot) is { IsOrdered: false, Live: not { HasHeader: true } } state)
             Hold(state, header, digest, payloadFollows: false);
+    }
+
+    /// <summary>The vertex has just been certified, which may settle the header that was offered.</summary>
+    public void HoldOffered(Vertex vertex)
+    {
+        var offered = new Header(vertex.Offered.Written);
+        if (!vertex.HasHeader && !offered.Message.IsEmpty && context.Domain.DigestOf(offered) == vertex.State.Digest)
+            HoldCertified(offered, vertex.State.Digest);
     }
 
     public void Log(Vertex vertex)

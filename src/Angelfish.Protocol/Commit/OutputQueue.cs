@@ -50,9 +50,13 @@ internal sealed class OutputQueue(Context context)
             context.Outbox.Output(_record.Written, context.Outbox.Append(RecordKind.Output, _record.Written));
     }
 
+    /// <summary>
+    /// The positions are not compared. An equivocating author can make us store one payload twice, and then a replay,
+    /// which never sees the header that made us drop the first copy, settles on the other.
+    /// </summary>
     public void Replay(ReadOnlySpan<byte> record, LogPosition at)
     {
-        if (!TryTake() || !_record.Written.SequenceEqual(record))
+        if (!TryTake() || _record.Length != record.Length || !record.StartsWith(_record.Written[..OutputRecord.Bytes]))
             throw new InvalidDataException($"the output record after commit {Index} does not follow from the records before it");
         context.Outbox.Output(record, at);
     }

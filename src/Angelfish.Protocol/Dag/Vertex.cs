@@ -37,6 +37,9 @@ internal sealed class Vertex(Context context)
 
     public Digest HeaderDigest { get; private set; }
 
+    /// <summary>A header from a peer that named it as an edge. It has no effect until its digest is certified.</summary>
+    public WireWriter Offered { get; } = new(context.Reserve(Header.UsualMaxBytes(context.Committee)));
+
     public bool CameFromAuthor { get; set; }
 
     /// <summary>How many edges, from the first, are known to be in the DAG or at or below the floor.</summary>
@@ -70,6 +73,7 @@ internal sealed class Vertex(Context context)
         (IsCheckingCertificate, QuorumEcho, BudgetBytes, IsMarked) = (false, null, 0, false);
         Echoes.Clear();
         Certificate.Clear();
+        Offered.Clear();
         SetHeader(default, default);
     }
 

@@ -1,16 +1,19 @@
 namespace Angelfish.Protocol;
 
 /// <summary>
-/// How long to wait before asking peers for what should have come by itself. It follows the time that broadcasts
-/// take, so it grows with distance and with load alike, and repair does not add to an overload.
+/// How long to wait before asking peers for what should have come by itself. It follows the slowest recent broadcasts,
+/// so it grows with distance and with load alike, and repair does not add to an overload. A mean would not do: a
+/// distant author's header arrives only just before its echoes.
 /// </summary>
-internal sealed class Patience(TimeSpan timeout)
+internal sealed class Patience(TimeSpan timeout, int committeeSize)
 {
-    private TimeSpan _broadcast = timeout / 32;
+    private long _slowestTicks = timeout.Ticks / 8;
 
-    public TimeSpan Wait => new(Math.Clamp(4 * _broadcast.Ticks, timeout.Ticks / 32, timeout.Ticks / 2));
+    public TimeSpan Wait => new(Math.Clamp(3 * _slowestTicks, timeout.Ticks / 32, timeout.Ticks / 2));
 
-    public void OnBroadcast(TimeSpan duration) => _broadcast += ((duration < timeout ? duration : timeout) - _broadcast) / 8;
+    /// <summary>A slow broadcast is forgotten over some eight rounds of vertices.</summary>
+    public void OnBroadcast(TimeSpan duration) =>
+        _slowestTicks = Math.Max(Math.Min(duration.Ticks, timeout.Ticks), _slowestTicks - (_slowestTicks / (8 * committeeSize)));
 }
 
 /// <summary>When to ask next, and how often we have asked.</summary>

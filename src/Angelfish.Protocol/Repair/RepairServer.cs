@@ -20,18 +20,10 @@ internal sealed class RepairServer(Context context, RoundTable rounds, Votes vot
         if (!TrySpend(peer, StatusCost))
             return true;
         foreach (RoundHoldings holdings in _holdings)
-        {
-            if (rounds.FindKept(holdings.Round) is not RoundState round)
-                continue;
-            SendVertices(peer, round, holdings);
-            SendTimeouts(peer, round, holdings);
-            if (!holdings.Votes.Contains(context.Self))
-                round.OwnVote.SendTo(context, ValidatorSet.Of(peer));
-
-            // Certificates of votes cost pairings, and only those around the peer's round can move it.
-            if (round.Ballot is Ballot ballot && Math.Abs(round.Round - status.Round) <= 1)
-                votes.Share(peer, ballot, holdings.Votes);
-        }
+            SendRound(peer, status, holdings);
+        Round unlisted = Round.Later(status.Round, _holdings.Count > 0 ? _holdings[^1].Round : default) + 1;
+        for (; unlisted <= status.Round + Status.RoundsAsked; unlisted++)
+            SendRound(peer, status, default(RoundHoldings) with { Round = unlisted });
         checkpoints.Share(peer, status.CertifiedCheckpoint);
         return true;
     }
@@ -81,6 +73,20 @@ internal sealed class RepairServer(Context context, RoundTable rounds, Votes vot
             return false;
         spentUntil = (spentUntil > context.Now ? spentUntil : context.Now) + cost;
         return true;
+    }
+
+    private void SendRound(ValidatorId peer, in Status status, in RoundHoldings holdings)
+    {
+        if (rounds.FindKept(holdings.Round) is not RoundState round)
+            return;
+        SendVertices(peer, round, holdings);
+        SendTimeouts(peer, round, holdings);
+        if (!holdings.Votes.Contains(context.Self))
+            round.OwnVote.SendTo(context, ValidatorSet.Of(peer));
+
+        // Certificates of votes cost pairings, and only those around the peer's round can move it.
+        if (round.Ballot is Ballot ballot && Math.Abs(round.Round - status.Round) <= 1)
+            votes.Share(peer, ballot, holdings.Votes);
     }
 
     private void SendVertices(ValidatorId peer, RoundState round, in RoundHoldings holdings)

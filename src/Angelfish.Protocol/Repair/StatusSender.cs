@@ -3,9 +3,6 @@ namespace Angelfish.Protocol;
 /// <summary>Tells peers what we hold: on a new link, when a round takes too long, and while we are behind.</summary>
 internal sealed class StatusSender(Context context, RoundTable rounds, Dag dag, Proposer proposer, Checkpoints checkpoints)
 {
-    /// <summary>How many rounds above our own a status asks for. They must lie inside the window that we accept.</summary>
-    private const int RoundsAsked = Context.RoundsAhead / 2;
-
     private Round _sentInRound;
     private TimeSpan _sentAt;
     private Retry _retry;
@@ -28,16 +25,16 @@ internal sealed class StatusSender(Context context, RoundTable rounds, Dag dag, 
         // First what a main leader's proof would need: the last leaders, the votes on them, and the TCs since.
         Round leaders = dag.HighestLeaderRound;
         Round near = Round.Later(context.Round - 1, new Round(1));
-        int room = Status.MaxRounds - RoundsAsked - 2;
+        int room = Status.MaxRounds - Status.RoundsAsked - 2;
         for (Round round = Round.Later(leaders, new Round(1)); round < near && room > 0; round++)
         {
             if (round > leaders + 1 && rounds.Get(round).HasTimeoutCertificate)
                 continue;
-            HoldingsOf(round).Write(message, context.Committee);
+            HoldingsOf(rounds.Get(round)).Write(message, context.Committee);
             room--;
         }
-        for (Round round = near; round <= context.Round + RoundsAsked; round++)
-            HoldingsOf(round).Write(message, context.Committee);
+        for (Round round = near; round <= context.Round + Status.RoundsAsked && rounds.Find(round) is RoundState state; round++)
+            HoldingsOf(state).Write(message, context.Committee);
         context.Outbox.Send(recipients, message.Written);
     }
 
@@ -45,13 +42,12 @@ internal sealed class StatusSender(Context context, RoundTable rounds, Dag dag, 
     {
         if (_sentInRound == context.Round)
             return context.HasPassed(_retry.At);
-        if (context.SeemsBehind && (context.Round - _sentInRound >= RoundsAsked / 2 || context.HasPassed(_sentAt + context.Patience.Wait)))
+        if (context.SeemsBehind && (context.Round - _sentInRound >= Status.RoundsAsked / 2 || context.HasPassed(_sentAt + context.Patience.Wait)))
             return true;
         TimeSpan expected = context.Settings.Linger + (proposer.KnowsOfTransactions ? default : context.IdleInterval);
         return context.HasPassed(context.RoundEnteredAt + expected + context.Patience.Wait);
     }
 
-    private RoundHoldings HoldingsOf(Round round) => rounds.Find(round) is RoundState state
-        ? new(round, state.HasTimeoutCertificate, state.Ballot?.Voters ?? default, state.Ballot?.Timeouts.Signers ?? default, state.Certified)
-        : new(round, false, default, default, default);
+    private static RoundHoldings HoldingsOf(RoundState round) => new(
+        round.Round, round.HasTimeoutCertificate, round.Ballot?.Voters ?? default, round.Ballot?.Timeouts.Signers ?? default, round.Certified);
 }

@@ -1,7 +1,7 @@
 namespace Angelfish.Protocol;
 
 /// <summary>
-/// Sizes payloads under overload, so that a broadcast takes at most an eighth of the timeout longer than the
+/// Sizes payloads under overload, so that a broadcast takes at most a quarter of the timeout longer than the
 /// network's own delay, which is taken to be the fastest broadcast seen.
 /// </summary>
 internal sealed class PayloadSizer(TimeSpan timeout, int maxBytes)
@@ -19,9 +19,9 @@ internal sealed class PayloadSizer(TimeSpan timeout, int maxBytes)
         if (bytes < TargetBytes / 2)
             return;
         TimeSpan delay = duration - _fastest;
-        if (delay > timeout / 8)
+        if (delay > timeout / 4)
             TargetBytes = Math.Max(_minBytes, TargetBytes / 4 * 3);
-        else if (delay < timeout / 16)
+        else if (delay < timeout / 6)
             TargetBytes = Math.Min(maxBytes, TargetBytes + (TargetBytes / 4));
     }
 }

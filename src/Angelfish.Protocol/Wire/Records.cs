@@ -75,6 +75,8 @@ internal readonly record struct CommitRecord(long Index, Slot Leader)
 /// </summary>
 internal readonly record struct OutputRecord(long Index, Slot Leader, Digest ChainHash, long TotalTransactions)
 {
+    public const int Bytes = 16 + WireFormat.SlotBytes + Digest.Size;
+
     public static OutputRecord Read(ref WireReader reader, List<OutputVertex> vertices)
     {
         var record = new OutputRecord(reader.Int64(), reader.Slot(), reader.Digest(), reader.Int64());

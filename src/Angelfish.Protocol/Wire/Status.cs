@@ -11,10 +11,16 @@ internal readonly record struct RoundHoldings(
         writer.Round(Round).Flag(HasTimeoutCertificate).Set(Votes, committee).Set(Timeouts, committee).Set(Certified, committee);
 }
 
-/// <summary>The start of a status message. Up to <see cref="MaxRounds"/> <see cref="RoundHoldings"/> follow, by rising round.</summary>
+/// <summary>
+/// The start of a status message. Up to <see cref="MaxRounds"/> <see cref="RoundHoldings"/> follow, by rising round.
+/// The sender holds nothing of the later rounds, and asks for them up to <see cref="RoundsAsked"/> above its own.
+/// </summary>
 internal readonly record struct Status(Round Round, Position Position, long CertifiedCheckpoint)
 {
     public const int MaxRounds = 64;
+
+    /// <summary>These lie well inside the window that the sender accepts.</summary>
+    public const int RoundsAsked = Context.RoundsAhead / 2;
 
     public static bool TryRead(ReadOnlySpan<byte> message, Committee committee, out Status status, List<RoundHoldings> rounds)
     {

@@ -5,12 +5,12 @@ internal sealed class BoundsCheck(VirtualCluster cluster) : Observer
 {
     private Round _highestRound;
 
-    public override void OnSent(VirtualValidator validator, byte[] message)
+    public override void OnLogged(VirtualValidator validator, RecordKind kind, byte[] record, LogPosition at)
     {
-        if (validator.Replica is not Replica replica)
+        if (kind != RecordKind.Promise || validator.Replica is not Replica replica)
             return;
         CommitteeRules rules = cluster.Committee.Rules;
-        _highestRound = Round.Later(_highestRound, replica.Round);
+        _highestRound = Round.Later(_highestRound, replica.Round + 1);
 
         // From the floor to the end of the window ahead, and below the floor what is kept to serve peers.
         long liveRounds = _highestRound + Context.RoundsAhead - Round.Later(Round.Genesis, replica.Position.Round - rules.GarbageDepth);

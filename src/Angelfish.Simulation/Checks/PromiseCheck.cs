@@ -84,9 +84,8 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
         }
     }
 
-    private bool MayBeCertified(Slot slot) => cluster.Committee.IsQuorum(cluster.Validators
-        .Where(validator => validator.Adversary is not null)
-        .Aggregate(_echoers.GetValueOrDefault(slot), (echoers, faulty) => echoers | ValidatorSet.Of(faulty.Id)));
+    private bool MayBeCertified(Slot slot) => cluster.Committee.IsQuorum(
+        _echoers.GetValueOrDefault(slot) | VirtualValidator.SetOf(cluster.Validators.Where(validator => validator.Adversary is not null)));
 
     private void OnSaid(VirtualValidator validator, Logged log, in Statement statement)
     {

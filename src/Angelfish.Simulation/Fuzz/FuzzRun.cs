@@ -117,7 +117,7 @@ internal sealed class FuzzRun
                 validator.Start();
             validator.Submit();
         }
-        ValidatorSet cutOff = _honest.Except(healed).Aggregate(default(ValidatorSet), (set, each) => set | ValidatorSet.Of(each.Id));
+        ValidatorSet cutOff = VirtualValidator.SetOf(_honest.Except(healed));
         _cluster.Network.Filter = null;
         _cluster.Network.CanReach = (from, to) => !cutOff.Contains(from) && !cutOff.Contains(to);
         return healed;

@@ -41,7 +41,7 @@ internal sealed record Experiment
     {
         VirtualCluster cluster = CreateCluster();
         VirtualValidator[] live = cluster.Validators[..^Crashed];
-        if (!cluster.Committee.IsQuorum(live.Aggregate(default(ValidatorSet), (set, each) => set | ValidatorSet.Of(each.Id))))
+        if (!cluster.Committee.IsQuorum(VirtualValidator.SetOf(live)))
             throw new InvalidDataException($"{live.Length} of {Nodes} validators are no quorum, so nothing would commit; lower --crashed");
         VirtualValidator[] loaded = cluster.Validators[..^Math.Max(Crashed, Slow)];
         foreach (VirtualValidator validator in loaded)

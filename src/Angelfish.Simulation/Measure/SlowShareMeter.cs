@@ -11,7 +11,7 @@ internal sealed class SlowShareMeter : Observer
     public SlowShareMeter(VirtualCluster cluster, int slow)
     {
         (_cluster, _certificate) = (cluster, new Certificate(cluster.Committee));
-        _slow = cluster.Validators[^slow..].Aggregate(default(ValidatorSet), (set, each) => set | ValidatorSet.Of(each.Id));
+        _slow = VirtualValidator.SetOf(cluster.Validators[^slow..]);
         cluster.Observers.Add(this);
         foreach (VirtualValidator watcher in cluster.Validators[..^slow])
             watcher.OnReceiving = (sender, message) => OnReceiving(watcher, sender, message);

@@ -62,8 +62,14 @@ internal sealed class Machine
 
     private double Now => _time.Now.TotalNanoseconds;
 
-    public TimeSpan Send(int bytes, int copies, bool isBulk) =>
-        Transfer(_uplink, bytes, copies, _costs.SendNanosecondsPerByte, isBulk, isBulk ? Math.Max(Now, _sealedAt) : Now);
+    /// <summary>When the first and the last byte leave. The copies share the link, so they all end together.</summary>
+    public (TimeSpan First, TimeSpan Last) Send(int bytes, int copies, bool isBulk)
+    {
+        double ready = isBulk ? Math.Max(Now, _sealedAt) : Now;
+        TimeSpan first = At(Math.Max(ready, Math.Max(_uplink.FreeAt, _network.FreeAt)));
+        TimeSpan last = Transfer(_uplink, bytes, copies, _costs.SendNanosecondsPerByte, isBulk, ready);
+        return (isBulk ? first : last, last);
+    }
 
     public TimeSpan Receive(int bytes, bool isBulk) =>
         Transfer(_downlink, bytes, 1, _costs.ReceiveNanosecondsPerByte + _costs.HashNanosecondsPerByte, isBulk, Now);
@@ -105,14 +111,15 @@ internal sealed class Machine
     private sealed class Resource
     {
         private double _smallUntil;
-        private double _allUntil;
 
-        public bool IsBusy(double now) => _allUntil > now;
+        public double FreeAt { get; private set; }
+
+        public bool IsBusy(double now) => FreeAt > now;
 
         public double Book(double now, double nanoseconds, bool isBulk)
         {
-            _allUntil = Math.Max(_allUntil, now) + nanoseconds;
-            return isBulk ? _allUntil : _smallUntil = Math.Max(_smallUntil, now) + nanoseconds;
+            FreeAt = Math.Max(FreeAt, now) + nanoseconds;
+            return isBulk ? FreeAt : _smallUntil = Math.Max(_smallUntil, now) + nanoseconds;
         }
     }
 }

@@ -5,9 +5,10 @@ internal sealed class CrashException : Exception;
 /// <summary>Carries out the effects of one virtual process, from its start to its crash.</summary>
 internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator validator) : IReplicaHost
 {
+    private static readonly List<Observer> NoObservers = [];
+
     private readonly Archive _archive = new(validator.Log);
     private readonly HashSet<LogPosition> _openProposals = [];
-    private readonly TimeSpan[] _lastHeard = new TimeSpan[cluster.Committee.Size];
     private readonly int _transactionBytes = cluster.Options.TransactionBytes;
     private bool _isFlushing;
 
@@ -17,7 +18,7 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
 
     public int NextPayloadBytes => validator.Source.Waiting > 0 ? _transactionBytes : 0;
 
-    private List<Observer> Observers => validator.Adversary is null ? cluster.Observers : [];
+    private List<Observer> Observers => validator.Adversary is null ? cluster.Observers : NoObservers;
 
     public void Replay(Replica replica)
     {
@@ -110,9 +111,10 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     /// <summary>A peer that is up and can reach us keeps its link alive.</summary>
     public TimeSpan LastHeard(ValidatorId peer)
     {
-        if (cluster.Validators[peer.Value].Replica is not null && cluster.Network.CanReach?.Invoke(peer, validator.Id) != false)
-            _lastHeard[peer.Value] = cluster.Time.Now;
-        return _lastHeard[peer.Value];
+        VirtualNetwork network = cluster.Network;
+        if (network.HasKeepAlives && cluster.Validators[peer.Value].Replica is not null && network.CanReach?.Invoke(peer, validator.Id) != false)
+            validator.LastHeard[peer.Value] = cluster.Time.Now;
+        return validator.LastHeard[peer.Value];
     }
 
     public void Report(ValidatorId peer, Misbehaviour misbehaviour) => validator.Reports.Add((peer, misbehaviour));

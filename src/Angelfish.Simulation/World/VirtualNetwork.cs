@@ -36,47 +36,51 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
     /// <summary>Whether anything at all, keep-alives too, gets from one validator to another. Null for always.</summary>
     public Func<ValidatorId, ValidatorId, bool>? CanReach { get; set; }
 
+    /// <summary>Without them, only messages show that a link is alive.</summary>
+    public bool HasKeepAlives { get; set; } = true;
+
     public long BytesSent { get; private set; }
 
     public void Send(VirtualValidator sender, in ValidatorSet recipients, byte[] message)
     {
         bool isBulk = PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix);
         int bytes = sizeof(int) + (isBulk ? PayloadPrefix.Bytes + prefix.PlainSize : message.Length);
-        TimeSpan departure = sender.Machine?.Send(bytes, recipients.Count, isBulk) ?? cluster.Time.Now;
+        (TimeSpan first, TimeSpan last) = sender.Machine?.Send(bytes, recipients.Count, isBulk) ?? (cluster.Time.Now, cluster.Time.Now);
+        var transfer = new Transfer(bytes, last - first);
         BytesSent += (long)bytes * recipients.Count;
         foreach (ValidatorId recipient in recipients & sender.Audience)
         {
             TimeSpan delay = cluster.Options.Delay(sender.Id, recipient, cluster.Random);
             if (Filter is null && CanReach is null && sender.Adversary is null)
             {
-                Post(departure + delay, sender.Id, recipient, message, bytes);
+                Post(first + delay, sender.Id, recipient, message, transfer);
                 continue;
             }
             var envelope = new Envelope(sender.Id, recipient, message, delay);
             sender.Adversary?.Intercept(envelope);
-            Pass(envelope, departure, bytes);
+            Pass(envelope, first, transfer);
         }
     }
 
     /// <summary>Sends what no replica has made, in a Byzantine validator's name.</summary>
     public void Inject(ValidatorId sender, ValidatorId recipient, byte[] message) =>
-        Pass(new Envelope(sender, recipient, message, cluster.Options.Delay(sender, recipient, cluster.Random)), cluster.Time.Now, message.Length);
+        Pass(new Envelope(sender, recipient, message, cluster.Options.Delay(sender, recipient, cluster.Random)), cluster.Time.Now, default);
 
-    private void Pass(Envelope envelope, TimeSpan departure, int bytes)
+    private void Pass(Envelope envelope, TimeSpan departure, Transfer transfer)
     {
         if (envelope.IsDropped || CanReach?.Invoke(envelope.From, envelope.To) == false)
             return;
         Filter?.Invoke(envelope);
         if (!envelope.IsDropped)
-            Post(departure + envelope.Delay, envelope.From, envelope.To, envelope.Message, bytes);
+            Post(departure + envelope.Delay, envelope.From, envelope.To, envelope.Message, transfer);
     }
 
-    private void Post(TimeSpan arrival, ValidatorId sender, ValidatorId recipient, byte[] message, int bytes)
+    private void Post(TimeSpan arrival, ValidatorId sender, ValidatorId recipient, byte[] message, Transfer transfer)
     {
         for (VirtualValidator? target = cluster.Validators[recipient.Value]; target is not null; target = target.Twin)
         {
             if (target.Replica is not null && target.Audience.Contains(sender))
-                Post(arrival, new Delivery(target, message, target.Life, sender, target.Machine is null ? 0 : bytes));
+                Post(arrival, new Delivery(target, message, target.Life, sender, transfer));
         }
     }
 
@@ -102,9 +106,8 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
             VirtualValidator target = delivery.Target;
             if (target.Life != delivery.Life)
                 continue;
-            bool isBulk = delivery.Message[0] == (byte)MessageKind.Payload;
-            if (delivery.UnpaidBytes > 0 && target.Machine?.Receive(delivery.UnpaidBytes, isBulk) is TimeSpan done && done.Ticks > (tick + 1) * _tick)
-                Post(done, delivery with { UnpaidBytes = 0 });
+            if (ReceivedAt(delivery) is var done && done.Ticks > (tick + 1) * _tick)
+                Post(done, delivery with { Transfer = default });
             else if (target.Receive(delivery.Sender, delivery.Message))
                 _touched.Add(target);
         }
@@ -114,5 +117,17 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
         _touched.Clear();
     }
 
-    private readonly record struct Delivery(VirtualValidator Target, byte[] Message, int Life, ValidatorId Sender, int UnpaidBytes);
+    /// <summary>The receiver works from the first byte on, and is done no sooner than the last comes.</summary>
+    private TimeSpan ReceivedAt(in Delivery delivery)
+    {
+        if (delivery.Transfer.Bytes == 0 || delivery.Target.Machine is not Machine machine)
+            return default;
+        TimeSpan done = machine.Receive(delivery.Transfer.Bytes, isBulk: delivery.Message[0] == (byte)MessageKind.Payload);
+        return new TimeSpan(Math.Max(done.Ticks, (cluster.Time.Now + delivery.Transfer.Duration).Ticks));
+    }
+
+    /// <summary>What a machine has yet to be charged for.</summary>
+    private readonly record struct Transfer(int Bytes, TimeSpan Duration);
+
+    private readonly record struct Delivery(VirtualValidator Target, byte[] Message, int Life, ValidatorId Sender, Transfer Transfer);
 }

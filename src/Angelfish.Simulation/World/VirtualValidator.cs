@@ -30,6 +30,8 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
     /// <summary>Whether every transaction that it was given, or has proposed in an earlier life, has been output here.</summary>
     public bool IsSettled => _host is { HasOpenProposals: false } && Source.Waiting == 0;
 
+    public TimeSpan[] LastHeard { get; } = new TimeSpan[cluster.Committee.Size];
+
     public HashSet<(ValidatorId Peer, Misbehaviour Misbehaviour)> Reports { get; } = [];
 
     /// <summary>Makes it Byzantine: nothing that it does is checked, and all that it sends passes through this.</summary>
@@ -49,6 +51,8 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
 
     /// <summary>Sees each message just before the replica does.</summary>
     public Action<ValidatorId, byte[]>? OnReceiving { get; set; }
+
+    public static ValidatorSet SetOf(IEnumerable<VirtualValidator> validators) => ValidatorSet.Of(validators.Select(each => each.Id));
 
     public void Start()
     {
@@ -88,7 +92,7 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
     {
         if (Replica is not Replica replica)
             return false;
-        replica.Now = cluster.Time.Now;
+        replica.Now = LastHeard[sender.Value] = cluster.Time.Now;
         OnReceiving?.Invoke(sender, message);
         try
         {

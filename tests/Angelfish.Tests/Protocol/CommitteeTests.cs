@@ -69,7 +69,7 @@ public class CommitteeTests
     {
         var schedule = new Schedule(Golden.Committee);
         var rounds = Enumerable.Range(1, 12).Select(round => new Round(round)).ToList();
-        Assert.Equal("31 14 40 03 34 40 01 13 40 01 13 34", string.Join(' ', rounds.Select(r => $"{schedule.Leader(r, 0)}{schedule.Leader(r, 1)}")));
+        Assert.Equal("30 13 41 04 31 43 04 10 43 04 10 31", string.Join(' ', rounds.Select(r => $"{schedule.Leader(r, 0)}{schedule.Leader(r, 1)}")));
         Assert.Equal(
             "24 01 01 01 34 14",
             string.Join(' ', rounds[..6].Select(r => string.Concat(Enumerable.Range(0, 5).Where(id => schedule.IsProposer(r, new(id), 0.4))))));

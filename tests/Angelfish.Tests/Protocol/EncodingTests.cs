@@ -136,12 +136,32 @@ public class EncodingTests
     [Fact]
     public void Fetches()
     {
-        var fetch = new Fetch(FetchKind.Payload, SlotOf(7, 2), DigestOf(0xAA), 9);
-        byte[] message = fetch.Write(_writer).ToArray();
-        Assert.Equal(Bytes("06 02 07 00*7 0200 aa*32 09 00*7"), message);
-        Assert.True(Fetch.TryRead(message, Committee, out var read));
-        Assert.Equal(fetch, read);
-        AssertOnlyWholeIsRead(message, bytes => Fetch.TryRead(bytes, Committee, out _));
+        (Fetch, string)[] cases =
+        [
+            (new Fetch(FetchKind.Header, SlotOf(7, 2), DigestOf(0xAA)), "01 00*8 07 00*7 0200 aa*32"),
+            (new Fetch(FetchKind.Payload, SlotOf(7, 2), DigestOf(0xAA), 9), "02 09 00*7 07 00*7 0200 aa*32"),
+            (new Fetch(FetchKind.Certification, SlotOf(7, 2), DigestOf(0xAA)), "03 00*8 07 00*7 0200 aa*32"),
+            (Fetch.OrderedHeader(9, DigestOf(0xAA)), "04 09 00*7 aa*32"),
+            (Fetch.History(9, 0x0102), "05 09 00*7 02010000"),
+        ];
+        foreach (var (fetch, fields) in cases)
+        {
+            byte[] message = fetch.Write(_writer).ToArray();
+            Assert.Equal(Bytes($"06 {fields}"), message);
+            Assert.True(Fetch.TryRead(message, Committee, out var read));
+            Assert.Equal(fetch, read);
+            AssertOnlyWholeIsRead(message, bytes => Fetch.TryRead(bytes, Committee, out _));
+        }
+    }
+
+    [Fact]
+    public void Histories()
+    {
+        byte[] message = new History(9, 0x0102, [0xCE, 0xCF], [1, 2, 3]).Write(_writer).ToArray();
+        Assert.Equal(Bytes("07 09 00*7 02010000 0200 cecf 010203"), message);
+        Assert.True(History.TryRead(message, out var read));
+        Assert.Equal(message, read.Write(_writer).ToArray());
+        Assert.False(History.TryRead(message.AsSpan(..^3), out _));
     }
 
     [Fact]
@@ -166,16 +186,17 @@ public class EncodingTests
         Assert.Equal(proposal, ProposalRecord.Read(ref reader));
 
         var output = new OutputRecord(9, SlotOf(7, 2), DigestOf(0xCC), 0x1234);
-        var payload = new OutputPayload(SlotOf(6, 1), new LogPosition(0x100000040), 3);
+        var payload = new OutputVertex(SlotOf(6, 1), DigestOf(0xB1), new LogPosition(0x100000040), new LogPosition(0x200000080), 3);
         payload.Write(output.Write(_writer));
-        Assert.Equal(Bytes("09 00*7 07 00*7 0200 cc*32 3412 00*6 06 00*7 0100 40000000 01000000 03000000"), _writer.Written.ToArray());
-        List<OutputPayload> payloads = [];
+        Assert.Equal(
+            Bytes("09 00*7 07 00*7 0200 cc*32 3412 00*6 06 00*7 0100 b1*32 40000000 01000000 80000000 02000000 03000000"),
+            _writer.Written.ToArray());
+        List<OutputVertex> payloads = [];
         reader = new WireReader(_writer.Written);
         Assert.Equal((output, payload), (OutputRecord.Read(ref reader, payloads), payloads.Single()));
-        Assert.Equal([1, 2, 3, 4, 5, 6, 7], new[]
-        {
-            RecordKind.Promise, RecordKind.Message, RecordKind.Payload, RecordKind.Proposal, RecordKind.Unanimous, RecordKind.Commit, RecordKind.Output,
-        }.Select(kind => (int)kind));
+        Assert.Equal(
+            "Promise 1, Message 2, Payload 3, Proposal 4, Unanimous 5, Commit 6, Output 7, Committed 8, Checkpoint 9",
+            string.Join(", ", Enum.GetValues<RecordKind>().Select(kind => $"{kind} {(int)kind}")));
     }
 
     private static void AssertOnlyWholeIsRead(byte[] message, Func<byte[], bool> isRead)

@@ -23,8 +23,7 @@ internal static class Golden
 
     public static Slot SlotOf(long round, int author) => new(new Round(round), new ValidatorId(author));
 
-    public static ValidatorSet SetOf(params int[] members) =>
-        members.Aggregate(default(ValidatorSet), (set, member) => set | ValidatorSet.Of(new ValidatorId(member)));
+    public static ValidatorSet SetOf(params int[] members) => ValidatorSet.Of(members.Select(member => new ValidatorId(member)));
 
     /// <summary>Hexadecimal fields with spaces between them; <c>aa*32</c> repeats a byte.</summary>
     public static byte[] Bytes(string fields) =>

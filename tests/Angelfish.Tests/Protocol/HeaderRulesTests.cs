@@ -2,7 +2,7 @@ using static Angelfish.Tests.Golden;
 
 namespace Angelfish.Tests;
 
-/// <summary>The leaders of rounds 4, 5, 6 and 7 are [0, 3], [3, 4], [4, 0] and [0, 1]. Member 2 never leads, and D is 16.</summary>
+/// <summary>The leaders of rounds 4, 5, 6 and 7 are [0, 4], [3, 1], [4, 3] and [0, 4]. Member 2 never leads, and D is 16.</summary>
 public class HeaderRulesTests
 {
     private static readonly int[] Quorum = [1, 3, 4];
@@ -35,19 +35,19 @@ public class HeaderRulesTests
     [Fact]
     public void A_main_leader_and_nobody_else_names_previous_and_links_to_it()
     {
-        Assert.True(IsWellFormed(SlotOf(7, 0), [(6, 0), (6, 4)], Previous(6, 2)));
+        Assert.True(IsWellFormed(SlotOf(7, 0), [(6, 3), (6, 4)], Previous(6, 2)));
         Assert.True(IsWellFormed(SlotOf(1, 3), [], Previous(0, 0)));
-        Assert.False(IsWellFormed(SlotOf(7, 0), [(6, 0), (6, 4)]));
-        Assert.False(IsWellFormed(SlotOf(7, 1), [(6, 0), (6, 4)], Previous(6, 2)));
+        Assert.False(IsWellFormed(SlotOf(7, 0), [(6, 3), (6, 4)]));
+        Assert.False(IsWellFormed(SlotOf(7, 1), [(6, 3), (6, 4)], Previous(6, 2)));
         Assert.False(IsWellFormed(SlotOf(7, 0), [(6, 4)], Previous(6, 2)));
         Assert.False(IsWellFormed(SlotOf(7, 0), [], Previous(6, 0)));
-        Assert.False(IsWellFormed(SlotOf(7, 0), [(7, 0), (7, 1)], Previous(7, 2)));
+        Assert.False(IsWellFormed(SlotOf(7, 0), [(7, 0), (7, 4)], Previous(7, 2)));
     }
 
     [Fact]
     public void Every_skipped_round_needs_its_TC()
     {
-        (int, int)[] edges = [(4, 0), (4, 3)];
+        (int, int)[] edges = [(4, 0), (4, 4)];
         Assert.True(IsWellFormed(SlotOf(7, 0), edges, [.. Previous(4, 2), .. Timeouts(5), .. Timeouts(6)]));
         Assert.False(IsWellFormed(SlotOf(7, 0), edges, Previous(4, 2)));
         Assert.False(IsWellFormed(SlotOf(7, 0), edges, [.. Previous(4, 2), .. Timeouts(5)]));
@@ -70,8 +70,8 @@ public class HeaderRulesTests
     {
         var leader = new Schedule(Golden.Committee).Leader(new Round(30), 0);
         byte[] proof = [.. Previous(4, 2), .. Enumerable.Range(5, 25).SelectMany(Timeouts)];
-        Assert.True(IsWellFormed(SlotOf(30, leader.Value), [(4, 0), (4, 3)], proof));
-        Assert.False(IsWellFormed(SlotOf(30, leader.Value), [(4, 0), (4, 1), (4, 3)], proof));
+        Assert.True(IsWellFormed(SlotOf(30, leader.Value), [(4, 0), (4, 4)], proof));
+        Assert.False(IsWellFormed(SlotOf(30, leader.Value), [(4, 0), (4, 1), (4, 4)], proof));
     }
 
     private static byte[] Previous(int round, int leaders) => new WireWriter(0).Position(new Position(new Round(round), leaders)).Written.ToArray();

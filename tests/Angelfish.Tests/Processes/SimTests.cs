@@ -1,0 +1,42 @@
+namespace Angelfish.Tests;
+
+[Collection(nameof(RealProcesses))]
+public class SimTests
+{
+    [Fact]
+    public async Task One_seed_gives_one_trace_in_any_process()
+    {
+        async Task<string> Trace(int seed) => (await Cli.Json("sim", "fuzz", "--seeds", $"{seed}..{seed}")).GetProperty("trace").GetString();
+        var run = new FuzzRun(7);
+        run.Run();
+        Assert.Equal([$"{run.Trace()}", $"{run.Trace()}"], [await Trace(7), await Trace(7)]);
+        Assert.NotEqual($"{run.Trace()}", await Trace(8));
+    }
+
+    [Fact]
+    public async Task Seeds_pass_with_real_signatures()
+    {
+        var result = await Cli.Json("sim", "fuzz", "--seeds", "1..20", "--real-signatures");
+        Assert.Equal((20, 0), (result.GetProperty("passed").GetInt32(), result.GetProperty("failed").GetInt32()));
+    }
+
+    [Fact]
+    public async Task A_uniform_network_from_a_file_gives_the_rounds_that_its_delay_implies()
+    {
+        using var directory = new TemporaryDirectory();
+        File.WriteAllText(directory["pings.csv"], "100\r\n", System.Text.Encoding.Unicode);
+        var result = await Cli.Json("sim", "--nodes", "4", "--network", directory["pings.csv"], "--leaders", "4", "--linger", "100", "--early-vote", "true");
+        double Figure(string name) => result.GetProperty(name).GetDouble();
+        Assert.Equal((100, 150, 150, 40), (Figure("round_ms"), Figure("vertex_latency_ms"), Figure("end_to_end_latency_ms"), Figure("tx_per_second")));
+        Assert.True(Figure("bytes_per_round") > 0 && result.GetProperty("logs_agree").GetBoolean());
+    }
+
+    [Fact]
+    public async Task Sim_says_why_it_cannot_run()
+    {
+        await Cli.Fails("neither gcp5 nor a file", "sim", "--network", "gcp6");
+        await Cli.Fails("no quorum", "sim", "--nodes", "4", "--crashed", "2");
+        await Cli.Fails("5 leaders per round", "sim", "--nodes", "4", "--leaders", "5");
+        await Cli.Fails("--seeds: expected a whole number from 9", "sim", "fuzz", "--seeds", "9..1");
+    }
+}

@@ -1,0 +1,43 @@
+namespace Angelfish.Tests;
+
+/// <summary>A message on its way, in the words that scripts use.</summary>
+internal sealed class Packet
+{
+    private readonly Envelope _envelope;
+
+    public Packet(VirtualCluster cluster, Envelope envelope)
+    {
+        (_envelope, From, To) = (envelope, cluster.Validators[envelope.From.Value], cluster.Validators[envelope.To.Value]);
+        var certificate = new Certificate(cluster.Committee);
+        if (Kind == MessageKind.Share && Share.TryRead(envelope.Message, cluster.Committee, out var share))
+            Statement = share.Statement;
+        else if (certificate.TryRead(envelope.Message))
+            Statement = certificate.Statement;
+    }
+
+    public VirtualValidator From { get; }
+
+    public VirtualValidator To { get; }
+
+    public MessageKind Kind => _envelope.Kind;
+
+    /// <summary>Of a share, or the first of a certificate.</summary>
+    public Statement? Statement { get; }
+
+    /// <summary>The vertex that a header, payload, echo or vertex certificate is about.</summary>
+    public Slot? Vertex => Kind is MessageKind.Header or MessageKind.Payload ? new Header(_envelope.Message).Slot
+        : Statement?.Kind == Tag.Echo ? Statement.Value.Slot
+        : null;
+
+    public bool IsEchoes => Statement?.Kind == Tag.Echo;
+
+    public bool IsTimeouts => Statement?.Kind == Tag.Timeout;
+
+    public bool IsVotes(params long[] rounds) => Statement?.Kind == Tag.Vote && (rounds.Length == 0 || rounds.Contains(Statement.Value.Round.Value));
+
+    public void Drop(bool condition = true) => _envelope.IsDropped |= condition;
+
+    public void Delay(double milliseconds) => _envelope.Delay = TimeSpan.FromMilliseconds(milliseconds);
+
+    public void SpoilSignature() => _envelope.Message = [.. _envelope.Message[..^Signature.Size], .. Golden.Signature];
+}

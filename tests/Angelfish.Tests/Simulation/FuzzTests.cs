@@ -1,0 +1,43 @@
+namespace Angelfish.Tests;
+
+public class FuzzTests
+{
+    [Fact]
+    public void Three_hundred_seeds_pass_and_between_them_reach_every_adversary_and_the_rare_paths()
+    {
+        HashSet<string> seen = [];
+        for (int seed = 1; seed <= 300; seed++)
+        {
+            var run = new FuzzRun(seed);
+            var breach = Record.Exception(run.Run);
+            Assert.True(breach is null, $"angelfish sim fuzz --seeds {seed}..{seed} ({run.Description}): {breach}");
+            seen.UnionWith(run.Description.Split([' ', ',']));
+            foreach (var validator in run.Cluster.Validators.Where(each => each.Adversary is null))
+            {
+                seen.UnionWith(validator.Log.Records.Select(record => $"{record.Kind}"));
+                seen.UnionWith(validator.Reports.Select(report => $"{report.Misbehaviour}"));
+                seen.UnionWith(Script.Proposals(validator).Where(each => each.Record.Replaces != default).Select(_ => "proposed again"));
+                seen.Add(validator.Life > 2 ? "restarted" : "");
+            }
+        }
+        Assert.Empty(Adversary.All.Select(each => each.Name).Concat(Enum.GetNames<RecordKind>()).Concat(Enum.GetNames<Misbehaviour>())
+            .Concat(["proposed again", "restarted"]).Except(seen));
+    }
+
+    [Fact]
+    public void The_checks_see_a_fork_when_half_the_stake_is_twins()
+    {
+        var script = new Script(settings: Script.Eager with { Timeout = TimeSpan.FromMilliseconds(100) });
+        var (left, right) = (Golden.SetOf(0, 2, 3), Golden.SetOf(1, 2, 3));
+        script.Corrupt(script.All[2..]);
+        (script.All[0].Audience, script.All[1].Audience) = (left, right);
+        foreach (var faulty in script.All[2..])
+        {
+            faulty.Audience = left;
+            faulty.Twin = new VirtualValidator(script.Cluster, faulty.Id) { Adversary = faulty.Adversary, Audience = right };
+            faulty.Twin.Start();
+        }
+        script.Start();
+        Assert.Contains("forked", Assert.Throws<InvariantException>(() => script.Run(5000)).Message);
+    }
+}
