@@ -210,6 +210,16 @@ public class StallSchedules
         script.Start();
         script.RunToCommit(20);
         Assert.Equal([(z.Id, Misbehaviour.BadShare)], script.Honest.SelectMany(each => each.Reports));
+
+        // All that C has acted on, and could pass on, is in its log.
+        var check = new SignatureCheck(script.Cluster.Committee) { Purpose = CheckPurpose.Received };
+        HashSet<(CertificateKind, bool)> verdicts = [];
+        foreach (var record in c.Log.Records.Where(record => record.Kind == RecordKind.Message && check.Certificate.TryRead(record.Bytes)))
+        {
+            c.Signer.Answer(check);
+            verdicts.Add((check.Certificate.Kind, check.IsValid));
+        }
+        Assert.Equal([(CertificateKind.Vertex, true), (CertificateKind.Timeout, true)], verdicts.Order());
     }
 
     [Theory]
@@ -245,7 +255,12 @@ public class StallSchedules
         var script = new Script();
         var (a, dead, b, c) = script.Leaders;
         script.Start(a, b, c);
-        script.RunToRound(41);
+        for (int round = 1; round <= 40; round++)
+        {
+            double start = script.Now;
+            script.RunToRound(round + 1);
+            Assert.InRange(script.Now - start, script.Leader(round) == dead ? 1010 : 20, script.Leader(round) == dead ? 2010 : 20);
+        }
         var ledByTheDead = Enumerable.Range(1, 40).Where(round => script.Leader(round) == dead).Select(round => Timeout(round)).ToList();
         Assert.All(script.Honest, each => Assert.Equal(ledByTheDead, script.Promises(each, Tag.Timeout)));
         Assert.InRange(script.Log.Count, 28, 30);
