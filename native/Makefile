@@ -30,7 +30,7 @@ $(NGTCP2): $(OUT)/%: $(NGTCP2_DIRECTORY)/% | $(OUT)
 
 # Rewritten only when the choice of blst changes, which then rebuilds it.
 $(OUT)/blst.choice: FORCE | $(OUT)
-	echo '$(BLST_LIBRARY)' | cmp -s - $@ || echo '$(BLST_LIBRARY)' > $@
+	echo '$(BLST_LIBRARY) $(ANGELFISH_ISA)' | cmp -s - $@ || echo '$(BLST_LIBRARY) $(ANGELFISH_ISA)' > $@
 
 $(OUT)/libblst.a: build-blst.sh $(OUT)/blst.choice $(BLST_LIBRARY)
 ifdef BLST_LIBRARY

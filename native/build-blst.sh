@@ -23,8 +23,8 @@ tar -xzf ./*.tgz package/blst/src package/blst/build
 flags=(-O2 -fno-builtin -fPIC '-Wa,--noexecstack')
 if [ "$(uname -m)" = x86_64 ]; then
     flags+=(-mno-avx)
-    # This version of blst chooses its multiplication code when it is compiled.
-    if grep -qw adx /proc/cpuinfo; then flags+=(-D__ADX__); fi
+    # This version of blst chooses its multiplication code when it is compiled, and not every x86-64-v3 has ADX.
+    if [ "${ANGELFISH_ISA:-native}" = native ] && grep -qw adx /proc/cpuinfo; then flags+=(-D__ADX__); fi
 fi
 "${CC:-cc}" "${flags[@]}" -c package/blst/src/server.c package/blst/build/assembly.S
 rm -f "$archive"

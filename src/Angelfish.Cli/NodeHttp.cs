@@ -25,7 +25,8 @@ internal sealed class NodeHttp(HostAndPort node) : IDisposable
             JsonElement answer = JsonElement.Parse(await _client.GetByteArrayAsync(new Uri(path, UriKind.Relative), cancel));
             return answer.ValueKind == JsonValueKind.Object ? answer : throw new JsonException("The answer is not an object.");
         }
-        catch (Exception error) when (error is HttpRequestException or JsonException or TaskCanceledException && !cancel.IsCancellationRequested)
+        catch (Exception error)
+            when (error is HttpRequestException or JsonException or TaskCanceledException && !cancel.IsCancellationRequested)
         {
             throw new IOException(
                 $"no answer from {node}: {error.GetBaseException().Message.TrimEnd('.')}; is a validator running with that HTTP port?", error);

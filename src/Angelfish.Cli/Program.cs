@@ -18,12 +18,14 @@ var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.
 };
 
 // A transaction may start with @, so no argument names a file of more arguments.
-ParseResult parsed = root.Parse(args.Length > 0 ? args : ["--help"], new ParserConfiguration { ResponseFileTokenReplacer = null });
+ParseResult parsed =
+    root.Parse(args.Length > 0 ? args : ["--help"], new ParserConfiguration { ResponseFileTokenReplacer = null });
 if (parsed.Action is ParseErrorAction)
 {
     foreach (var error in parsed.Errors)
         Terminal.Error(error.Message);
-    string command = string.Concat(parsed.Tokens.Where(token => token.Type == TokenType.Command).Select(token => token.Value + " "));
+    string command =
+        string.Concat(parsed.Tokens.Where(token => token.Type == TokenType.Command).Select(token => token.Value + " "));
     Console.Error.WriteLine($"See 'angelfish {command}--help'.");
     return 2;
 }

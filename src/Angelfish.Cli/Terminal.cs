@@ -14,7 +14,8 @@ internal static class Terminal
     }
 
     /// <summary>Outside text must not start a line of its own, or drive the terminal.</summary>
-    public static string Printable(string text) => new([.. text.Select(character => char.IsControl(character) ? '?' : character)]);
+    public static string Printable(string text) =>
+        new([.. text.Select(character => char.IsControl(character) ? '?' : character)]);
 
     /// <summary>Rewrites one line, and only on a terminal.</summary>
     public static void Progress(string text)

@@ -17,9 +17,11 @@ internal sealed record HostAndPort(string Host, int Port)
         host = isBracketed ? host[1..^1] : host;
         UriHostNameType type = Uri.CheckHostName(host);
         return type != UriHostNameType.Unknown && isBracketed == (type == UriHostNameType.IPv6)
-            && ushort.TryParse(text.AsSpan(colon + 1), NumberStyles.None, CultureInfo.InvariantCulture, out ushort port) && port > 0
+            && ushort.TryParse(text.AsSpan(colon + 1), NumberStyles.None, CultureInfo.InvariantCulture, out ushort port)
+            && port > 0
                 ? new HostAndPort(host, port)
-                : throw new FormatException($"'{text}' is not an address; write HOST:PORT with a port from 1 to 65535, as in 127.0.0.1:7001");
+                : throw new FormatException(
+                    $"'{text}' is not an address; write HOST:PORT with a port from 1 to 65535, as in 127.0.0.1:7001");
     }
 
     /// <summary>Prefers IPv4 where a name has addresses of both kinds.</summary>
@@ -28,7 +30,9 @@ internal sealed record HostAndPort(string Host, int Port)
         try
         {
             return new IPEndPoint(
-                IPAddress.TryParse(Host, out IPAddress? literal) ? literal : Dns.GetHostAddresses(Host).OrderBy(a => a.AddressFamily).First(),
+                IPAddress.TryParse(Host, out IPAddress? literal)
+                    ? literal
+                    : Dns.GetHostAddresses(Host).OrderBy(a => a.AddressFamily).First(),
                 Port);
         }
         catch (SocketException error)

@@ -3,7 +3,9 @@ using System.Net.Sockets;
 
 namespace Angelfish.Client;
 
-/// <summary>A connection to a node's client port, past the preamble and the welcome. Failures are <see cref="IOException"/>s.</summary>
+/// <summary>
+/// A connection to a node's client port, past the preamble and the welcome. Failures are <see cref="IOException"/>s.
+/// </summary>
 internal sealed class NodeConnection : IDisposable
 {
     private static readonly TimeSpan OpeningTimeout = TimeSpan.FromSeconds(5);
@@ -24,7 +26,8 @@ internal sealed class NodeConnection : IDisposable
     /// <summary>For writing transactions.</summary>
     public NetworkStream Stream { get; }
 
-    public static async Task<NodeConnection> OpenAsync(HostAndPort node, ClientMode mode, long firstCommit, CancellationToken cancel)
+    public static async Task<NodeConnection> OpenAsync(
+        HostAndPort node, ClientMode mode, long firstCommit, CancellationToken cancel)
     {
         using var deadline = CancellationTokenSource.CreateLinkedTokenSource(cancel);
         deadline.CancelAfter(OpeningTimeout);
@@ -39,14 +42,23 @@ internal sealed class NodeConnection : IDisposable
         {
             socket.Dispose();
             if (error is SocketException)
-                throw new IOException($"cannot connect to {node}: {error.Message}; is a validator running with that client port?", error);
+            {
+                throw new IOException(
+                    $"cannot connect to {node}: {error.Message}; is a validator running with that client port?", error);
+            }
+
             if (error is OperationCanceledException && !cancel.IsCancellationRequested)
-                throw new IOException($"{node} did not answer within {OpeningTimeout.Seconds} s; is it a validator's client port?", error);
+            {
+                throw new IOException(
+                    $"{node} did not answer within {OpeningTimeout.Seconds} s; is it a validator's client port?", error);
+            }
+
             throw;
         }
     }
 
-    public static async Task<NodeConnection> OpenAsync(Socket socket, string name, ClientMode mode, long firstCommit, CancellationToken cancel)
+    public static async Task<NodeConnection> OpenAsync(
+        Socket socket, string name, ClientMode mode, long firstCommit, CancellationToken cancel)
     {
         var connection = new NodeConnection(socket, name);
         await connection.Stream.WriteAsync(ClientWire.Preamble(mode, firstCommit), cancel);

@@ -12,13 +12,18 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
         var file = CommitteeFile.Read(Path.GetFullPath(Path.Combine(directory, settings.CommitteePath)));
         ValidatorId self = NodeSettings.Require(settings.Validator, "validator").GetValueOrDefault();
         if (self.Value >= file.Committee.Size)
-            throw new InvalidDataException($"this is validator {self}, but the committee file has members 0 to {file.Committee.Size - 1}");
+        {
+            throw new InvalidDataException(
+                $"this is validator {self}, but the committee file has members 0 to {file.Committee.Size - 1}");
+        }
+
         if (settings.Replica.MaxTimeout < settings.Replica.Timeout)
             throw new InvalidDataException("max_timeout is below timeout; raise it");
         if (settings.Replica.Propose != ProposePolicy.Never && !file.Committee.MayLead.Contains(self)
             && settings.Replica.ProposeRate * file.Committee.Size < 0.5)
         {
-            throw new InvalidDataException("at this propose_rate a member that may not lead never proposes; raise it, or set propose to never");
+            throw new InvalidDataException(
+                "at this propose_rate a member that may not lead never proposes; raise it, or set propose to never");
         }
         return new NodeSetup(settings, file, self, NodeKeys.Read(directory, file, self), ClusterPlan.LogOf(directory));
     }
@@ -28,10 +33,14 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
         PeerAddress[] peers = [.. File.Members.Select(member => new PeerAddress(member.Address.Resolve(), member.LinkKey))];
         var listen = Settings.PeerListen?.Resolve() ?? peers[Self.Value].Address;
         if (Array.FindIndex(peers, peer => peer.Address.AddressFamily != listen.AddressFamily) is >= 0 and int other)
-            throw new InvalidDataException($"member {other} at {peers[other].Address} cannot be reached from {listen}; use IPv4 or IPv6 for all");
+        {
+            throw new InvalidDataException(
+                $"member {other} at {peers[other].Address} cannot be reached from {listen}; use IPv4 or IPv6 for all");
+        }
 
         // Silence is measured against the timeout, so keep-alives must come well within it.
-        var keepAlive = new TimeSpan(Math.Clamp(Settings.Replica.Timeout.Ticks / 3, TimeSpan.TicksPerMillisecond, TimeSpan.TicksPerSecond));
+        var keepAlive =
+            new TimeSpan(Math.Clamp(Settings.Replica.Timeout.Ticks / 3, TimeSpan.TicksPerMillisecond, TimeSpan.TicksPerSecond));
         Digest chainId = Committee.ChainId;
         return new TransportOptions
         {

@@ -18,13 +18,16 @@ internal static class Validator
         using IDisposable logLock = LogReplay.Lock(setup.Log);
         using var wiring = new Wiring(settings, Fail);
         using var network = new NetworkRole(wiring, setup.Committee, setup.ToTransportOptions(), logger);
-        using Socket clientPort = Ports.Bind(NodeSettings.Require(settings.ClientListen, "client_listen").Resolve(), ProtocolType.Tcp, "clients");
-        using Socket httpPort = Ports.Bind(NodeSettings.Require(settings.HttpListen, "http_listen").Resolve(), ProtocolType.Tcp, "HTTP");
+        using Socket clientPort =
+            Ports.Bind(NodeSettings.Require(settings.ClientListen, "client_listen").Resolve(), ProtocolType.Tcp, "clients");
+        using Socket httpPort =
+            Ports.Bind(NodeSettings.Require(settings.HttpListen, "http_listen").Resolve(), ProtocolType.Tcp, "HTTP");
         using var feed = new CommitFeed(setup.Committee.ChainId, Fail);
         using var consensus = new ConsensusRole(setup, wiring, network.Transport, feed, logger, Fail);
         using var followers = new Followers(setup, feed, logger, Fail);
         using var ingress = new IngressRole(setup, wiring, clientPort, followers, logger);
-        var signatures = new BlsSignatures(setup.Committee.ChainId, [.. setup.File.Members.Select(each => each.SigningKey)], setup.Keys.Signing);
+        var signatures = new BlsSignatures(
+            setup.Committee.ChainId, [.. setup.File.Members.Select(each => each.SigningKey)], setup.Keys.Signing);
         using Socket gateway = ingress.ConnectLocally();
 
         // On a shared loop, this order lets one pass take an event from a socket to its answer.
@@ -43,7 +46,8 @@ internal static class Validator
                 [
                     new(HttpMethods.Post, "/v1/transactions", new TransactionsRoute(setup, wiring, submitter).HandleAsync),
                     new(HttpMethods.Get, "/v1/commits", new CommitsRoute(setup, feed).HandleAsync),
-                    new(HttpMethods.Get, "/v1/status", new StatusRoute(setup, wiring, feed, consensus.State, network.Transport, signatures).HandleAsync),
+                    new(HttpMethods.Get, "/v1/status",
+                        new StatusRoute(setup, wiring, feed, consensus.State, network.Transport, signatures).HandleAsync),
                 ],
                 logger);
             await http.StartAsync();
@@ -67,7 +71,8 @@ internal static class Validator
     {
         if (!setup.TakesTransactions)
             return null;
-        Task<NodeConnection> opening = NodeConnection.OpenAsync(gateway, "the node", ClientMode.Submit, 0, CancellationToken.None);
+        Task<NodeConnection> opening =
+            NodeConnection.OpenAsync(gateway, "the node", ClientMode.Submit, 0, CancellationToken.None);
         if (await Task.WhenAny(opening, ended) == ended && await ended is Exception failure)
             ExceptionDispatchInfo.Throw(failure);
         return new Submitter(await opening);
@@ -79,7 +84,8 @@ internal static class Validator
         string ports = $"peers {settings.PeerListen ?? setup.File.Members[setup.Self.Value].Address}, " +
             $"clients {settings.ClientListen}, HTTP {settings.HttpListen}";
         string chainId = setup.Committee.ChainId.ToString();
-        logger.Info($"validator {setup.Self.Value} of {setup.Committee.Size} is running from commit {commitIndex}: {ports}; chain id {chainId}");
+        logger.Info(
+            $"validator {setup.Self.Value} of {setup.Committee.Size} is running from commit {commitIndex}: {ports}; chain id {chainId}");
         if (settings.Cores.Count > Wiring.Roles)
             logger.Warn($"there are {Wiring.Roles} roles, so only the first {Wiring.Roles} of the cores are used");
     }

@@ -19,7 +19,9 @@ internal readonly record struct Outgoing(ValidatorSet Recipients, PooledBuffer F
 /// <summary>Between consensus and signatures: a check if there is one, else a statement to sign and then its share.</summary>
 internal readonly record struct SignatureWork(Share Share, SignatureCheck? Check = null);
 
-/// <summary>A client connection. Its slot is used again, and the generation tells the users apart. The default is nobody.</summary>
+/// <summary>
+/// A client connection. Its slot is used again, and the generation tells the users apart. The default is nobody.
+/// </summary>
 internal readonly record struct ClientId(int Slot, long Generation);
 
 /// <summary>Ingress to consensus: whole transactions of one client, framed as in a payload.</summary>

@@ -15,7 +15,11 @@ internal sealed class Replica
     public Replica(Committee committee, ValidatorId self, ReplicaSettings settings, IReplicaHost host)
     {
         if (settings.Propose == ProposePolicy.Never && committee.MayLead.Contains(self))
-            throw new InvalidDataException($"propose is \"never\", but the committee lets validator {self} lead; set its may_lead to false");
+        {
+            throw new InvalidDataException(
+                $"propose is \"never\", but the committee lets validator {self} lead; set its may_lead to false");
+        }
+
         _context = new Context(committee, self, settings, host);
         _parts = new Parts(_context);
         _recovery = new Recovery(_parts);
@@ -40,8 +44,11 @@ internal sealed class Replica
 
     public long CertifiedCheckpoint => _parts.Checkpoints.CertifiedIndex;
 
-    /// <summary>The rounds and unordered vertices in memory, and the most unordered payload bytes echoed for one author.</summary>
-    public (int Rounds, int Vertices, long PayloadBytes) Held => (_parts.Rounds.Count, _parts.Live.All.Length, _parts.Echoer.MostEchoedBytes);
+    /// <summary>
+    /// The rounds and unordered vertices in memory, and the most unordered payload bytes echoed for one author.
+    /// </summary>
+    public (int Rounds, int Vertices, long PayloadBytes) Held =>
+        (_parts.Rounds.Count, _parts.Live.All.Length, _parts.Echoer.MostEchoedBytes);
 
     /// <summary>Whether it is fetching commits, up to <see cref="CertifiedCheckpoint"/>.</summary>
     public bool IsCatchingUp => _parts.CatchUp.IsActive;
@@ -90,7 +97,8 @@ internal sealed class Replica
         bool isWellFormed = !message.IsEmpty && (MessageKind)message[0] switch
         {
             MessageKind.Share => OnShareMessage(sender, message),
-            MessageKind.Header => _parts.CatchUp.TryTake(new Header(message)) || _parts.Headers.OnHeader(sender, new Header(message)),
+            MessageKind.Header =>
+                _parts.CatchUp.TryTake(new Header(message)) || _parts.Headers.OnHeader(sender, new Header(message)),
             MessageKind.Certificate => OnCertificateMessage(sender, message),
             MessageKind.Status => _parts.RepairServer.OnStatus(sender, message),
             MessageKind.Fetch => _parts.RepairServer.OnFetch(sender, message),

@@ -34,7 +34,9 @@ internal sealed record ReplicaSettings
 
     public ProposePolicy Propose { get; init; }
 
-    /// <summary>Below 1, its transactions go only into rounds that it leads, or whose seeded share of proposers includes it.</summary>
+    /// <summary>
+    /// Below 1, its transactions go only into rounds that it leads, or whose seeded share of proposers includes it.
+    /// </summary>
     public double ProposeRate { get; init; } = 1;
 
     /// <summary>How long a vertex waits for more parents once the round before is complete. The paper tries this.</summary>

@@ -103,7 +103,11 @@ internal sealed class EventLoop : IWatcher, IDisposable
         try
         {
             if (_core is int core && Os.PinThread(core) < 0)
-                throw new IOException($"core {core} does not exist or is not allowed to this process; choose others with --cores");
+            {
+                throw new IOException(
+                    $"core {core} does not exist or is not allowed to this process; choose others with --cores");
+            }
+
             LogLine.PrepareThread();
             while (!_isStopping)
             {

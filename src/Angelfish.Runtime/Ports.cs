@@ -23,7 +23,8 @@ internal static class Ports
             socket.Dispose();
             string cause = error.SocketErrorCode switch
             {
-                SocketError.AddressAlreadyInUse => "the port is already in use; stop the process that has it, or choose another port",
+                SocketError.AddressAlreadyInUse =>
+                    "the port is already in use; stop the process that has it, or choose another port",
                 SocketError.AddressNotAvailable => "this machine does not have that address",
                 _ => error.Message,
             };

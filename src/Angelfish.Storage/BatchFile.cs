@@ -66,7 +66,8 @@ internal sealed class BatchFile : IDisposable
 
     private int Check(long result, string action) => result >= 0
         ? (int)result
-        : throw new IOException($"cannot {action} {_files.Segment(_number)}: {Os.Describe(result)}. Nothing that was not stored has been sent");
+        : throw new IOException(
+            $"cannot {action} {_files.Segment(_number)}: {Os.Describe(result)}. Nothing that was not stored has been sent");
 
     private void Reopen()
     {

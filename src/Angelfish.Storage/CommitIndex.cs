@@ -7,7 +7,9 @@ internal readonly record struct IndexEntry(RecordKind Kind, long CommitIndex, Lo
 {
     /// <summary>Output and checkpoint records are indexed. Both start with their commit's index.</summary>
     public static IndexEntry? For(RecordKind kind, ReadOnlySpan<byte> body, LogPosition position) =>
-        kind is RecordKind.Output or RecordKind.Checkpoint ? new(kind, BinaryPrimitives.ReadInt64LittleEndian(body), position) : null;
+        kind is RecordKind.Output or RecordKind.Checkpoint
+            ? new(kind, BinaryPrimitives.ReadInt64LittleEndian(body), position)
+            : null;
 }
 
 /// <summary>
@@ -18,7 +20,8 @@ internal sealed class CommitIndex(LogFiles files) : IDisposable
 {
     private SafeFileHandle? _file;
 
-    private SafeFileHandle Handle => _file ??= File.OpenHandle(files.CommitIndex, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.ReadWrite);
+    private SafeFileHandle Handle =>
+        _file ??= File.OpenHandle(files.CommitIndex, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.ReadWrite);
 
     public void Clear() => RandomAccess.SetLength(Handle, 0);
 
@@ -38,5 +41,6 @@ internal sealed class CommitIndex(LogFiles files) : IDisposable
 
     public void Dispose() => _file?.Dispose();
 
-    private static long OffsetOf(RecordKind kind, long commitIndex) => (16 * (commitIndex - 1)) + (kind == RecordKind.Output ? 0 : 8);
+    private static long OffsetOf(RecordKind kind, long commitIndex) =>
+        (16 * (commitIndex - 1)) + (kind == RecordKind.Output ? 0 : 8);
 }

@@ -19,15 +19,20 @@ internal sealed class LogFiles(string directory)
 
     public static int OffsetOf(LogPosition position) => (int)position.Value;
 
-    public string Segment(int number) => Path.Combine(directory, number.ToString("D10", CultureInfo.InvariantCulture) + SegmentSuffix);
+    public string Segment(int number) =>
+        Path.Combine(directory, number.ToString("D10", CultureInfo.InvariantCulture) + SegmentSuffix);
 
     /// <summary>The highest segment number, or 0 if there is no segment.</summary>
     public int LastSegment() => !System.IO.Directory.Exists(directory) ? 0 : System.IO.Directory
         .EnumerateFiles(directory, "*" + SegmentSuffix)
-        .Select(path => int.TryParse(Path.GetFileNameWithoutExtension(path), CultureInfo.InvariantCulture, out int number) ? number : 0)
+        .Select(path => int.TryParse(Path.GetFileNameWithoutExtension(path), CultureInfo.InvariantCulture, out int number)
+            ? number
+            : 0)
         .DefaultIfEmpty().Max();
 
-    /// <summary>A segment appears under its name only once its header is durable, so a bad header is never a torn write.</summary>
+    /// <summary>
+    /// A segment appears under its name only once its header is durable, so a bad header is never a torn write.
+    /// </summary>
     public void CreateSegment(in SegmentHeader header)
     {
         Span<byte> bytes = stackalloc byte[SegmentHeader.Bytes];

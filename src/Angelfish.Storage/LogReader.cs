@@ -55,11 +55,13 @@ internal sealed class LogReader(LogFiles files) : IOutputLog, IDisposable
     public OutputRecord ReadCommit(long index, List<OutputVertex> vertices)
     {
         RecordKind kind = default;
-        var reader = new WireReader(_commitIndex.Find(RecordKind.Output, index) is { IsNone: false } at ? Read(at, out kind) : default);
+        var reader =
+            new WireReader(_commitIndex.Find(RecordKind.Output, index) is { IsNone: false } at ? Read(at, out kind) : default);
         OutputRecord record = OutputRecord.Read(ref reader, vertices);
         return kind == RecordKind.Output && reader.IsDone && record.Index == index
             ? record
-            : throw new InvalidDataException($"{files.CommitIndex} is wrong for commit {index}; a restart of the validator rebuilds it");
+            : throw new InvalidDataException(
+                $"{files.CommitIndex} is wrong for commit {index}; a restart of the validator rebuilds it");
     }
 
     public LogPosition FindCheckpoint(long commitIndex) => _commitIndex.Find(RecordKind.Checkpoint, commitIndex);

@@ -54,7 +54,8 @@ internal static class LogReplay
             if (segment.PreviousEnd != end)
                 throw files.Damage(LogFiles.Position(number - 1, end), "a record does not match its checksum");
             end = SegmentHeader.Bytes;
-            while (LogFiles.Position(number, end) is var position && reader.TryRead(position, out RecordHeader header, out var body))
+            while (LogFiles.Position(number, end) is var position
+                && reader.TryRead(position, out RecordHeader header, out var body))
             {
                 Handle(files, handler, header.Kind, body, position);
                 if (IndexEntry.For(header.Kind, body, position) is IndexEntry entry)
@@ -87,10 +88,14 @@ internal static class LogReplay
                 $"committee file's is {expected.ChainId}. Only addresses may change in that file once a validator has run");
         }
         if (found.Validator != expected.Validator)
-            throw new InvalidDataException($"the log in {files.Directory} is that of validator {found.Validator}, not {expected.Validator}");
+        {
+            throw new InvalidDataException(
+                $"the log in {files.Directory} is that of validator {found.Validator}, not {expected.Validator}");
+        }
     }
 
-    private static void Handle(LogFiles files, RecordHandler handler, RecordKind kind, ReadOnlySpan<byte> body, LogPosition position)
+    private static void Handle(
+        LogFiles files, RecordHandler handler, RecordKind kind, ReadOnlySpan<byte> body, LogPosition position)
     {
         try
         {
@@ -102,7 +107,9 @@ internal static class LogReplay
         }
     }
 
-    /// <summary>Whether a later record says that the bytes at <paramref name="end"/> had been flushed before it was written.</summary>
+    /// <summary>
+    /// Whether a later record says that the bytes at <paramref name="end"/> had been flushed before it was written.
+    /// </summary>
     private static bool WasDurable(LogReader reader, SegmentHeader segment, int end)
     {
         const int Step = 1 << 20;

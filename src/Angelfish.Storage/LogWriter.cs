@@ -36,7 +36,8 @@ internal sealed class LogWriter : IDisposable
     /// <summary>The bytes that wait for the next flush.</summary>
     public int PendingBytes => _open.RecordBytes;
 
-    public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail) => _open.Append(kind, head, tail);
+    public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail) =>
+        _open.Append(kind, head, tail);
 
     /// <summary>Starts a flush, unless one is under way or there is nothing to flush.</summary>
     public void Flush()

@@ -29,7 +29,8 @@ internal readonly record struct RecordHeader(RecordKind Kind, int Length, int Ba
     {
         header = default;
         if (bytes.Length < Bytes || bytes[4] == 0
-            || (uint)XxHash3.HashToUInt64(bytes[..ChecksumAt], seed) != BinaryPrimitives.ReadUInt32LittleEndian(bytes[ChecksumAt..]))
+            || (uint)XxHash3.HashToUInt64(bytes[..ChecksumAt], seed) != BinaryPrimitives.ReadUInt32LittleEndian(
+                bytes[ChecksumAt..]))
         {
             return false;
         }
@@ -41,7 +42,8 @@ internal readonly record struct RecordHeader(RecordKind Kind, int Length, int Ba
         return header.Length is >= 0 and <= 2 * Committee.LargestPayloadLimit;
     }
 
-    public bool Matches(ReadOnlySpan<byte> body, long seed) => body.Length == Length && XxHash3.HashToUInt64(body, seed) == BodyChecksum;
+    public bool Matches(ReadOnlySpan<byte> body, long seed) =>
+        body.Length == Length && XxHash3.HashToUInt64(body, seed) == BodyChecksum;
 
     public void Write(Span<byte> bytes, long seed)
     {

@@ -26,14 +26,22 @@ internal readonly record struct SegmentHeader(LogOwner Owner, int Number, int Pr
             throw files.Damage(LogFiles.Position(number, 0), "it does not start like a log segment");
         int version = BinaryPrimitives.ReadUInt16LittleEndian(bytes[4..]);
         if (version != Version)
-            throw new InvalidDataException($"{files.Segment(number)} has log format {version}, and this release reads {Version}; run a newer one");
+        {
+            throw new InvalidDataException(
+                $"{files.Segment(number)} has log format {version}, and this release reads {Version}; run a newer one");
+        }
+
         var header = new SegmentHeader(
             new LogOwner(Digest.Read(bytes[24..]), new ValidatorId(BinaryPrimitives.ReadUInt16LittleEndian(bytes[6..]))),
             BinaryPrimitives.ReadInt32LittleEndian(bytes[8..]),
             BinaryPrimitives.ReadInt32LittleEndian(bytes[12..]),
             BinaryPrimitives.ReadInt64LittleEndian(bytes[16..]));
-        if (XxHash3.HashToUInt64(bytes[..ChecksumAt]) != BinaryPrimitives.ReadUInt64LittleEndian(bytes[ChecksumAt..]) || header.Number != number)
+        if (XxHash3.HashToUInt64(bytes[..ChecksumAt]) != BinaryPrimitives.ReadUInt64LittleEndian(bytes[ChecksumAt..])
+            || header.Number != number)
+        {
             throw files.Damage(LogFiles.Position(number, 0), "its header does not match its checksum or its name");
+        }
+
         return header;
     }
 

@@ -7,7 +7,8 @@ internal static class Wait
 {
     public static readonly TimeSpan Limit = TimeSpan.FromSeconds(90);
 
-    public static Task Until(Func<bool> condition, Func<string> describe = null) => Until(() => Task.FromResult(condition()), describe);
+    public static Task Until(Func<bool> condition, Func<string> describe = null) =>
+        Until(() => Task.FromResult(condition()), describe);
 
     public static async Task Until(Func<Task<bool>> condition, Func<string> describe = null)
     {

@@ -37,12 +37,17 @@ internal sealed record BenchResult(
     public void PrintText()
     {
         Console.WriteLine($"{After.Length} of {Plan.Nodes} validators, {Load}, {Window.TotalSeconds:0.0} s");
-        Terminal.Row("  throughput", $"{PerSecond:N0} tx/s ({PerSecond * Load.Size / 1e6:#,0.0} MB/s), {RoundsPerSecond:#,0.0} rounds/s");
+        Terminal.Row(
+            "  throughput", $"{PerSecond:N0} tx/s ({PerSecond * Load.Size / 1e6:#,0.0} MB/s), {RoundsPerSecond:#,0.0} rounds/s");
         Terminal.Row("  latency", Clients.Latency);
         if (Clients.Unsent > 0)
             Terminal.Row("  not sent", $"{Clients.Unsent:N0}, because the validators took less than the rate");
-        Terminal.Row("  processor", Committed == 0 ? $"{CpuSeconds:0.00} s" : $"{1e6 * CpuSeconds / Committed:#,0.0} µs per transaction, all validators");
-        Terminal.Row("  memory", $"{PeakResidentBytes / 1e6:N0} MB in the largest; the loops allocated {Growth("loop_allocated_bytes"):N0} bytes");
+        Terminal.Row("  processor", Committed == 0
+            ? $"{CpuSeconds:0.00} s"
+            : $"{1e6 * CpuSeconds / Committed:#,0.0} µs per transaction, all validators");
+        Terminal.Row(
+            "  memory",
+            $"{PeakResidentBytes / 1e6:N0} MB in the largest; the loops allocated {Growth("loop_allocated_bytes"):N0} bytes");
         Terminal.Row("  logs agree", Disagreement is null ? $"yes, on all {Clients.Sent:N0} transactions sent" : "NO");
     }
 

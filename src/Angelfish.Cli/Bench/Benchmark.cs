@@ -5,7 +5,8 @@ namespace Angelfish.Cli;
 /// <summary>Loads a local cluster, reads its counters at both ends of the measured time, and compares the logs.</summary>
 internal static class Benchmark
 {
-    public static async Task<BenchResult> RunAsync(LocalCluster cluster, ClusterPlan plan, LoadPlan load, CancellationToken cancel)
+    public static async Task<BenchResult> RunAsync(
+        LocalCluster cluster, ClusterPlan plan, LoadPlan load, CancellationToken cancel)
     {
         HostAndPort[] targets = [.. cluster.Validators.Select(validator => plan.ClientAddress(validator.Id))];
         using var loadFailed = CancellationTokenSource.CreateLinkedTokenSource(cancel);
@@ -15,7 +16,8 @@ internal static class Benchmark
         {
             LoadResult result = await LoadGenerator.RunAsync(targets, load, cancel);
             ((Sample[] before, TimeSpan start), (Sample[] after, TimeSpan end)) = (await first, await last);
-            return new BenchResult(plan, load, result, before, after, end - start, await CompareLogsAsync(cluster, result.Sent, cancel));
+            return new BenchResult(
+                plan, load, result, before, after, end - start, await CompareLogsAsync(cluster, result.Sent, cancel));
         }
         catch (IOException)
         {
@@ -27,7 +29,8 @@ internal static class Benchmark
         }
     }
 
-    private static async Task<(Sample[], TimeSpan)> SampleAfterAsync(LocalCluster cluster, TimeSpan delay, CancellationToken cancel)
+    private static async Task<(Sample[], TimeSpan)> SampleAfterAsync(
+        LocalCluster cluster, TimeSpan delay, CancellationToken cancel)
     {
         await Task.Delay(delay, cancel);
         TimeSpan asked = Clock.Now;
@@ -40,12 +43,14 @@ internal static class Benchmark
     /// </summary>
     private static async Task<string?> CompareLogsAsync(LocalCluster cluster, long sent, CancellationToken cancel)
     {
-        Sample[] samples = await cluster.WaitAsync(sample => sample["committed_transactions"] >= sent && sample["commit_index"] > 0, cancel)
+        Sample[] samples =
+            await cluster.WaitAsync(sample => sample["committed_transactions"] >= sent && sample["commit_index"] > 0, cancel)
             ?? await cluster.SampleAsync(cancel);
         if (Array.Find(samples, sample => sample["committed_transactions"] != sent) is Sample odd)
             return $"validator {odd["validator"]} has output {odd["committed_transactions"]:N0} transactions, but {sent:N0} were sent";
         long index = samples.Min(sample => sample["commit_index"]);
-        string[] hashes = await Task.WhenAll(cluster.Validators.Select(validator => validator.Http.ChainHashAsync(index, cancel)));
+        string[] hashes =
+            await Task.WhenAll(cluster.Validators.Select(validator => validator.Http.ChainHashAsync(index, cancel)));
         return hashes.Distinct().Count() == 1 ? null : $"the chain hashes at commit {index} differ";
     }
 }

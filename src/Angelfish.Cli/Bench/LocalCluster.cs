@@ -29,17 +29,25 @@ internal sealed class LocalCluster(string parentDirectory) : IDisposable
         for (int attempt = 0; attempt < 100; attempt++)
         {
             int first = Random.Shared.Next(10_000, 32_000);
-            if (Enumerable.Range(0, ClusterPlan.PortsPerNode * nodes).All(offset => IsFree(first + offset, offset % ClusterPlan.PortsPerNode == 0)))
+            if (Enumerable.Range(0, ClusterPlan.PortsPerNode * nodes)
+                .All(offset => IsFree(first + offset, offset % ClusterPlan.PortsPerNode == 0)))
+            {
                 return first;
+            }
         }
-        throw new IOException($"found no {ClusterPlan.PortsPerNode * nodes} free ports in a row; name the first with --base-port");
+        throw new IOException(
+            $"found no {ClusterPlan.PortsPerNode * nodes} free ports in a row; name the first with --base-port");
     }
 
     /// <summary>Starts the first <paramref name="running"/> validators, and waits until they are all linked.</summary>
     public async Task StartAsync(ClusterPlan plan, int running, string[] flags, CancellationToken cancel)
     {
         if (!plan.Write(_directory).IsQuorum(ValidatorSet.Of(Enumerable.Range(0, running).Select(id => new ValidatorId(id)))))
-            throw new InvalidDataException($"{running} of {plan.Nodes} validators are no quorum, so nothing would commit; lower --crashed");
+        {
+            throw new InvalidDataException(
+                $"{running} of {plan.Nodes} validators are no quorum, so nothing would commit; lower --crashed");
+        }
+
         for (int id = 0; id < running; id++)
             _validators.Add(new ValidatorProcess(id, ClusterPlan.NodeDirectory(_directory, id), plan.HttpAddress(id), flags));
         if (await WaitAsync(sample => sample["peers_connected"] == running - 1, cancel) is null)
@@ -81,7 +89,8 @@ internal sealed class LocalCluster(string parentDirectory) : IDisposable
     {
         try
         {
-            Ports.Bind(new(System.Net.IPAddress.Loopback, port), isUdp ? ProtocolType.Udp : ProtocolType.Tcp, "a trial").Dispose();
+            Ports.Bind(new(System.Net.IPAddress.Loopback, port), isUdp ? ProtocolType.Udp : ProtocolType.Tcp, "a trial")
+                .Dispose();
             return true;
         }
         catch (IOException)

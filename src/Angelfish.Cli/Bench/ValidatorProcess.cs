@@ -14,7 +14,8 @@ internal sealed class ValidatorProcess : IDisposable
     public ValidatorProcess(int id, string directory, HostAndPort httpAddress, IEnumerable<string> flags)
     {
         (Id, Http) = (id, new NodeHttp(httpAddress));
-        string program = Environment.ProcessPath ?? throw new IOException("cannot find this program's own file, to start validators from");
+        string program = Environment.ProcessPath
+            ?? throw new IOException("cannot find this program's own file, to start validators from");
         _process = new Process
         {
             StartInfo = new ProcessStartInfo(program, ["run", "--dir", directory, RunCommand.StopWithInputFlag, .. flags])

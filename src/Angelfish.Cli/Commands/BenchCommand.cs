@@ -5,11 +5,14 @@ internal static class BenchCommand
     public static Command Create()
     {
         (Flag<int> nodes, Flag<int> leaders, Flag<int> depth) = (Flags.Nodes("4"), Flags.Leaders(), Flags.GarbageDepth());
-        var crashed = new Flag<int>("--crashed", "How many of the validators are never started.", text => Values.Count(text), "0");
-        var basePort = new Flag<int>("--base-port", "The first port. Default: any free ones.", text => Values.Count(text, 1, ushort.MaxValue));
-        Flag<string> directory = Flags.Path("--dir", "Where the logs are kept during the run.", Path.GetTempPath());
+        var crashed =
+            new Flag<int>("--crashed", "How many of the validators are never started.", text => Values.Count(text), "0");
+        var basePort = new Flag<int>(
+            "--base-port", "The first port. Default: any free ones.", text => Values.Count(text, 1, ushort.MaxValue));
+        Flag<string> directory = Flags.Path("--dir", "Where the logs are kept during the run.", DefaultDirectory());
         Option<bool> json = Flags.Json();
-        var command = new Command("bench", "Start validators here, load them and compare their logs. Example: angelfish bench --nodes 4 --rate max")
+        var command = new Command(
+            "bench", "Start validators here, load them and compare their logs. Example: angelfish bench --nodes 4 --rate max")
         {
             nodes.Option, leaders.Option, depth.Option, crashed.Option, basePort.Option, directory.Option, json,
         };
@@ -20,7 +23,8 @@ internal static class BenchCommand
             LoadPlan load = loadFlags.In(parsed);
             int running = Math.Max(0, nodes.In(parsed) - crashed.In(parsed));
             string[] flags = [.. settings.In(parsed).Select(given => $"{given.Setting.Flag}={given.Text}")];
-            var plan = new ClusterPlan(nodes.In(parsed), basePort.IsIn(parsed) ? basePort.In(parsed) : LocalCluster.FindBasePort(nodes.In(parsed)))
+            var plan = new ClusterPlan(
+                nodes.In(parsed), basePort.IsIn(parsed) ? basePort.In(parsed) : LocalCluster.FindBasePort(nodes.In(parsed)))
             {
                 LeadersPerRound = leaders.In(parsed),
                 GarbageDepth = depth.In(parsed),
@@ -33,6 +37,10 @@ internal static class BenchCommand
         });
         return command;
     }
+
+    /// <summary>/tmp is often memory, where a flush costs nothing and gigabytes of log do not fit.</summary>
+    private static string DefaultDirectory() =>
+        Environment.GetEnvironmentVariable("TMPDIR") is null or "" && Directory.Exists("/var/tmp") ? "/var/tmp" : Path.GetTempPath();
 
     private static void Report(LocalCluster cluster, BenchResult result, bool asJson)
     {

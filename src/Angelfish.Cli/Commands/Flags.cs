@@ -13,9 +13,11 @@ internal static class Flags
     public static Flag<int> Nodes(string? fallback) =>
         new("--nodes", "How many validators.", text => Values.Count(text, 1, ValidatorSet.Capacity), fallback);
 
-    public static Flag<int> Leaders() => new("--leaders", "Leaders per round.", text => Values.Count(text, 1, ValidatorSet.Capacity), "1");
+    public static Flag<int> Leaders() =>
+        new("--leaders", "Leaders per round.", text => Values.Count(text, 1, ValidatorSet.Capacity), "1");
 
-    public static Flag<int> Threads() => new("--threads", "How many runs at a time.", text => Values.Count(text, 1, 1024), $"{Environment.ProcessorCount}");
+    public static Flag<int> Threads() =>
+        new("--threads", "How many runs at a time.", text => Values.Count(text, 1, 1024), $"{Environment.ProcessorCount}");
 
     public static Flag<int> GarbageDepth() => new(
         "--gc-depth", "Rounds kept in memory below the last commit.", text => Values.Count(text, 4, Committee.MaxGarbageDepth),
@@ -29,7 +31,8 @@ internal sealed class SettingFlags
 
     public SettingFlags(Command command, IEnumerable<Setting> settings)
     {
-        _flags = [.. settings.Select(setting => (setting, new Flag<string>(setting.Flag, setting.Help, text => Checked(setting, text))))];
+        _flags = [.. settings.Select(
+            setting => (setting, new Flag<string>(setting.Flag, setting.Help, text => Checked(setting, text))))];
         foreach ((_, Flag<string> flag) in _flags)
             command.Add(flag.Option);
     }
@@ -69,6 +72,8 @@ internal sealed class NodeFlags
         if (_to.IsIn(parsed))
             return _to.In(parsed);
         var settings = NodeSettings.Read(_directory.In(parsed));
-        return _isHttp ? NodeSettings.Require(settings.HttpListen, "http_listen") : NodeSettings.Require(settings.ClientListen, "client_listen");
+        return _isHttp
+            ? NodeSettings.Require(settings.HttpListen, "http_listen")
+            : NodeSettings.Require(settings.ClientListen, "client_listen");
     }
 }

@@ -14,7 +14,8 @@ internal static class FuzzCommand
         var real = new Option<bool>("--real-signatures") { Description = "Sign with blst, on four validators. Far slower." };
         Flag<int> threads = Flags.Threads();
         Option<bool> json = Flags.Json();
-        var command = new Command("fuzz", "Search for breaches under random faults and adversaries. Example: angelfish sim fuzz --seeds 1..1000")
+        var command = new Command(
+            "fuzz", "Search for breaches under random faults and adversaries. Example: angelfish sim fuzz --seeds 1..1000")
         {
             seeds.Option, real, threads.Option, json,
         };
@@ -35,7 +36,8 @@ internal static class FuzzCommand
     }
 
     /// <summary>An interrupted search still reports what it has found.</summary>
-    private static bool Run((int First, int Last) seeds, bool usesRealSignatures, int threads, bool asJson, CancellationToken cancel)
+    private static bool Run(
+        (int First, int Last) seeds, bool usesRealSignatures, int threads, bool asJson, CancellationToken cancel)
     {
         var watch = Stopwatch.StartNew();
         ConcurrentDictionary<int, string> failures = [];
@@ -51,7 +53,8 @@ internal static class FuzzCommand
             }
             catch (Exception breach)
             {
-                failures[seed] = $"{(breach is InvariantException ? breach.Message : breach.ToString().ReplaceLineEndings(" "))} ({run.Description})";
+                failures[seed] =
+                    $"{(breach is InvariantException ? breach.Message : breach.ToString().ReplaceLineEndings(" "))} ({run.Description})";
             }
             if (failures.Count >= FailuresShown || cancel.IsCancellationRequested)
                 loop.Stop();
@@ -64,7 +67,8 @@ internal static class FuzzCommand
         foreach ((int seed, string breach) in failures.OrderBy(failure => failure.Key))
         {
             Terminal.Error($"seed {seed}: {breach}");
-            Console.Error.WriteLine($"  to replay it: angelfish sim fuzz --seeds {seed}..{seed}{(usesRealSignatures ? " --real-signatures" : "")}");
+            Console.Error.WriteLine(
+                $"  to replay it: angelfish sim fuzz --seeds {seed}..{seed}{(usesRealSignatures ? " --real-signatures" : "")}");
         }
         double perSecond = done / watch.Elapsed.TotalSeconds;
         if (asJson)
@@ -81,7 +85,8 @@ internal static class FuzzCommand
         else
         {
             string ending = trace is null ? $"{perSecond:#,0.0} seeds a second" : $"trace {trace}";
-            Console.WriteLine($"{done - failures.Count:N0} seeds passed and {failures.Count} failed; {commits:N0} commits; {ending}");
+            Console.WriteLine(
+                $"{done - failures.Count:N0} seeds passed and {failures.Count} failed; {commits:N0} commits; {ending}");
         }
         return failures.IsEmpty;
     }

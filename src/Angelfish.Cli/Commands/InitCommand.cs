@@ -13,7 +13,8 @@ internal static class InitCommand
             text => Values.Count(text, 1, ushort.MaxValue), "7000");
         var hosts = new Flag<string[]>("--hosts", "Each validator's host, with commas.", text => Values.List(text, host => host));
         var stakes = new Flag<long[]>(
-            "--stakes", "Each validator's stake, with commas.", text => Values.List(text, stake => Values.Whole(stake, 1, Committee.MaxStake)));
+            "--stakes", "Each validator's stake, with commas.",
+            text => Values.List(text, stake => Values.Whole(stake, 1, Committee.MaxStake)));
         Option<bool> json = Flags.Json();
         var command = new Command("init", "Make a committee's keys and files. Example: angelfish init --dir demo --nodes 4")
         {
@@ -44,7 +45,8 @@ internal static class InitCommand
             });
             return;
         }
-        Console.WriteLine($"Made a committee of {plan.Nodes} with chain id {committee.ChainId}. Start each with 'angelfish run --dir':");
+        Console.WriteLine(
+            $"Made a committee of {plan.Nodes} with chain id {committee.ChainId}. Start each with 'angelfish run --dir':");
         for (int id = 0; id < plan.Nodes; id++)
         {
             Console.WriteLine(

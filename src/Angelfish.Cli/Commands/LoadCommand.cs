@@ -7,7 +7,8 @@ internal static class LoadCommand
         var to = new Flag<HostAndPort[]>(
             "--to", "HOST:PORT of each node's client port, with commas.", text => [.. text.Split(',').Select(HostAndPort.Parse)]);
         Option<bool> json = Flags.Json();
-        var command = new Command("load", "Send random transactions and time their receipts. Example: angelfish load --to 127.0.0.1:7001 --rate 1000")
+        var command = new Command(
+            "load", "Send random transactions and time their receipts. Example: angelfish load --to 127.0.0.1:7001 --rate 1000")
         {
             to.Option, json,
         };

@@ -13,9 +13,11 @@ internal static class PaperCommand
     {
         Flag<string> output = Flags.Path("--out", "The directory for the CSV and SVG files.", "evaluation");
         var nodes = new Flag<int>("--nodes", "How many validators.", text => Values.Count(text, 4, ValidatorSet.Capacity), "50");
-        var duration = new Flag<TimeSpan>("--duration", "Simulated seconds to measure in a run.", text => Values.Duration(text, "s", false), "8");
+        var duration = new Flag<TimeSpan>(
+            "--duration", "Simulated seconds to measure in a run.", text => Values.Duration(text, "s", false), "8");
         Flag<int> threads = Flags.Threads();
-        var command = new Command("paper", "Simulate the paper's evaluation, and write CSV and plots. Example: angelfish sim paper --out evaluation")
+        var command = new Command(
+            "paper", "Simulate the paper's evaluation, and write CSV and plots. Example: angelfish sim paper --out evaluation")
         {
             output.Option, nodes.Option, duration.Option, threads.Option,
         };
@@ -31,9 +33,11 @@ internal static class PaperCommand
     private static void Run(Experiment basis, string directory, int threads, CancellationToken cancel)
     {
         // One row for each figure, with its version under each set of rules. Runs that figures share are made once.
-        Figure[][] byRules = [.. PaperEvaluation.Rules.Select(rules => PaperEvaluation.Figures(basis with { Settings = rules.Settings }))];
+        Figure[][] byRules =
+            [.. PaperEvaluation.Rules.Select(rules => PaperEvaluation.Figures(basis with { Settings = rules.Settings }))];
         Figure[][] figures = [.. byRules[0].Select((_, index) => byRules.Select(each => each[index]).ToArray())];
-        static IEnumerable<Experiment> RunsOf(IEnumerable<Figure> figures) => figures.SelectMany(each => each.Trials).Select(trial => trial.Experiment);
+        static IEnumerable<Experiment> RunsOf(IEnumerable<Figure> figures) =>
+            figures.SelectMany(each => each.Trials).Select(trial => trial.Experiment);
         int total = RunsOf(figures.SelectMany(versions => versions)).Distinct().Count();
         ConcurrentDictionary<Experiment, Measurement> results = [];
         foreach (Figure[] versions in figures)
@@ -63,15 +67,20 @@ internal static class PaperCommand
     [
         .. versions[0].Y.Select(y => versions.Zip(PaperEvaluation.Rules, (figure, rules) => new Panel(
             rules.Name, figure.X.Label, y.Label, y.Most,
-            [.. figure.Trials.GroupBy(trial => trial.Series).Select(series => new Line(series.Key, [.. Points(series, figure.X, y, results)]))])).ToArray()),
+            [.. figure.Trials.GroupBy(trial => trial.Series)
+                .Select(series => new Line(series.Key, [.. Points(series, figure.X, y, results)]))])).ToArray()),
     ];
 
-    private static IEnumerable<(double, double)> Points(IEnumerable<Trial> trials, Axis x, Axis y, ConcurrentDictionary<Experiment, Measurement> results)
+    private static IEnumerable<(double, double)> Points(
+        IEnumerable<Trial> trials, Axis x, Axis y, ConcurrentDictionary<Experiment, Measurement> results)
     {
         foreach (Trial trial in trials)
         {
-            if ((x.Read(trial.X, results[trial.Experiment]), y.Read(trial.X, results[trial.Experiment])) is (double across, double up))
+            if ((x.Read(trial.X, results[trial.Experiment]), y.Read(trial.X, results[trial.Experiment])) is (double across,
+                double up))
+            {
                 yield return (across, up);
+            }
         }
     }
 }

@@ -7,19 +7,25 @@ internal static class SimCommand
     public static Command Create()
     {
         (Flag<int> nodes, Flag<int> leaders) = (Flags.Nodes("50"), Flags.Leaders());
-        var network = new Flag<PingTable>("--network", "gcp5, or a CSV file of pings in ms between regions.", ReadNetwork, "gcp5");
+        var network =
+            new Flag<PingTable>("--network", "gcp5, or a CSV file of pings in ms between regions.", ReadNetwork, "gcp5");
         var seed = new Flag<int>("--seed", "Decides the leaders and the proposers.", text => Values.Count(text), "1");
         var rate = new Flag<double>(
             "--rate", "Transactions a second. Without it, proposers always have one, and delays are the only cost.",
             text => Values.Number(text, 0.001, 1e9));
-        var size = new Flag<int>("--size", "Bytes per transaction.", text => Values.Size(text, 1, ClientWire.MaxTransactionBytes), "512");
-        var cores = new Flag<int>("--cores", "With --rate: how many cores each validator has.", text => Values.Count(text, 1, 1024), "4");
-        var bandwidth = new Flag<double>("--bandwidth", "With --rate: each validator's link in Gbit/s.", text => Values.Number(text, 0.001, 1e4), "10");
+        var size = new Flag<int>(
+            "--size", "Bytes per transaction.", text => Values.Size(text, 1, ClientWire.MaxTransactionBytes), "512");
+        var cores =
+            new Flag<int>("--cores", "With --rate: how many cores each validator has.", text => Values.Count(text, 1, 1024), "4");
+        var bandwidth = new Flag<double>(
+            "--bandwidth", "With --rate: each validator's link in Gbit/s.", text => Values.Number(text, 0.001, 1e4), "10");
         var crashed = new Flag<int>("--crashed", "How many of the validators never start.", text => Values.Count(text), "0");
-        var duration = new Flag<TimeSpan>("--duration", "Simulated seconds to measure.", text => Values.Duration(text, "s", mayBeZero: false), "20");
+        var duration = new Flag<TimeSpan>(
+            "--duration", "Simulated seconds to measure.", text => Values.Duration(text, "s", mayBeZero: false), "20");
         var warmUp = new Flag<TimeSpan>("--warm-up", "Simulated seconds before those.", text => Values.Duration(text, "s"), "3");
         Option<bool> json = Flags.Json();
-        var command = new Command("sim", "Run the state machine on virtual time. Example: angelfish sim --nodes 10 --network gcp5")
+        var command =
+            new Command("sim", "Run the state machine on virtual time. Example: angelfish sim --nodes 10 --network gcp5")
         {
             nodes.Option, network.Option, leaders.Option, seed.Option, rate.Option, size.Option, cores.Option, bandwidth.Option,
             crashed.Option, duration.Option, warmUp.Option, json, FuzzCommand.Create(), PaperCommand.Create(),
@@ -38,7 +44,9 @@ internal static class SimCommand
                 Settings = settings.ApplyTo(new NodeSettings(), parsed).Replica,
                 Rate = rate.IsIn(parsed) ? rate.In(parsed) : null,
                 Size = size.In(parsed),
-                Costs = rate.IsIn(parsed) ? new MachineCosts { Cores = cores.In(parsed), LinkBitsPerSecond = 1e9 * bandwidth.In(parsed) } : null,
+                Costs = rate.IsIn(parsed)
+                    ? new MachineCosts { Cores = cores.In(parsed), LinkBitsPerSecond = 1e9 * bandwidth.In(parsed) }
+                    : null,
                 Crashed = Math.Min(crashed.In(parsed), nodes.In(parsed)),
                 WarmUp = warmUp.In(parsed),
                 Duration = duration.In(parsed),
@@ -53,7 +61,9 @@ internal static class SimCommand
     {
         if (name.Trim().Equals("gcp5", StringComparison.OrdinalIgnoreCase))
             return PingTable.Gcp5;
-        return File.Exists(name) ? PingTable.Parse(File.ReadAllText(name)) : throw new FormatException($"'{name}' is neither gcp5 nor a file");
+        return File.Exists(name)
+            ? PingTable.Parse(File.ReadAllText(name))
+            : throw new FormatException($"'{name}' is neither gcp5 nor a file");
     }
 
     private static void Run(Experiment experiment, bool asJson, CancellationToken cancel)
@@ -64,7 +74,8 @@ internal static class SimCommand
         Measurement result = experiment.Run(now =>
         {
             cancel.ThrowIfCancellationRequested();
-            Terminal.Progress($"{now.TotalSeconds:0.0} of {(experiment.WarmUp + experiment.Duration).TotalSeconds:0.0} simulated seconds");
+            Terminal.Progress(
+                $"{now.TotalSeconds:0.0} of {(experiment.WarmUp + experiment.Duration).TotalSeconds:0.0} simulated seconds");
         });
         Terminal.EndProgress();
 

@@ -9,15 +9,18 @@ internal static class SubmitCommand
 
     public static Command Create()
     {
-        var arguments = new Argument<string[]>("transactions") { Description = "One transaction each. Without any, input is read." };
+        var arguments =
+            new Argument<string[]>("transactions") { Description = "One transaction each. Without any, input is read." };
         Flag<string> file = Flags.Path("--file", "Read this file, and not standard input.");
         var format = new Flag<InputFormat>(
             "--format", "lines, hex or base64 (a transaction a line), or whole (all input is one).",
             text => Values.Choice(
-                text, ("lines", InputFormat.Lines), ("hex", InputFormat.Hex), ("base64", InputFormat.Base64), ("whole", InputFormat.Whole)),
+                text, ("lines", InputFormat.Lines), ("hex", InputFormat.Hex), ("base64", InputFormat.Base64),
+                ("whole", InputFormat.Whole)),
             "lines");
         Option<bool> json = Flags.Json();
-        var command = new Command("submit", "Send transactions and wait for their receipts. Example: angelfish submit --to 127.0.0.1:7001 hello")
+        var command = new Command(
+            "submit", "Send transactions and wait for their receipts. Example: angelfish submit --to 127.0.0.1:7001 hello")
         {
             arguments, file.Option, format.Option, json,
         };
@@ -42,12 +45,16 @@ internal static class SubmitCommand
     private static void RefuseMistypedFlags(ParseResult parsed, string[] given)
     {
         IEnumerable<string> beforeDoubleDash = parsed.Tokens.Select(token => token.Value).TakeWhile(text => text != "--");
-        if (beforeDoubleDash.Intersect(given).FirstOrDefault(text => text.StartsWith("--", StringComparison.Ordinal)) is string flag)
+        if (beforeDoubleDash.Intersect(given)
+            .FirstOrDefault(text => text.StartsWith("--", StringComparison.Ordinal)) is string flag)
+        {
             throw new FormatException($"submit has no flag {flag}; to send it as a transaction, put -- before it");
+        }
     }
 
     /// <summary>Bad input ends the sending, but the receipts of all before it are still printed.</summary>
-    private static async Task SubmitAsync(Submitter submitter, IEnumerable<byte[]> transactions, bool asJson, CancellationToken cancel)
+    private static async Task SubmitAsync(
+        Submitter submitter, IEnumerable<byte[]> transactions, bool asJson, CancellationToken cancel)
     {
         var open = Channel.CreateBounded<Task<Receipt>>(Window);
         _ = Task.Run(() => SendAsync(submitter, transactions, open.Writer), cancel);

@@ -13,19 +13,23 @@ internal static class TailCommand
     public static Command Create()
     {
         var from = new Flag<long>("--from", "The first commit.", text => Values.Whole(text, 1, long.MaxValue / 2), "1");
-        var limit = new Flag<long>("--limit", "Stop after this many commits, empty ones too.", text => Values.Whole(text, 0, long.MaxValue));
+        var limit = new Flag<long>(
+            "--limit", "Stop after this many commits, empty ones too.", text => Values.Whole(text, 0, long.MaxValue));
         var json = new Option<bool>("--json") { Description = "Print each commit whole, as one line of JSON." };
-        var command = new Command("tail", "Follow a node's commits. Example: angelfish tail --to 127.0.0.1:7001") { from.Option, limit.Option, json };
+        var command = new Command(
+            "tail", "Follow a node's commits. Example: angelfish tail --to 127.0.0.1:7001") { from.Option, limit.Option, json };
         var node = new NodeFlags(command, isHttp: false);
         command.SetAction(async (parsed, cancel) =>
         {
             long count = limit.IsIn(parsed) ? limit.In(parsed) : long.MaxValue;
-            using NodeConnection connection = await NodeConnection.OpenAsync(node.In(parsed), ClientMode.Follow, from.In(parsed), cancel);
+            using NodeConnection connection =
+                await NodeConnection.OpenAsync(node.In(parsed), ClientMode.Follow, from.In(parsed), cancel);
             try
             {
                 await FollowAsync(connection, count, parsed.GetValue(json), cancel);
             }
-            catch (Exception error) when (error is OperationCanceledException || (error is IOException && error.HResult == BrokenPipe))
+            catch (Exception error)
+                when (error is OperationCanceledException || (error is IOException && error.HResult == BrokenPipe))
             {
                 // A signal, or a reader that has had enough, is how following ends.
             }
@@ -68,8 +72,12 @@ internal static class TailCommand
 
     private static string Describe(byte[] transaction)
     {
-        if (transaction.Length <= ShownBytes && Utf8.IsValid(transaction) && Encoding.UTF8.GetString(transaction) is var text && !text.Any(char.IsControl))
+        if (transaction.Length <= ShownBytes && Utf8.IsValid(transaction) && Encoding.UTF8.GetString(transaction) is var text
+            && !text.Any(char.IsControl))
+        {
             return $"\"{text}\"";
+        }
+
         ReadOnlySpan<byte> start = transaction.AsSpan(0, Math.Min(transaction.Length, ShownBytes / 2));
         return $"{transaction.Length} bytes, {Convert.ToHexStringLower(start)}{(start.Length < transaction.Length ? "..." : "")}";
     }

@@ -38,7 +38,9 @@ internal static class TransactionInput
         }
     }
 
-    /// <summary>Takes off what editors add to lines of text: a byte-order mark at the start, and carriage returns at the ends.</summary>
+    /// <summary>
+    /// Takes off what editors add to lines of text: a byte-order mark at the start, and carriage returns at the ends.
+    /// </summary>
     private static byte[] WithoutMarks(byte[] line, long number, string name)
     {
         if (number == 1 && line is [0xFF, 0xFE, ..] or [0xFE, 0xFF, ..])
@@ -57,7 +59,9 @@ internal static class TransactionInput
                 InputFormat.Base64 => Convert.FromBase64String(Encoding.Latin1.GetString(text)),
                 _ => text,
             };
-            return ClientWire.CheckLength(transaction.Length) is string problem ? throw new FormatException(problem) : transaction;
+            return ClientWire.CheckLength(transaction.Length) is string problem
+                ? throw new FormatException(problem)
+                : transaction;
         }
         catch (FormatException error)
         {

@@ -2,7 +2,9 @@ using Angelfish.Runtime;
 
 namespace Angelfish.Cli;
 
-/// <summary>Open-loop load of random transactions on several nodes, from one thread. It ends when every one has its receipt.</summary>
+/// <summary>
+/// Open-loop load of random transactions on several nodes, from one thread. It ends when every one has its receipt.
+/// </summary>
 internal sealed class LoadGenerator : IRole
 {
     /// <summary>At high rates transactions go out in batches this far apart. The wait counts toward their latency.</summary>
@@ -44,24 +46,35 @@ internal sealed class LoadGenerator : IRole
         if (_result.Receipts != _lastProgress.Receipts || now < _plan.End)
             _lastProgress = (_result.Receipts, now);
         if (_streams.TrueForAll(stream => stream.HasEnded) && _result.Receipts == _result.Sent)
+        {
             _done.TrySetResult();
+        }
         else if (now - _lastProgress.At >= ReceiptTimeout)
-            throw new IOException($"{_result.Sent - _result.Receipts:N0} transactions have no receipt after {ReceiptTimeout.Seconds} s; is a quorum running?");
+        {
+            throw new IOException(
+                $"{_result.Sent - _result.Receipts:N0} transactions have no receipt after {ReceiptTimeout.Seconds} s; is a quorum running?");
+        }
+
         return _start + (next > now && next < now + Tick ? now + Tick : next);
     }
 
-    private async Task<LoadResult> RunAsync(IReadOnlyList<HostAndPort> nodes, List<NodeConnection> connections, CancellationToken cancel)
+    private async Task<LoadResult> RunAsync(
+        IReadOnlyList<HostAndPort> nodes, List<NodeConnection> connections, CancellationToken cancel)
     {
         using var loop = new EventLoop("load", core: null, spins: false, failure => _done.TrySetException(failure));
         _start = Clock.Now;
-        _streams.AddRange(nodes.Select((node, turn) => new LoadStream(connections[turn], node, turn, nodes.Count, _plan, _result, loop, _start)));
+        _streams.AddRange(
+            nodes.Select(
+                (node, turn) => new LoadStream(connections[turn], node, turn, nodes.Count, _plan, _result, loop, _start)));
         loop.Add(this);
         loop.Start();
         while (await Task.WhenAny(_done.Task, Task.Delay(500, cancel)) != _done.Task)
         {
             cancel.ThrowIfCancellationRequested();
             TimeSpan now = Clock.Now - _start;
-            string phase = now < _plan.WarmUp ? "warming up" : now < _plan.End ? $"{(_plan.End - now).TotalSeconds:0} s left" : "finishing";
+            string phase = now < _plan.WarmUp
+                ? "warming up"
+                : now < _plan.End ? $"{(_plan.End - now).TotalSeconds:0} s left" : "finishing";
             Terminal.Progress($"{phase}: {_result.Receipts:N0} receipts");
         }
         await _done.Task;

@@ -6,14 +6,17 @@ internal sealed record LoadPlan(double? Rate, int Size, TimeSpan WarmUp, TimeSpa
 {
     public TimeSpan End => WarmUp + Duration;
 
-    public override string ToString() => $"{Size}-byte transactions at {(Rate is null ? "the most they take" : $"{Rate:#,0.###} tx/s")}";
+    public override string ToString() =>
+        $"{Size}-byte transactions at {(Rate is null ? "the most they take" : $"{Rate:#,0.###} tx/s")}";
 }
 
 internal sealed class LoadFlags
 {
     private readonly Flag<double?> _rate;
-    private readonly Flag<int> _size = new("--size", "Bytes per transaction.", text => Values.Size(text, 1, ClientWire.MaxTransactionBytes), "512");
-    private readonly Flag<TimeSpan> _duration = new("--duration", "Seconds to measure.", text => Values.Duration(text, "s", mayBeZero: false), "10");
+    private readonly Flag<int> _size =
+        new("--size", "Bytes per transaction.", text => Values.Size(text, 1, ClientWire.MaxTransactionBytes), "512");
+    private readonly Flag<TimeSpan> _duration =
+        new("--duration", "Seconds to measure.", text => Values.Duration(text, "s", mayBeZero: false), "10");
     private readonly Flag<TimeSpan> _warmUp;
 
     public LoadFlags(Command command, string warmUp)

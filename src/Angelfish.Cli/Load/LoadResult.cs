@@ -31,7 +31,10 @@ internal sealed class LoadResult(LoadPlan plan)
         if (now >= plan.WarmUp && now < plan.End)
             ReceiptsInWindow += count;
         if (scheduled >= plan.WarmUp)
-            _microseconds.RecordValueWithCount(Math.Clamp((long)(now - scheduled).TotalMicroseconds, 0, LongestMicroseconds), count);
+        {
+            _microseconds.RecordValueWithCount(
+                Math.Clamp((long)(now - scheduled).TotalMicroseconds, 0, LongestMicroseconds), count);
+        }
     }
 
     public void WriteLatency(Utf8JsonWriter json)

@@ -8,7 +8,8 @@ namespace Angelfish.Cli;
 /// fixed rate, latency runs from the time at which a transaction was due, however much later the node took it.
 /// </summary>
 internal sealed class LoadStream(
-    NodeConnection connection, HostAndPort node, int turn, int turns, LoadPlan plan, LoadResult result, EventLoop loop, TimeSpan start)
+    NodeConnection connection, HostAndPort node, int turn, int turns, LoadPlan plan, LoadResult result, EventLoop loop,
+    TimeSpan start)
     : IWatcher
 {
     private const int BatchBytes = 128 * 1024;
@@ -47,7 +48,9 @@ internal sealed class LoadStream(
         Readiness wanted = IsBlocked ? Readiness.Readable | Readiness.Writable : Readiness.Readable;
         if (wanted != _watched)
             loop.Watch(_descriptor, this, _watched = wanted);
-        return HasEnded ? Clock.Never : IsBlocked ? plan.End : plan.Rate is null ? now : Clock.Earlier(ScheduledAt(_made), plan.End);
+        return HasEnded
+            ? Clock.Never
+            : IsBlocked ? plan.End : plan.Rate is null ? now : Clock.Earlier(ScheduledAt(_made), plan.End);
     }
 
     public void OnReady(Readiness readiness)
@@ -102,8 +105,12 @@ internal sealed class LoadStream(
             throw new IOException($"{node} closed the connection with {Unanswered:N0} transactions that have no receipt");
         ReadOnlySpan<byte> rest = _replies.AsSpan(0, _replyBytes + (int)count);
         TimeSpan now = Clock.Now - start;
-        for (; rest is [(byte)ReplyKind.Receipts, ..] && rest.Length >= ClientWire.ReceiptsBytes; rest = rest[ClientWire.ReceiptsBytes..])
+        for (; rest is [(byte)ReplyKind.Receipts, ..]
+            && rest.Length >= ClientWire.ReceiptsBytes; rest = rest[ClientWire.ReceiptsBytes..])
+        {
             Count(ClientWire.ReadReceipts(rest).Count, now);
+        }
+
         if (rest is [not (byte)ReplyKind.Receipts, _, ..])
             throw new IOException($"{node} refused: {ClientWire.ReadErrorText(rest[2..])}");
         rest.CopyTo(_replies);

@@ -51,7 +51,11 @@ internal sealed record ClusterPlan(int Nodes, int BasePort)
     private void Check(string directory)
     {
         if (BasePort + (PortsPerNode * Nodes) - 1 > ushort.MaxValue)
-            throw new InvalidDataException($"{Nodes} validators need {PortsPerNode * Nodes} ports from {BasePort}, past 65535; lower --base-port");
+        {
+            throw new InvalidDataException(
+                $"{Nodes} validators need {PortsPerNode * Nodes} ports from {BasePort}, past 65535; lower --base-port");
+        }
+
         if ((Hosts.Count != 0 && Hosts.Count != Nodes) || (Stakes.Count != 0 && Stakes.Count != Nodes))
             throw new InvalidDataException($"--hosts and --stakes take one entry for each of the {Nodes} validators");
         IEnumerable<string> paths = Enumerable.Range(0, Nodes).Select(id => NodeDirectory(directory, id));
@@ -60,8 +64,10 @@ internal sealed record ClusterPlan(int Nodes, int BasePort)
     }
 
     private MemberEntry Entry(NodeKeys keys, int id) => new(
-        HostAndPort.Parse(new HostAndPort(Hosts.Count > 0 ? Hosts[id].Trim('[', ']') : Loopback, BasePort + (PortsPerNode * id)).ToString()),
-        Stakes.Count > 0 ? Stakes[id] : 1, MayLead: true, keys.Signing.PublicKey, keys.Signing.ProvePossession(), keys.Link.Public);
+        HostAndPort.Parse(
+            new HostAndPort(Hosts.Count > 0 ? Hosts[id].Trim('[', ']') : Loopback, BasePort + (PortsPerNode * id)).ToString()),
+        Stakes.Count > 0 ? Stakes[id] : 1, MayLead: true, keys.Signing.PublicKey, keys.Signing.ProvePossession(),
+        keys.Link.Public);
 
     private void WriteNode(string directory, LogOwner owner, NodeKeys keys)
     {

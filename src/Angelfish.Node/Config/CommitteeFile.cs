@@ -1,6 +1,7 @@
 namespace Angelfish.Node;
 
-internal sealed record MemberEntry(HostAndPort Address, long Stake, bool MayLead, PublicKey SigningKey, Signature Possession, byte[] LinkKey);
+internal sealed record MemberEntry(
+    HostAndPort Address, long Stake, bool MayLead, PublicKey SigningKey, Signature Possession, byte[] LinkKey);
 
 /// <summary>committee.json: the committee, with what is needed to reach and verify its members.</summary>
 internal sealed class CommitteeFile
@@ -11,14 +12,23 @@ internal sealed class CommitteeFile
     public CommitteeFile(IReadOnlyList<MemberEntry> members, CommitteeRules rules)
     {
         Members = members;
-        Committee = new Committee([.. members.Select(each => new Member(each.Stake, each.MayLead, each.SigningKey.Bytes.ToArray(), each.LinkKey))], rules);
+        Committee = new Committee(
+            [.. members.Select(each => new Member(each.Stake, each.MayLead, each.SigningKey.Bytes.ToArray(), each.LinkKey))],
+            rules);
         var owners = new Dictionary<HostAndPort, int>();
         foreach ((int id, MemberEntry member) in members.Index())
         {
             if (!owners.TryAdd(member.Address, id))
-                throw new InvalidDataException($"member {id} has a duplicate of member {owners[member.Address]}'s address, {member.Address}");
+            {
+                throw new InvalidDataException(
+                    $"member {id} has a duplicate of member {owners[member.Address]}'s address, {member.Address}");
+            }
+
             if (!member.SigningKey.IsPossessed(member.Possession))
-                throw new InvalidDataException($"member {id}'s proof of possession does not verify for its signing key; get both from its owner again");
+            {
+                throw new InvalidDataException(
+                    $"member {id}'s proof of possession does not verify for its signing key; get both from its owner again");
+            }
         }
     }
 
@@ -84,7 +94,8 @@ internal sealed class CommitteeFile
             entry.Optional("stake", text => Values.Whole(text, 1, Committee.MaxStake), 1),
             entry.Optional("may_lead", Values.Flag, true),
             entry.Required("signing_key", text =>
-                PublicKey.TryRead(Values.Hex(text, PublicKey.Size)) ?? throw new FormatException("this is not a BLS12-381 public key")),
+                PublicKey.TryRead(Values.Hex(text, PublicKey.Size))
+                    ?? throw new FormatException("this is not a BLS12-381 public key")),
             entry.Required("proof_of_possession", text =>
                 Signature.TryDecompress(Values.Hex(text, Signature.CompressedSize), out Signature proof)
                     ? proof

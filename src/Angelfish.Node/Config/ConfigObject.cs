@@ -43,7 +43,9 @@ internal sealed class ConfigObject
             throw new InvalidDataException($"the {what} {path} is not valid JSON at line {error.LineNumber + 1}", error);
         }
         int version = root.Required("version", text => Values.Count(text, 1));
-        return version == Version ? root : throw root.Error($"it has version {version}, and this release reads {Version}; run a newer one");
+        return version == Version
+            ? root
+            : throw root.Error($"it has version {version}, and this release reads {Version}; run a newer one");
     }
 
     /// <summary>Writes a new file, durably. A secret one can be read by its owner alone.</summary>
@@ -66,11 +68,13 @@ internal sealed class ConfigObject
 
     public T Required<T>(string key, Func<string, T> read) => Convert(key, Take(key) ?? throw Missing(key), read);
 
-    public T Optional<T>(string key, Func<string, T> read, T fallback) => Take(key) is JsonElement value ? Convert(key, value, read) : fallback;
+    public T Optional<T>(string key, Func<string, T> read, T fallback) =>
+        Take(key) is JsonElement value ? Convert(key, value, read) : fallback;
 
-    public ConfigObject[] Objects(string key, string itemName) => (Take(key) ?? throw Missing(key)) is { ValueKind: JsonValueKind.Array } array
-        ? [.. array.EnumerateArray().Select((item, index) => new ConfigObject(item, $"{_place}, {itemName} {index}"))]
-        : throw Error($"\"{key}\": expected an array");
+    public ConfigObject[] Objects(string key, string itemName) =>
+        (Take(key) ?? throw Missing(key)) is { ValueKind: JsonValueKind.Array } array
+            ? [.. array.EnumerateArray().Select((item, index) => new ConfigObject(item, $"{_place}, {itemName} {index}"))]
+            : throw Error($"\"{key}\": expected an array");
 
     public void RefuseOtherKeys()
     {

@@ -40,7 +40,8 @@ internal sealed record NodeKeys(SecretKey Signing, LinkKey Link)
 
     private static T ReadKey<T>(string path, string kind, Func<byte[], T?> read)
     {
-        var file = ConfigObject.Read(path, $"{kind} key file", "restore it from a backup, since the committee accepts no other key");
+        var file =
+            ConfigObject.Read(path, $"{kind} key file", "restore it from a backup, since the committee accepts no other key");
         T key = file.Required("secret", text => read(Values.Hex(text)) ?? throw new FormatException($"this is not a {kind} key"));
         file.RefuseOtherKeys();
         return key;

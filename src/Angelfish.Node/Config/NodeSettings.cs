@@ -14,9 +14,12 @@ internal sealed record NodeSettings
     /// <summary>The settings that say which validator this is and where it listens.</summary>
     public static IReadOnlyList<Setting> Identity { get; } =
     [
-        new("validator", "This validator's index in the committee file.", (s, text) => s with { Validator = new(Values.Count(text)) }),
-        new("committee", "The committee file, relative to the node's directory.", (s, text) => s with { CommitteePath = text.Trim() }),
-        new("peer_listen", "HOST:PORT for QUIC, if not the committee file's.", (s, text) => s with { PeerListen = HostAndPort.Parse(text) }),
+        new("validator", "This validator's index in the committee file.",
+            (s, text) => s with { Validator = new(Values.Count(text)) }),
+        new("committee", "The committee file, relative to the node's directory.",
+            (s, text) => s with { CommitteePath = text.Trim() }),
+        new("peer_listen", "HOST:PORT for QUIC, if not the committee file's.",
+            (s, text) => s with { PeerListen = HostAndPort.Parse(text) }),
         new("client_listen", "HOST:PORT of the client port.", (s, text) => s with { ClientListen = HostAndPort.Parse(text) }),
         new("http_listen", "HOST:PORT for HTTP.", (s, text) => s with { HttpListen = HostAndPort.Parse(text) }),
     ];
@@ -24,10 +27,13 @@ internal sealed record NodeSettings
     /// <summary>The settings of its loops, its disk and its queues.</summary>
     public static IReadOnlyList<Setting> Resources { get; } =
     [
-        new("cores", "Cores to pin loops to, as in 0,1. Default: one loop, not pinned.", (s, text) => s with { Cores = ReadCores(text) }),
-        new("spin", "true: loops never sleep. For dedicated cores. Default: false.", (s, text) => s with { Spins = Values.Flag(text) }),
+        new("cores", "Cores to pin loops to, as in 0,1. Default: one loop, not pinned.",
+            (s, text) => s with { Cores = ReadCores(text) }),
+        new("spin", "true: loops never sleep. For dedicated cores. Default: false.",
+            (s, text) => s with { Spins = Values.Flag(text) }),
         new("transport", "The QUIC library: ngtcp2.", (s, text) => Values.Choice(text, ("ngtcp2", s))),
-        new("udp_offload", "Use GSO and GRO where they work. Default: true.", (s, text) => s with { UdpOffload = Values.Flag(text) }),
+        new("udp_offload", "Use GSO and GRO where they work. Default: true.",
+            (s, text) => s with { UdpOffload = Values.Flag(text) }),
         new("durability", "fsync (default) survives power loss; os only a killed process.", (s, text) =>
             s with { Durability = Values.Choice(text, ("fsync", Durability.Fsync), ("os", Durability.Os)) }),
         new("queue_bytes", "Transactions that may wait for a vertex. Default: 4MiB.", (s, text) =>
@@ -41,18 +47,23 @@ internal sealed record NodeSettings
     [
         Rule("propose", "adaptive (default), always or never.", (r, text) => r with
         {
-            Propose = Values.Choice(text, ("adaptive", ProposePolicy.Adaptive), ("always", ProposePolicy.Always), ("never", ProposePolicy.Never)),
+            Propose = Values.Choice(
+                text, ("adaptive", ProposePolicy.Adaptive), ("always", ProposePolicy.Always), ("never", ProposePolicy.Never)),
         }),
         Rule("propose_rate", "Propose only as one of this share of validators a round, 0 to 1.", (r, text) =>
             r with { ProposeRate = Values.Number(text, 0, 1) }),
-        Rule("timeout", "The base round timeout. Default: 1s.", (r, text) => r with { Timeout = Values.Duration(text, mayBeZero: false) }),
-        Rule("max_timeout", "The timeout doubles up to this. Default: 30s.", (r, text) => r with { MaxTimeout = Values.Duration(text) }),
+        Rule("timeout", "The base round timeout. Default: 1s.",
+            (r, text) => r with { Timeout = Values.Duration(text, mayBeZero: false) }),
+        Rule("max_timeout", "The timeout doubles up to this. Default: 30s.",
+            (r, text) => r with { MaxTimeout = Values.Duration(text) }),
         Rule("idle_interval", "How long an idle leader waits, at most timeout/4. Default: 250ms.", (r, text) =>
             r with { IdleInterval = Values.Duration(text) }),
-        Rule("linger", "How long to wait for a round's other leaders. Default: 0.", (r, text) => r with { Linger = Values.Duration(text) }),
+        Rule("linger", "How long to wait for a round's other leaders. Default: 0.",
+            (r, text) => r with { Linger = Values.Duration(text) }),
         Rule("unanimity_wait", "How long a quorum of echoes waits for the rest. Default: 1ms.", (r, text) =>
             r with { UnanimityWait = Values.Duration(text) }),
-        Rule("early_vote", "Vote before the round is complete. Default: true.", (r, text) => r with { EarlyVote = Values.Flag(text) }),
+        Rule("early_vote", "Vote before the round is complete. Default: true.",
+            (r, text) => r with { EarlyVote = Values.Flag(text) }),
         Rule("immediate_timeout", "Time out at once on a silent leader. Default: true.", (r, text) =>
             r with { ImmediateTimeout = Values.Flag(text) }),
     ];
@@ -85,7 +96,8 @@ internal sealed record NodeSettings
 
     public static NodeSettings Read(string directory)
     {
-        var file = ConfigObject.Read(Path.Combine(directory, FileName), "settings file", "name a node directory that 'angelfish init' made");
+        var file = ConfigObject.Read(
+            Path.Combine(directory, FileName), "settings file", "name a node directory that 'angelfish init' made");
         var settings = new NodeSettings();
         foreach (Setting setting in All)
             settings = file.Optional(setting.Key, text => setting.Apply(settings, text), settings);
@@ -102,6 +114,8 @@ internal sealed record NodeSettings
     private static int[] ReadCores(string text)
     {
         int[] cores = Values.List(text, core => Values.Count(core, 0, 1023));
-        return cores.Distinct().Count() == cores.Length ? cores : throw new FormatException($"a core is listed twice in '{text}'");
+        return cores.Distinct().Count() == cores.Length
+            ? cores
+            : throw new FormatException($"a core is listed twice in '{text}'");
     }
 }

@@ -2,13 +2,18 @@ using System.Globalization;
 
 namespace Angelfish.Node;
 
-/// <summary>Reads the values of settings, from files and flags alike. Each throws a <see cref="FormatException"/> that says what is expected.</summary>
+/// <summary>
+/// Reads the values of settings, from files and flags alike. Each throws a <see cref="FormatException"/> that says what
+/// is expected.
+/// </summary>
 internal static class Values
 {
     private static readonly (string Unit, long Factor)[] TimeUnits =
-        [("us", TimeSpan.TicksPerMicrosecond), ("ms", TimeSpan.TicksPerMillisecond), ("s", TimeSpan.TicksPerSecond), ("m", TimeSpan.TicksPerMinute)];
+        [("us", TimeSpan.TicksPerMicrosecond), ("ms", TimeSpan.TicksPerMillisecond), ("s", TimeSpan.TicksPerSecond),
+            ("m", TimeSpan.TicksPerMinute)];
 
-    private static readonly (string Unit, long Factor)[] SizeUnits = [("KiB", 1L << 10), ("MiB", 1L << 20), ("GiB", 1L << 30), ("B", 1)];
+    private static readonly (string Unit, long Factor)[] SizeUnits =
+        [("KiB", 1L << 10), ("MiB", 1L << 20), ("GiB", 1L << 30), ("B", 1)];
 
     public static long Whole(string text, long least, long most) =>
         long.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out long value) && value >= least && value <= most
@@ -18,7 +23,8 @@ internal static class Values
     public static int Count(string text, int least = 0, int most = int.MaxValue) => (int)Whole(text, least, most);
 
     public static double Number(string text, double least, double most) =>
-        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && value >= least && value <= most
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && value >= least
+            && value <= most
             ? value
             : throw Expected(string.Create(CultureInfo.InvariantCulture, $"a number from {least:0.###} to {most:0.###}"), text);
 
@@ -36,7 +42,8 @@ internal static class Values
             : throw Expected($"a size from {least} to {most} bytes, such as 512, 64KiB or 1MiB", text);
 
     public static T Choice<T>(string text, params (string Name, T Value)[] choices) =>
-        Array.FindIndex(choices, choice => choice.Name.Equals(text.Trim(), StringComparison.OrdinalIgnoreCase)) is >= 0 and int index
+        Array.FindIndex(
+            choices, choice => choice.Name.Equals(text.Trim(), StringComparison.OrdinalIgnoreCase)) is >= 0 and int index
             ? choices[index].Value
             : throw Expected(string.Join(" or ", choices.Select(choice => choice.Name)), text);
 
@@ -49,7 +56,8 @@ internal static class Values
         text = text.Trim();
         return text.Length % 2 == 0 && text.All(char.IsAsciiHexDigit) && (length is null || text.Length == 2 * length)
             ? Convert.FromHexString(text)
-            : throw new FormatException(length is null ? "expected pairs of hexadecimal digits" : $"expected {2 * length} hexadecimal digits");
+            : throw new FormatException(
+                length is null ? "expected pairs of hexadecimal digits" : $"expected {2 * length} hexadecimal digits");
     }
 
     private static FormatException Expected(string what, string text) => new($"expected {what}, not '{text}'");
@@ -61,7 +69,8 @@ internal static class Values
         (string unit, long factor) = Array.Find(units, each => text.EndsWith(each.Unit, StringComparison.OrdinalIgnoreCase));
         value = 0;
         if (factor == 0
-            || !decimal.TryParse(text[..^unit.Length].TrimEnd(), NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out decimal number)
+            || !decimal.TryParse(
+                text[..^unit.Length].TrimEnd(), NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out decimal number)
             || number > long.MaxValue / factor || number * factor % 1 != 0)
         {
             return false;

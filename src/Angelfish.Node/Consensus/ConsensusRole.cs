@@ -28,7 +28,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     private bool _hasPromised;
 
     /// <summary>Replays the log.</summary>
-    public ConsensusRole(NodeSetup setup, Wiring wiring, ITransport transport, CommitFeed feed, Logger logger, Action<Exception> onFailure)
+    public ConsensusRole(
+        NodeSetup setup, Wiring wiring, ITransport transport, CommitFeed feed, Logger logger, Action<Exception> onFailure)
     {
         (_wiring, _self, _transport, _feed) = (wiring, setup.Self, transport, feed);
         _warnings = new Warnings(logger, setup.Committee);
@@ -110,7 +111,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
             _storedSender.Send(recipients, record, slot);
     }
 
-    public void SendArchived(ValidatorId recipient, in Fetch fetch) => _storedSender.SendArchived(recipient, fetch, _feed.Latest.Index);
+    public void SendArchived(ValidatorId recipient, in Fetch fetch) =>
+        _storedSender.SendArchived(recipient, fetch, _feed.Latest.Index);
 
     public void Output(ReadOnlySpan<byte> record, LogPosition at)
     {
@@ -126,7 +128,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     public void Report(ValidatorId peer, Misbehaviour misbehaviour) => _warnings.Report(peer, misbehaviour);
 
     private void PublishState() => State.Value = new ReplicaState(
-        _replica.Round, _replica.Floor, _replica.Linked.Count, _replica.Equivocations, _replica.CertifiedCheckpoint, _replica.IsCatchingUp);
+        _replica.Round, _replica.Floor, _replica.Linked.Count, _replica.Equivocations, _replica.CertifiedCheckpoint,
+        _replica.IsCatchingUp);
 
     private void Handle(in LinkEvent link)
     {

@@ -15,9 +15,14 @@ internal sealed class SignatureRole(Wiring wiring, BlsSignatures signatures) : I
         while (wiring.SignatureRequests.TryTake(out SignatureWork work))
         {
             if (work.Check is null)
-                wiring.SignatureResults.Post(new SignatureWork(work.Share with { Signature = signatures.Sign(work.Share.Statement) }));
+            {
+                wiring.SignatureResults.Post(
+                    new SignatureWork(work.Share with { Signature = signatures.Sign(work.Share.Statement) }));
+            }
             else
+            {
                 _waiting.Add(work.Check);
+            }
         }
 
         int count = Math.Min(_waiting.Count, LargestBatch);

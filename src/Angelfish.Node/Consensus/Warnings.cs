@@ -14,7 +14,8 @@ internal sealed class Warnings(Logger logger, Committee committee)
     {
         string what = misbehaviour switch
         {
-            Misbehaviour.BadShare => "sent a signature that does not verify; its signatures are left out of our certificates from now on",
+            Misbehaviour.BadShare =>
+                "sent a signature that does not verify; its signatures are left out of our certificates from now on",
             Misbehaviour.BadCertificate => "sent a certificate that does not verify; its certificates are ignored from now on",
             Misbehaviour.Equivocation => "signed two conflicting statements; the evidence is in the log",
             _ => "sent a malformed message",

@@ -45,7 +45,8 @@ internal sealed class CommitsRoute(NodeSetup setup, CommitFeed feed)
         }
     }
 
-    private static async Task WriteTransactionsAsync(Utf8JsonWriter json, PipeWriter output, ArraySegment<byte> rest, CancellationToken cancel)
+    private static async Task WriteTransactionsAsync(
+        Utf8JsonWriter json, PipeWriter output, ArraySegment<byte> rest, CancellationToken cancel)
     {
         long flushedAt = json.BytesCommitted;
         while (rest.Count > 0)

@@ -12,7 +12,9 @@ namespace Angelfish.Node;
 
 internal sealed record Route(string Method, string Path, Func<HttpContext, Task> Handle);
 
-/// <summary>Kestrel with a table of routes, on the thread pool. The generic host is left out: signals and logging are ours.</summary>
+/// <summary>
+/// Kestrel with a table of routes, on the thread pool. The generic host is left out: signals and logging are ours.
+/// </summary>
 internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
 {
     private const int MaxConnections = 4096;
@@ -24,8 +26,10 @@ internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
     public HttpServer(Socket listener, Route[] routes, Logger logger)
     {
         (_routes, _logger) = (routes, logger);
-        var options = new KestrelServerOptions { AddServerHeader = false, Limits = { MaxConcurrentConnections = MaxConnections } };
-        options.Listen(listener.LocalEndPoint ?? new IPEndPoint(IPAddress.Loopback, 0), listen => listen.Protocols = HttpProtocols.Http1);
+        var options =
+            new KestrelServerOptions { AddServerHeader = false, Limits = { MaxConcurrentConnections = MaxConnections } };
+        options.Listen(
+            listener.LocalEndPoint ?? new IPEndPoint(IPAddress.Loopback, 0), listen => listen.Protocols = HttpProtocols.Http1);
         var sockets = new SocketTransportOptions { CreateBoundListenSocket = _ => listener, Backlog = MaxConnections };
         var transport = new SocketTransportFactory(Options.Create(sockets), NullLoggerFactory.Instance);
         _kestrel = new KestrelServer(Options.Create(options), transport, NullLoggerFactory.Instance);

@@ -5,7 +5,8 @@ namespace Angelfish.Node;
 
 /// <summary>GET /v1/status.</summary>
 internal sealed class StatusRoute(
-    NodeSetup setup, Wiring wiring, CommitFeed feed, Published<ReplicaState> replica, ITransport transport, BlsSignatures signatures)
+    NodeSetup setup, Wiring wiring, CommitFeed feed, Published<ReplicaState> replica, ITransport transport,
+    BlsSignatures signatures)
 {
     public Task HandleAsync(HttpContext context) => context.ReplyAsync(StatusCodes.Status200OK, json =>
     {

@@ -15,15 +15,26 @@ internal sealed class TransactionsRoute(NodeSetup setup, Wiring wiring, Submitte
 
     public async Task HandleAsync(HttpContext context)
     {
-        byte[]? transaction = context.Request.ContentLength > ClientWire.MaxTransactionBytes ? null : await ReadBodyAsync(context);
+        byte[]? transaction = context.Request.ContentLength > ClientWire.MaxTransactionBytes
+            ? null
+            : await ReadBodyAsync(context);
         if (ClientWire.CheckLength(transaction?.Length ?? long.MaxValue) is string problem)
-            await context.ReplyErrorAsync(transaction is null ? StatusCodes.Status413PayloadTooLarge : StatusCodes.Status400BadRequest, problem);
+        {
+            await context.ReplyErrorAsync(
+                transaction is null ? StatusCodes.Status413PayloadTooLarge : StatusCodes.Status400BadRequest, problem);
+        }
         else if (submitter is null)
+        {
             await context.ReplyErrorAsync(StatusCodes.Status403Forbidden, IngressRole.VotesOnly);
+        }
         else if (wiring.IsQueueFull || Volatile.Read(ref _openBytes) >= wiring.QueueLimitBytes + setup.Committee.BudgetBytes)
+        {
             await RefuseAsFullAsync(context);
+        }
         else
+        {
             await ReplyWithReceiptAsync(context, SubmitAsync(submitter, transaction ?? []));
+        }
     }
 
     /// <summary>Returns null as soon as the body is too long.</summary>
@@ -39,7 +50,8 @@ internal sealed class TransactionsRoute(NodeSetup setup, Wiring wiring, Submitte
     private static Task RefuseAsFullAsync(HttpContext context)
     {
         context.Response.Headers.RetryAfter = "1";
-        return context.ReplyErrorAsync(StatusCodes.Status429TooManyRequests, "the node's queue is full, and the transaction was not taken; try again");
+        return context.ReplyErrorAsync(
+            StatusCodes.Status429TooManyRequests, "the node's queue is full, and the transaction was not taken; try again");
     }
 
     private async Task<Receipt> SubmitAsync(Submitter gateway, byte[] transaction)
@@ -70,7 +82,8 @@ internal sealed class TransactionsRoute(NodeSetup setup, Wiring wiring, Submitte
         catch (TimeoutException)
         {
             await context.ReplyErrorAsync(
-                StatusCodes.Status504GatewayTimeout, "the transaction is not committed yet; it may still be, so sending it again can order it twice");
+                StatusCodes.Status504GatewayTimeout,
+                "the transaction is not committed yet; it may still be, so sending it again can order it twice");
         }
     }
 }

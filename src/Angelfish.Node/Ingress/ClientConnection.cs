@@ -43,8 +43,12 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     public void OnReady(Readiness readiness)
     {
-        if (_phase is Phase.Opening or Phase.Draining || (_phase == Phase.Reading && (readiness & ~Readiness.Writable) != 0 && ingress.MayRead(this)))
+        if (_phase is Phase.Opening or Phase.Draining
+            || (_phase == Phase.Reading && (readiness & ~Readiness.Writable) != 0 && ingress.MayRead(this)))
+        {
             Read();
+        }
+
         Update();
     }
 
@@ -74,7 +78,8 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
             Close();
         if (_phase == Phase.Draining && hadUnsent && !_replies.HasUnsent)
             _ = Os.ShutDownSending(_descriptor);
-        bool reads = _phase is Phase.Opening or Phase.Draining || (_phase == Phase.Reading && !IsInLine && _replies.HasRoomForRead);
+        bool reads = _phase is Phase.Opening or Phase.Draining
+            || (_phase == Phase.Reading && !IsInLine && _replies.HasRoomForRead);
         Watch((reads ? Readiness.Readable : 0) | (_replies.HasUnsent ? Readiness.Writable : 0));
     }
 

@@ -2,7 +2,9 @@ using System.Buffers.Binary;
 
 namespace Angelfish.Node;
 
-/// <summary>Cuts one client's bytes into runs of whole transactions, and keeps the one that is cut off by the end of a read.</summary>
+/// <summary>
+/// Cuts one client's bytes into runs of whole transactions, and keeps the one that is cut off by the end of a read.
+/// </summary>
 internal sealed class TransactionCutter(BufferPool pool)
 {
     private readonly byte[] _prefix = new byte[ClientWire.LengthBytes];
@@ -14,7 +16,9 @@ internal sealed class TransactionCutter(BufferPool pool)
 
     public bool IsMidTransaction => _filled > 0;
 
-    /// <summary>Takes bytes until it has a run, which then belongs to the caller. Fails when it needs more, or has a problem.</summary>
+    /// <summary>
+    /// Takes bytes until it has a run, which then belongs to the caller. Fails when it needs more, or has a problem.
+    /// </summary>
     public bool TryCut(ref ReadOnlySpan<byte> input, out PooledBuffer run, out int count)
     {
         (run, count) = (default, 0);

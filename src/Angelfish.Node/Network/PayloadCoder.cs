@@ -35,7 +35,8 @@ internal static class PayloadCoder
     }
 
     /// <summary>Checks a peer's payload down to the length of each transaction, and hashes it.</summary>
-    public static bool TryInspect(ReadOnlySpan<byte> message, Committee committee, BufferPool pool, out Slot slot, out PayloadInfo info)
+    public static bool TryInspect(
+        ReadOnlySpan<byte> message, Committee committee, BufferPool pool, out Slot slot, out PayloadInfo info)
     {
         (slot, info) = (default, default);
         if (!PayloadPrefix.TryRead(message, committee, out PayloadPrefix prefix))

@@ -12,7 +12,8 @@ internal sealed class CommitReader(NodeSetup setup) : IDisposable
         OutputRecord record = _log.ReadCommit(index, _vertices);
         Digest chainHash = record.ChainHash;
         return new CommitHeader(
-            index, record.Leader.Round.Value, record.Leader.Author.Value, [.. chainHash], _vertices.Sum(vertex => (long)vertex.Count));
+            index, record.Leader.Round.Value, record.Leader.Author.Value, [.. chainHash],
+            _vertices.Sum(vertex => (long)vertex.Count));
     }
 
     /// <summary>The framed transactions of the commit last read. Each piece is valid until the next is taken.</summary>

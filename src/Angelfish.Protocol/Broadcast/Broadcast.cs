@@ -82,7 +82,8 @@ internal sealed class Broadcast(
         Header header = vertex.Header;
         for (int i = vertex.EdgesSettled, count = header.EdgeCount; i < count; i++)
         {
-            if (rounds.Find(header.EdgeSlot(i)) is not { IsCertified: false } target || live.Of(target) is not { QuorumEcho: null } unknown
+            if (rounds.Find(header.EdgeSlot(i)) is not { IsCertified: false } target
+                || live.Of(target) is not { QuorumEcho: null } unknown
                 || unknown.AskedAsEdge.Contains(author))
             {
                 continue;

@@ -44,7 +44,10 @@ internal sealed class Certifier(Context context, RoundTable rounds, LiveVertices
             return;
         vertex.IsCheckingCertificate = false;
         if (check.IsValid)
-            CertifyByCertificate(check.Certificate, context.Outbox.Append(RecordKind.Message, check.Certificate.Write(context.Scratch)));
+        {
+            CertifyByCertificate(
+                check.Certificate, context.Outbox.Append(RecordKind.Message, check.Certificate.Write(context.Scratch)));
+        }
     }
 
     /// <summary>Turns quorums of echoes that have not become unanimous into certificates.</summary>
@@ -93,8 +96,11 @@ internal sealed class Certifier(Context context, RoundTable rounds, LiveVertices
         Header header = vertex.Header;
         for (int i = vertex.EdgesSettled, count = header.EdgeCount; i < count; i++)
         {
-            if (rounds.Find(header.EdgeSlot(i)) is SlotState target && Certify(target, header.EdgeDigest(i), Certification.Descendant))
+            if (rounds.Find(header.EdgeSlot(i)) is SlotState target
+                && Certify(target, header.EdgeDigest(i), Certification.Descendant))
+            {
                 target.NamedBy = vertex.Slot;
+            }
         }
     }
 

@@ -1,7 +1,8 @@
 namespace Angelfish.Protocol;
 
 /// <summary>When a validator echoes: the first step of the reliable broadcast.</summary>
-internal sealed class Echoer(Context context, RoundTable rounds, LiveVertices live, Headers headers, Timeouts timeouts, Checks checks)
+internal sealed class Echoer(
+    Context context, RoundTable rounds, LiveVertices live, Headers headers, Timeouts timeouts, Checks checks)
 {
     private readonly long[] _echoedBytes = new long[context.Committee.Size];
     private readonly Certificate _certificate = new(context.Committee);
@@ -14,8 +15,12 @@ internal sealed class Echoer(Context context, RoundTable rounds, LiveVertices li
         SlotState state = vertex.State;
         Header header = vertex.Header;
         bool canCheckEdges = header.EdgeCount == 0 || header.EdgeSlot(0).Round > rounds.Floor;
-        if (state.Echo.Exists || !vertex.CameFromAuthor || !canCheckEdges || !HasVerifiedProof(vertex) || state.Payload.Info != header.Payload)
+        if (state.Echo.Exists || !vertex.CameFromAuthor || !canCheckEdges || !HasVerifiedProof(vertex)
+            || state.Payload.Info != header.Payload)
+        {
             return;
+        }
+
         if (_echoedBytes[state.Slot.Author.Value] + header.Payload.Size > context.Committee.BudgetBytes)
         {
             live.WaitForOthers(vertex);
@@ -36,8 +41,12 @@ internal sealed class Echoer(Context context, RoundTable rounds, LiveVertices li
 
     public void OnProofChecked(SignatureCheck check)
     {
-        if (!check.IsValid || rounds.Find(check.Vertex.Slot)?.Live is not Vertex vertex || vertex.HeaderDigest != check.Vertex.Digest)
+        if (!check.IsValid || rounds.Find(check.Vertex.Slot)?.Live is not Vertex vertex
+            || vertex.HeaderDigest != check.Vertex.Digest)
+        {
             return;
+        }
+
         vertex.ProofBytesVerified += vertex.ProofBytesChecking;
         vertex.ProofBytesChecking = 0;
         live.Touch(vertex);

@@ -35,7 +35,9 @@ internal sealed class Committer(
             throw new InvalidDataException($"commit {commit.Index} does not follow from the records before it");
     }
 
-    /// <summary>Makes the next commit as a certified record has it, if its leader is delivered. Returns whether it is made.</summary>
+    /// <summary>
+    /// Makes the next commit as a certified record has it, if its leader is delivered. Returns whether it is made.
+    /// </summary>
     public bool TryCommitCertified(ReadOnlySpan<byte> record)
     {
         var reader = new WireReader(record);
@@ -81,7 +83,8 @@ internal sealed class Committer(
         RoundState round = rounds.Get(leader.Round);
         return round[round.Leaders[leader.Leaders - 1]] is { IsDelivered: true, Live: Vertex vertex }
             ? vertex
-            : throw new SafetyViolationException($"leader {leader.Leaders} of round {leader.Round} is committed but not in the DAG");
+            : throw new SafetyViolationException(
+                $"leader {leader.Leaders} of round {leader.Round} is committed but not in the DAG");
     }
 
     private void Commit(Position position)
@@ -95,7 +98,8 @@ internal sealed class Committer(
         {
             SlotState state = vertex.State;
             _record.Digest(state.Digest);
-            var ordered = new OutputVertex(state.Slot, state.Digest, state.HeaderAt, state.Payload.At, vertex.Header.Payload.Count);
+            var ordered =
+                new OutputVertex(state.Slot, state.Digest, state.HeaderAt, state.Payload.At, vertex.Header.Payload.Count);
             missing.OnOrdered(vertex, CommitIndex, output.AddVertex(ordered));
             broadcast.OnOrdered(vertex);
         }

@@ -15,7 +15,8 @@ internal sealed class RoundTable
     {
         // Those kept, the garbage depth, the rounds that may pass at full speed without a commit, and the window ahead.
         Committee committee = context.Committee;
-        int reserved = context.Reserve(MostKept(committee) + committee.Rules.GarbageDepth + (2 * committee.Size) + (3 * Context.RoundsAhead));
+        int reserved = context.Reserve(
+            MostKept(committee) + committee.Rules.GarbageDepth + (2 * committee.Size) + (3 * Context.RoundsAhead));
         (_context, _rounds, _pool) = (context, new(reserved), new(reserved, () => new RoundState(committee)));
     }
 

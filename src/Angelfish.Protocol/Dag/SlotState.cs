@@ -15,7 +15,9 @@ internal enum Certification : byte
     Commit,
 }
 
-/// <summary>What is kept of a slot for as long as it is above the floor. The bulk is in the log, or in <see cref="Live"/>.</summary>
+/// <summary>
+/// What is kept of a slot for as long as it is above the floor. The bulk is in the log, or in <see cref="Live"/>.
+/// </summary>
 internal sealed class SlotState
 {
     public OwnShare Echo;

@@ -38,7 +38,9 @@ internal interface IReplicaHost
     /// <summary>Sends what the <see cref="Archive"/> answers, from the commits that have been output.</summary>
     void SendArchived(ValidatorId recipient, in Fetch fetch);
 
-    /// <summary>The next commit, with all its payloads, is durable. The bytes are those of its <see cref="OutputRecord"/>.</summary>
+    /// <summary>
+    /// The next commit, with all its payloads, is durable. The bytes are those of its <see cref="OutputRecord"/>.
+    /// </summary>
     void Output(ReadOnlySpan<byte> record, LogPosition at);
 
     /// <summary>When the link last showed any sign of life.</summary>

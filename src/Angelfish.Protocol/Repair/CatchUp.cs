@@ -55,18 +55,29 @@ internal sealed class CatchUp(
     {
         if (!History.TryRead(message, out History history))
             return false;
-        if (_phase != Phase.FetchingRecords || !_server.Contains(sender) || Fetch.History(history.CommitIndex, history.Offset) != _batch.NextFetch)
+        if (_phase != Phase.FetchingRecords || !_server.Contains(sender)
+            || Fetch.History(history.CommitIndex, history.Offset) != _batch.NextFetch)
+        {
             return true;
+        }
 
         // A server is left for the next when its time is up, so neither silence nor a slow stream of lies holds us.
         if (!_batch.TryAdd(history.Stream))
             return false;
         if (history.Certificate.IsEmpty)
+        {
             context.Send(_server, _batch.NextFetch);
-        else if (!_certificate.TryRead(history.Certificate) || _certificate.Statement != _batch.End || _batch.NextFetch.Offset != 0)
+        }
+        else if (!_certificate.TryRead(history.Certificate) || _certificate.Statement != _batch.End
+            || _batch.NextFetch.Offset != 0)
+        {
             return false;
+        }
         else if (checks.TryVerify(_certificate, sender, CheckPurpose.History))
+        {
             _phase = Phase.Verifying;
+        }
+
         return true;
     }
 
@@ -101,7 +112,9 @@ internal sealed class CatchUp(
     private void BeginBatch()
     {
         _batch.Begin(committer.CommitIndex, committer.ChainHash);
-        _server = missing.Count < MaxMissingPayloads ? _retry.Choose(context.Linked, default, new Slot(context.Position.Round, default)) : default;
+        _server = missing.Count < MaxMissingPayloads
+            ? _retry.Choose(context.Linked, default, new Slot(context.Position.Round, default))
+            : default;
         (_phase, _retry) = (Phase.FetchingRecords, _retry.Next(context.Now, Wait, context.Settings.MaxTimeout));
         context.Send(_server, _batch.NextFetch);
         context.HasPassed(_retry.At);
@@ -152,7 +165,10 @@ internal sealed class CatchUp(
             for (CommitRecord commit = CommitRecord.Read(ref record); !record.Rest.IsEmpty;)
             {
                 if (record.Digest() is var digest && _wanted.ContainsKey(digest))
-                    context.Send(_retry.Choose(context.Linked, default, commit.Leader), Fetch.OrderedHeader(commit.Index, digest));
+                {
+                    context.Send(
+                        _retry.Choose(context.Linked, default, commit.Leader), Fetch.OrderedHeader(commit.Index, digest));
+                }
             }
         }
         return hadSome;

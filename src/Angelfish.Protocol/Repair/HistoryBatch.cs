@@ -44,7 +44,8 @@ internal sealed class HistoryBatch(Context context)
     /// <summary>The record at an offset, which then moves on to the next.</summary>
     public ReadOnlySpan<byte> RecordAt(ref int offset)
     {
-        ReadOnlySpan<byte> record = _stream.Written.Slice(offset + sizeof(int), BinaryPrimitives.ReadInt32LittleEndian(_stream.Written[offset..]));
+        ReadOnlySpan<byte> record =
+            _stream.Written.Slice(offset + sizeof(int), BinaryPrimitives.ReadInt32LittleEndian(_stream.Written[offset..]));
         offset += sizeof(int) + record.Length;
         return record;
     }

@@ -16,9 +16,9 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
 
     public void Add(Slot slot, in PayloadInfo info, bool follows)
     {
-        var want = new Want { Slot = slot, Info = info, Since = context.Now, Retry = new Retry(context.Now + (follows ? Wait : default)) };
-        _wants.Insert(~IndexOf(slot), want);
-        LookAgainAt(want.Retry.At);
+        var retry = new Retry(context.Now + (follows ? Wait : default));
+        _wants.Insert(~IndexOf(slot), new Want { Slot = slot, Info = info, Since = context.Now, Retry = retry });
+        LookAgainAt(retry.At);
     }
 
     public bool TryGetInfo(Slot slot, out PayloadInfo info)
@@ -43,7 +43,10 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
     public void OnOrdered(Vertex vertex, long commitIndex, long outputNumber)
     {
         if (IndexOf(vertex.Slot) is >= 0 and int index)
-            (_wants[index].CommitIndex, _wants[index].OutputNumber, _wants[index].Echoers) = (commitIndex, outputNumber, vertex.Echoes.Signers);
+        {
+            (_wants[index].CommitIndex, _wants[index].OutputNumber, _wants[index].Echoers) =
+                (commitIndex, outputNumber, vertex.Echoes.Signers);
+        }
     }
 
     /// <summary>Notes the commit under which peers will find the payload.</summary>

@@ -122,7 +122,9 @@ internal sealed class RepairServer(Context context, RoundTable rounds, Votes vot
 
     private void SendPayload(ValidatorId peer, SlotState? state, in Fetch fetch)
     {
-        LogPosition at = state?.Payload.Info.Digest == fetch.Digest ? state.Payload.At : output.FindPayload(fetch.CommitIndex, fetch.Slot);
+        LogPosition at = state?.Payload.Info.Digest == fetch.Digest
+            ? state.Payload.At
+            : output.FindPayload(fetch.CommitIndex, fetch.Slot);
         if (!at.IsNone)
             context.Outbox.SendStored(ValidatorSet.Of(peer), at, fetch.Slot);
         else if (fetch.CommitIndex > 0)

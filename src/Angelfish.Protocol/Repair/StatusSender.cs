@@ -42,12 +42,17 @@ internal sealed class StatusSender(Context context, RoundTable rounds, Dag dag, 
     {
         if (_sentInRound == context.Round)
             return context.HasPassed(_retry.At);
-        if (context.SeemsBehind && (context.Round - _sentInRound >= Status.RoundsAsked / 2 || context.HasPassed(_sentAt + context.Patience.Wait)))
+        if (context.SeemsBehind
+            && (context.Round - _sentInRound >= Status.RoundsAsked / 2 || context.HasPassed(_sentAt + context.Patience.Wait)))
+        {
             return true;
+        }
+
         TimeSpan expected = context.Settings.Linger + (proposer.KnowsOfTransactions ? default : context.IdleInterval);
         return context.HasPassed(context.RoundEnteredAt + expected + context.Patience.Wait);
     }
 
     private static RoundHoldings HoldingsOf(RoundState round) => new(
-        round.Round, round.HasTimeoutCertificate, round.Ballot?.Voters ?? default, round.Ballot?.Timeouts.Signers ?? default, round.Certified);
+        round.Round, round.HasTimeoutCertificate, round.Ballot?.Voters ?? default, round.Ballot?.Timeouts.Signers ?? default,
+        round.Certified);
 }

@@ -29,8 +29,12 @@ internal sealed class VertexRepair(Context context, RoundTable rounds, LiveVerti
         foreach (Vertex vertex in live.All)
         {
             SlotState state = vertex.State;
-            if (state.Slot.Author != context.Self || state.IsCertified || !vertex.HasHeader || vertex.Echoes.Signers.Contains(peer))
+            if (state.Slot.Author != context.Self || state.IsCertified || !vertex.HasHeader
+                || vertex.Echoes.Signers.Contains(peer))
+            {
                 continue;
+            }
+
             context.Outbox.Send(ValidatorSet.Of(peer), vertex.Header.Message);
             if (!state.Payload.At.IsNone)
                 context.Outbox.SendStored(ValidatorSet.Of(peer), state.Payload.At, state.Slot);
@@ -49,7 +53,8 @@ internal sealed class VertexRepair(Context context, RoundTable rounds, LiveVerti
             ValidatorSet holders = state.Certification == Certification.Descendant && vertex.Echoes.Signers.IsEmpty
                 ? ValidatorSet.Of(state.NamedBy.Author)
                 : vertex.Echoes.Signers;
-            context.Send(vertex.Retry.Choose(context.Linked, holders, state.Slot), new Fetch(FetchKind.Header, state.Slot, state.Digest));
+            context.Send(
+                vertex.Retry.Choose(context.Linked, holders, state.Slot), new Fetch(FetchKind.Header, state.Slot, state.Digest));
             return;
         }
         if (state.Slot.Author == context.Self)

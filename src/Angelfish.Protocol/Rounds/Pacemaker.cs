@@ -53,8 +53,12 @@ internal sealed class Pacemaker(Context context, RoundTable rounds, Dag dag, Vot
     private bool TryPropose()
     {
         RoundState round = rounds.Get(context.Round);
-        if (!proposer.IsDue(round) || !(votes.IsComplete(round.Round - 1) || context.HasPassed(context.RoundEnteredAt + CompletenessWait)))
+        if (!proposer.IsDue(round)
+            || !(votes.IsComplete(round.Round - 1) || context.HasPassed(context.RoundEnteredAt + CompletenessWait)))
+        {
             return false;
+        }
+
         _parentsCompleteAt ??= context.Now;
         return context.HasPassed(_parentsCompleteAt.Value + context.Settings.ParentWait) && proposer.TryPropose(round);
     }

@@ -4,7 +4,8 @@ namespace Angelfish.Protocol;
 
 /// <summary>Whether we have a vertex for a round, and what goes into it.</summary>
 internal sealed class Proposer(
-    Context context, RoundTable rounds, Dag dag, Headers headers, Payloads payloads, Votes votes, Timeouts timeouts, OwnVertices own)
+    Context context, RoundTable rounds, Dag dag, Headers headers, Payloads payloads, Votes votes, Timeouts timeouts,
+    OwnVertices own)
 {
     private readonly List<Edge> _edges = new((2 * context.Committee.Size) + context.ReservedVertices);
     private readonly WireWriter _header = new(Header.UsualMaxBytes(context.Committee));
@@ -34,8 +35,11 @@ internal sealed class Proposer(
     /// <summary>An announced vertex goes out now at the latest. Only a main leader's is dropped, for want of a proof.</summary>
     public void OnLeavingRound()
     {
-        if (rounds.Find(context.Round) is { HasProposed: false, OwnVote.Statement.Announces: true } round && round.MainLeader != context.Self)
+        if (rounds.Find(context.Round) is { HasProposed: false, OwnVote.Statement.Announces: true } round
+            && round.MainLeader != context.Self)
+        {
             TryPropose(round);
+        }
     }
 
     /// <summary>Takes in a vertex of ours that is in the log, new or replayed.</summary>
@@ -93,7 +97,8 @@ internal sealed class Proposer(
         var slot = new Slot(round.Round, context.Self);
         (StoredPayload payload, Round replaces) = HasPayloadFor(round) ? own.NextPayload(slot) : default;
         dag.ChooseEdges(round.Round, previous, _edges);
-        var header = new Header(Header.Write(_header, slot, payload.Info, CollectionsMarshal.AsSpan(_edges)).Bytes(_proof.Written).Written);
+        var header = new Header(
+            Header.Write(_header, slot, payload.Info, CollectionsMarshal.AsSpan(_edges)).Bytes(_proof.Written).Written);
         var record = new ProposalRecord(payload.At, replaces);
         Adopt(record, header, context.Outbox.Append(RecordKind.Proposal, record.Write(context.Scratch), header.Message));
         context.Outbox.Send(context.Peers, header.Message);

@@ -15,8 +15,12 @@ internal sealed class Timeouts(Context context, RoundTable rounds, Ballots ballo
         Round round = timeout.Statement.Round;
         if (ballots.Admit(round) is not Ballot ballot || !ballot.Timeouts.TryAdd(signer, timeout))
             return;
-        if (ballots.Find(round + 1)?.Votes is ShareTally votes && votes.Signers.Contains(signer) && votes[signer].Statement.Support > 0)
+        if (ballots.Find(round + 1)?.Votes is ShareTally votes && votes.Signers.Contains(signer)
+            && votes[signer].Statement.Support > 0)
+        {
             checks.Accuse(signer, timeout, votes[signer]);
+        }
+
         TryBuild(ballot);
     }
 

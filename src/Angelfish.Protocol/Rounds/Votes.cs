@@ -13,8 +13,11 @@ internal sealed class Votes(Context context, RoundTable rounds, Ballots ballots,
         if (ballots.Admit(round) is not Ballot ballot || !checks.Collect(ballot.Votes, signer, vote))
             return;
         Count(ballot, vote.Statement, ValidatorSet.Of(signer));
-        if (vote.Statement.Support > 0 && ballots.Find(round - 1)?.Timeouts is ShareTally timeouts && timeouts.Signers.Contains(signer))
+        if (vote.Statement.Support > 0 && ballots.Find(round - 1)?.Timeouts is ShareTally timeouts
+            && timeouts.Signers.Contains(signer))
+        {
             checks.Accuse(signer, timeouts[signer], vote);
+        }
     }
 
     /// <summary>A quorum has a bare vote or a delivered vertex in the round, or there is a TC.</summary>
@@ -35,7 +38,9 @@ internal sealed class Votes(Context context, RoundTable rounds, Ballots ballots,
         return count;
     }
 
-    /// <summary>The NVC that lets a leader stop at <paramref name="previous"/>. If there is none yet, one is built if it can be.</summary>
+    /// <summary>
+    /// The NVC that lets a leader stop at <paramref name="previous"/>. If there is none yet, one is built if it can be.
+    /// </summary>
     public ReadOnlySpan<byte> NoVoteCertificate(Position previous)
     {
         if (ballots.Find(previous.Round + 1) is not Ballot ballot)
@@ -115,8 +120,11 @@ internal sealed class Votes(Context context, RoundTable rounds, Ballots ballots,
             return FindNoVote(ballot, certificate.HighestSupport) is null;
         foreach ((Statement vote, ValidatorSet signers) in certificate.Groups)
         {
-            if (!(certificate.Kind == CertificateKind.Vote ? ballot.BareVoters : ballot.Supporters[vote.Support - 1]).Covers(signers))
+            if (!(certificate.Kind == CertificateKind.Vote ? ballot.BareVoters : ballot.Supporters[vote.Support - 1])
+                .Covers(signers))
+            {
                 return true;
+            }
         }
         return false;
     }

@@ -2,7 +2,9 @@ using System.Runtime.InteropServices;
 
 namespace Angelfish.Protocol;
 
-/// <summary>Signs statements and answers signature checks with blst: aggregate first, verify together, and bisect on failure.</summary>
+/// <summary>
+/// Signs statements and answers signature checks with blst: aggregate first, verify together, and bisect on failure.
+/// </summary>
 internal sealed class BlsSignatures(Digest chainId, PublicKey[] keys, SecretKey secret)
 {
     private readonly Domain _domain = new(chainId);
@@ -20,7 +22,12 @@ internal sealed class BlsSignatures(Digest chainId, PublicKey[] keys, SecretKey 
         {
             // Shares that do not add up leave all zeros, which is no point on the curve and fails below.
             if (check.Purpose == CheckPurpose.Build)
-                check.Certificate.Signature = Signature.TryAggregate(CollectionsMarshal.AsSpan(check.Shares), out Signature sum) ? sum : default;
+            {
+                check.Certificate.Signature = Signature.TryAggregate(CollectionsMarshal.AsSpan(check.Shares), out Signature sum)
+                    ? sum
+                    : default;
+            }
+
             _verifier.AddClaim(check.Certificate.Signature);
             foreach ((Statement statement, ValidatorSet signers) in check.Certificate.Groups)
                 _verifier.AddSigners(Hash(statement), signers.Bits);

@@ -9,10 +9,14 @@ internal sealed class Schedule(Committee committee)
     private readonly ValidatorId[] _proposers = new ValidatorId[committee.Size];
 
     // Two cycles are remembered, because rounds on both sides of a cycle's end are in use together.
-    private readonly ValidatorId[][] _orders = [new ValidatorId[committee.MayLead.Count], new ValidatorId[committee.MayLead.Count]];
+    private readonly ValidatorId[][] _orders =
+        [new ValidatorId[committee.MayLead.Count], new ValidatorId[committee.MayLead.Count]];
     private readonly long[] _cycles = [-1, -1];
 
-    /// <summary>The leader at an index of the round's list; index 0 is the main leader, and the others go back through the cycle.</summary>
+    /// <summary>
+    /// The leader at an index of the round's list; index 0 is the main leader, and the others go back through the
+    /// cycle.
+    /// </summary>
     public ValidatorId Leader(Round round, int index)
     {
         (long cycle, long turn) = Math.DivRem(round.Value - 1, _orders[0].Length);

@@ -15,7 +15,8 @@ internal struct ValidatorSet : IEquatable<ValidatorSet>
     private ValidatorSet(Vector256<ulong> bits) => _bits = bits;
 
     [UnscopedRef]
-    public readonly ReadOnlySpan<ulong> Bits => MemoryMarshal.Cast<Vector256<ulong>, ulong>(new ReadOnlySpan<Vector256<ulong>>(in _bits));
+    public readonly ReadOnlySpan<ulong> Bits =>
+        MemoryMarshal.Cast<Vector256<ulong>, ulong>(new ReadOnlySpan<Vector256<ulong>>(in _bits));
 
     public readonly int Count => BitOperations.PopCount(_bits[0]) + BitOperations.PopCount(_bits[1])
         + BitOperations.PopCount(_bits[2]) + BitOperations.PopCount(_bits[3]);
@@ -24,7 +25,8 @@ internal struct ValidatorSet : IEquatable<ValidatorSet>
 
     public static ValidatorSet Of(ValidatorId member) => new(Word(member.Value >> 6, 1UL << member.Value));
 
-    public static ValidatorSet Of(IEnumerable<ValidatorId> members) => members.Aggregate(default(ValidatorSet), (set, member) => set | Of(member));
+    public static ValidatorSet Of(IEnumerable<ValidatorId> members) =>
+        members.Aggregate(default(ValidatorSet), (set, member) => set | Of(member));
 
     public static ValidatorSet FromBytes(ReadOnlySpan<byte> bitmap)
     {
@@ -38,7 +40,8 @@ internal struct ValidatorSet : IEquatable<ValidatorSet>
 
     public static ValidatorSet operator &(ValidatorSet left, ValidatorSet right) => new(left._bits & right._bits);
 
-    public static ValidatorSet operator -(ValidatorSet left, ValidatorSet right) => new(Vector256.AndNot(left._bits, right._bits));
+    public static ValidatorSet operator -(ValidatorSet left, ValidatorSet right) =>
+        new(Vector256.AndNot(left._bits, right._bits));
 
     public static bool operator ==(ValidatorSet left, ValidatorSet right) => left._bits == right._bits;
 

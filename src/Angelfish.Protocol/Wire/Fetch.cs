@@ -21,7 +21,8 @@ internal enum FetchKind : byte
 /// </summary>
 internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, long CommitIndex = 0, int Offset = 0)
 {
-    public static Fetch OrderedHeader(long commitIndex, in Digest digest) => new(FetchKind.OrderedHeader, default, digest, commitIndex);
+    public static Fetch OrderedHeader(long commitIndex, in Digest digest) =>
+        new(FetchKind.OrderedHeader, default, digest, commitIndex);
 
     public static Fetch History(long commitIndex, int offset) => new(FetchKind.History, default, default, commitIndex, offset);
 

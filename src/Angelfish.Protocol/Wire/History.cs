@@ -22,10 +22,13 @@ internal readonly ref struct History(long commitIndex, int offset, ReadOnlySpan<
         var reader = new WireReader(message[1..]);
         (long commitIndex, int offset, int certificateBytes) = (reader.Int64(), reader.Int32(), reader.UInt16());
         bool isWhole = reader.Require(certificateBytes < reader.Rest.Length);
-        history = isWhole ? new History(commitIndex, offset, reader.Rest[..certificateBytes], reader.Rest[certificateBytes..]) : default;
+        history = isWhole
+            ? new History(commitIndex, offset, reader.Rest[..certificateBytes], reader.Rest[certificateBytes..])
+            : default;
         return isWhole;
     }
 
     public ReadOnlySpan<byte> Write(WireWriter writer) =>
-        writer.Begin(MessageKind.History).Int64(CommitIndex).Int32(Offset).UInt16(Certificate.Length).Bytes(Certificate).Bytes(Stream).Written;
+        writer.Begin(MessageKind.History).Int64(CommitIndex).Int32(Offset).UInt16(Certificate.Length).Bytes(Certificate)
+            .Bytes(Stream).Written;
 }

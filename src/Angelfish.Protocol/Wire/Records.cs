@@ -82,15 +82,21 @@ internal readonly record struct OutputRecord(long Index, Slot Leader, Digest Cha
         var record = new OutputRecord(reader.Int64(), reader.Slot(), reader.Digest(), reader.Int64());
         vertices.Clear();
         while (!reader.Rest.IsEmpty && !reader.HasFailed)
-            vertices.Add(new OutputVertex(reader.Slot(), reader.Digest(), new(reader.Int64()), new(reader.Int64()), reader.Int32()));
+        {
+            vertices.Add(
+                new OutputVertex(reader.Slot(), reader.Digest(), new(reader.Int64()), new(reader.Int64()), reader.Int32()));
+        }
+
         return record;
     }
 
-    public WireWriter Write(WireWriter writer) => writer.Clear().Int64(Index).Slot(Leader).Digest(ChainHash).Int64(TotalTransactions);
+    public WireWriter Write(WireWriter writer) =>
+        writer.Clear().Int64(Index).Slot(Leader).Digest(ChainHash).Int64(TotalTransactions);
 }
 
 /// <summary>A vertex with <paramref name="Count"/> transactions. With none, it has no payload.</summary>
 internal readonly record struct OutputVertex(Slot Slot, Digest Digest, LogPosition HeaderAt, LogPosition PayloadAt, int Count)
 {
-    public void Write(WireWriter writer) => writer.Slot(Slot).Digest(Digest).Int64(HeaderAt.Value).Int64(PayloadAt.Value).Int32(Count);
+    public void Write(WireWriter writer) =>
+        writer.Slot(Slot).Digest(Digest).Int64(HeaderAt.Value).Int64(PayloadAt.Value).Int32(Count);
 }

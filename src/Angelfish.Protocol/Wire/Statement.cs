@@ -30,11 +30,13 @@ internal readonly record struct Statement
 
     public static Statement Vote(Round round, int support, bool announces) => new(Tag.Vote, round.Value, support, announces);
 
-    public static Statement Echo(Slot slot, in Digest digest) => new(Tag.Echo, slot.Round.Value, slot.Author.Value, digest: digest);
+    public static Statement Echo(Slot slot, in Digest digest) =>
+        new(Tag.Echo, slot.Round.Value, slot.Author.Value, digest: digest);
 
     public static Statement Timeout(Round round) => new(Tag.Timeout, round.Value);
 
-    public static Statement Checkpoint(long commitIndex, in Digest chainHash) => new(Tag.Checkpoint, commitIndex, digest: chainHash);
+    public static Statement Checkpoint(long commitIndex, in Digest chainHash) =>
+        new(Tag.Checkpoint, commitIndex, digest: chainHash);
 
     public static Statement Read(ref WireReader reader, Committee committee)
     {

@@ -27,7 +27,8 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
 
     public abstract void Intercept(Envelope envelope);
 
-    public byte[] Signed(in Statement statement) => new Share(statement, self.Signer.Sign(statement)).Write(new WireWriter(160)).ToArray();
+    public byte[] Signed(in Statement statement) =>
+        new Share(statement, self.Signer.Sign(statement)).Write(new WireWriter(160)).ToArray();
 
     /// <summary>A certificate that has our signature alone, whoever it names.</summary>
     public byte[] CertificateOf(CertificateKind kind, in Statement statement, in ValidatorSet signers)
@@ -44,9 +45,12 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
     protected void Send(ValidatorId recipient, byte[] message) => cluster.Network.Inject(self.Id, recipient, message);
 
     protected Statement? Said(Envelope envelope) =>
-        envelope.Kind == MessageKind.Share && Share.TryRead(envelope.Message, cluster.Committee, out Share share) ? share.Statement : null;
+        envelope.Kind == MessageKind.Share && Share.TryRead(envelope.Message, cluster.Committee, out Share share)
+            ? share.Statement
+            : null;
 
-    protected bool IsOwnHeader(Envelope envelope) => envelope.Kind == MessageKind.Header && new Header(envelope.Message).Slot.Author == self.Id;
+    protected bool IsOwnHeader(Envelope envelope) =>
+        envelope.Kind == MessageKind.Header && new Header(envelope.Message).Slot.Author == self.Id;
 
     protected ValidatorSet SomeValidators()
     {

@@ -7,7 +7,9 @@ internal sealed class Twins : Adversary
         : base(cluster, self)
     {
         self.Audience = SomeValidators();
-        self.Twin = new VirtualValidator(cluster, self.Id) { Adversary = this, Audience = (cluster.Committee.Everyone - self.Audience) | SomeValidators() };
+        self.Twin = new VirtualValidator(
+            cluster, self.Id)
+        { Adversary = this, Audience = (cluster.Committee.Everyone - self.Audience) | SomeValidators() };
     }
 
     public override void Intercept(Envelope envelope)
@@ -42,7 +44,8 @@ internal sealed class Equivocator(VirtualCluster cluster, VirtualValidator self)
     {
         _source.Submit();
         byte[] payload = _source.Take(1).Write(first.Slot, Cluster.Options.TransactionBytes, out PayloadInfo info);
-        byte[] header = [.. Header.Write(new WireWriter(0), first.Slot, info, []).Written[..^2], .. first.Message[(Header.FixedBytes - 2)..]];
+        byte[] header =
+            [.. Header.Write(new WireWriter(0), first.Slot, info, []).Written[..^2], .. first.Message[(Header.FixedBytes - 2)..]];
         return [header, payload, Signed(EchoOf(header))];
     }
 }
@@ -57,7 +60,8 @@ internal sealed class LyingVotes(VirtualCluster cluster, VirtualValidator self) 
         int leaders = Cluster.Committee.Rules.LeadersPerRound;
         envelope.Message = Signed(Statement.Vote(round, Random.Next(leaders + 1), Random.Next(2) == 0));
         Statement other = Statement.Vote(round, Random.Next(leaders + 1), announces: false);
-        Send(envelope.To, CertificateOf(other.Support > 0 ? CertificateKind.Commit : CertificateKind.Vote, other, ValidatorSet.Of(Self.Id)));
+        Send(envelope.To,
+            CertificateOf(other.Support > 0 ? CertificateKind.Commit : CertificateKind.Vote, other, ValidatorSet.Of(Self.Id)));
         if (Random.Next(2) == 0)
             Send(envelope.To, Signed(Statement.Timeout(round)));
     }

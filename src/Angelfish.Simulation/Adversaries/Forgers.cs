@@ -1,6 +1,8 @@
 namespace Angelfish.Simulation;
 
-/// <summary>Spoils the signatures of its shares and certificates for some validators, and lies to them about its history.</summary>
+/// <summary>
+/// Spoils the signatures of its shares and certificates for some validators, and lies to them about its history.
+/// </summary>
 internal sealed class BadShares : Adversary
 {
     private readonly ValidatorSet _victims;
@@ -50,8 +52,10 @@ internal sealed class ForgedProofs(VirtualCluster cluster, VirtualValidator self
         else
             return null;
 
-        IEnumerable<byte[]> leaders = Enumerable.Range(0, previous.Leaders).Select(index => Cluster.HeaderOf(LeaderSlot(previous.Round, index))).OfType<byte[]>();
-        Edge[] edges = [.. leaders.Select(EchoOf).Select(echo => new Edge(echo.Slot, echo.Digest)).OrderBy(edge => edge.Slot.Author.Value)];
+        IEnumerable<byte[]> leaders = Enumerable.Range(0, previous.Leaders)
+            .Select(index => Cluster.HeaderOf(LeaderSlot(previous.Round, index))).OfType<byte[]>();
+        Edge[] edges =
+            [.. leaders.Select(EchoOf).Select(echo => new Edge(echo.Slot, echo.Digest)).OrderBy(edge => edge.Slot.Author.Value)];
         WireWriter forgery = Header.Write(new WireWriter(0), honest.Slot, default, edges).Position(previous);
         if (Random.Next(3) == 0)
             return forgery.Written.ToArray();
@@ -59,14 +63,21 @@ internal sealed class ForgedProofs(VirtualCluster cluster, VirtualValidator self
         for (Round skipped = previous.Round + 1; skipped < honest.Slot.Round; skipped++)
             forgery.Bytes(CertificateOf(CertificateKind.Timeout, Statement.Timeout(skipped), everyone));
         if (previous.Round != Round.Genesis && previous.Leaders < Cluster.Committee.Rules.LeadersPerRound)
-            forgery.Bytes(CertificateOf(CertificateKind.NoVote, Statement.Vote(previous.Round + 1, previous.Leaders, false), everyone));
+        {
+            forgery.Bytes(
+                CertificateOf(CertificateKind.NoVote, Statement.Vote(previous.Round + 1, previous.Leaders, false), everyone));
+        }
+
         return forgery.Written.ToArray();
     }
 
     private Slot LeaderSlot(Round round, int index) => new(round, Cluster.Schedule.Leader(round, index));
 }
 
-/// <summary>Adds to its votes messages for rounds from just ahead to absurdly far, requests, and its own messages with bytes changed.</summary>
+/// <summary>
+/// Adds to its votes messages for rounds from just ahead to absurdly far, requests, and its own messages with bytes
+/// changed.
+/// </summary>
 internal sealed class Flooder(VirtualCluster cluster, VirtualValidator self) : Adversary(cluster, self)
 {
     private readonly TransactionSource _source = cluster.NewSource();

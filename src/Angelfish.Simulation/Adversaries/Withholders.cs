@@ -33,5 +33,6 @@ internal sealed class PayloadWithholder : Adversary
             _served |= ValidatorSet.Of(new ValidatorId(Random.Next(cluster.Committee.Size)));
     }
 
-    public override void Intercept(Envelope envelope) => envelope.IsDropped = envelope.Kind == MessageKind.Payload && !_served.Contains(envelope.To);
+    public override void Intercept(Envelope envelope) =>
+        envelope.IsDropped = envelope.Kind == MessageKind.Payload && !_served.Contains(envelope.To);
 }

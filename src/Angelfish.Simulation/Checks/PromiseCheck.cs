@@ -29,7 +29,8 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
         else if (kind is RecordKind.Message or RecordKind.Proposal && message[0] == (byte)MessageKind.Header)
         {
             var header = new Header(message);
-            Require(kind == RecordKind.Message || header.Slot.Round > log.Floor, validator, "proposed at or below its floor", header.Slot.Round);
+            Require(kind == RecordKind.Message
+                || header.Slot.Round > log.Floor, validator, "proposed at or below its floor", header.Slot.Round);
             log.Headers[header.Slot] = (header.Payload, at);
         }
         else if (kind == RecordKind.Promise)
@@ -43,8 +44,10 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
         Logged log = _logs[validator.Id.Value];
         if (message[0] == (byte)MessageKind.Header && new Header(message).Slot is var slot && slot.Author == validator.Id)
         {
-            Require(log.Headers.TryGetValue(slot, out var logged) && validator.Log.IsDurable(logged.At), validator, "sent an unlogged header", slot.Round);
-            Require(_proposed.TryAdd(slot, message) || _proposed[slot].AsSpan().SequenceEqual(message), validator, "sent two headers", slot.Round);
+            Require(log.Headers.TryGetValue(slot, out var logged)
+                && validator.Log.IsDurable(logged.At), validator, "sent an unlogged header", slot.Round);
+            Require(_proposed.TryAdd(slot, message)
+                || _proposed[slot].AsSpan().SequenceEqual(message), validator, "sent two headers", slot.Round);
         }
         else if (message[0] == (byte)MessageKind.Share && Share.TryRead(message, cluster.Committee, out Share share))
         {
@@ -69,7 +72,8 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
         }
         else if (statement.Kind == Tag.Echo)
         {
-            bool holdsAll = log.Headers.TryGetValue(statement.Slot, out var header) && (header.Payload.IsEmpty || log.Payloads.Contains(header.Payload));
+            bool holdsAll = log.Headers.TryGetValue(statement.Slot, out var header)
+                && (header.Payload.IsEmpty || log.Payloads.Contains(header.Payload));
             Require(holdsAll, validator, "echoed a vertex that is not whole in its log", round);
             _echoers[statement.Slot] = _echoers.GetValueOrDefault(statement.Slot) | ValidatorSet.Of(validator.Id);
         }
@@ -79,13 +83,15 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
             for (int index = 0; index < statement.Support; index++)
             {
                 var leader = new Slot(round - 1, cluster.Schedule.Leader(round - 1, index));
-                Require(log.Headers.ContainsKey(leader) && MayBeCertified(leader), validator, "supported a leader that it cannot have delivered", round);
+                Require(log.Headers.ContainsKey(leader)
+                    && MayBeCertified(leader), validator, "supported a leader that it cannot have delivered", round);
             }
         }
     }
 
     private bool MayBeCertified(Slot slot) => cluster.Committee.IsQuorum(
-        _echoers.GetValueOrDefault(slot) | VirtualValidator.SetOf(cluster.Validators.Where(validator => validator.Adversary is not null)));
+        _echoers.GetValueOrDefault(slot) | VirtualValidator.SetOf(
+            cluster.Validators.Where(validator => validator.Adversary is not null)));
 
     private void OnSaid(VirtualValidator validator, Logged log, in Statement statement)
     {
@@ -96,7 +102,8 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
             Require(_said[(validator.Id, statement.Kind, place)] == statement, validator, "equivocated", round);
             return;
         }
-        bool isDurable = statement.Kind == Tag.Checkpoint || (log.Promises.TryGetValue(statement, out LogPosition at) && validator.Log.IsDurable(at));
+        bool isDurable = statement.Kind == Tag.Checkpoint
+            || (log.Promises.TryGetValue(statement, out LogPosition at) && validator.Log.IsDurable(at));
         Require(isDurable, validator, "said what its log could still lose", round);
         Round timedOut = statement.Kind == Tag.Vote ? round - 1 : round;
         if (_said.ContainsKey((validator.Id, Tag.Timeout, new Slot(timedOut, default)))

@@ -1,6 +1,8 @@
 namespace Angelfish.Simulation;
 
-/// <summary>One seed: phases of random faults under load, and then a bare quorum is healed and must finish all its work.</summary>
+/// <summary>
+/// One seed: phases of random faults under load, and then a bare quorum is healed and must finish all its work.
+/// </summary>
 internal sealed class FuzzRun
 {
     private const int Phases = 6;
@@ -26,7 +28,8 @@ internal sealed class FuzzRun
 
     private Random Random => _cluster.Random;
 
-    private IEnumerable<VirtualValidator> Processes => _cluster.Validators.Concat(_cluster.Validators.Select(each => each.Twin).OfType<VirtualValidator>());
+    private IEnumerable<VirtualValidator> Processes =>
+        _cluster.Validators.Concat(_cluster.Validators.Select(each => each.Twin).OfType<VirtualValidator>());
 
     /// <summary>Throws at the first breach.</summary>
     public void Run()
@@ -47,8 +50,11 @@ internal sealed class FuzzRun
         Finish(HealBareQuorum());
         foreach (VirtualValidator validator in _honest)
         {
-            foreach ((ValidatorId peer, Misbehaviour what) in validator.Reports.Where(report => _honest.Any(each => each.Id == report.Peer)))
+            foreach ((ValidatorId peer, Misbehaviour what) in validator.Reports.Where(
+                report => _honest.Any(each => each.Id == report.Peer)))
+            {
                 throw new InvariantException(validator, $"blamed honest validator {peer}: {what}");
+            }
         }
     }
 
@@ -132,7 +138,8 @@ internal sealed class FuzzRun
             if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.CommitIndex >= last), limit))
                 return;
         }
-        throw new InvariantException("a healed quorum did not order all its transactions: " + string.Join("; ", healed.Select(each =>
+        throw new InvariantException(
+            "a healed quorum did not order all its transactions: " + string.Join("; ", healed.Select(each =>
             $"{each.Id} is in round {each.Replica?.Round} at {each.Replica?.Position.Round} with commit {each.CommitIndex}{(each.IsSettled ? "" : ", unsettled")}")));
     }
 }

@@ -13,7 +13,8 @@ internal static class FuzzSetup
         int size = usesRealSignatures ? 4 : random.Pick(4, 4, 4, 4, 4, 4, 7, 7, 7, 10);
         bool hasEqualStakes = random.Next(3) > 0;
         long[] stakes = [.. Enumerable.Range(0, size).Select(_ => hasEqualStakes ? 1L : random.Next(1, 6))];
-        (int leaders, int depth, int slowest) = (random.Pick(1, 1, 2, size), random.Pick(4, 4, 6, 16, 64), random.Pick(5, 20, 50));
+        (int leaders, int depth, int slowest) =
+            (random.Pick(1, 1, 2, size), random.Pick(4, 4, 6, 16, 64), random.Pick(5, 20, 50));
         ReplicaSettings[] settings = [.. stakes.Select(_ => RandomSettings(random, slowest))];
         var cluster = new VirtualCluster(new ClusterOptions
         {

@@ -13,7 +13,9 @@ internal sealed record Experiment
 
     public ReplicaSettings Settings { get; init; } = new();
 
-    /// <summary>Transactions a second over all validators. Without it, every proposer always has <see cref="AlwaysReady"/>.</summary>
+    /// <summary>
+    /// Transactions a second over all validators. Without it, every proposer always has <see cref="AlwaysReady"/>.
+    /// </summary>
     public double? Rate { get; init; }
 
     public int AlwaysReady { get; init; } = 1;
@@ -42,10 +44,18 @@ internal sealed record Experiment
         VirtualCluster cluster = CreateCluster();
         VirtualValidator[] live = cluster.Validators[..^Crashed];
         if (!cluster.Committee.IsQuorum(VirtualValidator.SetOf(live)))
-            throw new InvalidDataException($"{live.Length} of {Nodes} validators are no quorum, so nothing would commit; lower --crashed");
+        {
+            throw new InvalidDataException(
+                $"{live.Length} of {Nodes} validators are no quorum, so nothing would commit; lower --crashed");
+        }
+
         VirtualValidator[] loaded = cluster.Validators[..^Math.Max(Crashed, Slow)];
         foreach (VirtualValidator validator in loaded)
-            (validator.Source.Rate, validator.Source.AlwaysReady) = Rate is double rate ? (rate / loaded.Length, 0) : (0, AlwaysReady);
+        {
+            (validator.Source.Rate, validator.Source.AlwaysReady) = Rate is double rate
+                ? (rate / loaded.Length, 0)
+                : (0, AlwaysReady);
+        }
 
         var meter = new Meter(cluster, live);
         SlowShareMeter? slowShare = Slow > 0 ? new SlowShareMeter(cluster, Slow) : null;
@@ -60,7 +70,8 @@ internal sealed record Experiment
     {
         while (cluster.Time.Now < end)
         {
-            cluster.Time.RunUntil(() => false, new TimeSpan(Math.Min((end - cluster.Time.Now).Ticks, TimeSpan.TicksPerSecond / 10)));
+            cluster.Time.RunUntil(
+                () => false, new TimeSpan(Math.Min((end - cluster.Time.Now).Ticks, TimeSpan.TicksPerSecond / 10)));
             onProgress?.Invoke(cluster.Time.Now);
         }
     }

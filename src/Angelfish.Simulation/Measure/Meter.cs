@@ -2,7 +2,8 @@ namespace Angelfish.Simulation;
 
 /// <summary>Means over the measured time. A latency is null if nothing was committed.</summary>
 internal sealed record Measurement(
-    double? VertexLatencyMs, double? EndToEndLatencyMs, double TransactionsPerSecond, double? RoundMs, double? BytesPerRound, long Commits)
+    double? VertexLatencyMs, double? EndToEndLatencyMs, double TransactionsPerSecond, double? RoundMs, double? BytesPerRound,
+    long Commits)
 {
     /// <summary>The share of slow validators' votes and vertices that were among the first quorum of their round.</summary>
     public double? SlowShare { get; init; }
@@ -25,7 +26,8 @@ internal sealed class Meter : Observer
     }
 
     private (TimeSpan Time, double Round, long Bytes, long Commits) Counters => (
-        _cluster.Time.Now, _live.Average(validator => validator.Replica?.Round.Value ?? 0), _cluster.Network.BytesSent, _cluster.Agreement.Log.Count);
+        _cluster.Time.Now, _live.Average(validator => validator.Replica?.Round.Value ?? 0), _cluster.Network.BytesSent,
+        _cluster.Agreement.Log.Count);
 
     public void Begin() => _begin = Counters;
 
@@ -58,7 +60,8 @@ internal sealed class Meter : Observer
             TransactionSource source = _cluster.Validators[slot.Author.Value].Source;
             TimeSpan arrival = run.Count > 0 && source.Rate > 0 ? source.ArrivalOf(run.First + ((run.Count - 1) / 2.0)) : sentAt;
             _vertices = (_vertices.Milliseconds + (now - sentAt).TotalMilliseconds, _vertices.Count + 1);
-            _transactions = (_transactions.Milliseconds + (run.Count * (now - arrival).TotalMilliseconds), _transactions.Count + run.Count);
+            _transactions =
+                (_transactions.Milliseconds + (run.Count * (now - arrival).TotalMilliseconds), _transactions.Count + run.Count);
         }
     }
 

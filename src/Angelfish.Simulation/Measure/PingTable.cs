@@ -2,10 +2,15 @@ using System.Globalization;
 
 namespace Angelfish.Simulation;
 
-/// <summary>Round-trip times in milliseconds, from the region of each row to that of each column. Validators are dealt to the regions in turn.</summary>
+/// <summary>
+/// Round-trip times in milliseconds, from the region of each row to that of each column. Validators are dealt to the
+/// regions in turn.
+/// </summary>
 internal sealed class PingTable(double[][] pings)
 {
-    /// <summary>The Angelfish paper's measurements between us-east1, us-west1, europe-west1, europe-north1 and asia-northeast1.</summary>
+    /// <summary>
+    /// The Angelfish paper's measurements between us-east1, us-west1, europe-west1, europe-north1 and asia-northeast1.
+    /// </summary>
     public static PingTable Gcp5 { get; } = new(
     [
         [0.70, 63.95, 93.05, 115.44, 157.61],
@@ -15,7 +20,8 @@ internal sealed class PingTable(double[][] pings)
         [167.57, 89.60, 228.51, 249.32, 0.67],
     ]);
 
-    public TimeSpan Ping(ValidatorId from, ValidatorId to) => TimeSpan.FromMilliseconds(pings[from.Value % pings.Length][to.Value % pings.Length]);
+    public TimeSpan Ping(ValidatorId from, ValidatorId to) =>
+        TimeSpan.FromMilliseconds(pings[from.Value % pings.Length][to.Value % pings.Length]);
 
     /// <summary>
     /// Reads a square table whose cells are parted by commas, semicolons or tabs. Regions may be named in a first row and
@@ -36,21 +42,29 @@ internal sealed class PingTable(double[][] pings)
     private static IEnumerable<(int, string[])> Rows(string text) => text.ReplaceLineEndings("\n").Split('\n')
         .Select((line, index) => (Line: index + 1, Text: line.Trim().TrimEnd(',', ';')))
         .Where(line => line.Text.Length > 0 && line.Text[0] != '#')
-        .Select(line => (line.Line, line.Text.Split(SeparatorOf(line.Text)).Select(cell => cell.Trim().Trim('"').Trim()).ToArray()));
+        .Select(
+            line => (line.Line, line.Text.Split(SeparatorOf(line.Text)).Select(cell => cell.Trim().Trim('"').Trim()).ToArray()));
 
-    private static char SeparatorOf(string line) => line.Contains(';', StringComparison.Ordinal) ? ';' : line.Contains('\t', StringComparison.Ordinal) ? '\t' : ',';
+    private static char SeparatorOf(string line) =>
+        line.Contains(';', StringComparison.Ordinal) ? ';' : line.Contains('\t', StringComparison.Ordinal) ? '\t' : ',';
 
     private static bool IsNumber(string cell) => double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out _);
 
     private static double[] ReadRow(int line, string[] cells, int regions)
     {
         if (cells.Length != regions)
-            throw new FormatException($"line {line} has {cells.Length} pings, but there are {regions} rows; the table must be square");
+        {
+            throw new FormatException(
+                $"line {line} has {cells.Length} pings, but there are {regions} rows; the table must be square");
+        }
+
         return
         [
-            .. cells.Select(cell => IsNumber(cell) && double.Parse(cell, CultureInfo.InvariantCulture) is > 0 and <= 60_000 and double ping
+            .. cells.Select(
+                cell => IsNumber(cell) && double.Parse(cell, CultureInfo.InvariantCulture) is > 0 and <= 60_000 and double ping
                 ? ping
-                : throw new FormatException($"line {line}: '{cell}' is not a ping; write milliseconds above 0, with a decimal point")),
+                : throw new FormatException(
+                    $"line {line}: '{cell}' is not a ping; write milliseconds above 0, with a decimal point")),
         ];
     }
 }

@@ -1,6 +1,9 @@
 namespace Angelfish.Simulation;
 
-/// <summary>Notes, at each validator that is not slow, whose bare votes and certified vertices are the first quorum of each round.</summary>
+/// <summary>
+/// Notes, at each validator that is not slow, whose bare votes and certified vertices are the first quorum of each
+/// round.
+/// </summary>
 internal sealed class SlowShareMeter : Observer
 {
     private readonly VirtualCluster _cluster;
@@ -17,7 +20,8 @@ internal sealed class SlowShareMeter : Observer
             watcher.OnReceiving = (sender, message) => OnReceiving(watcher, sender, message);
     }
 
-    public double? Share => _first.Values.Where(set => _cluster.Committee.IsQuorum(set)).Average(set => (double?)(set & _slow).Count / _slow.Count);
+    public double? Share =>
+        _first.Values.Where(set => _cluster.Committee.IsQuorum(set)).Average(set => (double?)(set & _slow).Count / _slow.Count);
 
     public override void OnLogged(VirtualValidator validator, RecordKind kind, byte[] record, LogPosition at)
     {
@@ -30,7 +34,8 @@ internal sealed class SlowShareMeter : Observer
 
     private void OnReceiving(VirtualValidator watcher, ValidatorId sender, byte[] message)
     {
-        if (message is [(byte)MessageKind.Share, (byte)Tag.Vote, ..] && Protocol.Share.TryRead(message, _cluster.Committee, out Share vote)
+        if (message is [(byte)MessageKind.Share, (byte)Tag.Vote, ..]
+            && Protocol.Share.TryRead(message, _cluster.Committee, out Share vote)
             && !vote.Statement.Announces)
         {
             Count(watcher, new Slot(vote.Statement.Round, sender));

@@ -18,7 +18,8 @@ internal static class PaperEvaluation
     /// <summary>The paper's rules wait for a complete round before voting, and for the whole of a 5 s timeout.</summary>
     public static IReadOnlyList<(string Name, ReplicaSettings Settings)> Rules { get; } =
     [
-        ("the paper's rules", new ReplicaSettings { EarlyVote = false, ImmediateTimeout = false, Timeout = TimeSpan.FromSeconds(5) }),
+        ("the paper's rules",
+            new ReplicaSettings { EarlyVote = false, ImmediateTimeout = false, Timeout = TimeSpan.FromSeconds(5) }),
         ("our defaults", new ReplicaSettings()),
     ];
 
@@ -27,7 +28,8 @@ internal static class PaperEvaluation
     {
         // The paper's machines have 16 cores, of which the node would use four, and 16 Gbit/s.
         basis = basis with { Costs = new MachineCosts { LinkBitsPerSecond = 16e9 } };
-        return [ProposeRates(basis), VotesAgainstEmptyVertices(basis), Leaders(basis), Slow(basis), Crashed(basis), Parents(basis), Bytes(basis)];
+        return [ProposeRates(basis), VotesAgainstEmptyVertices(basis), Leaders(basis), Slow(basis), Crashed(basis),
+            Parents(basis), Bytes(basis)];
     }
 
     private static Experiment With(this Experiment experiment, ProposePolicy policy, double rate) =>
@@ -60,14 +62,17 @@ internal static class PaperEvaluation
     private static Figure Leaders(Experiment basis)
     {
         int[] counts = [.. new[] { 1, basis.Nodes / 5, 2 * basis.Nodes / 5, basis.Nodes }.Where(count => count > 0).Distinct()];
-        IEnumerable<Trial> Series(string name, double rate, int lingerMs) => counts.Select(count => new Trial(name, count, basis with
-        {
-            Leaders = count,
-            Rate = 25_000,
-            Settings = basis.Settings with { ProposeRate = rate, Linger = TimeSpan.FromMilliseconds(count > 1 ? lingerMs : 0) },
-        }));
+        IEnumerable<Trial> Series(string name, double rate, int lingerMs) =>
+            counts.Select(count => new Trial(name, count, basis with
+            {
+                Leaders = count,
+                Rate = 25_000,
+                Settings = basis.Settings with { ProposeRate = rate, Linger = TimeSpan.FromMilliseconds(count > 1 ? lingerMs : 0) },
+            }));
 
-        return new("leaders", "Several leaders a round, at 25,000 tx/s", new Axis("leaders per round", (x, _) => x), [VertexLatency, EndToEnd],
+        return new(
+            "leaders", "Several leaders a round, at 25,000 tx/s", new Axis("leaders per round", (x, _) => x),
+            [VertexLatency, EndToEnd],
             [.. Series("no linger", 1, 0), .. Series("linger 100 ms", 1, 100), .. Series("no linger, rate 0.4", 0.4, 0)]);
     }
 
@@ -75,7 +80,10 @@ internal static class PaperEvaluation
     {
         int[] delays = [0, 50, 100, 150];
         IEnumerable<Trial> Series(string name, ProposePolicy policy) => delays.Select(delay => new Trial(
-            name, delay, basis.With(policy, 1) with { Slow = Faulty(basis), SlowDelay = TimeSpan.FromMilliseconds(delay), AlwaysReady = 1000 }));
+            name, delay,
+            basis.With(
+                policy, 1) with
+            { Slow = Faulty(basis), SlowDelay = TimeSpan.FromMilliseconds(delay), AlwaysReady = 1000 }));
 
         return new("slow", $"{Faulty(basis)} slow validators that never lead", new Axis("added delay, ms", (x, _) => x),
             [new Axis("% of theirs in the first quorum", (_, result) => 100 * result.SlowShare)],
@@ -87,7 +95,10 @@ internal static class PaperEvaluation
         "crashed", $"{Faulty(basis)} of {basis.Nodes} crashed", Throughput, [VertexLatency],
         [
             .. Loads("none crashed", basis, 30, 100),
-            .. Loads($"{Faulty(basis)} crashed", basis with { Crashed = Faulty(basis), Duration = (basis.Settings.ImmediateTimeout ? 5 : 50) * basis.Duration }, 30, 100),
+            .. Loads(
+                $"{Faulty(basis)} crashed",
+                basis with { Crashed = Faulty(basis), Duration = (basis.Settings.ImmediateTimeout ? 5 : 50) * basis.Duration },
+                30, 100),
         ]);
 
     private static Figure Parents(Experiment basis)
@@ -97,7 +108,8 @@ internal static class PaperEvaluation
         [
             .. waits.SelectMany(wait => Loads(
                 $"wait {wait} ms",
-                basis with { Nodes = 10, Duration = 10 * basis.Duration, Settings = basis.Settings with { ParentWait = TimeSpan.FromMilliseconds(wait) } },
+                basis with { Nodes = 10, Duration = 10 * basis.Duration,
+                    Settings = basis.Settings with { ParentWait = TimeSpan.FromMilliseconds(wait) } },
                 10, 30, 100)),
         ]);
     }
@@ -105,8 +117,14 @@ internal static class PaperEvaluation
     private static Figure Bytes(Experiment basis)
     {
         double[] rates = [0, 0.2, 0.4, 0.7, 1];
-        return new("bytes", "Bytes per round, with one transaction a vertex", new Axis("proposers per round, besides the leader", (x, _) => x),
+        return new(
+            "bytes", "Bytes per round, with one transaction a vertex",
+            new Axis("proposers per round, besides the leader", (x, _) => x),
             [new Axis("MB per round, all links", (_, result) => result.BytesPerRound / 1e6)],
-            [.. rates.Select(rate => new Trial("votes", Math.Round(rate * basis.Nodes), basis.With(ProposePolicy.Adaptive, rate) with { Costs = null }))]);
+            [.. rates.Select(
+                rate =>
+                    new Trial(
+                        "votes", Math.Round(rate * basis.Nodes),
+                        basis.With(ProposePolicy.Adaptive, rate) with { Costs = null }))]);
     }
 }

@@ -23,7 +23,9 @@ internal static class Plot
     {
         (int width, int height) = (PanelWidth * rows[0].Length, 60 + (PanelHeight * rows.Length));
         XElement svg = Element("svg", ("width", width), ("height", height), ("font-family", "sans-serif"), ("font-size", 12));
-        svg.Add(Element("rect", ("width", width), ("height", height), ("fill", "white")), Text(title, 12, 20, "start", ("font-size", 15)));
+        svg.Add(
+            Element("rect", ("width", width), ("height", height), ("fill", "white")),
+            Text(title, 12, 20, "start", ("font-size", 15)));
         int x = 12;
         foreach ((int index, Line line) in rows[0][0].Lines.Index())
         {
@@ -33,7 +35,8 @@ internal static class Plot
         foreach ((int row, Panel[] panels) in rows.Index())
         {
             (double X, double Y)[] points = [(0, 0), .. panels.SelectMany(panel => panel.Lines).SelectMany(line => line.Points)];
-            double[] xs = Ticks(points.Max(point => point.X)), ys = Ticks(Math.Min(panels[0].MostY, points.Max(point => point.Y)));
+            double[] xs = Ticks(points.Max(point => point.X)),
+            ys = Ticks(Math.Min(panels[0].MostY, points.Max(point => point.Y)));
             foreach ((int column, Panel panel) in panels.Index())
                 svg.Add(Draw(panel, xs, ys, $"translate({70 + (PanelWidth * column)} {85 + (PanelHeight * row)})"));
         }
@@ -55,12 +58,15 @@ internal static class Plot
 
         // A nested viewport cuts off the lines that leave the scale.
         XElement lines = Element(
-            "svg", ("x", -5), ("y", -5), ("width", Width + 10), ("height", Height + 10), ("viewBox", $"-5 -5 {Width + 10} {Height + 10}"));
+            "svg", ("x", -5), ("y", -5), ("width", Width + 10), ("height", Height + 10),
+            ("viewBox", $"-5 -5 {Width + 10} {Height + 10}"));
         foreach ((int index, Line line) in panel.Lines.Index())
         {
             string points = string.Join(' ', line.Points.Select(point => $"{Across(point.X)},{Up(point.Y)}"));
             lines.Add(
-                Element("polyline", ("points", points), ("fill", "none"), ("stroke", Colours[index % Colours.Length]), ("stroke-width", 1.5)),
+                Element(
+                    "polyline", ("points", points), ("fill", "none"), ("stroke", Colours[index % Colours.Length]),
+                    ("stroke-width", 1.5)),
                 line.Points.Select(point => Dot(Across(point.X), Up(point.Y), index)));
         }
         group.Add(lines);

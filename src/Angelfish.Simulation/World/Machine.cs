@@ -38,7 +38,10 @@ internal sealed record MachineCosts
     public double IngressNanosecondsPerByte { get; init; } = 0.25;
 }
 
-/// <summary>One validator's cores, link and disk. Each method books some work and says when it is done, so queues form by themselves.</summary>
+/// <summary>
+/// One validator's cores, link and disk. Each method books some work and says when it is done, so queues form by
+/// themselves.
+/// </summary>
 internal sealed class Machine
 {
     private readonly MachineCosts _costs;
@@ -93,7 +96,8 @@ internal sealed class Machine
     public TimeSpan Verify(Certificate certificate)
     {
         double first = _signatures.IsBusy(Now) ? _costs.VerifyInBatchMicroseconds : _costs.VerifyAloneMicroseconds;
-        double rest = ((certificate.Groups.Length - 1) * _costs.VerifyInBatchMicroseconds) + (certificate.Signers.Count * _costs.PerSignerMicroseconds);
+        double rest =
+            ((certificate.Groups.Length - 1) * _costs.VerifyInBatchMicroseconds) + (certificate.Signers.Count * _costs.PerSignerMicroseconds);
         return At(_signatures.Book(Now, 1e3 * (first + rest), isBulk: false));
     }
 

@@ -1,6 +1,7 @@
 namespace Angelfish.Simulation;
 
-internal sealed record VirtualCommit(OutputRecord Record, IReadOnlyList<OutputVertex> Vertices, IReadOnlyList<TransactionRun> Transactions);
+internal sealed record VirtualCommit(
+    OutputRecord Record, IReadOnlyList<OutputVertex> Vertices, IReadOnlyList<TransactionRun> Transactions);
 
 /// <summary>Watches the honest validators from outside, to check them or to measure them.</summary>
 internal abstract class Observer

@@ -60,7 +60,9 @@ internal sealed class IdealSigner(ValidatorId self) : ISigner
     private static ulong HashOf(in Statement statement)
     {
         Digest digest = statement.Digest;
-        ulong hash = Mix(Mix((ulong)statement.Round.Value) + (ulong)(((int)statement.Kind << 20) | (statement.Support << 1)) + (statement.Announces ? 1UL : 0));
+        ulong hash = Mix(
+            Mix((ulong)statement.Round.Value) + (ulong)(
+                ((int)statement.Kind << 20) | (statement.Support << 1)) + (statement.Announces ? 1UL : 0));
         foreach (ulong word in MemoryMarshal.Cast<byte, ulong>((ReadOnlySpan<byte>)digest))
             hash = Mix(hash + word);
         return hash;

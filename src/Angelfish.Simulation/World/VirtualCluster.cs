@@ -43,7 +43,8 @@ internal sealed class VirtualCluster
     {
         Options = options;
         Random = new Random(options.Seed);
-        Member[] members = [.. options.Stakes.Select((stake, id) => new Member(stake, !options.MayNotLead.Contains(id), [(byte)id], [(byte)id]))];
+        Member[] members = [.. options.Stakes.Select(
+            (stake, id) => new Member(stake, !options.MayNotLead.Contains(id), [(byte)id], [(byte)id]))];
         Committee = new Committee(members, options.Rules with { ScheduleSeed = Digest.Of(BitConverter.GetBytes(options.Seed)) });
         Schedule = new Schedule(Committee);
         _keys = options.UsesRealSignatures ? [.. members.Select(member => SecretKey.FromSeed(Digest.Of(member.SigningKey)))] : [];

@@ -40,13 +40,16 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     {
         byte[] message = validator.Source.Take(maxBytes / _transactionBytes).Write(slot, _transactionBytes, out PayloadInfo info);
         validator.Machine?.Seal(info.Size);
-        return new StoredPayload(info, Append(RecordKind.Payload, info.Write(new WireWriter(PayloadInfo.Bytes)).Written, message));
+        return new StoredPayload(
+            info, Append(RecordKind.Payload, info.Write(new WireWriter(PayloadInfo.Bytes)).Written, message));
     }
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
     {
         CountEffect();
-        byte[] record = kind == RecordKind.Message && head[0] == (byte)MessageKind.Header ? cluster.Intern(new Header(head)) : [.. head, .. tail];
+        byte[] record = kind == RecordKind.Message && head[0] == (byte)MessageKind.Header
+            ? cluster.Intern(new Header(head))
+            : [.. head, .. tail];
         validator.Machine?.Append(kind == RecordKind.Payload ? PayloadInfo.Read(head).Size : record.Length);
         LogPosition at = validator.Log.Append(kind, record);
         OnLogged(kind, record, at);
@@ -86,9 +89,11 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         cluster.Network.Send(validator, reached, bytes);
     }
 
-    public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) => Send(recipients, _archive.Stored(record, slot));
+    public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) =>
+        Send(recipients, _archive.Stored(record, slot));
 
-    public void SendArchived(ValidatorId recipient, in Fetch fetch) => Send(ValidatorSet.Of(recipient), _archive.Answer(fetch, CommitIndex));
+    public void SendArchived(ValidatorId recipient, in Fetch fetch) =>
+        Send(ValidatorSet.Of(recipient), _archive.Answer(fetch, CommitIndex));
 
     public void Output(ReadOnlySpan<byte> record, LogPosition at)
     {
@@ -112,8 +117,12 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     public TimeSpan LastHeard(ValidatorId peer)
     {
         VirtualNetwork network = cluster.Network;
-        if (network.HasKeepAlives && cluster.Validators[peer.Value].Replica is not null && network.CanReach?.Invoke(peer, validator.Id) != false)
+        if (network.HasKeepAlives && cluster.Validators[peer.Value].Replica is not null
+            && network.CanReach?.Invoke(peer, validator.Id) != false)
+        {
             validator.LastHeard[peer.Value] = cluster.Time.Now;
+        }
+
         return validator.LastHeard[peer.Value];
     }
 
@@ -134,7 +143,8 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
             throw new CrashException();
     }
 
-    private TimeSpan AfterSomeWork() => cluster.Time.Now + new TimeSpan(cluster.Random.NextInt64(cluster.Options.MaxWork.Ticks + 1));
+    private TimeSpan AfterSomeWork() =>
+        cluster.Time.Now + new TimeSpan(cluster.Random.NextInt64(cluster.Options.MaxWork.Ticks + 1));
 
     private void Flush(LogPosition end)
     {

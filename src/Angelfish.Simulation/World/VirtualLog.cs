@@ -22,7 +22,8 @@ internal sealed class VirtualLog : IOutputLog
         return new LogPosition(_records.Count);
     }
 
-    public ArraySegment<byte> ReadMessage(LogPosition position) => Read(position, out RecordKind kind)[Protocol.Records.MessageAt(kind)..];
+    public ArraySegment<byte> ReadMessage(LogPosition position) =>
+        Read(position, out RecordKind kind)[Protocol.Records.MessageAt(kind)..];
 
     public OutputRecord ReadCommit(long index, List<OutputVertex> vertices)
     {

@@ -45,7 +45,8 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
     {
         bool isBulk = PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix);
         int bytes = sizeof(int) + (isBulk ? PayloadPrefix.Bytes + prefix.PlainSize : message.Length);
-        (TimeSpan first, TimeSpan last) = sender.Machine?.Send(bytes, recipients.Count, isBulk) ?? (cluster.Time.Now, cluster.Time.Now);
+        (TimeSpan first, TimeSpan last) = sender.Machine?.Send(bytes, recipients.Count, isBulk)
+            ?? (cluster.Time.Now, cluster.Time.Now);
         var transfer = new Transfer(bytes, last - first);
         BytesSent += (long)bytes * recipients.Count;
         foreach (ValidatorId recipient in recipients & sender.Audience)
@@ -64,7 +65,8 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
 
     /// <summary>Sends what no replica has made, in a Byzantine validator's name.</summary>
     public void Inject(ValidatorId sender, ValidatorId recipient, byte[] message) =>
-        Pass(new Envelope(sender, recipient, message, cluster.Options.Delay(sender, recipient, cluster.Random)), cluster.Time.Now, default);
+        Pass(new Envelope(sender, recipient, message, cluster.Options.Delay(sender, recipient, cluster.Random)), cluster.Time.Now,
+            default);
 
     private void Pass(Envelope envelope, TimeSpan departure, Transfer transfer)
     {
@@ -129,5 +131,6 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
     /// <summary>What a machine has yet to be charged for.</summary>
     private readonly record struct Transfer(int Bytes, TimeSpan Duration);
 
-    private readonly record struct Delivery(VirtualValidator Target, byte[] Message, int Life, ValidatorId Sender, Transfer Transfer);
+    private readonly record struct Delivery(
+        VirtualValidator Target, byte[] Message, int Life, ValidatorId Sender, Transfer Transfer);
 }

@@ -52,7 +52,8 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
     /// <summary>Sees each message just before the replica does.</summary>
     public Action<ValidatorId, byte[]>? OnReceiving { get; set; }
 
-    public static ValidatorSet SetOf(IEnumerable<VirtualValidator> validators) => ValidatorSet.Of(validators.Select(each => each.Id));
+    public static ValidatorSet SetOf(IEnumerable<VirtualValidator> validators) =>
+        ValidatorSet.Of(validators.Select(each => each.Id));
 
     public void Start()
     {
@@ -87,7 +88,9 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
         return Source.Submit();
     }
 
-    /// <summary>Hands a message to the replica. Returns true for the first since the last <see cref="Step"/>, which must follow.</summary>
+    /// <summary>
+    /// Hands a message to the replica. Returns true for the first since the last <see cref="Step"/>, which must follow.
+    /// </summary>
     public bool Receive(ValidatorId sender, byte[] message)
     {
         if (Replica is not Replica replica)
@@ -96,10 +99,15 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
         OnReceiving?.Invoke(sender, message);
         try
         {
-            if (message[0] == (byte)MessageKind.Payload && PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix))
+            if (message[0] == (byte)MessageKind.Payload
+                && PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix))
+            {
                 replica.OnPayload(sender, prefix.Slot, TransactionRun.Describe(message, prefix), message);
+            }
             else
+            {
                 replica.OnMessage(sender, message);
+            }
         }
         catch (CrashException)
         {

@@ -63,7 +63,8 @@ internal sealed unsafe class Connection : IDisposable
         : new TimeSpan((long)(_native->ExpiryNanoseconds / TimeSpan.NanosecondsPerTick) + 1);
 
     /// <summary>Dials when <paramref name="packet"/> is the default span. Fails for a packet that opens no connection.</summary>
-    public bool TryOpen(Endpoint endpoint, in NativeAddress remote, int dialled, ReadOnlySpan<byte> packet, long route, TimeSpan now)
+    public bool TryOpen(
+        Endpoint endpoint, in NativeAddress remote, int dialled, ReadOnlySpan<byte> packet, long route, TimeSpan now)
     {
         _native = Shim.NewConnection(endpoint.Native, remote, packet, packet.Length, route, _handle, Shim.Nanoseconds(now));
         (Route, FirstRoute, Dialled, Remote, Closing) = (route, route, dialled, remote, CloseCode.None);

@@ -57,7 +57,9 @@ internal sealed class ConnectionTable : IDisposable
             connection.Dispose();
     }
 
-    /// <summary>The destination id follows the first byte in a short header, and the version and its length in a long one.</summary>
+    /// <summary>
+    /// The destination id follows the first byte in a short header, and the version and its length in a long one.
+    /// </summary>
     private static bool TryReadRoute(ReadOnlySpan<byte> packet, out long route) =>
         MemoryMarshal.TryRead(packet[Math.Min(packet.Length, (packet[0] & 0x80) == 0 ? 1 : 6)..], out route);
 

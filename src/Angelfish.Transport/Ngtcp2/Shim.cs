@@ -137,14 +137,16 @@ internal static unsafe partial class Shim
 
     [LibraryImport(Library, EntryPoint = "af_connection_new")]
     public static partial ConnectionState* NewConnection(
-        NativeEndpoint* endpoint, in NativeAddress remote, ReadOnlySpan<byte> packet, nint length, long route, nint owner, long now);
+        NativeEndpoint* endpoint, in NativeAddress remote, ReadOnlySpan<byte> packet, nint length, long route, nint owner,
+        long now);
 
     [LibraryImport(Library, EntryPoint = "af_connection_read")]
     public static partial void Read(ConnectionState* connection, ReadOnlySpan<byte> packet, nint length, long now);
 
     [LibraryImport(Library, EntryPoint = "af_connection_write")]
     public static partial void Write(
-        ConnectionState* connection, Span<NativeBytes> control, nint controlCount, Span<NativeBytes> bulk, nint bulkCount, long now);
+        ConnectionState* connection, Span<NativeBytes> control, nint controlCount, Span<NativeBytes> bulk, nint bulkCount,
+        long now);
 
     [LibraryImport(Library, EntryPoint = "af_connection_credit")]
     public static partial void Credit(ConnectionState* connection, Lane lane, long streamBytes, long connectionBytes);

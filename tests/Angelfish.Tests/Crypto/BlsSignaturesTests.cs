@@ -29,7 +29,8 @@ public class BlsSignaturesTests
     {
         var built = Build();
         Signer(0).Answer([built]);
-        SignatureCheck[] received = [.. Enumerable.Range(0, 2).Select(_ => new SignatureCheck(Golden.Committee) { Purpose = CheckPurpose.Received })];
+        SignatureCheck[] received =
+            [.. Enumerable.Range(0, 2).Select(_ => new SignatureCheck(Golden.Committee) { Purpose = CheckPurpose.Received })];
         Assert.True(received[0].Certificate.TryRead(built.Certificate.Write(new WireWriter(0))));
         received[1].Certificate.Add(Votes[0], SetOf(0, 1, 2, 3, 4));
         received[1].Certificate.Signature = built.Certificate.Signature;
@@ -37,7 +38,8 @@ public class BlsSignaturesTests
         Assert.Equal([true, false], received.Select(check => check.IsValid));
     }
 
-    private static BlsSignatures Signer(int id) => new(Golden.Committee.ChainId, [.. Keys.Select(key => key.PublicKey)], Keys[id]);
+    private static BlsSignatures Signer(int id) =>
+        new(Golden.Committee.ChainId, [.. Keys.Select(key => key.PublicKey)], Keys[id]);
 
     /// <summary>The shares are those of members 0, 2, 4, 1 and 3.</summary>
     private static SignatureCheck Build()

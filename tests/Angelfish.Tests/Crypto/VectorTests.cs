@@ -5,9 +5,11 @@ namespace Angelfish.Tests;
 /// <summary>Against values computed with other libraries.</summary>
 public class VectorTests
 {
-    private static readonly JsonElement Vectors = JsonElement.Parse(File.ReadAllText(Path.Combine(AppContext.BaseDirectory, "Vectors", "crypto.json")));
+    private static readonly JsonElement Vectors =
+        JsonElement.Parse(File.ReadAllText(Path.Combine(AppContext.BaseDirectory, "Vectors", "crypto.json")));
     private static readonly SecretKey[] Secrets = [.. All("keys").Select(key => SecretKey.TryRead(Hex(key, "secret")))];
-    private static readonly byte[][] Messages = [.. All("messages").Select(message => Convert.FromHexString(message.GetString()))];
+    private static readonly byte[][] Messages =
+        [.. All("messages").Select(message => Convert.FromHexString(message.GetString()))];
 
     [Fact]
     public void Public_keys_and_proofs_of_possession_match()
@@ -33,7 +35,8 @@ public class VectorTests
         var hasher = new MessageHasher();
         Assert.NotEmpty(All("signatures"));
         Assert.All(All("signatures"), each => Assert.Equal(
-            Hex(each, "signature"), Secrets[Number(each, "key")].Sign(hasher.Hash(Messages[Number(each, "message")])).Compress()));
+            Hex(each, "signature"),
+            Secrets[Number(each, "key")].Sign(hasher.Hash(Messages[Number(each, "message")])).Compress()));
     }
 
     [Fact]
@@ -68,7 +71,8 @@ public class VectorTests
 
     [Fact]
     public void Errors_that_cancel_are_both_found() =>
-        Assert.Equal([false, false], Verify([.. Vectors.GetProperty("cancelling_pair").GetProperty("items").EnumerateArray()], out _));
+        Assert.Equal(
+            [false, false], Verify([.. Vectors.GetProperty("cancelling_pair").GetProperty("items").EnumerateArray()], out _));
 
     [Fact]
     public void Keys_that_are_not_keys_are_refused()
@@ -86,9 +90,11 @@ public class VectorTests
     [Fact]
     public void Two_members_whose_keys_cancel_cannot_spoil_an_aggregate()
     {
-        var order = System.Numerics.BigInteger.Parse("52435875175126190479447740508185965837690552500527637822603658699938581184513", null);
+        var order = System.Numerics.BigInteger.Parse(
+            "52435875175126190479447740508185965837690552500527637822603658699938581184513", null);
         var secret = new System.Numerics.BigInteger(Secrets[0].ToBytes(), isUnsigned: true, isBigEndian: true);
-        SecretKey[] keys = [Secrets[0], SecretKey.TryRead((order - secret).ToByteArray(isUnsigned: true, isBigEndian: true)), Secrets[2]];
+        SecretKey[] keys =
+            [Secrets[0], SecretKey.TryRead((order - secret).ToByteArray(isUnsigned: true, isBigEndian: true)), Secrets[2]];
         var hasher = new MessageHasher();
         var (first, second) = (hasher.Hash([1]), hasher.Hash([2]));
         Assert.True(Signature.TryAggregate([keys[0].Sign(first), keys[1].Sign(first), keys[2].Sign(second)], out var sum));
@@ -107,7 +113,8 @@ public class VectorTests
         var cases = Vectors.GetProperty("blake3").GetProperty("cases").EnumerateArray().ToList();
         Assert.NotEmpty(cases);
         Assert.All(cases, each => Assert.Equal(
-            each.GetProperty("hash").GetString(), Digest.Of([.. Enumerable.Range(0, Number(each, "length")).Select(i => (byte)(i % 251))]).ToString()));
+            each.GetProperty("hash").GetString(),
+            Digest.Of([.. Enumerable.Range(0, Number(each, "length")).Select(i => (byte)(i % 251))]).ToString()));
     }
 
     private static bool[] Verify(JsonElement[] claims, out long pairings)

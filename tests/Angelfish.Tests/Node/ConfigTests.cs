@@ -18,7 +18,9 @@ public sealed class ConfigTests : IDisposable
         string path = _directory["committee.json"], text = File.ReadAllText(path);
         foreach (var encoding in new[] { Encoding.UTF8, Encoding.Unicode, Encoding.Latin1 })
         {
-            File.WriteAllText(path, "// é\n" + text.Replace("\n", "\r\n").Replace("127.0.0.1", "[::1]").Replace("gc_depth", "GC_Depth"), encoding);
+            File.WriteAllText(
+                path, "// é\n" + text.Replace("\n", "\r\n").Replace("127.0.0.1", "[::1]").Replace("gc_depth", "GC_Depth"),
+                encoding);
             Assert.Equal(committee.ChainId, CommitteeFile.Read(path).Committee.ChainId);
         }
     }
@@ -44,9 +46,13 @@ public sealed class ConfigTests : IDisposable
     [Fact]
     public void Settings_take_units()
     {
-        File.WriteAllText(_directory["node.json"], """{"version": 1, "timeout": "1.5s", "linger": 25, "queue_bytes": "8 MiB", "cores": [1, 0],}""");
+        File.WriteAllText(
+            _directory["node.json"],
+            """{"version": 1, "timeout": "1.5s", "linger": 25, "queue_bytes": "8 MiB", "cores": [1, 0],}""");
         var settings = NodeSettings.Read(_directory.Path);
-        Assert.Equal((1500, 25, 8 << 20), (settings.Replica.Timeout.TotalMilliseconds, settings.Replica.Linger.TotalMilliseconds, settings.QueueBytes));
+        Assert.Equal(
+            (1500, 25, 8 << 20),
+            (settings.Replica.Timeout.TotalMilliseconds, settings.Replica.Linger.TotalMilliseconds, settings.QueueBytes));
         Assert.Equal([1, 0], settings.Cores);
     }
 

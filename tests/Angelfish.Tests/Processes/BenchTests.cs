@@ -16,7 +16,9 @@ public class BenchTests
         Assert.All(
             ["committed_tx", "tx_per_second", "rounds_per_second", "node_cpu_seconds", "peak_rss_bytes"],
             (string name) => Assert.True(result.GetProperty(name).GetDouble() > 0, name));
-        Assert.All(["mean", "p50", "p99"], (string name) => Assert.True(result.GetProperty("latency_ms").GetProperty(name).GetDouble() > 0, name));
+        Assert.All(
+            ["mean", "p50", "p99"],
+            (string name) => Assert.True(result.GetProperty("latency_ms").GetProperty(name).GetDouble() > 0, name));
         Assert.Empty(Directory.GetFileSystemEntries(directory.Path));
     }
 
@@ -47,7 +49,9 @@ public class BenchTests
     public async Task Load_sends_its_rate_and_counts_a_stall_against_every_transaction_that_was_due()
     {
         using var cluster = await TestCluster.Started(1);
-        var loading = Cli.Json("load", "--to", $"{cluster.ClientPort(0)},{cluster.ClientPort(0)}", "--rate", "100", "--size", "100", "--duration", "4");
+        var loading = Cli.Json(
+            "load", "--to", $"{cluster.ClientPort(0)},{cluster.ClientPort(0)}", "--rate", "100", "--size", "100", "--duration",
+            "4");
         await Wait.Until(async () => await cluster.Status(0, "committed_transactions") > 0);
         cluster[0].Signal(19);
         await Task.Delay(5000);

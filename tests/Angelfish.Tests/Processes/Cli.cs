@@ -56,7 +56,8 @@ internal sealed class Cli : IDisposable
         return output;
     }
 
-    public static async Task<JsonElement> Json(params string[] arguments) => JsonElement.Parse(await Succeeds([.. arguments, "--json"]));
+    public static async Task<JsonElement> Json(params string[] arguments) =>
+        JsonElement.Parse(await Succeeds([.. arguments, "--json"]));
 
     /// <summary>Asserts a failure with a message for people, and no crash.</summary>
     public static async Task Fails(string cause, params string[] arguments)

@@ -17,7 +17,9 @@ public class ClientPortTests
         socket.Shutdown(SocketShutdown.Send);
         Assert.Equal(0, socket.Receive(new byte[1]));
         await Wait.Until(async () => await cluster.Status(0, "committed_transactions") == 3);
-        Assert.Equal(transactions.Select(each => Digest.Of(each)), (await cluster.Commits(0, "from=1")).SelectMany(commit => commit.Transactions));
+        Assert.Equal(
+            transactions.Select(each => Digest.Of(each)),
+            (await cluster.Commits(0, "from=1")).SelectMany(commit => commit.Transactions));
     }
 
     [Theory]
@@ -32,7 +34,8 @@ public class ClientPortTests
         await connection.Stream.WriteAsync(Golden.Bytes($"00000001 07 {length} 00*200000"));
         connection.Socket.Shutdown(SocketShutdown.Send);
         cluster.Promise((await connection.ReadReceiptsAsync(default)).First, [7]);
-        Assert.Contains(cause, (await Assert.ThrowsAsync<IOException>(async () => await connection.ReadReceiptsAsync(default))).Message);
+        Assert.Contains(
+            cause, (await Assert.ThrowsAsync<IOException>(async () => await connection.ReadReceiptsAsync(default))).Message);
         await Wait.Until(() => cluster[0].Errors.Contains(cause));
         await cluster.AssertReceiptsAreTheWholeLog();
     }
@@ -43,7 +46,9 @@ public class ClientPortTests
         using var cluster = await TestCluster.Init(2);
         await cluster.Start([0], "--queue-bytes", "64KiB");
         var submitting = Task.WhenAll(Enumerable.Range(0, 3).Select(client =>
-            cluster.Submit(0, Enumerable.Range(0, 1000).Select(i => (byte[])[(byte)client, .. BitConverter.GetBytes(i), .. new byte[10_000]]))));
+            cluster.Submit(
+                0, Enumerable.Range(0, 1000)
+                    .Select(i => (byte[])[(byte)client, .. BitConverter.GetBytes(i), .. new byte[10_000]]))));
         await Wait.Until(async () => await cluster.Status(0, "queued_bytes") >= 64 << 10);
         await Task.Delay(1000);
         Assert.InRange(await cluster.Status(0, "queued_bytes"), 64 << 10, 256 << 10);
@@ -61,13 +66,15 @@ public class ClientPortTests
         using var cluster = await TestCluster.Started(1);
         for (int client = 0; client < 1500; client++)
         {
-            using var leaving = await NodeConnection.OpenAsync(cluster.ClientPort(0), client % 4 == 0 ? ClientMode.Follow : ClientMode.Submit, 1L << 40, default);
+            using var leaving = await NodeConnection.OpenAsync(
+                cluster.ClientPort(0), client % 4 == 0 ? ClientMode.Follow : ClientMode.Submit, 1L << 40, default);
             if (client % 4 != 0)
                 await leaving.Stream.WriteAsync(Golden.Bytes("00000001 07"));
         }
         using var submitter = new Submitter(await NodeConnection.OpenAsync(cluster.ClientPort(0), ClientMode.Submit, 0, default));
         var receipt = await submitter.SubmitAsync(new byte[] { 8 }).WaitAsync(Wait.Limit);
-        Assert.Equal(Digest.Of([8]), (await cluster.Commits(0, $"from={receipt.Commit}&limit=1"))[0].Transactions[receipt.Position]);
+        Assert.Equal(
+            Digest.Of([8]), (await cluster.Commits(0, $"from={receipt.Commit}&limit=1"))[0].Transactions[receipt.Position]);
     }
 
     [Fact]
@@ -88,8 +95,10 @@ public class ClientPortTests
             ["\"@one\"", "\"--two\"", "\"three\"", "\"four\"", "4 bytes, 1b5b324a", "14 bytes, efbbbf74687265650d0a666f7572"],
             lines.Select(line => line.Split(": ")[1]));
         Assert.Equal(
-            await cluster.Http.GetStringAsync(cluster.Url(0, $"commits?from=1&limit={last}")), await Cli.Succeeds("tail", "--to", to, "--limit", last, "--json"));
-        Assert.Equal(6, (await Cli.Json("status", "--dir", cluster.NodeDirectory(0))).GetProperty("committed_transactions").GetInt32());
+            await cluster.Http.GetStringAsync(cluster.Url(0, $"commits?from=1&limit={last}")),
+            await Cli.Succeeds("tail", "--to", to, "--limit", last, "--json"));
+        Assert.Equal(
+            6, (await Cli.Json("status", "--dir", cluster.NodeDirectory(0))).GetProperty("committed_transactions").GetInt32());
     }
 
     [Fact]

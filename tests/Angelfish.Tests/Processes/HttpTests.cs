@@ -49,9 +49,12 @@ public class HttpTests
         await Wait.Until(async () => await cluster.Status(1, "committed_transactions") == 1);
     }
 
-    private static async Task<(int Status, JsonElement Body)> Send(TestCluster cluster, int node, string route, HttpContent content, bool isChunked = false)
+    private static async Task<(int Status, JsonElement Body)> Send(
+        TestCluster cluster, int node, string route, HttpContent content, bool isChunked = false)
     {
-        using var request = new HttpRequestMessage(content is null ? HttpMethod.Get : HttpMethod.Post, cluster.Url(node, route)) { Content = content };
+        using var request = new HttpRequestMessage(
+            content is null ? HttpMethod.Get : HttpMethod.Post, cluster.Url(node, route))
+        { Content = content };
         request.Headers.TransferEncodingChunked = isChunked;
         using var response = await cluster.Http.SendAsync(request);
         return ((int)response.StatusCode, JsonElement.Parse(await response.Content.ReadAsStringAsync()));

@@ -35,14 +35,18 @@ public class OrderingTests
     [Fact]
     public async Task Roles_on_two_pinned_loops_order_as_one_loop_does()
     {
-        var cores = Enumerable.Range(0, 64).Where(core => OperatingSystem.IsLinux() && (System.Diagnostics.Process.GetCurrentProcess().ProcessorAffinity >> core & 1) != 0).Take(2).ToList();
-        using var cluster = await TestCluster.Started(4, "--cores", string.Join(',', cores), "--durability", "os", "--udp-offload", "false");
+        var cores = Enumerable.Range(0, 64).Where(core => OperatingSystem.IsLinux()
+            && (System.Diagnostics.Process.GetCurrentProcess().ProcessorAffinity >> core & 1) != 0).Take(2).ToList();
+        using var cluster =
+            await TestCluster.Started(4, "--cores", string.Join(',', cores), "--durability", "os", "--udp-offload", "false");
         await SubmitEverywhere(cluster);
         await cluster.AssertReceiptsAreTheWholeLog();
 
-        var loops = Directory.GetDirectories($"/proc/{cluster[0].Id}/task").Select(task => File.ReadAllText($"{task}/status")).ToList();
+        var loops =
+            Directory.GetDirectories($"/proc/{cluster[0].Id}/task").Select(task => File.ReadAllText($"{task}/status")).ToList();
         Assert.All(cores.Index(), loop => Assert.Contains(
-            $"Cpus_allowed_list:\t{loop.Item}\n", loops.Single(status => status.StartsWith($"Name:\tloop-{loop.Index}\n", StringComparison.Ordinal))));
+            $"Cpus_allowed_list:\t{loop.Item}\n",
+            loops.Single(status => status.StartsWith($"Name:\tloop-{loop.Index}\n", StringComparison.Ordinal))));
     }
 
     [Theory]
@@ -56,7 +60,11 @@ public class OrderingTests
         {
             await cluster.Start([0, 1, 2, 3]);
             for (int batch = 0; batch < 12; batch++)
-                await Task.WhenAll(cluster.Running.Select(node => cluster.Submit(node, [[(byte)node, (byte)batch], new byte[5000]])));
+            {
+                await Task.WhenAll(
+                    cluster.Running.Select(node => cluster.Submit(node, [[(byte)node, (byte)batch], new byte[5000]])));
+            }
+
             await cluster.AssertReceiptsAreTheWholeLog();
             Assert.True(await cluster.Status(0, "floor") > 0);
             await Task.WhenAll(cluster.Running.ToList().Select(node => cluster.Stop(node, signal)));
@@ -101,7 +109,8 @@ public class OrderingTests
         byte[][] transactions =
         [
             .. sizes.Select(Noise), .. sizes.Select(size => new byte[size]),
-            .. Enumerable.Repeat("the same at every node"u8.ToArray(), 50), .. Enumerable.Range(0, 500).Select(_ => Noise(random.Next(1, 600))),
+            .. Enumerable.Repeat("the same at every node"u8.ToArray(), 50),
+            .. Enumerable.Range(0, 500).Select(_ => Noise(random.Next(1, 600))),
         ];
         random.Shuffle(transactions);
         return cluster.Submit(node, transactions);

@@ -6,7 +6,8 @@ public class SimTests
     [Fact]
     public async Task One_seed_gives_one_trace_in_any_process()
     {
-        async Task<string> Trace(int seed) => (await Cli.Json("sim", "fuzz", "--seeds", $"{seed}..{seed}")).GetProperty("trace").GetString();
+        async Task<string> Trace(int seed) =>
+            (await Cli.Json("sim", "fuzz", "--seeds", $"{seed}..{seed}")).GetProperty("trace").GetString();
         var run = new FuzzRun(7);
         run.Run();
         Assert.Equal([$"{run.Trace()}", $"{run.Trace()}"], [await Trace(7), await Trace(7)]);
@@ -25,9 +26,13 @@ public class SimTests
     {
         using var directory = new TemporaryDirectory();
         File.WriteAllText(directory["pings.csv"], "100\r\n", System.Text.Encoding.Unicode);
-        var result = await Cli.Json("sim", "--nodes", "4", "--network", directory["pings.csv"], "--leaders", "4", "--linger", "100", "--early-vote", "true");
+        var result = await Cli.Json(
+            "sim", "--nodes", "4", "--network", directory["pings.csv"], "--leaders", "4", "--linger", "100", "--early-vote",
+            "true");
         double Figure(string name) => result.GetProperty(name).GetDouble();
-        Assert.Equal((100, 150, 150, 40), (Figure("round_ms"), Figure("vertex_latency_ms"), Figure("end_to_end_latency_ms"), Figure("tx_per_second")));
+        Assert.Equal(
+            (100, 150, 150, 40),
+            (Figure("round_ms"), Figure("vertex_latency_ms"), Figure("end_to_end_latency_ms"), Figure("tx_per_second")));
         Assert.True(Figure("bytes_per_round") > 0 && result.GetProperty("logs_agree").GetBoolean());
     }
 

@@ -34,7 +34,8 @@ public class StartUpTests
         File.Delete(key);
         await RunFails(cluster, $"the {kind} key file {key} is missing");
         File.Copy(Path.Combine(cluster.NodeDirectory(1), $"{kind}.key"), key);
-        await RunFails(cluster, $"the {kind} key in {key} does not match that of member 0 in the committee file (it is member 1's)");
+        await RunFails(
+            cluster, $"the {kind} key in {key} does not match that of member 0 in the committee file (it is member 1's)");
         File.WriteAllText(key, """{"version": 1, "secret": "0123"}""");
         await RunFails(cluster, $"this is not a {kind} key");
     }
@@ -43,7 +44,8 @@ public class StartUpTests
     public async Task A_bad_proof_of_possession()
     {
         using var cluster = await TestCluster.Init(4);
-        cluster.EditCommittee(file => file["members"][2]["proof_of_possession"] = file["members"][1]["proof_of_possession"].DeepClone());
+        cluster.EditCommittee(
+            file => file["members"][2]["proof_of_possession"] = file["members"][1]["proof_of_possession"].DeepClone());
         await RunFails(cluster, "member 2's proof of possession does not verify");
     }
 
@@ -61,12 +63,14 @@ public class StartUpTests
         using var ours = await TestCluster.Init(2);
         using var theirs = await TestCluster.Init(2, ours.BasePort);
         await Task.WhenAll(ours.Start([0]), theirs.Start([1]));
-        await Wait.Until(() => ours[0].Errors.Contains("another committee") && theirs[1].Errors.Contains("another committee"), ours.Logs);
+        await Wait.Until(
+            () => ours[0].Errors.Contains("another committee") && theirs[1].Errors.Contains("another committee"), ours.Logs);
 
         await theirs.Stop(1, 15);
         ours.EditCommittee(file => file["gc_depth"] = 100);
         await ours.Start([1]);
-        await Wait.Until(() => ours[0].Errors.Contains("chain id differs") && ours[1].Errors.Contains("chain id differs"), ours.Logs);
+        await Wait.Until(
+            () => ours[0].Errors.Contains("chain id differs") && ours[1].Errors.Contains("chain id differs"), ours.Logs);
         Assert.Equal(0, await ours.Status(0, "peers_connected"));
     }
 

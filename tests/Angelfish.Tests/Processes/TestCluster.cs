@@ -31,7 +31,8 @@ internal sealed class TestCluster : IDisposable
     public static async Task<TestCluster> Init(int nodes, int? basePort = null, params string[] flags)
     {
         var cluster = new TestCluster(basePort ?? FreePorts.Take(3 * nodes));
-        await Cli.Succeeds(["init", "--dir", cluster.Directory, "--nodes", $"{nodes}", "--base-port", $"{cluster.BasePort}", .. flags]);
+        await Cli.Succeeds(
+            ["init", "--dir", cluster.Directory, "--nodes", $"{nodes}", "--base-port", $"{cluster.BasePort}", .. flags]);
         return cluster;
     }
 
@@ -83,7 +84,8 @@ internal sealed class TestCluster : IDisposable
         Assert.True(code == (signal == 9 ? 137 : 0), $"exit code {code}: {cli.Errors}");
     }
 
-    public async Task<long> Status(int node, string name) => JsonElement.Parse(await Http.GetStringAsync(Url(node, "status"))).GetProperty(name).GetInt64();
+    public async Task<long> Status(int node, string name) =>
+        JsonElement.Parse(await Http.GetStringAsync(Url(node, "status"))).GetProperty(name).GetInt64();
 
     public async Task<Socket> Connect(int node)
     {
@@ -121,7 +123,9 @@ internal sealed class TestCluster : IDisposable
         return commits;
     }
 
-    /// <summary>Every running node outputs one log, in which each receipt names its transaction and there are no others.</summary>
+    /// <summary>
+    /// Every running node outputs one log, in which each receipt names its transaction and there are no others.
+    /// </summary>
     public async Task AssertReceiptsAreTheWholeLog()
     {
         long last = _promised.Max(promise => promise.Receipt.Commit) + 3;
@@ -132,10 +136,17 @@ internal sealed class TestCluster : IDisposable
             Assert.Equal(Enumerable.Range(1, (int)last), log.Select(commit => (int)commit.Index));
             Assert.Equal(logs[0].Select(commit => commit.ChainHash), log.Select(commit => commit.ChainHash));
             Assert.Equal(_promised.Count, log.Sum(commit => commit.Transactions.Length));
-            Assert.All(_promised, promise => Assert.Equal(promise.Transaction, log[(int)promise.Receipt.Commit - 1].Transactions[promise.Receipt.Position]));
+            Assert.All(
+                _promised,
+                promise =>
+                    Assert.Equal(
+                        promise.Transaction, log[(int)promise.Receipt.Commit - 1].Transactions[promise.Receipt.Position]));
         }
         foreach (int node in Running)
-            Assert.Equal((_promised.Count, 0), (await Status(node, "committed_transactions"), await Status(node, "equivocations")));
+        {
+            Assert.Equal(
+                (_promised.Count, 0), (await Status(node, "committed_transactions"), await Status(node, "equivocations")));
+        }
     }
 
     public string Logs() => string.Concat(_running.Select(each => $"\nvalidator {each.Key}:\n{each.Value.Errors}"));

@@ -15,7 +15,8 @@ public class CommitteeTests
     [InlineData(256, 171, 86)]
     public void A_quorum_is_n_minus_f_and_a_witness_set_f_plus_one(int size, int quorum, int witnesses)
     {
-        var committee = new Committee([.. Enumerable.Range(0, size).Select(id => new Member(1, true, [(byte)id], [(byte)id]))], new());
+        var committee =
+            new Committee([.. Enumerable.Range(0, size).Select(id => new Member(1, true, [(byte)id], [(byte)id]))], new());
         ValidatorSet Last(int count) => SetOf([.. Enumerable.Range(size - count, count)]);
 
         Assert.True(committee.IsQuorum(Last(quorum)));
@@ -43,8 +44,10 @@ public class CommitteeTests
             Rules with { MaxPayloadBytes = 999 }, Rules with { ScheduleSeed = default },
         ];
         var first = Members[0];
-        Member[] others = [first with { Stake = 9 }, first with { MayLead = false }, first with { SigningKey = [1] }, first with { LinkKey = [1] }];
-        var ids = rules.Select(each => new Committee(Members, each)).Concat(others.Select(each => new Committee([each, .. Members[1..]], Rules)));
+        Member[] others = [first with { Stake = 9 }, first with { MayLead = false }, first with { SigningKey = [1] },
+            first with { LinkKey = [1] }];
+        var ids = rules.Select(each => new Committee(Members, each))
+            .Concat(others.Select(each => new Committee([each, .. Members[1..]], Rules)));
         Assert.Equal(10, ids.Select(committee => committee.ChainId).Distinct().Count());
     }
 
@@ -69,10 +72,14 @@ public class CommitteeTests
     {
         var schedule = new Schedule(Golden.Committee);
         var rounds = Enumerable.Range(1, 12).Select(round => new Round(round)).ToList();
-        Assert.Equal("30 13 41 04 31 43 04 10 43 04 10 31", string.Join(' ', rounds.Select(r => $"{schedule.Leader(r, 0)}{schedule.Leader(r, 1)}")));
+        Assert.Equal(
+            "30 13 41 04 31 43 04 10 43 04 10 31",
+            string.Join(' ', rounds.Select(r => $"{schedule.Leader(r, 0)}{schedule.Leader(r, 1)}")));
         Assert.Equal(
             "24 01 01 01 34 14",
-            string.Join(' ', rounds[..6].Select(r => string.Concat(Enumerable.Range(0, 5).Where(id => schedule.IsProposer(r, new(id), 0.4))))));
+            string.Join(
+                ' ', rounds[..6].Select(
+                    r => string.Concat(Enumerable.Range(0, 5).Where(id => schedule.IsProposer(r, new(id), 0.4))))));
     }
 
     [Fact]
@@ -80,6 +87,10 @@ public class CommitteeTests
     {
         var schedule = new Schedule(Golden.Committee);
         for (int cycle = 50; cycle >= 0; cycle--)
-            Assert.Equal([0, 1, 3, 4], Enumerable.Range((4 * cycle) + 1, 4).Select(round => schedule.Leader(new Round(round), 0).Value).Order());
+        {
+            Assert.Equal(
+                [0, 1, 3, 4],
+                Enumerable.Range((4 * cycle) + 1, 4).Select(round => schedule.Leader(new Round(round), 0).Value).Order());
+        }
     }
 }

@@ -2,7 +2,9 @@ using static Angelfish.Tests.Golden;
 
 namespace Angelfish.Tests;
 
-/// <summary>Every encoding against bytes written out from its layout, and back. A change here breaks the wire or the log.</summary>
+/// <summary>
+/// Every encoding against bytes written out from its layout, and back. A change here breaks the wire or the log.
+/// </summary>
 public class EncodingTests
 {
     private static readonly Committee Committee = Golden.Committee;
@@ -29,7 +31,9 @@ public class EncodingTests
             Assert.True(Share.TryRead(message, Committee, out var share));
             Assert.Equal(statement, share.Statement);
             Assert.Equal(message, share.Write(_writer).ToArray());
-            Assert.Equal([.. "angelfish"u8, .. Bytes($"{ChainId} {fields}")], new Domain(Committee.ChainId).SignedBytes(statement).ToArray());
+            Assert.Equal(
+                [.. "angelfish"u8, .. Bytes($"{ChainId} {fields}")],
+                new Domain(Committee.ChainId).SignedBytes(statement).ToArray());
             AssertOnlyWholeIsRead(message, bytes => Share.TryRead(bytes, Committee, out _));
         }
     }
@@ -41,7 +45,8 @@ public class EncodingTests
     [InlineData("01 07 00*7 0100 02")]
     [InlineData("02 07 00*7 0500 aa*32")]
     [InlineData("05 07 00*7")]
-    public void A_statement_out_of_range_is_refused(string fields) => Assert.False(Share.TryRead(Bytes($"01 {fields} 51*96"), Committee, out _));
+    public void A_statement_out_of_range_is_refused(string fields) =>
+        Assert.False(Share.TryRead(Bytes($"01 {fields} 51*96"), Committee, out _));
 
     [Fact]
     public void Certificates()
@@ -51,11 +56,14 @@ public class EncodingTests
         [
             (CertificateOf(CertificateKind.Vertex, (Echo, [1, 3, 4])), "01 0100 02 07 00*7 0200 aa*32 1a"),
             (CertificateOf(CertificateKind.Timeout, (Statement.Timeout(Seven), [2, 3, 4])), "02 0100 03 07 00*7 1c"),
-            (CertificateOf(CertificateKind.NoVote, (none, [1, 3]), (first, [4])), "03 0200 01 07 00*7 0000 00 0a 01 07 00*7 0100 01 10"),
+            (CertificateOf(CertificateKind.NoVote, (none, [1, 3]), (first, [4])),
+                "03 0200 01 07 00*7 0000 00 0a 01 07 00*7 0100 01 10"),
             (CertificateOf(CertificateKind.Vote, (none, [0])), "04 0100 01 07 00*7 0000 00 01"),
             (CertificateOf(CertificateKind.Commit, (first, [0, 1])), "05 0100 01 07 00*7 0100 01 03"),
-            (CertificateOf(CertificateKind.Checkpoint, (Statement.Checkpoint(9, DigestOf(0xCC)), [4])), "06 0100 04 09 00*7 cc*32 10"),
-            (CertificateOf(CertificateKind.Evidence, (none, [2]), (first, [2])), "07 0200 01 07 00*7 0000 00 04 01 07 00*7 0100 01 04"),
+            (CertificateOf(CertificateKind.Checkpoint, (Statement.Checkpoint(9, DigestOf(0xCC)), [4])),
+                "06 0100 04 09 00*7 cc*32 10"),
+            (CertificateOf(CertificateKind.Evidence, (none, [2]), (first, [2])),
+                "07 0200 01 07 00*7 0000 00 04 01 07 00*7 0100 01 04"),
         ];
         var certificate = new Certificate(Committee);
         foreach (var (message, fields) in cases)
@@ -100,8 +108,11 @@ public class EncodingTests
         var header = new Header(message);
         Assert.Equal((SlotOf(7, 2), payload, 2), (header.Slot, header.Payload, header.EdgeCount));
         Assert.Equal(Edges[1], new Edge(header.EdgeSlot(1), header.EdgeDigest(1)));
-        Assert.Equal("2b144fd05b7777ee313cb9f54ca009c8aa2c0b1ccd3333f1d91184e29df88904", new Domain(Committee.ChainId).DigestOf(header).ToString());
-        AssertOnlyWholeIsRead(message, bytes => new HeaderRules(Committee, new Schedule(Committee)).IsWellFormed(new Header(bytes)));
+        Assert.Equal(
+            "2b144fd05b7777ee313cb9f54ca009c8aa2c0b1ccd3333f1d91184e29df88904",
+            new Domain(Committee.ChainId).DigestOf(header).ToString());
+        AssertOnlyWholeIsRead(
+            message, bytes => new HeaderRules(Committee, new Schedule(Committee)).IsWellFormed(new Header(bytes)));
     }
 
     [Fact]
@@ -186,7 +197,8 @@ public class EncodingTests
         Assert.Equal(proposal, ProposalRecord.Read(ref reader));
 
         var output = new OutputRecord(9, SlotOf(7, 2), DigestOf(0xCC), 0x1234);
-        var payload = new OutputVertex(SlotOf(6, 1), DigestOf(0xB1), new LogPosition(0x100000040), new LogPosition(0x200000080), 3);
+        var payload =
+            new OutputVertex(SlotOf(6, 1), DigestOf(0xB1), new LogPosition(0x100000040), new LogPosition(0x200000080), 3);
         payload.Write(output.Write(_writer));
         Assert.Equal(
             Bytes("09 00*7 07 00*7 0200 cc*32 3412 00*6 06 00*7 0100 b1*32 40000000 01000000 80000000 02000000 03000000"),

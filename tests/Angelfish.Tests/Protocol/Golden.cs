@@ -2,16 +2,27 @@ using System.Runtime.InteropServices;
 
 namespace Angelfish.Tests;
 
-/// <summary>Fixed inputs for the golden tests. Their expected hashes were computed with @noble/hashes from the layouts in the docs.</summary>
+/// <summary>
+/// Fixed inputs for the golden tests. Their expected hashes were computed with @noble/hashes from the layouts in the
+/// docs.
+/// </summary>
 internal static class Golden
 {
     public const string ChainId = "0142f136e0d5c6ec481907055108d6390c64ffcbe537f3ee35463069c057f430";
 
     public static readonly CommitteeRules Rules =
-        new() { LeadersPerRound = 2, GarbageDepth = 16, CheckpointInterval = 4, MaxPayloadBytes = 1 << 20, ScheduleSeed = DigestOf(0x5E) };
+        new()
+        {
+            LeadersPerRound = 2,
+            GarbageDepth = 16,
+            CheckpointInterval = 4,
+            MaxPayloadBytes = 1 << 20,
+            ScheduleSeed = DigestOf(0x5E)
+        };
 
     /// <summary>Stakes 1 to 5, so a quorum has 11. Member 2 may not lead.</summary>
-    public static readonly Member[] Members = [.. Enumerable.Range(0, 5).Select(id => new Member(id + 1, id != 2, Fill(0x10 + id, 96), Fill(0x20 + id, 91)))];
+    public static readonly Member[] Members =
+        [.. Enumerable.Range(0, 5).Select(id => new Member(id + 1, id != 2, Fill(0x10 + id, 96), Fill(0x20 + id, 91)))];
 
     public static readonly Committee Committee = new(Members, Rules);
 

@@ -2,7 +2,9 @@ using static Angelfish.Tests.Golden;
 
 namespace Angelfish.Tests;
 
-/// <summary>The leaders of rounds 4, 5, 6 and 7 are [0, 4], [3, 1], [4, 3] and [0, 4]. Member 2 never leads, and D is 16.</summary>
+/// <summary>
+/// The leaders of rounds 4, 5, 6 and 7 are [0, 4], [3, 1], [4, 3] and [0, 4]. Member 2 never leads, and D is 16.
+/// </summary>
 public class HeaderRulesTests
 {
     private static readonly int[] Quorum = [1, 3, 4];
@@ -74,16 +76,21 @@ public class HeaderRulesTests
         Assert.False(IsWellFormed(SlotOf(30, leader.Value), [(4, 0), (4, 1), (4, 4)], proof));
     }
 
-    private static byte[] Previous(int round, int leaders) => new WireWriter(0).Position(new Position(new Round(round), leaders)).Written.ToArray();
+    private static byte[] Previous(int round, int leaders) =>
+        new WireWriter(0).Position(new Position(new Round(round), leaders)).Written.ToArray();
 
-    private static byte[] Timeouts(int round) => CertificateOf(CertificateKind.Timeout, (Statement.Timeout(new Round(round)), Quorum));
+    private static byte[] Timeouts(int round) =>
+        CertificateOf(CertificateKind.Timeout, (Statement.Timeout(new Round(round)), Quorum));
 
     private static byte[] NoVotes(int round, int support) =>
         CertificateOf(CertificateKind.NoVote, (Statement.Vote(new Round(round), support, false), Quorum));
 
-    private static bool IsWellFormed(Slot slot, (int Round, int Author)[] edges, byte[] proof = null, PayloadInfo payload = default)
+    private static bool IsWellFormed(
+        Slot slot, (int Round, int Author)[] edges, byte[] proof = null, PayloadInfo payload = default)
     {
-        var message = Header.Write(new WireWriter(0), slot, payload, [.. edges.Select(edge => new Edge(SlotOf(edge.Round, edge.Author), default))]);
-        return new HeaderRules(Golden.Committee, new Schedule(Golden.Committee)).IsWellFormed(new Header(message.Bytes(proof).Written));
+        var message = Header.Write(
+            new WireWriter(0), slot, payload, [.. edges.Select(edge => new Edge(SlotOf(edge.Round, edge.Author), default))]);
+        return new HeaderRules(Golden.Committee, new Schedule(Golden.Committee))
+            .IsWellFormed(new Header(message.Bytes(proof).Written));
     }
 }

@@ -33,10 +33,14 @@ public class RuntimeTests
     [Fact]
     public async Task A_loop_runs_on_its_core_and_counts_what_it_allocates()
     {
-        int core = System.Numerics.BitOperations.Log2((ulong)(OperatingSystem.IsLinux() ? System.Diagnostics.Process.GetCurrentProcess().ProcessorAffinity : 1));
+        int core = System.Numerics.BitOperations.Log2(
+            (ulong)(OperatingSystem.IsLinux() ? System.Diagnostics.Process.GetCurrentProcess().ProcessorAffinity : 1));
         string allowed = null;
         using var loop = new EventLoop("pinned", core, false, failure => allowed = failure.Message);
-        loop.Add(new Role(() => allowed = File.ReadLines("/proc/thread-self/status").Single(line => line.StartsWith("Cpus_allowed_list", StringComparison.Ordinal))));
+        loop.Add(
+            new Role(
+                () => allowed = File.ReadLines("/proc/thread-self/status")
+                    .Single(line => line.StartsWith("Cpus_allowed_list", StringComparison.Ordinal))));
         loop.Start();
         await Wait.Until(() => loop.AllocatedBytes > 0, () => allowed);
         Assert.Equal($"Cpus_allowed_list:\t{core}", allowed);
@@ -73,7 +77,8 @@ public class RuntimeTests
             Write(2);
             Assert.Equal(before, GC.GetAllocatedBytesForCurrentThread());
         }
-        Assert.Matches(@"^\S+Z warn peer 1 said a\?b\?\[2J\n\S+Z warn peer 2 said a\?b\?\[2J\n$", Encoding.UTF8.GetString(output.ToArray()));
+        Assert.Matches(
+            @"^\S+Z warn peer 1 said a\?b\?\[2J\n\S+Z warn peer 2 said a\?b\?\[2J\n$", Encoding.UTF8.GetString(output.ToArray()));
     }
 
     private sealed class Role(Action run) : IRole

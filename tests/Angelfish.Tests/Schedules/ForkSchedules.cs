@@ -67,7 +67,9 @@ public class ForkSchedules
         script.RunToCommit(6);
 
         Assert.Equal([1, 1, 1], new[] { a, b, z }.Select(each => script.SupportOf(each, 2)));
-        Assert.All([a, c, z], (VirtualValidator each) => Assert.Contains(SlotOf(c, 1), EdgesOf(script.Cluster.HeaderOf(SlotOf(each, 2)))));
+        Assert.All(
+            [a, c, z],
+            (VirtualValidator each) => Assert.Contains(SlotOf(c, 1), EdgesOf(script.Cluster.HeaderOf(SlotOf(each, 2)))));
         Assert.Equal(new Position(new Round(1), 1), new Header(script.Cluster.HeaderOf(SlotOf(b, 2))).Previous);
         Assert.DoesNotContain(script.Log, commit => commit.Record.Leader == SlotOf(c, 1));
         Assert.Contains(SlotOf(c, 1), script.Ordered);
@@ -80,7 +82,8 @@ public class ForkSchedules
     {
         var script = new Script();
         var (a, b, c, _) = script.Leaders;
-        script.Network = packet => packet.Drop(packet.IsTimeouts ? packet.To != b : packet.IsEchoes ? packet.To != a : packet.From == b);
+        script.Network = packet =>
+            packet.Drop(packet.IsTimeouts ? packet.To != b : packet.IsEchoes ? packet.To != a : packet.From == b);
         script.Start();
         script.RunToRound(2, b);
         Assert.Equal(1, c.Replica.Round.Value);
@@ -166,7 +169,8 @@ public class ForkSchedules
 
         // z1 comes too late for any honest edge, and z4, which names it, is first reached by round 6's leader.
         script.Network = packet => packet.Drop(
-            (packet.Vertex == SlotOf(z, 4) && packet.IsEchoes && packet.To.Replica?.Round.Value < 6) || (packet.To == c && packet.IsVotes(6, 7)));
+            (packet.Vertex == SlotOf(z, 4) && packet.IsEchoes && packet.To.Replica?.Round.Value < 6)
+                || (packet.To == c && packet.IsVotes(6, 7)));
         script.Start(a, b, c);
         script.RunToRound(5);
         byte[] z1 = script.HeaderOf(SlotOf(z, 1), []), z4 = script.HeaderOf(SlotOf(z, 4), [z1]);
@@ -218,11 +222,15 @@ public class ForkSchedules
         byte[] certificate = proof == "none" ? []
             : proof == "true" ? script.CertificateOf(kind, statement, first, second, other)
             : second.Adversary.CertificateOf(kind, statement, VirtualValidator.SetOf([first, second, other]));
-        script.Propose(second, script.HeaderOf(SlotOf(second, 2), [skipped], default, new Position(new Round(leaders - 1), leaders - 1), certificate), watcher);
+        script.Propose(
+            second,
+            script.HeaderOf(
+                SlotOf(second, 2), [skipped], default, new Position(new Round(leaders - 1), leaders - 1), certificate), watcher);
         script.Run(100);
         Assert.Equal(isEchoed, script.Promises(watcher, Tag.Echo).Any(echo => echo.Slot == SlotOf(second, 2)));
         Assert.Equal(!isEchoed, watcher.Reports.Any(report => report.Peer == second.Id));
     }
 
-    private static List<Slot> EdgesOf(byte[] header) => [.. Enumerable.Range(0, new Header(header).EdgeCount).Select(i => new Header(header).EdgeSlot(i))];
+    private static List<Slot> EdgesOf(byte[] header) =>
+        [.. Enumerable.Range(0, new Header(header).EdgeCount).Select(i => new Header(header).EdgeSlot(i))];
 }

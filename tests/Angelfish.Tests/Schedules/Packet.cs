@@ -33,7 +33,8 @@ internal sealed class Packet
 
     public bool IsTimeouts => Statement?.Kind == Tag.Timeout;
 
-    public bool IsVotes(params long[] rounds) => Statement?.Kind == Tag.Vote && (rounds.Length == 0 || rounds.Contains(Statement.Value.Round.Value));
+    public bool IsVotes(params long[] rounds) =>
+        Statement?.Kind == Tag.Vote && (rounds.Length == 0 || rounds.Contains(Statement.Value.Round.Value));
 
     public void Drop(bool condition = true) => _envelope.IsDropped |= condition;
 

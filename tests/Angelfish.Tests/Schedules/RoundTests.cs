@@ -11,7 +11,8 @@ public class RoundTests
         var (script, watcher, others) = WatcherWithLeaderVertex(Eager with { EarlyVote = false, Timeout = Milliseconds(20_000) });
 
         // With its own vote and the leader's vertex it needs three more of seven.
-        void Offer(params VirtualValidator[] signers) => Deliver(script, watcher, script.CertificateOf(CertificateKind.Vote, Vote(1, 0), signers));
+        void Offer(params VirtualValidator[] signers) =>
+            Deliver(script, watcher, script.CertificateOf(CertificateKind.Vote, Vote(1, 0), signers));
         Offer(others[0]);
         Offer(others[0], others[1]);
         Assert.Equal(1, watcher.Replica.Round.Value);
@@ -23,11 +24,14 @@ public class RoundTests
     public void A_leader_commits_through_CVCs_alone_by_the_union_of_their_signers()
     {
         var (script, watcher, others) = WatcherWithLeaderVertex(Eager);
-        void Offer(params VirtualValidator[] signers) => Deliver(script, watcher, script.CertificateOf(CertificateKind.Commit, Vote(2, 1), signers));
+        void Offer(params VirtualValidator[] signers) =>
+            Deliver(script, watcher, script.CertificateOf(CertificateKind.Commit, Vote(2, 1), signers));
         Offer(others[0], others[1]);
         Offer(others[1], others[2]);
         Assert.Equal(0, watcher.CommitIndex);
-        script.Send(others[4], others[4].Adversary.CertificateOf(CertificateKind.Commit, Vote(2, 1), VirtualValidator.SetOf(others)), watcher);
+        script.Send(
+            others[4], others[4].Adversary.CertificateOf(CertificateKind.Commit, Vote(2, 1), VirtualValidator.SetOf(others)),
+            watcher);
         script.Run(20);
         Assert.Equal(0, watcher.CommitIndex);
         Offer(others[2], others[3]);
@@ -62,7 +66,8 @@ public class RoundTests
         script.Network = packet => kinds.Add(packet.Kind);
         script.Load(1000, script.All);
         Assert.Equal([MessageKind.Share, MessageKind.Header, MessageKind.Payload], kinds.Order());
-        Assert.DoesNotContain(script.All[0].Log.Records, record => record.Bytes is [(byte)MessageKind.Certificate, ..] && record.Kind == RecordKind.Message);
+        Assert.DoesNotContain(script.All[0].Log.Records, record => record.Bytes is [(byte)MessageKind.Certificate, ..]
+            && record.Kind == RecordKind.Message);
     }
 
     [Fact]
@@ -94,10 +99,13 @@ public class RoundTests
         script.RunToRound(52);
 
         var rounds = Enumerable.Range(1, 50).Select(round => new Round(round)).ToList();
-        List<Round> Proposed(VirtualValidator each) => [.. Proposals(each).Select(proposal => new Header(proposal.Header).Slot.Round).Intersect(rounds)];
+        List<Round> Proposed(VirtualValidator each) =>
+            [.. Proposals(each).Select(proposal => new Header(proposal.Header).Slot.Round).Intersect(rounds)];
         Assert.Equal(rounds.Where(round => script.Leader(round.Value) == adaptive), Proposed(adaptive));
         Assert.Equal(rounds, Proposed(always));
-        Assert.Equal(rounds.Where(round => script.Leader(round.Value) == rated || script.Cluster.Schedule.IsProposer(round, rated.Id, 0.4)), Proposed(rated));
+        Assert.Equal(
+            rounds.Where(round => script.Leader(round.Value) == rated
+                || script.Cluster.Schedule.IsProposer(round, rated.Id, 0.4)), Proposed(rated));
         Assert.Empty(Proposed(never));
     }
 
@@ -113,7 +121,8 @@ public class RoundTests
             return script.Now - start - 10;
         }
 
-        script.Network = packet => packet.Drop(packet.Kind == MessageKind.Header && packet.Vertex.Value.Round.Value is <= 4 or 10);
+        script.Network = packet =>
+            packet.Drop(packet.Kind == MessageKind.Header && packet.Vertex.Value.Round.Value is <= 4 or 10);
         script.Start();
         Assert.Equal([1000, 2000, 4000, 4000, 1000], new[] { 1, 2, 3, 4, 10 }.Select(Lasts));
     }
@@ -140,8 +149,10 @@ public class RoundTests
         script.Start(watcher);
         (Statement, Statement)[] conflicts =
         [
-            (Vote(5, 0), Vote(5, 1)), (Timeout(7), Vote(8, 1)), (Statement.Checkpoint(3, default), Statement.Checkpoint(3, Golden.DigestOf(1))),
-            (Statement.Echo(SlotOf(z, 2), default), Statement.Echo(SlotOf(z, 2), Golden.DigestOf(1))), (Vote(5, 0), Vote(5, 0)), (Timeout(9), Vote(10, 0)),
+            (Vote(5, 0), Vote(5, 1)), (Timeout(7), Vote(8, 1)),
+            (Statement.Checkpoint(3, default), Statement.Checkpoint(3, Golden.DigestOf(1))),
+            (Statement.Echo(SlotOf(z, 2), default), Statement.Echo(SlotOf(z, 2), Golden.DigestOf(1))), (Vote(5, 0), Vote(5, 0)),
+            (Timeout(9), Vote(10, 0)),
         ];
         foreach (var (first, second) in conflicts)
         {
@@ -163,7 +174,8 @@ public class RoundTests
     {
         var script = new Script(rules: Depth(16));
         var (a, b, c, _) = script.Leaders;
-        script.Network = packet => packet.Drop(packet.Statement?.Kind == Tag.Checkpoint && packet.Statement?.Digest != default(Digest));
+        script.Network = packet =>
+            packet.Drop(packet.Statement?.Kind == Tag.Checkpoint && packet.Statement?.Digest != default(Digest));
         script.Start();
         script.RunToCommit(10);
         script.Send(b, script.CertificateOf(CertificateKind.Checkpoint, Statement.Checkpoint(commitIndex, default), b, c), a);

@@ -6,7 +6,8 @@ namespace Angelfish.Tests;
 /// </summary>
 internal sealed class Script
 {
-    public static readonly ReplicaSettings Eager = new() { IdleInterval = default, UnanimityWait = default, ImmediateTimeout = false };
+    public static readonly ReplicaSettings Eager =
+        new() { IdleInterval = default, UnanimityWait = default, ImmediateTimeout = false };
 
     private readonly Dictionary<int, ReplicaSettings> _settings = [];
 
@@ -26,7 +27,8 @@ internal sealed class Script
 
     public VirtualValidator[] All => Cluster.Validators;
 
-    public IEnumerable<VirtualValidator> Honest => All.Where(validator => validator.Replica is not null && validator.Adversary is null);
+    public IEnumerable<VirtualValidator> Honest =>
+        All.Where(validator => validator.Replica is not null && validator.Adversary is null);
 
     public IReadOnlyList<VirtualCommit> Log => Cluster.Agreement.Log;
 
@@ -35,7 +37,8 @@ internal sealed class Script
     public double Now => Cluster.Time.Now.TotalMilliseconds;
 
     /// <summary>The main leaders of rounds 1 to 4. With two leaders a round, the fourth is round 1's second.</summary>
-    public (VirtualValidator, VirtualValidator, VirtualValidator, VirtualValidator) Leaders => (Leader(1), Leader(2), Leader(3), Leader(4));
+    public (VirtualValidator, VirtualValidator, VirtualValidator, VirtualValidator) Leaders =>
+        (Leader(1), Leader(2), Leader(3), Leader(4));
 
     /// <summary>What the network does to each message from now on. Null lets all through.</summary>
     public Action<Packet> Network
@@ -70,17 +73,21 @@ internal sealed class Script
 
     public VirtualValidator Leader(long round) => All[Cluster.Schedule.Leader(new Round(round), 0).Value];
 
-    public void Set(ReplicaSettings settings, params VirtualValidator[] validators) => Array.ForEach(validators, each => _settings[each.Id.Value] = settings);
+    public void Set(ReplicaSettings settings, params VirtualValidator[] validators) =>
+        Array.ForEach(validators, each => _settings[each.Id.Value] = settings);
 
     /// <summary>The script may now speak in their names. If they are started, they also act as honest ones would.</summary>
-    public void Corrupt(params VirtualValidator[] validators) => Array.ForEach(validators, each => each.Adversary = new Puppet(Cluster, each));
+    public void Corrupt(params VirtualValidator[] validators) =>
+        Array.ForEach(validators, each => each.Adversary = new Puppet(Cluster, each));
 
-    public void Start(params VirtualValidator[] validators) => Array.ForEach(validators.Length > 0 ? validators : All, each => each.Start());
+    public void Start(params VirtualValidator[] validators) =>
+        Array.ForEach(validators.Length > 0 ? validators : All, each => each.Start());
 
     public void Send(VirtualValidator from, byte[] message, params VirtualValidator[] to) =>
         Array.ForEach(to, each => Cluster.Network.Inject(from.Id, each.Id, message));
 
-    public void Say(VirtualValidator from, Statement statement, params VirtualValidator[] to) => Send(from, from.Adversary.Signed(statement), to);
+    public void Say(VirtualValidator from, Statement statement, params VirtualValidator[] to) =>
+        Send(from, from.Adversary.Signed(statement), to);
 
     /// <summary>Sends a header with its author's echo.</summary>
     public void Propose(VirtualValidator from, byte[] header, params VirtualValidator[] to)
@@ -99,24 +106,28 @@ internal sealed class Script
         return check.Certificate.Write(new WireWriter(0)).ToArray();
     }
 
-    public byte[] HeaderOf(Slot slot, byte[][] parents, PayloadInfo payload = default, Position? previous = null, params byte[][] proof)
+    public byte[] HeaderOf(
+        Slot slot, byte[][] parents, PayloadInfo payload = default, Position? previous = null, params byte[][] proof)
     {
         var domain = new Domain(Cluster.Committee.ChainId);
         Edge[] edges = [.. parents.Select(parent => new Edge(new Header(parent).Slot, domain.DigestOf(new Header(parent))))];
         var header = Header.Write(new WireWriter(0), slot, payload, edges);
-        return [.. (previous is Position position ? header.Position(position) : header).Written, .. proof.SelectMany(bytes => bytes)];
+        return [.. (previous is Position position ? header.Position(position) : header).Written,
+            .. proof.SelectMany(bytes => bytes)];
     }
 
     public List<Statement> Promises(VirtualValidator validator, Tag kind) =>
     [
-        .. validator.Log.Records.Where(record => record.Kind == RecordKind.Promise && record.Bytes[0] == (byte)kind).Select(record =>
+        .. validator.Log.Records.Where(record => record.Kind == RecordKind.Promise && record.Bytes[0] == (byte)kind)
+        .Select(record =>
         {
             var reader = new WireReader(record.Bytes);
             return Statement.Read(ref reader, Cluster.Committee);
         }),
     ];
 
-    public int SupportOf(VirtualValidator validator, long round) => Promises(validator, Tag.Vote).Single(vote => vote.Round.Value == round).Support;
+    public int SupportOf(VirtualValidator validator, long round) =>
+        Promises(validator, Tag.Vote).Single(vote => vote.Round.Value == round).Support;
 
     public void Run(double milliseconds) => Cluster.Time.RunUntil(() => false, Milliseconds(milliseconds));
 
@@ -127,7 +138,8 @@ internal sealed class Script
     public void RunToRound(long round, params VirtualValidator[] validators) =>
         RunUntil(() => (validators.Length > 0 ? validators : Honest).All(each => each.Replica.Round.Value >= round));
 
-    public void RunToCommit(long index, double seconds = 30) => RunUntil(() => Honest.All(each => each.CommitIndex >= index), seconds);
+    public void RunToCommit(long index, double seconds = 30) =>
+        RunUntil(() => Honest.All(each => each.CommitIndex >= index), seconds);
 
     /// <summary>Runs until every live honest validator has output all that any of them was given.</summary>
     public void Settle(double seconds = 30)

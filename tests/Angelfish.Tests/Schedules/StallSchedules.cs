@@ -41,7 +41,8 @@ public class StallSchedules
         script.Say(z, Timeout(3), a, b);
         script.RunToRound(4, a, b);
 
-        script.Network = packet => packet.Drop(packet.To == c && !(packet.Kind == MessageKind.Certificate && packet.Statement == Timeout(3)));
+        script.Network = packet =>
+            packet.Drop(packet.To == c && !(packet.Kind == MessageKind.Certificate && packet.Statement == Timeout(3)));
         script.RunToRound(4, c);
         script.Network = null;
         script.RunToCommit(2, seconds: 120);
@@ -137,7 +138,10 @@ public class StallSchedules
 
             // A gets the first eight rounds' vertices in order, and B in reverse.
             if (packet.From == c && vertex.Round.Value <= 8)
-                packet.Delay(Math.Max(10, 300 + (10 * (packet.To == a ? vertex.Round.Value : 9 - vertex.Round.Value)) - script.Now));
+            {
+                packet.Delay(
+                    Math.Max(10, 300 + (10 * (packet.To == a ? vertex.Round.Value : 9 - vertex.Round.Value)) - script.Now));
+            }
         };
         Array.ForEach(new int[8], _ => c.Submit());
         script.Start();
@@ -148,7 +152,8 @@ public class StallSchedules
     [Fact]
     public void No_commits()
     {
-        var script = new Script(rules: OneTransactionEach, settings: Eager with { Timeout = Milliseconds(100), MaxTimeout = Milliseconds(100) });
+        var script = new Script(
+            rules: OneTransactionEach, settings: Eager with { Timeout = Milliseconds(100), MaxTimeout = Milliseconds(100) });
         var (_, b, c, z) = script.Leaders;
         script.Corrupt(z);
         script.Network = packet => packet.Drop(packet.From == z && packet.IsVotes());
@@ -166,7 +171,8 @@ public class StallSchedules
         Assert.True(b.Replica.Round.Value > 40);
         Assert.Empty(script.Log);
         Assert.Equal(4, Proposals(b).Count(proposal => !proposal.Record.PayloadAt.IsNone));
-        Assert.Equal(4, script.Promises(b, Tag.Echo).Count(echo => echo.Slot.Author == z.Id && script.Leader(echo.Round.Value) != z));
+        Assert.Equal(
+            4, script.Promises(b, Tag.Echo).Count(echo => echo.Slot.Author == z.Id && script.Leader(echo.Round.Value) != z));
 
         // Its own four, C's four, and twice the budget of Z's.
         Assert.Equal(4 + 4 + 8, b.Log.Records.Count(record => record.Kind == RecordKind.Payload));
@@ -178,7 +184,8 @@ public class StallSchedules
         var script = new Script(settings: Eager with { ParentWait = Milliseconds(15) }, mayNotLead: 3);
         var z = script.All[3];
         script.Corrupt(z);
-        script.Network = packet => packet.Drop(packet.From == z && packet.IsEchoes && packet.To != script.Leader(packet.Vertex.Value.Round.Value + 1));
+        script.Network = packet =>
+            packet.Drop(packet.From == z && packet.IsEchoes && packet.To != script.Leader(packet.Vertex.Value.Round.Value + 1));
         script.Start(script.All[..3]);
         script.RunToRound(2);
         double start = script.Now;
@@ -214,7 +221,8 @@ public class StallSchedules
         // All that C has acted on, and could pass on, is in its log.
         var check = new SignatureCheck(script.Cluster.Committee) { Purpose = CheckPurpose.Received };
         HashSet<(CertificateKind, bool)> verdicts = [];
-        foreach (var record in c.Log.Records.Where(record => record.Kind == RecordKind.Message && check.Certificate.TryRead(record.Bytes)))
+        foreach (var record in c.Log.Records.Where(
+            record => record.Kind == RecordKind.Message && check.Certificate.TryRead(record.Bytes)))
         {
             c.Signer.Answer(check);
             verdicts.Add((check.Certificate.Kind, check.IsValid));
@@ -229,7 +237,8 @@ public class StallSchedules
     [InlineData(1, "payload-withholder")]
     public void Long_absence(int leaders, string adversary)
     {
-        var script = new Script(rules: Depth(16) with { LeadersPerRound = leaders }, settings: Eager with { Timeout = Milliseconds(100) });
+        var script =
+            new Script(rules: Depth(16) with { LeadersPerRound = leaders }, settings: Eager with { Timeout = Milliseconds(100) });
         var (a, b, c, z) = script.Leaders;
         z.Adversary = Adversary.All.SingleOrDefault(each => each.Name == adversary).Create?.Invoke(script.Cluster, z);
         script.Start();
@@ -259,9 +268,11 @@ public class StallSchedules
         {
             double start = script.Now;
             script.RunToRound(round + 1);
-            Assert.InRange(script.Now - start, script.Leader(round) == dead ? 1010 : 20, script.Leader(round) == dead ? 2010 : 20);
+            Assert.InRange(
+                script.Now - start, script.Leader(round) == dead ? 1010 : 20, script.Leader(round) == dead ? 2010 : 20);
         }
-        var ledByTheDead = Enumerable.Range(1, 40).Where(round => script.Leader(round) == dead).Select(round => Timeout(round)).ToList();
+        var ledByTheDead =
+            Enumerable.Range(1, 40).Where(round => script.Leader(round) == dead).Select(round => Timeout(round)).ToList();
         Assert.All(script.Honest, each => Assert.Equal(ledByTheDead, script.Promises(each, Tag.Timeout)));
         Assert.InRange(script.Log.Count, 28, 30);
     }

@@ -15,7 +15,8 @@ public class MeasurementTests
         cluster.Observers.Add(certified);
         Array.ForEach(cluster.Validators, validator => validator.Start());
         cluster.Time.RunUntil(() => false, TimeSpan.FromMilliseconds(400));
-        Assert.Equal([231, 257, 200, 221, 322], Enumerable.Range(5, 5).Select(author => Math.Round(certified.InRoundOne[author])));
+        Assert.Equal(
+            [231, 257, 200, 221, 322], Enumerable.Range(5, 5).Select(author => Math.Round(certified.InRoundOne[author])));
     }
 
     [Theory]
@@ -24,7 +25,12 @@ public class MeasurementTests
     public void With_delays_as_the_only_cost_latency_and_rounds_are_within_five_percent_of_the_floor(
         int nodes, double proposeRate, int seconds, double latency, double round)
     {
-        var result = new Experiment { Nodes = nodes, Settings = new() { ProposeRate = proposeRate }, Duration = TimeSpan.FromSeconds(seconds) }.Run();
+        var result = new Experiment
+        {
+            Nodes = nodes,
+            Settings = new() { ProposeRate = proposeRate },
+            Duration = TimeSpan.FromSeconds(seconds)
+        }.Run();
         Assert.InRange(result.VertexLatencyMs.Value / latency, 0.95, 1.05);
         Assert.InRange(result.RoundMs.Value / round, 0.95, 1.05);
     }
@@ -42,7 +48,12 @@ public class MeasurementTests
     public void Throughput_follows_the_load_until_the_link_or_the_core_is_full(double bitsPerSecond, int cores, double ceiling)
     {
         // Each of ten validators receives nine tenths of all 516-byte transactions, at about 2 ns of one core a byte.
-        var experiment = new Experiment { Nodes = 10, Costs = new() { LinkBitsPerSecond = bitsPerSecond, Cores = cores }, WarmUp = TimeSpan.FromSeconds(10) };
+        var experiment = new Experiment
+        {
+            Nodes = 10,
+            Costs = new() { LinkBitsPerSecond = bitsPerSecond, Cores = cores },
+            WarmUp = TimeSpan.FromSeconds(10)
+        };
         var (light, heavy) = ((experiment with { Rate = ceiling / 5 }).Run(), (experiment with { Rate = 2 * ceiling }).Run());
         Assert.InRange(light.TransactionsPerSecond / (ceiling / 5), 0.95, 1.05);
         Assert.InRange(heavy.TransactionsPerSecond / ceiling, 0.4, 1.1);
@@ -57,7 +68,9 @@ public class MeasurementTests
     public void A_ping_table_reads_the_same_however_it_is_written(string text)
     {
         var table = PingTable.Parse(text);
-        Assert.Equal([1, 20.5, 30, 2], Enumerable.Range(0, 4).Select(cell => table.Ping(new(cell / 2), new(2 + (cell % 2))).TotalMilliseconds));
+        Assert.Equal(
+            [1, 20.5, 30, 2],
+            Enumerable.Range(0, 4).Select(cell => table.Ping(new(cell / 2), new(2 + (cell % 2))).TotalMilliseconds));
     }
 
     [Theory]
@@ -76,8 +89,11 @@ public class MeasurementTests
         public override void OnLogged(VirtualValidator validator, RecordKind kind, byte[] record, LogPosition at)
         {
             var certificate = new Certificate(cluster.Committee);
-            if (validator.Id.Value == 0 && certificate.TryRead(record) && certificate is { Kind: CertificateKind.Vertex, Statement.Round.Value: 1 })
+            if (validator.Id.Value == 0 && certificate.TryRead(record)
+                && certificate is { Kind: CertificateKind.Vertex, Statement.Round.Value: 1 })
+            {
                 InRoundOne[certificate.Statement.Slot.Author.Value] = cluster.Time.Now.TotalMilliseconds;
+            }
         }
     }
 }

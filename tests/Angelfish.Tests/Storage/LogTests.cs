@@ -109,9 +109,11 @@ public sealed class LogTests : IDisposable
         var other = Owner with { ChainId = default };
         Assert.Equal(other, LogReplay.Run(_files, other, (_, _, _) => { }).Segment.Owner);
         await WriteSmallLog();
-        Assert.Contains("another committee", Assert.Throws<InvalidDataException>(() => LogReplay.Run(_files, other, null)).Message);
         Assert.Contains(
-            "validator 3, not 0", Assert.Throws<InvalidDataException>(() => LogReplay.Run(_files, Owner with { Validator = default }, null)).Message);
+            "another committee", Assert.Throws<InvalidDataException>(() => LogReplay.Run(_files, other, null)).Message);
+        Assert.Contains(
+            "validator 3, not 0",
+            Assert.Throws<InvalidDataException>(() => LogReplay.Run(_files, Owner with { Validator = default }, null)).Message);
     }
 
     [Fact]
@@ -147,7 +149,9 @@ public sealed class LogTests : IDisposable
         const long Seed = 0x2_00000040 ^ 0x77;
         byte[] checksum = BitConverter.GetBytes(System.IO.Hashing.XxHash3.HashToUInt64([1, 2, 3], Seed));
         byte[] head = [.. Golden.Bytes("03000000 06000000 40000000"), .. checksum];
-        Assert.Equal([.. head, .. BitConverter.GetBytes(System.IO.Hashing.XxHash3.HashToUInt64(head, Seed))[..4], 1, 2, 3, 0, 0, 0, 0, 0], record);
+        Assert.Equal(
+            [.. head, .. BitConverter.GetBytes(System.IO.Hashing.XxHash3.HashToUInt64(head, Seed))[..4], 1, 2, 3, 0, 0, 0, 0, 0],
+            record);
     }
 
     private static int EndOf(Written record) => LogFiles.OffsetOf(record.At) + RecordHeader.Bytes + record.Length;
@@ -163,7 +167,8 @@ public sealed class LogTests : IDisposable
     {
         var body = new byte[length];
         random.NextBytes(body);
-        return new Written(log.Append(RecordKind.Message, body.AsSpan(0, length / 3), body.AsSpan(length / 3)), length, Digest.Of(body));
+        return new Written(
+            log.Append(RecordKind.Message, body.AsSpan(0, length / 3), body.AsSpan(length / 3)), length, Digest.Of(body));
     }
 
     private static Task Flush(LogWriter log, LogPosition record) => Wait.Until(() =>
@@ -186,7 +191,8 @@ public sealed class LogTests : IDisposable
         return written;
     }
 
-    private LogWriter Open(LogTail tail, Durability durability = Durability.Fsync, int segmentBytes = LogWriter.DefaultSegmentBytes) =>
+    private LogWriter Open(
+        LogTail tail, Durability durability = Durability.Fsync, int segmentBytes = LogWriter.DefaultSegmentBytes) =>
         new(_files, tail, durability, () => { }, failure => Console.WriteLine(failure), segmentBytes);
 
     private List<Written> Replay(out LogTail tail)

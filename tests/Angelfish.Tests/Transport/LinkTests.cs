@@ -8,7 +8,8 @@ namespace Angelfish.Tests;
 public class LinkTests
 {
     private readonly LinkKey[] _keys = [LinkKey.Generate(), LinkKey.Generate()];
-    private readonly IPEndPoint[] _addresses = [new(IPAddress.Loopback, FreePorts.Take(1)), new(IPAddress.Loopback, FreePorts.Take(1))];
+    private readonly IPEndPoint[] _addresses =
+        [new(IPAddress.Loopback, FreePorts.Take(1)), new(IPAddress.Loopback, FreePorts.Take(1))];
 
     [Theory]
     [InlineData(0.0, true)]
@@ -17,7 +18,8 @@ public class LinkTests
     public async Task Frames_larger_than_the_window_arrive_whole_and_in_order_through_loss(double loss, bool offload)
     {
         using var relay = new LossyRelay(_addresses[0], _addresses[1]) { Loss = loss };
-        TransportOptions Lossy(int self) => Options(self, relay) with { Offload = offload, ControlWindowBytes = 32 << 10, BulkWindowBytes = 128 << 10 };
+        TransportOptions Lossy(int self) =>
+            Options(self, relay) with { Offload = offload, ControlWindowBytes = 32 << 10, BulkWindowBytes = 128 << 10 };
         using TestPeer first = new(Lossy(0)), second = new(Lossy(1));
         await Settled(first, second);
         Assert.Equal(offload, first.Transport.UsesSegmentationOffload);
@@ -32,8 +34,12 @@ public class LinkTests
             await Task.Delay(i % 10 == 0 ? 5 : 0);
         }
         await Wait.Until(() => first.Received.Count == 300 && second.Received.Count == 300, () => first.Log + second.Log);
-        Assert.Equal(sent[0].OrderBy(frame => frame.Lane).Select(frame => (frame.Lane, Digest.Of(frame.Body))), second.Received.OrderBy(frame => frame.Lane));
-        Assert.Equal(sent[1].OrderBy(frame => frame.Lane).Select(frame => (frame.Lane, Digest.Of(frame.Body))), first.Received.OrderBy(frame => frame.Lane));
+        Assert.Equal(
+            sent[0].OrderBy(frame => frame.Lane).Select(frame => (frame.Lane, Digest.Of(frame.Body))),
+            second.Received.OrderBy(frame => frame.Lane));
+        Assert.Equal(
+            sent[1].OrderBy(frame => frame.Lane).Select(frame => (frame.Lane, Digest.Of(frame.Body))),
+            first.Received.OrderBy(frame => frame.Lane));
         Assert.Equal(loss > 0, relay.Lost > 50);
     }
 
@@ -50,7 +56,8 @@ public class LinkTests
     [Fact]
     public async Task A_peer_that_takes_nothing_holds_only_a_bounded_queue_and_gets_that_later()
     {
-        TransportOptions Small(int self) => Options(self) with { BulkQueueBytes = 1_000_000, BulkWindowBytes = 64 << 10, ControlWindowBytes = 64 << 10 };
+        TransportOptions Small(int self) =>
+            Options(self) with { BulkQueueBytes = 1_000_000, BulkWindowBytes = 64 << 10, ControlWindowBytes = 64 << 10 };
         using TestPeer first = new(Small(0)), second = new(Small(1));
         await Settled(first, second);
         second.Transport.IsPaused = true;
@@ -132,9 +139,11 @@ public class LinkTests
     public async Task A_stranger_that_trusts_us_is_refused_when_only_it_dials()
     {
         var nowhere = new IPEndPoint(IPAddress.Loopback, FreePorts.Take(1));
-        using TestPeer first = new(Options(0) with { Peers = [new(_addresses[0], _keys[0].Public), new(nowhere, _keys[1].Public)] });
+        using TestPeer first =
+            new(Options(0) with { Peers = [new(_addresses[0], _keys[0].Public), new(nowhere, _keys[1].Public)] });
         using TestPeer second = new(Options(1) with { Key = LinkKey.Generate() });
-        await Wait.Until(() => first.Log.Contains($"the peer at 127.0.0.1 port {_addresses[1].Port}: its link key"), () => first.Log);
+        await Wait.Until(
+            () => first.Log.Contains($"the peer at 127.0.0.1 port {_addresses[1].Port}: its link key"), () => first.Log);
         Assert.Equal((0, 0), (first.LinksMade, second.LinksMade));
     }
 

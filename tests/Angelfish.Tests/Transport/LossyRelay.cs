@@ -6,7 +6,8 @@ namespace Angelfish.Tests;
 /// <summary>Carries datagrams between two loopback ports, and loses, repeats, reorders and corrupts some.</summary>
 internal sealed class LossyRelay : IDisposable
 {
-    private readonly Socket _socket = new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { ReceiveBufferSize = 4 << 20 };
+    private readonly Socket _socket =
+        new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { ReceiveBufferSize = 4 << 20 };
 
     public LossyRelay(IPEndPoint first, IPEndPoint second)
     {
@@ -32,7 +33,8 @@ internal sealed class LossyRelay : IDisposable
             while (true)
             {
                 EndPoint from = new IPEndPoint(IPAddress.Loopback, 0);
-                (byte[] Bytes, IPEndPoint To) next = (buffer[.._socket.ReceiveFrom(buffer, ref from)], from.Equals(first) ? second : first);
+                (byte[] Bytes, IPEndPoint To) next =
+                    (buffer[.._socket.ReceiveFrom(buffer, ref from)], from.Equals(first) ? second : first);
                 if (random.NextDouble() < Loss)
                 {
                     Lost++;
