@@ -40,7 +40,9 @@ internal static class BenchCommand
 
     /// <summary>/tmp is often memory, where a flush costs nothing and gigabytes of log do not fit.</summary>
     private static string DefaultDirectory() =>
-        Environment.GetEnvironmentVariable("TMPDIR") is null or "" && Directory.Exists("/var/tmp") ? "/var/tmp" : Path.GetTempPath();
+        Environment.GetEnvironmentVariable("TMPDIR") is null or "" && Directory.Exists("/var/tmp")
+            ? "/var/tmp"
+            : Path.GetTempPath();
 
     private static void Report(LocalCluster cluster, BenchResult result, bool asJson)
     {

@@ -31,11 +31,15 @@ internal sealed class PingTable(double[][] pings)
     public static PingTable Parse(string text)
     {
         List<(int Line, string[] Cells)> rows = [.. Rows(text)];
-        if (rows.Count > 0 && rows[0].Cells.Skip(1).Any() && !rows[0].Cells.Any(IsNumber))
+        string[] columns = rows.Count > 0 && rows[0].Cells.Length > 1 && !rows[0].Cells.Any(IsNumber) ? rows[0].Cells : [];
+        if (columns.Length > 0)
             rows.RemoveAt(0);
         if (rows.Count == 0)
             throw new FormatException("there are no pings in it");
         int skipped = rows.TrueForAll(row => !IsNumber(row.Cells[0])) ? 1 : 0;
+        string[] names = [.. rows.Select(row => row.Cells[0])];
+        if (names.All(columns.Contains) && !columns.TakeLast(names.Length).SequenceEqual(names))
+            throw new FormatException("the columns must name the regions in the same order as the rows, and nothing after them");
         return new PingTable([.. rows.Select(row => ReadRow(row.Line, row.Cells[skipped..], rows.Count))]);
     }
 

@@ -35,14 +35,16 @@ internal static class PaperEvaluation
     private static Experiment With(this Experiment experiment, ProposePolicy policy, double rate) =>
         experiment with { Settings = experiment.Settings with { Propose = policy, ProposeRate = rate } };
 
+    /// <summary>Payloads start small, so under a heavy load they need time to grow and to clear the backlog.</summary>
     private static IEnumerable<Trial> Loads(string series, Experiment experiment, params double[] thousands) =>
-        thousands.Select(load => new Trial(series, load, experiment with { Rate = 1000 * load }));
+        thousands.Select(load => new Trial(
+            series, load, experiment with { Rate = 1000 * load, WarmUp = (load > 100 ? 6 : 1) * experiment.WarmUp }));
 
     private static int Faulty(Experiment basis) => (basis.Nodes - 1) / 3;
 
     private static Figure ProposeRates(Experiment basis)
     {
-        double[] loads = [0.1, 30, 100, 500, 1200];
+        double[] loads = [0.1, 30, 100, 400, 1200];
         return new("propose-rate", "Latency against throughput", Throughput, [VertexLatency, EndToEnd],
         [
             .. Loads("rate 1.0 (Sailfish-style)", basis.With(ProposePolicy.Always, 1), loads),
@@ -55,8 +57,8 @@ internal static class PaperEvaluation
     private static Figure VotesAgainstEmptyVertices(Experiment basis) => new(
         "votes", "Votes against empty vertices, at propose rate 0.4", Throughput, [VertexLatency, EndToEnd],
         [
-            .. Loads("votes", basis.With(ProposePolicy.Adaptive, 0.4), 30, 500, 1200),
-            .. Loads("empty vertices (Sailfish-style)", basis.With(ProposePolicy.Always, 0.4), 30, 500, 1200),
+            .. Loads("votes", basis.With(ProposePolicy.Adaptive, 0.4), 30, 400, 1200),
+            .. Loads("empty vertices (Sailfish-style)", basis.With(ProposePolicy.Always, 0.4), 30, 400, 1200),
         ]);
 
     private static Figure Leaders(Experiment basis)
@@ -67,7 +69,8 @@ internal static class PaperEvaluation
             {
                 Leaders = count,
                 Rate = 25_000,
-                Settings = basis.Settings with { ProposeRate = rate, Linger = TimeSpan.FromMilliseconds(count > 1 ? lingerMs : 0) },
+                Settings =
+                    basis.Settings with { ProposeRate = rate, Linger = TimeSpan.FromMilliseconds(count > 1 ? lingerMs : 0) },
             }));
 
         return new(

@@ -82,8 +82,9 @@ internal static class Plot
         return [.. Enumerable.Range(0, (int)Math.Ceiling(most / step) + 1).Select(index => index * step)];
     }
 
+    /// <summary>Later series have smaller dots, so that one does not hide another that it coincides with.</summary>
     private static XElement Dot(double x, double y, int series) =>
-        Element("circle", ("cx", x), ("cy", y), ("r", 3), ("fill", Colours[series % Colours.Length]));
+        Element("circle", ("cx", x), ("cy", y), ("r", Math.Max(2, 5 - series)), ("fill", Colours[series % Colours.Length]));
 
     private static XElement Text(string text, double x, double y, string anchor, params (string, object)[] more)
     {

@@ -71,10 +71,14 @@ public class OrderingTests
         }
     }
 
-    [Fact]
-    public async Task A_node_that_was_stopped_fetches_what_it_missed_and_then_carries_the_quorum()
+    /// <summary>It misses 150 rounds: within the garbage depth, and far past it.</summary>
+    [Theory]
+    [InlineData(1024)]
+    [InlineData(8)]
+    public async Task A_node_that_was_stopped_fetches_what_it_missed_and_then_carries_the_quorum(int depth)
     {
-        using var cluster = await TestCluster.Started(4);
+        using var cluster = await TestCluster.Init(4, null, "--gc-depth", $"{depth}");
+        await cluster.Start([0, 1, 2, 3]);
         await cluster.Submit(3, [[1]]);
         await cluster.Stop(3, 15);
         await SubmitEverywhere(cluster);

@@ -37,6 +37,21 @@ public class SimTests
     }
 
     [Fact]
+    public async Task The_papers_evaluation_writes_a_table_and_a_plot_for_each_figure()
+    {
+        using var directory = new TemporaryDirectory();
+        await Cli.Succeeds("sim", "paper", "--nodes", "5", "--duration", "1", "--out", directory.Path);
+        foreach (string figure in new[] { "propose-rate", "votes", "leaders", "slow", "crashed", "parents", "bytes" })
+        {
+            var rules = File.ReadLines(directory[figure + ".csv"]).Skip(1).Select(row => row.Split(',')[0]);
+            Assert.Equal(["the paper's rules", "our defaults"], rules.Distinct());
+            var plot = System.Xml.Linq.XElement.Load(directory[figure + ".svg"]);
+            Assert.Contains("(simulated)", plot.Value);
+            Assert.Contains(plot.Descendants(), line => line.Attribute("points")?.Value.Contains(' ') == true);
+        }
+    }
+
+    [Fact]
     public async Task Sim_says_why_it_cannot_run()
     {
         await Cli.Fails("neither gcp5 nor a file", "sim", "--network", "gcp6");

@@ -78,6 +78,7 @@ public class MeasurementTests
     [InlineData("1,2\n3", "line 2 has 1 pings")]
     [InlineData("1;2,5\n3;4", "line 1: '2,5' is not a ping")]
     [InlineData("1,2\n-3,4", "line 2: '-3' is not a ping")]
+    [InlineData(",west,east\neast,20,1\nwest,2,30", "in the same order")]
     [InlineData("0", "line 1: '0' is not a ping")]
     public void A_bad_ping_table_is_refused_with_its_line(string text, string cause) =>
         Assert.Contains(cause, Assert.Throws<FormatException>(() => PingTable.Parse(text)).Message);
