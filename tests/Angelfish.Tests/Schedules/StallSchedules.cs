@@ -201,11 +201,14 @@ public class StallSchedules
         Assert.InRange(script.Ordered.Count(slot => slot.Author == z.Id), 15, 20);
     }
 
-    [Fact]
-    public void Bad_shares()
+    /// <summary>If Z leads round 1, a timeout is the first bad share that C meets; if round 4, an echo is.</summary>
+    [Theory]
+    [InlineData(1)]
+    [InlineData(4)]
+    public void Bad_shares(int roundOfZ)
     {
         var script = new Script(settings: Eager with { Timeout = Milliseconds(200) });
-        var (z, a, _, c) = script.Leaders;
+        var (z, a, c) = (script.Leader(roundOfZ), script.Leader(2), script.Leader(3));
         script.Corrupt(z);
         script.Network = packet =>
         {
@@ -227,7 +230,7 @@ public class StallSchedules
             c.Signer.Answer(check);
             verdicts.Add((check.Certificate.Kind, check.IsValid));
         }
-        Assert.Equal([(CertificateKind.Vertex, true), (CertificateKind.Timeout, true)], verdicts.Order());
+        Assert.Equal([(CertificateKind.Timeout, true)], verdicts);
     }
 
     [Theory]
