@@ -29,7 +29,8 @@ internal sealed class NodeHttp(HostAndPort node) : IDisposable
             when (error is HttpRequestException or JsonException or TaskCanceledException && !cancel.IsCancellationRequested)
         {
             throw new IOException(
-                $"no answer from {node}: {error.GetBaseException().Message.TrimEnd('.')}; is a validator running with that HTTP port?", error);
+                $"no answer from {node}: {error.GetBaseException().Message.TrimEnd('.')}; is a validator running with " +
+                $"that HTTP port?", error);
         }
     }
 }

@@ -85,7 +85,8 @@ internal static class Validator
             $"clients {settings.ClientListen}, HTTP {settings.HttpListen}";
         string chainId = setup.Committee.ChainId.ToString();
         logger.Info(
-            $"validator {setup.Self.Value} of {setup.Committee.Size} is running from commit {commitIndex}: {ports}; chain id {chainId}");
+            $"validator {setup.Self.Value} of {setup.Committee.Size} is running from commit {commitIndex}: {ports}; " +
+            $"chain id {chainId}");
         if (settings.Cores.Count > Wiring.Roles)
             logger.Warn($"there are {Wiring.Roles} roles, so only the first {Wiring.Roles} of the cores are used");
     }

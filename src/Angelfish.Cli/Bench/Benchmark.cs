@@ -47,7 +47,7 @@ internal static class Benchmark
             await cluster.WaitAsync(sample => sample["committed_transactions"] >= sent && sample["commit_index"] > 0, cancel)
             ?? await cluster.SampleAsync(cancel);
         if (Array.Find(samples, sample => sample["committed_transactions"] != sent) is Sample odd)
-            return $"validator {odd["validator"]} has output {odd["committed_transactions"]:N0} transactions, but {sent:N0} were sent";
+            return $"validator {odd["validator"]} has output {odd["committed_transactions"]:N0} transactions of {sent:N0} sent";
         long index = samples.Min(sample => sample["commit_index"]);
         string[] hashes =
             await Task.WhenAll(cluster.Validators.Select(validator => validator.Http.ChainHashAsync(index, cancel)));

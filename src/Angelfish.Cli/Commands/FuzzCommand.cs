@@ -54,7 +54,8 @@ internal static class FuzzCommand
             catch (Exception breach)
             {
                 failures[seed] =
-                    $"{(breach is InvariantException ? breach.Message : breach.ToString().ReplaceLineEndings(" "))} ({run.Description})";
+                    $"{(breach is InvariantException ? breach.Message : breach.ToString().ReplaceLineEndings(" "))} " +
+                    $"({run.Description})";
             }
             if (failures.Count >= FailuresShown || cancel.IsCancellationRequested)
                 loop.Stop();

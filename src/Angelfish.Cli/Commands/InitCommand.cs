@@ -50,7 +50,8 @@ internal static class InitCommand
         for (int id = 0; id < plan.Nodes; id++)
         {
             Console.WriteLine(
-                $"  {Terminal.Printable(ClusterPlan.NodeDirectory(directory, id))}  clients {plan.ClientAddress(id)}  HTTP {plan.HttpAddress(id)}");
+                $"  {Terminal.Printable(ClusterPlan.NodeDirectory(directory, id))}  clients {plan.ClientAddress(id)}  " +
+                $"HTTP {plan.HttpAddress(id)}");
         }
     }
 }

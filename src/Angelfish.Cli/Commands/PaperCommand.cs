@@ -7,7 +7,8 @@ namespace Angelfish.Cli;
 internal static class PaperCommand
 {
     private const string Columns =
-        "rules,series,x,offered_tx_per_second,tx_per_second,vertex_latency_ms,end_to_end_latency_ms,round_ms,bytes_per_round,slow_share";
+        "rules,series,x,offered_tx_per_second,tx_per_second,vertex_latency_ms,end_to_end_latency_ms,round_ms," +
+        "bytes_per_round,slow_share";
 
     public static Command Create()
     {
@@ -61,7 +62,8 @@ internal static class PaperCommand
         from trial in version.First.Trials
         let result = results[trial.Experiment]
         select $"{version.Second.Name},\"{trial.Series}\",{trial.X},{trial.Experiment.Rate},{result.TransactionsPerSecond:0}," +
-            $"{result.VertexLatencyMs:0},{result.EndToEndLatencyMs:0},{result.RoundMs:0},{result.BytesPerRound:0},{result.SlowShare:0.000}";
+            $"{result.VertexLatencyMs:0},{result.EndToEndLatencyMs:0},{result.RoundMs:0},{result.BytesPerRound:0}," +
+            $"{result.SlowShare:0.000}";
 
     private static Panel[][] Panels(Figure[] versions, ConcurrentDictionary<Experiment, Measurement> results) =>
     [

@@ -14,16 +14,13 @@ internal static class StatusCommand
             using var http = new NodeHttp(node.In(parsed));
             JsonProperty[] status = [.. (await http.StatusAsync(cancel)).EnumerateObject()];
             if (parsed.GetValue(json))
-            {
                 Terminal.Json(writer => Array.ForEach(status, property => property.WriteTo(writer)));
-            }
             else
-            {
-                Array.ForEach(
-                    status,
-                    property => Terminal.Row(Terminal.Printable(property.Name), Terminal.Printable(property.Value.ToString())));
-            }
+                Array.ForEach(status, PrintRow);
         });
         return command;
     }
+
+    private static void PrintRow(JsonProperty property) =>
+        Terminal.Row(Terminal.Printable(property.Name), Terminal.Printable(property.Value.GetRawText().Trim('"')));
 }

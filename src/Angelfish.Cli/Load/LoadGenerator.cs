@@ -52,7 +52,8 @@ internal sealed class LoadGenerator : IRole
         else if (now - _lastProgress.At >= ReceiptTimeout)
         {
             throw new IOException(
-                $"{_result.Sent - _result.Receipts:N0} transactions have no receipt after {ReceiptTimeout.Seconds} s; is a quorum running?");
+                $"{_result.Sent - _result.Receipts:N0} transactions have no receipt after {ReceiptTimeout.Seconds} s; " +
+                $"is a quorum running?");
         }
 
         return _start + (next > now && next < now + Tick ? now + Tick : next);

@@ -30,7 +30,7 @@ internal sealed class LoadResult(LoadPlan plan)
         Receipts += count;
         if (now >= plan.WarmUp && now < plan.End)
             ReceiptsInWindow += count;
-        if (scheduled >= plan.WarmUp)
+        if (now >= plan.WarmUp)
         {
             _microseconds.RecordValueWithCount(
                 Math.Clamp((long)(now - scheduled).TotalMicroseconds, 0, LongestMicroseconds), count);

@@ -25,7 +25,8 @@ internal sealed record NodeKeys(SecretKey Signing, LinkKey Link)
                 return;
             throw new InvalidDataException(
                 $"the {kind} key in {Path.Combine(directory, file)} does not match that of member {self} in the committee file " +
-                $"({(owner < 0 ? "it is no member's" : $"it is member {owner}'s")}); put back this validator's own key, or its committee file");
+                $"({(owner < 0 ? "it is no member's" : $"it is member {owner}'s")}); put back this validator's own " +
+                $"key, or its committee file");
         }
     }
 

@@ -156,7 +156,8 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
         if (_own.Count < OwnRemembered || _own[0].Checkpoint.CommitIndex <= certified.CommitIndex)
         {
             throw new SafetyViolationException(
-                $"the certified checkpoint at commit {certified.CommitIndex}, chain hash {certified.Digest}, contradicts this node's log");
+                $"the certified checkpoint at commit {certified.CommitIndex}, chain hash {certified.Digest}, " +
+                $"contradicts this node's log");
         }
     }
 }

@@ -107,7 +107,8 @@ internal sealed class Committee
             $"the checkpoint interval is {Rules.CheckpointInterval}; it must be 1 to the garbage depth, {Rules.GarbageDepth}");
         Require(
             Rules.MaxPayloadBytes is >= PayloadInfo.SmallestTransactionBytes and <= LargestPayloadLimit,
-            $"the largest payload is {Rules.MaxPayloadBytes} bytes; it must hold a transaction and be at most {LargestPayloadLimit}");
+            $"the largest payload is {Rules.MaxPayloadBytes} bytes; it must hold a transaction and be at most " +
+            $"{LargestPayloadLimit}");
         Require(
             IsWitnessSet(MayLead),
             "the members that may lead could all be faulty; they must hold at least a third of the stake");

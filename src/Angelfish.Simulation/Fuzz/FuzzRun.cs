@@ -140,6 +140,7 @@ internal sealed class FuzzRun
         }
         throw new InvariantException(
             "a healed quorum did not order all its transactions: " + string.Join("; ", healed.Select(each =>
-            $"{each.Id} is in round {each.Replica?.Round} at {each.Replica?.Position.Round} with commit {each.CommitIndex}{(each.IsSettled ? "" : ", unsettled")}")));
+            $"{each.Id} is in round {each.Replica?.Round} at {each.Replica?.Position.Round} with commit " +
+            $"{each.CommitIndex}{(each.IsSettled ? "" : ", unsettled")}")));
     }
 }

@@ -96,8 +96,8 @@ internal sealed class Machine
     public TimeSpan Verify(Certificate certificate)
     {
         double first = _signatures.IsBusy(Now) ? _costs.VerifyInBatchMicroseconds : _costs.VerifyAloneMicroseconds;
-        double rest =
-            ((certificate.Groups.Length - 1) * _costs.VerifyInBatchMicroseconds) + (certificate.Signers.Count * _costs.PerSignerMicroseconds);
+        double rest = ((certificate.Groups.Length - 1) * _costs.VerifyInBatchMicroseconds)
+            + (certificate.Signers.Count * _costs.PerSignerMicroseconds);
         return At(_signatures.Book(Now, 1e3 * (first + rest), isBulk: false));
     }
 

@@ -7,9 +7,11 @@ internal static class CloseReasons
     public static string? Fault(Connection connection) => connection.State.End switch
     {
         ConnectionEnd.UnknownKey =>
-            "its link key is not in our committee file, so it belongs to another committee; check the addresses and committee.json",
+            "its link key is not in our committee file, so it belongs to another committee; check the addresses and " +
+            "committee.json",
         ConnectionEnd.KeyRefused =>
-            "our link key is not in its committee file, so it belongs to another committee; check the addresses and committee.json",
+            "our link key is not in its committee file, so it belongs to another committee; check the addresses and " +
+            "committee.json",
         _ => Code(connection) switch
         {
             CloseCode.OtherChain =>
