@@ -38,10 +38,7 @@ internal sealed class LogFiles(string directory)
         Span<byte> bytes = stackalloc byte[SegmentHeader.Bytes];
         header.Write(bytes);
         string path = Segment(header.Number);
-        var options = new FileStreamOptions { Mode = FileMode.Create, Access = FileAccess.Write };
-        if (!OperatingSystem.IsWindows())
-            options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite;
-        using (var file = new FileStream(path + ".new", options))
+        using (FileStream file = Streams.CreateFile(path + ".new", FileMode.Create, isPrivate: true))
         {
             file.Write(bytes);
             file.Flush(flushToDisk: true);

@@ -54,11 +54,7 @@ internal sealed class FrameReader(BufferPool pool, int maxBodyBytes)
 
     private bool Fill(Span<byte> item, ref ReadOnlySpan<byte> input)
     {
-        int count = Math.Min(item.Length - _filled, input.Length);
-        input[..count].CopyTo(item[_filled..]);
-        input = input[count..];
-        _filled += count;
-        if (_filled < item.Length)
+        if (!Streams.Fill(item, ref _filled, ref input))
             return false;
         _filled = 0;
         return true;

@@ -51,10 +51,7 @@ internal sealed class ConfigObject
     /// <summary>Writes a new file, durably. A secret one can be read by its owner alone.</summary>
     public static void Write(string path, bool isSecret, Action<Utf8JsonWriter> writeProperties)
     {
-        var options = new FileStreamOptions { Mode = FileMode.CreateNew, Access = FileAccess.Write };
-        if (isSecret && !OperatingSystem.IsWindows())
-            options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite;
-        using var file = new FileStream(path, options);
+        using FileStream file = Streams.CreateFile(path, FileMode.CreateNew, isSecret);
         using (var json = new Utf8JsonWriter(file, new JsonWriterOptions { Indented = true }))
         {
             json.WriteStartObject();

@@ -51,12 +51,5 @@ internal sealed class TransactionCutter(BufferPool pool)
         return true;
     }
 
-    private bool Fill(Span<byte> target, ref ReadOnlySpan<byte> input)
-    {
-        int count = Math.Min(target.Length - _filled, input.Length);
-        input[..count].CopyTo(target[_filled..]);
-        input = input[count..];
-        _filled += count;
-        return _filled == target.Length;
-    }
+    private bool Fill(Span<byte> target, ref ReadOnlySpan<byte> input) => Streams.Fill(target, ref _filled, ref input);
 }

@@ -1,6 +1,6 @@
 namespace Angelfish.Protocol;
 
-/// <summary>What is kept of a round for as long as it is above the floor.</summary>
+/// <summary>What is kept of a round above the floor, and for a while below it to serve peers.</summary>
 internal sealed class RoundState(Committee committee)
 {
     private readonly SlotState[] _slots = [.. Enumerable.Range(0, committee.Size).Select(_ => new SlotState())];

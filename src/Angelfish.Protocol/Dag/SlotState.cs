@@ -16,7 +16,7 @@ internal enum Certification : byte
 }
 
 /// <summary>
-/// What is kept of a slot for as long as it is above the floor. The bulk is in the log, or in <see cref="Live"/>.
+/// What is kept of a slot for as long as its round is. The bulk is in the log, or in <see cref="Live"/>.
 /// </summary>
 internal sealed class SlotState
 {

@@ -37,7 +37,7 @@ internal sealed class CatchUp(
 
     private TimeSpan Wait => context.Settings.Timeout / 4;
 
-    /// <summary>Returns whether anything was committed.</summary>
+    /// <summary>Returns whether it committed, certified a vertex or ended a batch, so that the replica must step again.</summary>
     public bool Step()
     {
         if (_phase == Phase.FetchingHeaders)
