@@ -3,7 +3,7 @@
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1
+export PATH=$PATH:/usr/sbin:/sbin DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1
 
 usage() {
     cat << 'EOF'
@@ -35,7 +35,10 @@ missing_packages() {
     has_header gnutls/gnutls.h || echo libgnutls28-dev
     has_header ngtcp2/ngtcp2.h || echo libngtcp2-dev
     has_header ngtcp2/ngtcp2_crypto_gnutls.h || echo libngtcp2-crypto-gnutls-dev
-    has_command shellcheck || [ "$1" != test ] || echo shellcheck
+    [ "$1" = test ] || return 0
+    has_command shellcheck || echo shellcheck
+    has_command nft || echo nftables
+    has_command ip || echo iproute2
 }
 
 install_packages() {

@@ -108,6 +108,8 @@ int64_t af_write_at(int fd, const uint8_t *data, size_t length, int64_t offset) 
     RETURN_RETRYING(pwrite(fd, data, length, offset))
 }
 
+int af_truncate(int fd, int64_t length) { RETURN_RETRYING(ftruncate(fd, length)) }
+
 int af_sync_data(int fd) { RETURN_RETRYING(fdatasync(fd)) }
 
 /* Syncs a file or a directory. */

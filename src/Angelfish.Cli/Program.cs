@@ -12,6 +12,7 @@ var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.
     SubmitCommand.Create(),
     TailCommand.Create(),
     StatusCommand.Create(),
+    LogCommand.Create(),
     LoadCommand.Create(),
     BenchCommand.Create(),
     SimCommand.Create(),
@@ -34,6 +35,9 @@ if (parsed.Action is ParseErrorAction)
 using var stop = new CancellationTokenSource();
 using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, OnSignal);
 using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, OnSignal);
+
+// SIGXFSZ: a write past the limit on file sizes then fails with an error, as on a full disk.
+using var onFileTooLarge = PosixSignalRegistration.Create((PosixSignal)25, signal => signal.Cancel = true);
 try
 {
     var configuration = new InvocationConfiguration { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = null };
@@ -43,6 +47,10 @@ catch (OperationCanceledException) when (stop.IsCancellationRequested)
 {
     Terminal.Error("interrupted");
     return 130;
+}
+catch (IOException error) when (Terminal.IsBrokenPipe(error))
+{
+    return 0;
 }
 catch (Exception error) when (error is IOException or InvalidDataException or FormatException or UnauthorizedAccessException
     or SafetyViolationException or InvariantException)

@@ -1,4 +1,6 @@
+using System.Buffers;
 using System.Text.Json;
+using Microsoft.Win32.SafeHandles;
 
 namespace Angelfish.Cli;
 
@@ -43,15 +45,46 @@ internal static class Terminal
             json.WriteNull(name);
     }
 
+    public static void WriteObjects<T>(this Utf8JsonWriter json, string name, IEnumerable<T> items, Action<T> writeProperties)
+    {
+        json.WriteStartArray(name);
+        foreach (T item in items)
+        {
+            json.WriteStartObject();
+            writeProperties(item);
+            json.WriteEndObject();
+        }
+
+        json.WriteEndArray();
+    }
+
     public static void Json(Action<Utf8JsonWriter> writeProperties)
     {
         using Stream output = Console.OpenStandardOutput();
-        using (var json = new Utf8JsonWriter(output))
+        output.Write(JsonLine(writeProperties));
+    }
+
+    public static ReadOnlySpan<byte> JsonLine(Action<Utf8JsonWriter> writeProperties)
+    {
+        var line = new ArrayBufferWriter<byte>();
+        using (var json = new Utf8JsonWriter(line))
         {
             json.WriteStartObject();
             writeProperties(json);
             json.WriteEndObject();
         }
-        output.WriteByte((byte)'\n');
+
+        line.Write("\n"u8);
+        return line.WrittenSpan;
     }
+
+    /// <summary>The console's stream hides a closed pipe, and <c>tail | head</c> would never end.</summary>
+    public static BufferedStream OpenOutput()
+    {
+        var direct = new FileStream(new SafeFileHandle(1, ownsHandle: false), FileAccess.Write, bufferSize: 0);
+        return new BufferedStream(direct.CanSeek ? Console.OpenStandardOutput() : direct);
+    }
+
+    /// <summary>Whether it only says that the reader of standard output has had enough.</summary>
+    public static bool IsBrokenPipe(Exception error) => error is IOException { HResult: 32 };
 }

@@ -53,7 +53,7 @@ internal static class ClientWire
     public static bool TryReadPreamble(ReadOnlySpan<byte> preamble, out ClientMode mode, out long firstCommit)
     {
         (mode, firstCommit) = ((ClientMode)preamble[5], BinaryPrimitives.ReadInt64BigEndian(preamble[6..]));
-        return preamble[4] == Version && (mode == ClientMode.Submit || (mode == ClientMode.Follow && firstCommit >= 1));
+        return preamble[4] == Version && (mode == ClientMode.Submit || (mode == ClientMode.Follow && firstCommit >= 0));
     }
 
     /// <summary>What is wrong with a transaction of this length, or null.</summary>

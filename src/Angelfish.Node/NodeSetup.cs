@@ -5,18 +5,26 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
 {
     public Committee Committee => File.Committee;
 
+    public LogOwner Owner => new(Committee.ChainId, Self);
+
+    /// <summary>Whether the operator has said that the log may lack something that was signed.</summary>
+    public bool Recovers { get; private init; }
+
     public bool TakesTransactions => Settings.Replica.Propose != ProposePolicy.Never;
 
-    public static NodeSetup Read(string directory, NodeSettings settings)
+    public static CommitteeFile ReadCommittee(string directory, NodeSettings settings, out ValidatorId self)
     {
         var file = CommitteeFile.Read(Path.GetFullPath(Path.Combine(directory, settings.CommitteePath)));
-        ValidatorId self = NodeSettings.Require(settings.Validator, "validator").GetValueOrDefault();
-        if (self.Value >= file.Committee.Size)
-        {
-            throw new InvalidDataException(
+        self = NodeSettings.Require(settings.Validator, "validator").GetValueOrDefault();
+        return self.Value < file.Committee.Size
+            ? file
+            : throw new InvalidDataException(
                 $"this is validator {self}, but the committee file has members 0 to {file.Committee.Size - 1}");
-        }
+    }
 
+    public static NodeSetup Read(string directory, NodeSettings settings, bool recovers = false)
+    {
+        CommitteeFile file = ReadCommittee(directory, settings, out ValidatorId self);
         if (settings.Replica.MaxTimeout < settings.Replica.Timeout)
             throw new InvalidDataException("max_timeout is below timeout; raise it");
         if (settings.Replica.Propose != ProposePolicy.Never && !file.Committee.MayLead.Contains(self)
@@ -25,7 +33,17 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
             throw new InvalidDataException(
                 "at this propose_rate a member that may not lead never proposes; raise it, or set propose to never");
         }
-        return new NodeSetup(settings, file, self, NodeKeys.Read(directory, file, self), ClusterPlan.LogOf(directory));
+        if (recovers && !file.Committee.IsQuorum(file.Committee.Everyone - ValidatorSet.Of(self)))
+        {
+            throw new InvalidDataException(
+                "--recover cannot finish, since the other members are no quorum without this one; put its log back, or start " +
+                "a new committee");
+        }
+
+        return new NodeSetup(settings, file, self, NodeKeys.Read(directory, file, self), ClusterPlan.LogOf(directory))
+        {
+            Recovers = recovers,
+        };
     }
 
     public TransportOptions ToTransportOptions()
@@ -53,6 +71,8 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
             MaxControlFrameBytes = WireFormat.MaxControlMessageBytes,
             MaxBulkFrameBytes = PayloadPrefix.Bytes + Committee.Rules.MaxPayloadBytes,
             BulkQueueBytes = 2 * Committee.BudgetBytes,
+            ControlWindowBytes = Math.Min(1 << 20, Settings.WindowBytes),
+            BulkWindowBytes = Settings.WindowBytes,
             KeepAlive = keepAlive,
             Offload = Settings.UdpOffload,
         };

@@ -15,19 +15,18 @@ internal static class Validator
 
         // Ports are taken before the log is replayed, so that a clash shows at once. All is let go in reverse order.
         NodeSettings settings = setup.Settings;
-        using IDisposable logLock = LogReplay.Lock(setup.Log);
+        using IDisposable logLock = LogDirectory.Lock(setup.Log, setup.Recovers);
         using var wiring = new Wiring(settings, Fail);
         using var network = new NetworkRole(wiring, setup.Committee, setup.ToTransportOptions(), logger);
         using Socket clientPort =
             Ports.Bind(NodeSettings.Require(settings.ClientListen, "client_listen").Resolve(), ProtocolType.Tcp, "clients");
         using Socket httpPort =
             Ports.Bind(NodeSettings.Require(settings.HttpListen, "http_listen").Resolve(), ProtocolType.Tcp, "HTTP");
-        using var feed = new CommitFeed(setup.Committee.ChainId, Fail);
+        using var feed = new CommitFeed(Fail);
         using var consensus = new ConsensusRole(setup, wiring, network.Transport, feed, logger, Fail);
         using var followers = new Followers(setup, feed, logger, Fail);
         using var ingress = new IngressRole(setup, wiring, clientPort, followers, logger);
-        var signatures = new BlsSignatures(
-            setup.Committee.ChainId, [.. setup.File.Members.Select(each => each.SigningKey)], setup.Keys.Signing);
+        BlsSignatures signatures = setup.File.Signatures(setup.Keys.Signing);
         using Socket gateway = ingress.ConnectLocally();
 
         // On a shared loop, this order lets one pass take an event from a socket to its answer.
@@ -47,7 +46,7 @@ internal static class Validator
                     new(HttpMethods.Post, "/v1/transactions", new TransactionsRoute(setup, wiring, submitter).HandleAsync),
                     new(HttpMethods.Get, "/v1/commits", new CommitsRoute(setup, feed).HandleAsync),
                     new(HttpMethods.Get, "/v1/status",
-                        new StatusRoute(setup, wiring, feed, consensus.State, network.Transport, signatures).HandleAsync),
+                        new StatusRoute(setup, wiring, feed, consensus, network.Transport, signatures).HandleAsync),
                 ],
                 logger);
             await http.StartAsync();

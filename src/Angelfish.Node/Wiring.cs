@@ -31,7 +31,7 @@ internal readonly record struct Chunk(PooledBuffer Transactions, int Count, Clie
     public int Cost => Math.Max(Transactions.Length, 512);
 }
 
-/// <summary>Consensus to ingress: the receipts of one chunk.</summary>
+/// <summary>Consensus to ingress: the receipts of one chunk. Commit 0 says that they cannot be known.</summary>
 internal readonly record struct ChunkReceipts(ClientId Client, ReceiptRun Run);
 
 /// <summary>The loops of one validator, which role runs on which, and the rings between the roles.</summary>
@@ -98,6 +98,9 @@ internal sealed class Wiring : IDisposable
 
     /// <summary>Set by consensus while too much waits for the disk.</summary>
     public bool IsLogBehind { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
+
+    /// <summary>Set by consensus once it will propose no more.</summary>
+    public bool HasStoppedSigning { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
 
     /// <summary>Whether peers must wait, because what they have sent is not being taken fast enough.</summary>
     public bool IsCongested => IsLogBehind || LinkEvents.Count > 4096 || Volatile.Read(ref _inboundBytes) > 32 << 20;

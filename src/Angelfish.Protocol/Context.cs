@@ -6,7 +6,8 @@ internal sealed class Context
     /// <summary>Messages for rounds further ahead than this are dropped.</summary>
     public const int RoundsAhead = 64;
 
-    private readonly Round[] _peerRounds;
+    /// <summary>An echo waits while its round is further ahead than this, so our round bounds all that we have signed.</summary>
+    public const int EchoRoundsAhead = 8;
 
     public Context(Committee committee, ValidatorId self, ReplicaSettings settings, IReplicaHost host)
     {
@@ -17,7 +18,7 @@ internal sealed class Context
         Scratch = new WireWriter(Reserve(8192));
         Outbox = new Outbox(host, Reserve(4096));
         Patience = new Patience(settings.Timeout, committee.Size);
-        _peerRounds = new Round[committee.Size];
+        PeerRounds = new PeerRounds(this);
     }
 
     public Committee Committee { get; }
@@ -41,12 +42,15 @@ internal sealed class Context
 
     public Patience Patience { get; }
 
+    public PeerRounds PeerRounds { get; }
+
+    public Abstention Abstention { get; } = new();
     /// <summary>While the log is replayed, nothing is signed, sent or appended.</summary>
     public bool IsReplaying { get; set; } = true;
 
     public ValidatorSet Linked { get; set; }
 
-    /// <summary>The highest round in which we have voted.</summary>
+    /// <summary>The highest round that we have entered. Unless we abstain, we have voted in it.</summary>
     public Round Round { get; set; }
 
     public TimeSpan RoundEnteredAt { get; set; }
@@ -91,23 +95,8 @@ internal sealed class Context
         return isTooFar;
     }
 
-    public void NotePeerRound(ValidatorId peer, Round round)
-    {
-        _peerRounds[peer.Value] = Round.Later(_peerRounds[peer.Value], round);
-        SeemsBehind |= round > Round + (RoundsAhead / 8);
-    }
-
-    /// <summary>Whether a witness set, and so an honest peer, has been seen past this round.</summary>
-    public bool ArePeersPast(Round round)
-    {
-        ValidatorSet past = default;
-        foreach (ValidatorId peer in Peers)
-        {
-            if (_peerRounds[peer.Value] > round)
-                past.Add(peer);
-        }
-        return Committee.IsWitnessSet(past);
-    }
+    public bool MaySay(in Statement statement) =>
+        !Abstention.IsInDoubt && Abstention.MaySign(statement.Kind == Tag.Checkpoint ? Round : statement.Round);
 
     public void Send(in ValidatorSet recipients, in Fetch fetch) => Outbox.Send(recipients, fetch.Write(Scratch));
 }

@@ -8,27 +8,30 @@ internal sealed class Parts
         Context = context;
         Rounds = new RoundTable(context);
         Checks = new Checks(context);
+        KeyGuard = new KeyGuard(context, Rounds, Checks);
         Ballots = new Ballots(context, Rounds);
         Votes = new Votes(context, Rounds, Ballots, Checks);
         Timeouts = new Timeouts(context, Rounds, Ballots, Checks);
         Checkpoints = new Checkpoints(context, Rounds, Checks);
-        Output = new OutputQueue(context);
         MissingPayloads = new MissingPayloads(context, Rounds);
+        Output = new OutputQueue(context, Rounds, MissingPayloads);
         Live = new LiveVertices(context);
         Payloads = new Payloads(context, Rounds, Live, MissingPayloads, Output);
         Headers = new Headers(context, Rounds, Live, Payloads);
         Echoer = new Echoer(context, Rounds, Live, Headers, Timeouts, Checks);
-        Certifier = new Certifier(context, Rounds, Live, Headers, Checks);
-        var own = new OwnVertices(context);
-        var dag = new Dag(context, Rounds);
-        Broadcast = new Broadcast(context, Rounds, Live, dag, Headers, Payloads, Echoer, Certifier, own);
-        Committer = new Committer(context, Rounds, dag, Broadcast, Ballots, Votes, MissingPayloads, Output, Checkpoints);
-        Proposer = new Proposer(context, Rounds, dag, Headers, Payloads, Votes, Timeouts, own);
-        Pacemaker = new Pacemaker(context, Rounds, dag, Votes, Timeouts, Proposer);
-        RepairServer = new RepairServer(context, Rounds, Votes, Output, Checkpoints);
+        Certifier = new Certifier(context, Rounds, Live, Headers, Checks, KeyGuard);
+        Own = new OwnVertices(context);
+        Rejoin = new Rejoin(context, Own);
+        Dag = new Dag(context, Rounds);
+        Broadcast = new Broadcast(context, Rounds, Live, Dag, Headers, Payloads, Echoer, Certifier, Own);
+        Committer = new Committer(context, Rounds, Dag, Broadcast, Ballots, Votes, Own, Output, Checkpoints);
+        Proposer = new Proposer(context, Rounds, Dag, Headers, Payloads, Votes, Timeouts, Own);
+        Pacemaker = new Pacemaker(context, Rounds, Live, Dag, Votes, Timeouts, Proposer);
+        StatusSender = new StatusSender(context, Rounds, Dag, Proposer, Checkpoints);
+        RepairServer = new RepairServer(context, Rounds, Votes, Output, Checkpoints, StatusSender, Rejoin);
         VertexRepair = new VertexRepair(context, Rounds, Live, RepairServer);
-        CatchUp = new CatchUp(context, Live, Headers, Certifier, Committer, MissingPayloads, Checkpoints, Checks);
-        StatusSender = new StatusSender(context, Rounds, dag, Proposer, Checkpoints);
+        Resumption = new Resumption(context, Committer, Output, Checkpoints);
+        CatchUp = new CatchUp(context, Live, Headers, Certifier, Committer, MissingPayloads, Checkpoints, Checks, Resumption);
     }
 
     public Context Context { get; }
@@ -36,6 +39,8 @@ internal sealed class Parts
     public RoundTable Rounds { get; }
 
     public Checks Checks { get; }
+
+    public KeyGuard KeyGuard { get; }
 
     public Ballots Ballots { get; }
 
@@ -45,9 +50,9 @@ internal sealed class Parts
 
     public Checkpoints Checkpoints { get; }
 
-    public OutputQueue Output { get; }
-
     public MissingPayloads MissingPayloads { get; }
+
+    public OutputQueue Output { get; }
 
     public LiveVertices Live { get; }
 
@@ -59,6 +64,12 @@ internal sealed class Parts
 
     public Certifier Certifier { get; }
 
+    public OwnVertices Own { get; }
+
+    public Rejoin Rejoin { get; }
+
+    public Dag Dag { get; }
+
     public Broadcast Broadcast { get; }
 
     public Committer Committer { get; }
@@ -67,11 +78,13 @@ internal sealed class Parts
 
     public Pacemaker Pacemaker { get; }
 
+    public StatusSender StatusSender { get; }
+
     public RepairServer RepairServer { get; }
 
     public VertexRepair VertexRepair { get; }
 
-    public CatchUp CatchUp { get; }
+    public Resumption Resumption { get; }
 
-    public StatusSender StatusSender { get; }
+    public CatchUp CatchUp { get; }
 }

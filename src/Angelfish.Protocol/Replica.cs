@@ -9,7 +9,8 @@ internal sealed class Replica
 {
     private readonly Context _context;
     private readonly Parts _parts;
-    private readonly Recovery _recovery;
+    private readonly Snapshots _snapshots;
+    private readonly Replay _replay;
     private readonly Certificate _received;
 
     public Replica(Committee committee, ValidatorId self, ReplicaSettings settings, IReplicaHost host)
@@ -22,7 +23,8 @@ internal sealed class Replica
 
         _context = new Context(committee, self, settings, host);
         _parts = new Parts(_context);
-        _recovery = new Recovery(_parts);
+        _snapshots = new Snapshots(_parts);
+        _replay = new Replay(_parts, _snapshots);
         _received = new Certificate(committee);
     }
 
@@ -50,30 +52,67 @@ internal sealed class Replica
     public (int Rounds, int Vertices, long PayloadBytes) Held =>
         (_parts.Rounds.Count, _parts.Live.All.Length, _parts.Echoer.MostEchoedBytes);
 
-    /// <summary>Whether it is fetching commits, up to <see cref="CertifiedCheckpoint"/>.</summary>
-    public bool IsCatchingUp => _parts.CatchUp.IsActive;
+    /// <summary>Whether it is fetching commits up to <see cref="CertifiedCheckpoint"/>, or the payloads of many.</summary>
+    public bool IsCatchingUp => _parts.CatchUp.IsActive || CommitIndex - LastOutput.Index > Context.RoundsAhead;
+
+    /// <summary>Whether no peer that it can reach still has the next commit of its output.</summary>
+    public bool IsBehindRetention => _parts.Resumption.IsStranded;
+
+    public long CommitIndex => _parts.Committer.CommitIndex;
+
+    /// <summary>The last commit that is output, or will be after the next flush.</summary>
+    public OutputRecord LastOutput => _parts.Output.Last;
+
+    public Gap LastGap => _parts.Output.LastGap;
+
+    /// <summary>Every piece of evidence, as one certificate message after another.</summary>
+    public ReadOnlySpan<byte> Evidence => _parts.Checks.Evidence;
+
+    /// <summary>A recovery lasts until a round in which it may sign has committed.</summary>
+    public Signing Signing =>
+        _context.Abstention.IsStopped ? Signing.Stopped
+        : _context.Abstention.Through == Round.Genesis || _context.Abstention.MaySign(Position.Round) ? Signing.Active
+        : Signing.Recovering;
+
+    /// <summary>If it has stopped signing, the round of the signature that made it.</summary>
+    public Round UnknownSignatureRound => _context.Abstention.Cause;
+
+    /// <summary>The peers that have told it their round since it started. A recovery needs a quorum of them.</summary>
+    public ValidatorSet Informants => _parts.Rejoin.Informants;
 
     /// <summary>Whether a message or a commit waits for the log to be flushed.</summary>
     public bool AwaitsFlush => _context.Outbox.AwaitsFlush;
 
+    /// <summary>The records come in order, from the first of all or from a snapshot.</summary>
     /// <exception cref="InvalidDataException">The record cannot follow those before it.</exception>
-    public void Replay(RecordKind kind, ReadOnlySpan<byte> record, LogPosition at) => _recovery.Replay(kind, record, at);
+    public void Replay(RecordKind kind, ReadOnlySpan<byte> record, LogPosition at) => _replay.Apply(kind, record, at);
 
     /// <summary>All that was replayed must be durable by now.</summary>
-    public void Start()
+    /// <param name="recovers">Whether the log may lack something that this validator has signed.</param>
+    public void Start(bool recovers = false)
     {
-        _recovery.Finish();
+        _replay.Finish();
+        if (recovers)
+            _parts.Rejoin.Begin();
+        _replay.SayAgain();
         _parts.Pacemaker.Start();
     }
 
+    /// <summary>Appends a record from which a replay can start. It may be called between any two other calls.</summary>
+    public void TakeSnapshot() => _snapshots.Take();
     /// <summary>Acts on the events so far, and returns when it must be called again at the latest.</summary>
     public TimeSpan Step()
     {
+        if (_context.Abstention.IsInDoubt)
+            return TimeSpan.MaxValue;
+
         bool hasMoved;
         do
         {
             _context.WakeAt = TimeSpan.MaxValue;
             hasMoved = _parts.Broadcast.Step();
+            _parts.Output.Step();
+            _parts.Resumption.Step();
             if (_parts.Committer.Step() | _parts.CatchUp.Step())
             {
                 _parts.Pacemaker.OnCommitted();
@@ -84,7 +123,7 @@ internal sealed class Replica
         while (hasMoved);
 
         _parts.Certifier.BuildCertificates();
-        _parts.Output.Step();
+        _parts.Rejoin.Step();
         _parts.VertexRepair.Step();
         _parts.MissingPayloads.Step();
         _parts.StatusSender.Step();
@@ -103,6 +142,8 @@ internal sealed class Replica
             MessageKind.Status => _parts.RepairServer.OnStatus(sender, message),
             MessageKind.Fetch => _parts.RepairServer.OnFetch(sender, message),
             MessageKind.History => _parts.CatchUp.OnHistory(sender, message),
+            MessageKind.Base => _parts.CatchUp.OnBase(sender, message),
+            MessageKind.Gone => _parts.Resumption.OnGone(sender, message),
             _ => false,
         };
         if (!isWellFormed)
@@ -116,9 +157,12 @@ internal sealed class Replica
     /// <summary>Every record that starts before <paramref name="end"/> is durable.</summary>
     public void OnFlushed(LogPosition end) => _context.Outbox.OnFlushed(end);
 
+    public void OnCommitRead(ReadOnlySpan<byte> record) => _parts.Output.OnRead(record);
+
     public void OnLinkUp(ValidatorId peer)
     {
         _context.Linked |= ValidatorSet.Of(peer);
+        _parts.KeyGuard.Remind(peer);
         _parts.StatusSender.SendTo(ValidatorSet.Of(peer));
         _parts.VertexRepair.OnLinkUp(peer);
     }
@@ -148,6 +192,9 @@ internal sealed class Replica
             _parts.CatchUp.OnChecked(check);
         switch (check.Certificate.Kind)
         {
+            case var _ when check.Purpose == CheckPurpose.OwnSignature:
+                _parts.KeyGuard.OnChecked(check);
+                break;
             case CertificateKind.Vertex:
                 _parts.Certifier.OnChecked(check);
                 break;
@@ -180,6 +227,7 @@ internal sealed class Replica
         switch (share.Statement.Kind)
         {
             case Tag.Vote:
+                _parts.KeyGuard.OnVote(signer, share);
                 _parts.Votes.OnVote(signer, share);
                 break;
             case Tag.Echo:
@@ -198,6 +246,8 @@ internal sealed class Replica
     {
         if (!_received.TryRead(message) || _received.Kind == CertificateKind.Evidence)
             return false;
+        if (_parts.KeyGuard.Suspects(sender, _received) || _received.Kind == CertificateKind.Reminder)
+            return true;
         switch (_received.Kind)
         {
             case CertificateKind.Vertex:

@@ -42,6 +42,15 @@ internal sealed record ReplicaSettings
     /// <summary>How long a vertex waits for more parents once the round before is complete. The paper tries this.</summary>
     public TimeSpan ParentWait { get; init; }
 
+    /// <summary>Whether to leave a gap in the output, when the peers no longer hold the next commit.</summary>
+    public bool ResumeFromCheckpoint { get; init; }
+
+    /// <summary>About this many ordered vertices wait for their payloads in memory. The rest wait in the log.</summary>
+    public int OutputWindow { get; init; } = 512;
+
+    /// <summary>Whether to stop signing when shown an unknown signature of our own. Only simulated adversaries do not.</summary>
+    public bool GuardsKey { get; init; } = true;
+
     /// <summary>Whether to make at the start all the objects that normal running needs. Simulations grow as they go.</summary>
     public bool Preallocate { get; init; } = true;
 }

@@ -18,6 +18,7 @@ internal readonly record struct PollEvent(int Token, Readiness Readiness);
 /// <summary>The system calls in native/os.c. A negative result is minus the error number.</summary>
 internal static partial class Os
 {
+    public const int NotFound = -2;
     public const int WouldBlock = -11;
     public const int InvalidArgument = -22;
 
@@ -75,6 +76,9 @@ internal static partial class Os
 
     [LibraryImport(Library, EntryPoint = "af_write_at")]
     public static partial long WriteAt(int fd, ReadOnlySpan<byte> data, nint length, long offset);
+
+    [LibraryImport(Library, EntryPoint = "af_truncate")]
+    public static partial int Truncate(int fd, long length);
 
     [LibraryImport(Library, EntryPoint = "af_sync_data")]
     public static partial int SyncData(int fd);

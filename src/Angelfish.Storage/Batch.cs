@@ -13,6 +13,8 @@ internal sealed class Batch : IDisposable
 
     public int End { get; private set; }
 
+    public bool HasSnapshot { get; private set; }
+
     public int RecordBytes => End - _firstRecordOffset;
 
     public List<IndexEntry> IndexEntries { get; } = new(8 * 1024);
@@ -24,6 +26,7 @@ internal sealed class Batch : IDisposable
         (Segment, Offset, End, _firstRecordOffset) = (segment, end - partialBlock.Length, end, end);
         partialBlock.CopyTo(_buffer.Span);
         IndexEntries.Clear();
+        HasSnapshot = false;
     }
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
@@ -42,6 +45,7 @@ internal sealed class Batch : IDisposable
         RecordHeader.For(kind, body, _firstRecordOffset, seed).Write(record, seed);
         if (IndexEntry.For(kind, body, position) is IndexEntry entry)
             IndexEntries.Add(entry);
+        HasSnapshot |= kind == RecordKind.Snapshot;
         End = checked(End + stride);
         return position;
     }

@@ -33,7 +33,7 @@ internal sealed class BatchFile : IDisposable
         if (batch.Segment.Number != _number)
         {
             // The next header will say where this segment ends, so it must be whole whatever the durability.
-            Sync();
+            Finish(batch.Segment.PreviousEnd);
             _files.CreateSegment(batch.Segment);
             _number = batch.Segment.Number;
             Reopen();
@@ -50,10 +50,19 @@ internal sealed class BatchFile : IDisposable
             }
             written += Check(result, "write");
         }
-        if (_durability == Durability.Fsync)
+        // A snapshot lets older segments be pruned.
+        if (_durability == Durability.Fsync || batch.HasSnapshot)
             Sync();
         foreach (IndexEntry entry in batch.IndexEntries)
             _commitIndex.Add(entry);
+    }
+
+    /// <summary>Ends the segment at its last record, and makes it and its part of the index durable.</summary>
+    public void Finish(int end)
+    {
+        Check(Os.Truncate(_descriptor, end), "truncate");
+        Sync();
+        _commitIndex.Sync();
     }
 
     public void Sync() => Check(Os.SyncData(_descriptor), "flush");
@@ -67,7 +76,7 @@ internal sealed class BatchFile : IDisposable
     private int Check(long result, string action) => result >= 0
         ? (int)result
         : throw new IOException(
-            $"cannot {action} {_files.Segment(_number)}: {Os.Describe(result)}. Nothing that was not stored has been sent");
+            $"cannot {action} {_files.Segment(_number)}: {Os.Describe(result)}");
 
     private void Reopen()
     {

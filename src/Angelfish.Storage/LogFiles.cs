@@ -6,11 +6,11 @@ namespace Angelfish.Storage;
 internal sealed class LogFiles(string directory)
 {
     private const string SegmentSuffix = ".segment";
-
+    private const string IndexSuffix = ".index";
     public string Directory => directory;
 
-    public string CommitIndex => Path.Combine(directory, "commits.index");
-
+    /// <summary>While this file is there, the log may lack what was signed and does not say so itself yet.</summary>
+    public string RecoveryMarker => Path.Combine(directory, "recovering");
     public string Lock => Path.Combine(directory, "lock");
 
     public static LogPosition Position(int segment, int offset) => new(((long)segment << 32) | (uint)offset);
@@ -19,16 +19,18 @@ internal sealed class LogFiles(string directory)
 
     public static int OffsetOf(LogPosition position) => (int)position.Value;
 
-    public string Segment(int number) =>
-        Path.Combine(directory, number.ToString("D10", CultureInfo.InvariantCulture) + SegmentSuffix);
+    public string Segment(int number) => PathOf(number, SegmentSuffix);
 
-    /// <summary>The highest segment number, or 0 if there is no segment.</summary>
-    public int LastSegment() => !System.IO.Directory.Exists(directory) ? 0 : System.IO.Directory
-        .EnumerateFiles(directory, "*" + SegmentSuffix)
-        .Select(path => int.TryParse(Path.GetFileNameWithoutExtension(path), CultureInfo.InvariantCulture, out int number)
-            ? number
-            : 0)
-        .DefaultIfEmpty().Max();
+    public string Index(long number) => PathOf(number, IndexSuffix);
+
+    /// <summary>The numbers of the segments that are there, in order.</summary>
+    public int[] Segments() => NumbersOf(SegmentSuffix);
+
+    public int[] Indexes() => NumbersOf(IndexSuffix);
+
+    public void SyncDirectory() => Os.Check(Os.SyncPath(directory), $"sync {directory}");
+
+    public InvalidDataException Missing(int segment) => new($"{Segment(segment)} is missing from the log; put it back");
 
     /// <summary>
     /// A segment appears under its name only once its header is durable, so a bad header is never a torn write.
@@ -44,10 +46,22 @@ internal sealed class LogFiles(string directory)
             file.Flush(flushToDisk: true);
         }
         File.Move(path + ".new", path, overwrite: true);
-        Os.Check(Os.SyncPath(directory), $"sync {directory}");
+        SyncDirectory();
     }
 
     public InvalidDataException Damage(LogPosition position, string problem) => new(
         $"{Segment(SegmentOf(position))} is damaged at offset {OffsetOf(position)}: {problem}. " +
-        "Do not delete or cut the log: without it this validator could sign twice");
+        "Do not cut the log, or this validator could sign twice; move the whole of it away, and run with --recover");
+
+    private string PathOf(long number, string suffix) =>
+        Path.Combine(directory, number.ToString("D10", CultureInfo.InvariantCulture) + suffix);
+
+    private int[] NumbersOf(string suffix) => !System.IO.Directory.Exists(directory) ? [] :
+    [
+        .. System.IO.Directory.EnumerateFiles(directory, "*" + suffix)
+            .Select(path => int.TryParse(Path.GetFileNameWithoutExtension(path), CultureInfo.InvariantCulture, out int number)
+                ? number
+                : 0)
+            .Where(number => number > 0).Order(),
+    ];
 }

@@ -3,35 +3,29 @@ using Microsoft.Win32.SafeHandles;
 namespace Angelfish.Storage;
 
 /// <summary>Reads records and checks them. Each reader serves one thread at a time, and blocks it.</summary>
-internal sealed class LogReader(LogFiles files) : IOutputLog, IDisposable
+/// <param name="readAhead">For a log that is read in order and does not change meanwhile, how much to read at once.</param>
+internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog, IDisposable
 {
     private readonly CommitIndex _commitIndex = new(files);
+    private readonly byte[] _ahead = new byte[readAhead];
+    private (int Offset, int Length) _window;
     private SafeFileHandle? _segment;
     private SegmentHeader _header;
     private byte[] _body = new byte[4096];
 
     /// <summary>Opens a segment, unless it is the open one.</summary>
-    public SegmentHeader Open(int number)
-    {
-        if (_header.Number == number)
-            return _header;
-        _segment?.Dispose();
-        _header = default;
-        if (!File.Exists(files.Segment(number)))
-            throw new InvalidDataException($"{files.Segment(number)} is missing from the log; put it back");
-        _segment = File.OpenHandle(files.Segment(number), FileMode.Open, FileAccess.Read, FileShare.ReadWrite);
-        Span<byte> bytes = stackalloc byte[SegmentHeader.Bytes];
-        return _header = SegmentHeader.Read(bytes[..ReadBytes(0, bytes)], files, number);
-    }
+    public SegmentHeader Open(int number) => TryOpen(number) ? _header : throw files.Missing(number);
 
     /// <summary>Reads from the open segment. Returns less than asked for only at the end of the file.</summary>
     public int ReadBytes(int offset, Span<byte> bytes)
     {
-        SafeFileHandle segment = _segment ?? throw new InvalidOperationException("No segment is open.");
-        int filled = 0;
-        while (filled < bytes.Length && RandomAccess.Read(segment, bytes[filled..], (long)offset + filled) is > 0 and int count)
-            filled += count;
-        return filled;
+        if (bytes.Length >= _ahead.Length / 2)
+            return ReadFile(offset, bytes);
+        if (offset < _window.Offset || offset + bytes.Length > _window.Offset + _window.Length)
+            _window = (offset, ReadFile(offset, _ahead));
+        int count = Math.Min(bytes.Length, _window.Offset + _window.Length - offset);
+        _ahead.AsSpan(offset - _window.Offset, count).CopyTo(bytes);
+        return count;
     }
 
     /// <summary>The body is valid until the next read.</summary>
@@ -40,43 +34,90 @@ internal sealed class LogReader(LogFiles files) : IOutputLog, IDisposable
         long seed = RecordHeader.SeedOf(Open(LogFiles.SegmentOf(position)).Salt, position);
         int offset = LogFiles.OffsetOf(position);
         Span<byte> bytes = stackalloc byte[RecordHeader.Bytes];
-        body = default;
-        if (!RecordHeader.TryRead(bytes[..ReadBytes(offset, bytes)], seed, out header))
+        (header, body) = (default, default);
+        if (offset < 0 || !RecordHeader.TryRead(bytes[..ReadBytes(offset, bytes)], seed, out header))
             return false;
-        if (_body.Length < header.Length)
-            _body = GC.AllocateUninitializedArray<byte>(Math.Max(header.Length, 2 * _body.Length));
-        body = new ArraySegment<byte>(_body, 0, ReadBytes(offset + RecordHeader.Bytes, _body.AsSpan(0, header.Length)));
-        return header.Matches(body, seed);
+        int padded = header.Stride - RecordHeader.Bytes;
+        if (_body.Length < padded)
+            _body = GC.AllocateUninitializedArray<byte>(Math.Max(padded, 2 * _body.Length));
+        body = new ArraySegment<byte>(_body, 0, header.Length);
+        return header.Matches(_body.AsSpan(0, ReadBytes(offset + RecordHeader.Bytes, _body.AsSpan(0, padded))), seed);
     }
 
-    /// <summary>The message in a record. It is valid until the next read.</summary>
-    public ArraySegment<byte> ReadMessage(LogPosition position) => Read(position, out RecordKind kind)[Records.MessageAt(kind)..];
-
-    public OutputRecord ReadCommit(long index, List<OutputVertex> vertices)
+    /// <summary>The mark of the snapshot that a segment starts with, if it has a good one.</summary>
+    public SnapshotMark? ReadMark(int segment)
     {
-        RecordKind kind = default;
-        var reader =
-            new WireReader(_commitIndex.Find(RecordKind.Output, index) is { IsNone: false } at ? Read(at, out kind) : default);
-        OutputRecord record = OutputRecord.Read(ref reader, vertices);
-        return kind == RecordKind.Output && reader.IsDone && record.Index == index
-            ? record
-            : throw new InvalidDataException(
-                $"{files.CommitIndex} is wrong for commit {index}; a restart of the validator rebuilds it");
+        if (!TryRead(LogFiles.Position(segment, SegmentHeader.Bytes), out RecordHeader header, out ArraySegment<byte> body))
+            return null;
+        var reader = new WireReader(body);
+        return header.Kind == RecordKind.Snapshot ? SnapshotMark.Read(ref reader) : null;
     }
 
-    public LogPosition FindCheckpoint(long commitIndex) => _commitIndex.Find(RecordKind.Checkpoint, commitIndex);
+    public ArraySegment<byte> ReadMessage(LogPosition position)
+    {
+        if (!TryOpen(LogFiles.SegmentOf(position)))
+            return [];
+        return TryRead(position, out RecordHeader header, out ArraySegment<byte> body)
+            ? body[Records.MessageAt(header.Kind)..]
+            : throw files.Damage(position, "a record does not match its checksum");
+    }
 
+    public ReadOnlySpan<byte> ReadCommit(RecordKind kind, long index)
+    {
+        LogPosition at = _commitIndex.Find(kind, index);
+        if (at.IsNone || !TryOpen(LogFiles.SegmentOf(at)))
+            return default;
+        return TryReadIndexed(new IndexEntry(kind, index, at), out ArraySegment<byte> body)
+            ? body
+            : throw files.Damage(
+                at, $"this is not the record of commit {index} that {files.Index(CommitIndex.FileOf(index))} names");
+    }
+
+    /// <summary>An entry is left over when a checkpoint's record was cut off with a torn tail, so each is checked.</summary>
+    public LogPosition FindCheckpoint(long commitIndex) =>
+        _commitIndex.Find(RecordKind.Checkpoint, commitIndex) is { IsNone: false } at && TryOpen(LogFiles.SegmentOf(at))
+        && TryReadIndexed(new IndexEntry(RecordKind.Checkpoint, commitIndex, at), out _)
+            ? at
+            : default;
+
+    /// <summary>Closes its files, which would keep pruned ones on the disk. They are opened again if it is used again.</summary>
     public void Dispose()
     {
         _segment?.Dispose();
+        (_segment, _header, _window) = (null, default, default);
         _commitIndex.Dispose();
     }
 
-    private ArraySegment<byte> Read(LogPosition position, out RecordKind kind)
+    private bool TryReadIndexed(in IndexEntry entry, out ArraySegment<byte> body) =>
+        TryRead(entry.Position, out RecordHeader header, out body) && IndexEntry.For(header.Kind, body, entry.Position) == entry;
+
+    private bool TryOpen(int number)
     {
-        if (!TryRead(position, out RecordHeader header, out ArraySegment<byte> body))
-            throw files.Damage(position, "a record does not match its checksum");
-        kind = header.Kind;
-        return body;
+        if (_header.Number == number && number != 0)
+            return true;
+        _segment?.Dispose();
+        (_segment, _header, _window) = (null, default, default);
+        try
+        {
+            _segment =
+                File.OpenHandle(files.Segment(number), FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
+        }
+        catch (FileNotFoundException)
+        {
+            return false;
+        }
+
+        Span<byte> bytes = stackalloc byte[SegmentHeader.Bytes];
+        _header = SegmentHeader.Read(bytes[..ReadFile(0, bytes)], files, number);
+        return true;
+    }
+
+    private int ReadFile(int offset, Span<byte> bytes)
+    {
+        SafeFileHandle segment = _segment ?? throw new InvalidOperationException("No segment is open.");
+        int filled = 0;
+        while (filled < bytes.Length && RandomAccess.Read(segment, bytes[filled..], (long)offset + filled) is > 0 and int count)
+            filled += count;
+        return filled;
     }
 }

@@ -6,7 +6,8 @@ namespace Angelfish.Storage;
 /// </summary>
 internal sealed class LogWriter : IDisposable
 {
-    public const int DefaultSegmentBytes = 128 << 20;
+    /// <summary>A segment is at least this many times as large as its snapshot.</summary>
+    private const int SegmentsPerSnapshot = 8;
 
     private readonly BatchFile _file;
     private readonly Worker _worker;
@@ -15,13 +16,13 @@ internal sealed class LogWriter : IDisposable
     private Batch _open = new();
     private Batch _flushing = new();
     private long _flushedEnd;
-
+    private long _snapshotBytes;
+    private volatile int _snapshotSegment;
     /// <summary>Stays set after a failure, so nothing later is ever called durable.</summary>
     private volatile bool _isFlushing;
 
     public LogWriter(
-        LogFiles files, LogTail tail, Durability durability, Action onFlushed, Action<Exception> onFailure,
-        int segmentBytes = DefaultSegmentBytes)
+        LogFiles files, LogTail tail, Durability durability, int segmentBytes, Action onFlushed, Action<Exception> onFailure)
     {
         (_segmentBytes, _onFlushed) = (segmentBytes, onFlushed);
         _file = new BatchFile(files, tail.Segment.Number, durability);
@@ -36,16 +37,34 @@ internal sealed class LogWriter : IDisposable
     /// <summary>The bytes that wait for the next flush.</summary>
     public int PendingBytes => _open.RecordBytes;
 
-    public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail) =>
-        _open.Append(kind, head, tail);
+    /// <summary>Every segment but the first starts with a snapshot, which must be the next record when this is set.</summary>
+    public bool NeedsSnapshot => _open.Segment.Number > 1 && _open.End == SegmentHeader.Bytes;
 
+    /// <summary>The last segment whose snapshot this writer has made durable. Any thread may ask.</summary>
+    public int SnapshotSegment => _snapshotSegment;
+
+    public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
+    {
+        if (kind == RecordKind.Snapshot)
+            _snapshotBytes = head.Length + tail.Length;
+        return _open.Append(kind, head, tail);
+    }
+
+    /// <summary>Puts all that was appended on the disk from the calling thread. No flush may be under way.</summary>
+    public void FlushNow()
+    {
+        (_open, _flushing, _isFlushing) = (_flushing, _open, true);
+        _open.Begin(_flushing.Segment, _flushing.End, _flushing.PartialBlock);
+        WriteBatch();
+        _file.Sync();
+    }
     /// <summary>Starts a flush, unless one is under way or there is nothing to flush.</summary>
     public void Flush()
     {
         if (_isFlushing || PendingBytes == 0)
             return;
         (_open, _flushing) = (_flushing, _open);
-        if (_flushing.End < _segmentBytes)
+        if (_flushing.End < Math.Max(_segmentBytes, Math.Min(SegmentsPerSnapshot * _snapshotBytes, 1 << 30)))
         {
             _open.Begin(_flushing.Segment, _flushing.End, _flushing.PartialBlock);
         }
@@ -65,14 +84,15 @@ internal sealed class LogWriter : IDisposable
     {
         _worker.Dispose();
         using (_file)
-        using (_open)
-        using (_flushing)
+        using (Batch one = _open, other = _flushing)
         {
             if (_isFlushing)
                 return;
             if (PendingBytes > 0)
-                _file.Write(_open);
-            _file.Sync();
+                FlushNow();
+            _open.Append(RecordKind.Stop, default, default);
+            _file.Write(_open);
+            _file.Finish(_open.End);
         }
     }
 
@@ -80,7 +100,19 @@ internal sealed class LogWriter : IDisposable
     {
         if (!_isFlushing)
             return;
-        _file.Write(_flushing);
+        try
+        {
+            _file.Write(_flushing);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentOutOfRangeException)
+        {
+            throw new IOException(
+                $"{error.Message.TrimEnd('.')}. Nothing that was not stored has been sent; " +
+                "make room, lower --retention or mend the disk, and start the validator again", error);
+        }
+
+        if (_flushing.HasSnapshot)
+            _snapshotSegment = _flushing.Segment.Number;
         Volatile.Write(ref _flushedEnd, LogFiles.Position(_flushing.Segment.Number, _flushing.End).Value);
         _isFlushing = false;
         _onFlushed();

@@ -13,6 +13,7 @@ internal readonly record struct RecordHeader(RecordKind Kind, int Length, int Ba
     public const int Bytes = 24;
     public const int Alignment = 8;
 
+    private const int LargestBodyBytes = 1 << 30;
     private const int ChecksumAt = Bytes - 4;
 
     /// <summary>From this record's start to the next one's.</summary>
@@ -39,11 +40,13 @@ internal readonly record struct RecordHeader(RecordKind Kind, int Length, int Ba
             BinaryPrimitives.ReadInt32LittleEndian(bytes),
             BinaryPrimitives.ReadInt32LittleEndian(bytes[8..]),
             BinaryPrimitives.ReadUInt64LittleEndian(bytes[12..]));
-        return header.Length is >= 0 and <= 2 * Committee.LargestPayloadLimit;
+        return header.Length is >= 0 and <= LargestBodyBytes;
     }
 
-    public bool Matches(ReadOnlySpan<byte> body, long seed) =>
-        body.Length == Length && XxHash3.HashToUInt64(body, seed) == BodyChecksum;
+    /// <summary>The bytes are the body, and as much of the padding after it as the file has.</summary>
+    public bool Matches(ReadOnlySpan<byte> bytes, long seed) =>
+        bytes.Length >= Length && XxHash3.HashToUInt64(bytes[..Length], seed) == BodyChecksum
+        && !bytes[Length..].ContainsAnyExcept((byte)0);
 
     public void Write(Span<byte> bytes, long seed)
     {

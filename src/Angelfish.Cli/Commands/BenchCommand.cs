@@ -23,6 +23,8 @@ internal static class BenchCommand
             LoadPlan load = loadFlags.In(parsed);
             int running = Math.Max(0, nodes.In(parsed) - crashed.In(parsed));
             string[] flags = [.. settings.In(parsed).Select(given => $"{given.Setting.Flag}={given.Text}")];
+            if (!settings.In(parsed).Any(given => given.Setting.Key == "retention"))
+                flags = [.. flags, "--retention=1GiB"];
             var plan = new ClusterPlan(
                 nodes.In(parsed), basePort.IsIn(parsed) ? basePort.In(parsed) : LocalCluster.FindBasePort(nodes.In(parsed)))
             {

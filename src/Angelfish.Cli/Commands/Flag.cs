@@ -11,7 +11,9 @@ internal sealed class Flag<T>(string name, string help, Func<string, T> read, st
     /// <exception cref="FormatException">The value is bad, or the flag is missing and has no default.</exception>
     public T In(ParseResult parsed)
     {
-        string text = parsed.GetValue(Option) ?? fallback ?? throw new FormatException($"{name} is needed: {help}");
+        // Only a switch can be given without a value.
+        string text = parsed.GetValue(Option) ?? (IsIn(parsed) ? "true" : fallback)
+            ?? throw new FormatException($"{name} is needed: {help}");
         try
         {
             return read(text);

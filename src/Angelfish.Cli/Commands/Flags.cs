@@ -33,8 +33,11 @@ internal sealed class SettingFlags
     {
         _flags = [.. settings.Select(
             setting => (setting, new Flag<string>(setting.Flag, setting.Help, text => Checked(setting, text))))];
-        foreach ((_, Flag<string> flag) in _flags)
+        foreach ((Setting setting, Flag<string> flag) in _flags)
+        {
+            flag.Option.Arity = setting.IsSwitch ? ArgumentArity.ZeroOrOne : ArgumentArity.ExactlyOne;
             command.Add(flag.Option);
+        }
     }
 
     public IEnumerable<(Setting Setting, string Text)> In(ParseResult parsed) =>

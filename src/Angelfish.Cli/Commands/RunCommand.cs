@@ -11,14 +11,20 @@ internal static class RunCommand
     {
         Flag<string> directory = Flags.Path("--dir", "The node's directory.");
         var stopWithInput = new Option<bool>(StopWithInputFlag) { Description = "Also stop when standard input ends." };
+        var recover = new Option<bool>("--recover")
+        {
+            Description = "The log is lost or old: follow without signing until that is safe. Give it for one start.",
+        };
         var command = new Command("run", "Run a validator until SIGTERM or SIGINT. Example: angelfish run --dir demo/node-0")
         {
-            directory.Option, stopWithInput,
+            directory.Option, recover, stopWithInput,
         };
         var settings = new SettingFlags(command, NodeSettings.All);
         command.SetAction(async (parsed, signalled) =>
         {
-            var setup = NodeSetup.Read(directory.In(parsed), settings.ApplyTo(NodeSettings.Read(directory.In(parsed)), parsed));
+            var setup = NodeSetup.Read(
+                directory.In(parsed), settings.ApplyTo(NodeSettings.Read(directory.In(parsed)), parsed),
+                parsed.GetValue(recover));
             var stop = CancellationTokenSource.CreateLinkedTokenSource(signalled);
             if (parsed.GetValue(stopWithInput))
                 new Thread(() => CancelAtEndOfInput(stop)) { Name = "input", IsBackground = true }.Start();

@@ -95,16 +95,9 @@ internal static class SubmitCommand
         }
     }
 
-    private static void Print(List<Receipt> receipts) => Terminal.Json(json =>
+    private static void Print(List<Receipt> receipts) => Terminal.Json(json => json.WriteObjects("receipts", receipts, receipt =>
     {
-        json.WriteStartArray("receipts");
-        foreach (Receipt receipt in receipts)
-        {
-            json.WriteStartObject();
-            json.WriteNumber("commit", receipt.Commit);
-            json.WriteNumber("position", receipt.Position);
-            json.WriteEndObject();
-        }
-        json.WriteEndArray();
-    });
+        json.WriteNumber("commit", receipt.Commit);
+        json.WriteNumber("position", receipt.Position);
+    }));
 }

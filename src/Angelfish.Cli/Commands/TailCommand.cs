@@ -1,18 +1,17 @@
 using System.Text;
 using System.Text.Json;
 using System.Text.Unicode;
-using Microsoft.Win32.SafeHandles;
 
 namespace Angelfish.Cli;
 
 internal static class TailCommand
 {
     private const int ShownBytes = 64;
-    private const int BrokenPipe = 32;
 
     public static Command Create()
     {
-        var from = new Flag<long>("--from", "The first commit.", text => Values.Whole(text, 1, long.MaxValue / 2), "1");
+        var from = new Flag<long>(
+            "--from", "The first commit. Default: the oldest that is kept.", text => Values.Whole(text, 1, long.MaxValue / 2));
         var limit = new Flag<long>(
             "--limit", "Stop after this many commits, empty ones too.", text => Values.Whole(text, 0, long.MaxValue));
         var json = new Option<bool>("--json") { Description = "Print each commit whole, as one line of JSON." };
@@ -23,15 +22,15 @@ internal static class TailCommand
         {
             long count = limit.IsIn(parsed) ? limit.In(parsed) : long.MaxValue;
             using NodeConnection connection =
-                await NodeConnection.OpenAsync(node.In(parsed), ClientMode.Follow, from.In(parsed), cancel);
+                await NodeConnection.OpenAsync(
+                    node.In(parsed), ClientMode.Follow, from.IsIn(parsed) ? from.In(parsed) : 0, cancel);
             try
             {
                 await FollowAsync(connection, count, parsed.GetValue(json), cancel);
             }
-            catch (Exception error)
-                when (error is OperationCanceledException || (error is IOException && error.HResult == BrokenPipe))
+            catch (OperationCanceledException)
             {
-                // A signal, or a reader that has had enough, is how following ends.
+                // A signal is how following ends.
             }
         });
         return command;
@@ -39,7 +38,7 @@ internal static class TailCommand
 
     private static async Task FollowAsync(NodeConnection connection, long count, bool asJson, CancellationToken cancel)
     {
-        var output = new BufferedStream(OpenOutput());
+        BufferedStream output = Terminal.OpenOutput();
         using var json = new Utf8JsonWriter(output);
         for (; count > 0; count--)
         {
@@ -61,13 +60,6 @@ internal static class TailCommand
             }
             output.Flush();
         }
-    }
-
-    /// <summary>The console's stream hides a closed pipe, and <c>tail | head</c> would never end.</summary>
-    private static Stream OpenOutput()
-    {
-        var direct = new FileStream(new SafeFileHandle(1, ownsHandle: false), FileAccess.Write, bufferSize: 0);
-        return direct.CanSeek ? Console.OpenStandardOutput() : direct;
     }
 
     private static string Describe(byte[] transaction)

@@ -72,7 +72,7 @@ internal sealed record ClusterPlan(int Nodes, int BasePort)
     private void WriteNode(string directory, LogOwner owner, NodeKeys keys)
     {
         int id = owner.Validator.Value;
-        LogReplay.Create(LogOf(directory), owner);
+        LogDirectory.Create(LogOf(directory), owner);
         keys.Write(directory);
         ConfigObject.Write(Path.Combine(directory, NodeSettings.FileName), isSecret: false, json =>
         {

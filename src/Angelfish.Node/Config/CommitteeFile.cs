@@ -60,6 +60,10 @@ internal sealed class CommitteeFile
         }
     }
 
+    /// <summary>Without a secret key they only verify.</summary>
+    public BlsSignatures Signatures(SecretKey? secret = null) =>
+        new(Committee.ChainId, [.. Members.Select(member => member.SigningKey)], secret);
+
     public void Write(string path) => ConfigObject.Write(path, isSecret: false, json =>
     {
         CommitteeRules rules = Committee.Rules;

@@ -3,6 +3,9 @@ namespace Angelfish.Node;
 /// <summary>One key of node.json, which is also a flag of <c>run</c>.</summary>
 internal sealed record Setting(string Key, string Help, Func<NodeSettings, string, NodeSettings> Apply)
 {
+    /// <summary>Whether the flag alone, without a value, means true.</summary>
+    public bool IsSwitch { get; init; }
+
     public string Flag => "--" + Key.Replace('_', '-');
 }
 
@@ -29,13 +32,20 @@ internal sealed record NodeSettings
     [
         new("cores", "Cores to pin loops to, as in 0,1. Default: one loop, not pinned.",
             (s, text) => s with { Cores = ReadCores(text) }),
-        new("spin", "true: loops never sleep. For dedicated cores. Default: false.",
-            (s, text) => s with { Spins = Values.Flag(text) }),
+        Switch("spin", "Loops never sleep. For dedicated cores.", (s, isOn) => s with { Spins = isOn }),
         new("transport", "The QUIC library: ngtcp2.", (s, text) => Values.Choice(text, ("ngtcp2", s))),
         new("udp_offload", "Use GSO and GRO where they work. Default: true.",
             (s, text) => s with { UdpOffload = Values.Flag(text) }),
         new("durability", "fsync (default) survives power loss; os only a killed process.", (s, text) =>
             s with { Durability = Values.Choice(text, ("fsync", Durability.Fsync), ("os", Durability.Os)) }),
+        new("retention", "How much of the log to keep on disk. Default: 16GiB; 1GiB in bench.", (s, text) =>
+            s with { RetentionBytes = Values.LargeSize(text, 1 << 16, 1L << 56) }),
+        new("segment_bytes", "The size of the log's files. Default: retention/16, at most 64MiB.", (s, text) =>
+            s with { SegmentBytes = Values.Size(text, 4 << 10, 512 << 20) }),
+        Switch("resume_from_checkpoint", "Behind the peers' retention, go on from a checkpoint and leave a gap.", (s, isOn) =>
+            s with { Replica = s.Replica with { ResumeFromCheckpoint = isOn } }),
+        new("window_bytes", "What a peer may send ahead on one link. Default: 16MiB.", (s, text) =>
+            s with { WindowBytes = Values.Size(text, 16 << 10, 1 << 30) }),
         new("queue_bytes", "Transactions that may wait for a vertex. Default: 4MiB.", (s, text) =>
             s with { QueueBytes = Values.Size(text, 64 << 10, 1 << 30) }),
         new("http_timeout", "How long a POST waits for its commit. Default: 30s.", (s, text) =>
@@ -88,6 +98,13 @@ internal sealed record NodeSettings
 
     public Durability Durability { get; init; }
 
+    public long RetentionBytes { get; init; } = 16L << 30;
+
+    /// <summary>By default small enough that pruning is fine-grained, and that a start-up has little to read.</summary>
+    public int SegmentBytes { get => field > 0 ? field : (int)Math.Clamp(RetentionBytes / 16, 4 << 10, 64 << 20); init; }
+
+    public int WindowBytes { get; init; } = 16 << 20;
+
     public int QueueBytes { get; init; } = 4 << 20;
 
     public TimeSpan HttpTimeout { get; init; } = TimeSpan.FromSeconds(30);
@@ -110,6 +127,9 @@ internal sealed record NodeSettings
 
     private static Setting Rule(string key, string help, Func<ReplicaSettings, string, ReplicaSettings> apply) =>
         new(key, help, (settings, text) => settings with { Replica = apply(settings.Replica, text) });
+
+    private static Setting Switch(string key, string help, Func<NodeSettings, bool, NodeSettings> apply) =>
+        new(key, help, (settings, text) => apply(settings, Values.Flag(text))) { IsSwitch = true };
 
     private static int[] ReadCores(string text)
     {

@@ -13,7 +13,8 @@ internal static class Values
             ("m", TimeSpan.TicksPerMinute)];
 
     private static readonly (string Unit, long Factor)[] SizeUnits =
-        [("KiB", 1L << 10), ("MiB", 1L << 20), ("GiB", 1L << 30), ("B", 1)];
+        [("KiB", 1L << 10), ("MiB", 1L << 20), ("GiB", 1L << 30), ("TiB", 1L << 40), ("kB", 1_000),
+            ("MB", 1_000_000), ("GB", 1_000_000_000), ("TB", 1_000_000_000_000), ("B", 1)];
 
     public static long Whole(string text, long least, long most) =>
         long.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out long value) && value >= least && value <= most
@@ -36,9 +37,11 @@ internal static class Values
             ? new TimeSpan(ticks)
             : throw Expected($"a duration{(mayBeZero ? "" : " above zero and")} of up to a week, such as 250ms or 2s", text);
 
-    public static int Size(string text, int least, int most) =>
+    public static int Size(string text, int least, int most) => (int)LargeSize(text, least, most);
+
+    public static long LargeSize(string text, long least, long most) =>
         TryScale(text, SizeUnits, "B", out long bytes) && bytes >= least && bytes <= most
-            ? (int)bytes
+            ? bytes
             : throw Expected($"a size from {least} to {most} bytes, such as 512, 64KiB or 1MiB", text);
 
     public static T Choice<T>(string text, params (string Name, T Value)[] choices) =>

@@ -13,10 +13,12 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     private readonly ValidatorId _self;
     private readonly ITransport _transport;
     private readonly CommitFeed _feed;
-    private readonly Warnings _warnings;
+    private readonly Notices _notices;
     private readonly Replica _replica;
     private readonly Mempool _mempool;
+    private readonly LogKeeper _keeper;
     private readonly LogWriter _log;
+    private readonly BacklogReader _backlog;
     private readonly StoredSender _storedSender;
     private readonly WireWriter _payloadHead = new(PayloadInfo.Bytes);
     private readonly List<OutputVertex> _outputVertices = new(4096);
@@ -24,34 +26,39 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     /// <summary>Our sealed payloads, kept until they are flushed and may be sent.</summary>
     private readonly Deque<(LogPosition At, PooledBuffer Frame)> _unsent = new(256);
 
-    private bool _hasStarted;
     private bool _hasPromised;
 
-    /// <summary>Replays the log.</summary>
+    /// <summary>Replays the log, and starts the replica.</summary>
     public ConsensusRole(
         NodeSetup setup, Wiring wiring, ITransport transport, CommitFeed feed, Logger logger, Action<Exception> onFailure)
     {
         (_wiring, _self, _transport, _feed) = (wiring, setup.Self, transport, feed);
-        _warnings = new Warnings(logger, setup.Committee);
+        _notices = new Notices(logger, setup.Committee);
         _mempool = new Mempool(wiring);
         _replica = new Replica(setup.Committee, _self, setup.Settings.Replica, this);
-        LogTail tail = LogReplay.Run(setup.Log, new LogOwner(setup.Committee.ChainId, _self), _replica.Replay);
-        _log = new LogWriter(setup.Log, tail, setup.Settings.Durability, wiring.Consensus.Wake, onFailure);
-        _storedSender = new StoredSender(wiring, setup.Log, setup.Committee.Size, onFailure);
+        _keeper = new LogKeeper(setup, _replica, logger, wiring.Consensus.Wake, onFailure);
+        _log = _keeper.Writer;
+        _storedSender = new StoredSender(wiring, setup, logger, onFailure);
+        _backlog = new BacklogReader(wiring, setup.Log, onFailure);
+        feed.Open(_replica.LastOutput, _replica.LastGap, _keeper.Pruner);
+        if (_log.NeedsSnapshot)
+            _replica.TakeSnapshot();
+        _replica.Now = Clock.Now;
+        _replica.Start(_keeper.Recovers);
+        _keeper.OnStarted();
         PublishState();
     }
 
     /// <summary>What any thread may know of the replica.</summary>
     public Published<ReplicaState> State { get; } = new();
 
+    public Pruner Pruner => _keeper.Pruner;
+
     public int NextPayloadBytes => _mempool.NextPayloadBytes;
 
     public TimeSpan Run(TimeSpan now)
     {
         _replica.Now = now;
-        if (!_hasStarted)
-            _replica.Start();
-        _hasStarted = true;
         _replica.OnFlushed(_log.FlushedEnd);
         _mempool.TakeChunks();
         for (int left = _wiring.LinkEvents.Count; left > 0 && _wiring.LinkEvents.TryTake(out LinkEvent link); left--)
@@ -63,14 +70,19 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
             else
                 _replica.OnChecked(work.Check);
         }
-        TimeSpan wakeAt = _replica.Step();
+        while (_backlog.Records.TryTake(out (long Index, PooledBuffer Record) read))
+            OnCommitRead(read.Index, read.Record);
 
+        TimeSpan wakeAt = _replica.Step();
         // A promise is flushed while it is being signed, since it will wait for both.
         if (_replica.AwaitsFlush || _hasPromised || _log.PendingBytes >= IdleFlushBytes)
             _log.Flush();
+        if (_log.NeedsSnapshot)
+            _replica.TakeSnapshot();
+        _keeper.PruneIfDue();
         _hasPromised = false;
         _wiring.IsLogBehind = _log.PendingBytes >= LogBacklogBytes;
-        _warnings.CheckProgress(_replica, _feed.Latest.Index);
+        _notices.Check(_replica);
         PublishState();
         return wakeAt;
     }
@@ -78,7 +90,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     public void Dispose()
     {
         _storedSender.Dispose();
-        _log.Dispose();
+        _backlog.Dispose();
+        _keeper.Dispose();
     }
 
     public StoredPayload SealPayload(Slot slot, int maxBytes)
@@ -92,7 +105,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
     {
-        _hasPromised |= kind == RecordKind.Promise;
+        _hasPromised |= kind is RecordKind.Promise or RecordKind.Abstain;
         return _log.Append(kind, head, tail);
     }
 
@@ -114,22 +127,42 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     public void SendArchived(ValidatorId recipient, in Fetch fetch) =>
         _storedSender.SendArchived(recipient, fetch, _feed.Latest.Index);
 
-    public void Output(ReadOnlySpan<byte> record, LogPosition at)
+    public void ReadCommit(long index) => _backlog.Read(index);
+
+    public void SkipTo(in OutputRecord commit)
+    {
+        _feed.Gap = _replica.LastGap;
+        _feed.Publish(commit);
+        _mempool.OnGap();
+        _notices.OnGap(_replica.LastGap);
+    }
+
+    public void Output(ReadOnlySpan<byte> record)
     {
         // The commit can be read before its receipts go out.
-        var reader = new WireReader(record);
-        OutputRecord output = OutputRecord.Read(ref reader, _outputVertices);
+        OutputRecord output = OutputRecord.Read(record, _outputVertices);
         _feed.Publish(output);
         _mempool.OnOutput(output.Index, _outputVertices, _self);
     }
 
     public TimeSpan LastHeard(ValidatorId peer) => _transport.LastHeard(peer.Value);
 
-    public void Report(ValidatorId peer, Misbehaviour misbehaviour) => _warnings.Report(peer, misbehaviour);
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour) => _notices.Report(peer, misbehaviour);
 
-    private void PublishState() => State.Value = new ReplicaState(
-        _replica.Round, _replica.Floor, _replica.Linked.Count, _replica.Equivocations, _replica.CertifiedCheckpoint,
-        _replica.IsCatchingUp);
+    private void PublishState()
+    {
+        State.Value = ReplicaState.Of(_replica);
+        _wiring.HasStoppedSigning = _replica.Signing == Signing.Stopped;
+    }
+
+    private void OnCommitRead(long index, PooledBuffer record)
+    {
+        if (record.Length > 0)
+            _replica.OnCommitRead(record.Span);
+        else if (index > _replica.LastOutput.Index)
+            throw new InvalidDataException($"commit {index} is not in the log's index; delete the .index files, and start again");
+        record.Release();
+    }
 
     private void Handle(in LinkEvent link)
     {
@@ -155,6 +188,3 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         link.Body.Release();
     }
 }
-
-internal readonly record struct ReplicaState(
-    Round Round, Round Floor, int PeersConnected, int Equivocations, long CertifiedCheckpoint, bool IsCatchingUp);

@@ -52,13 +52,26 @@ internal sealed class Mempool(Wiring wiring)
         {
             for (int i = 0; vertex.Slot.Author == self && i < _proposed.Count; i++)
             {
-                if (_proposed[i].At == vertex.PayloadAt)
+                if (_proposed[i].At == vertex.Payload.At)
                     _proposed[i].First = new Receipt(commit, position);
             }
             position += vertex.Count;
         }
 
-        // Our payloads can be ordered out of turn, but each client gets its receipts in turn.
+        SendReceipts();
+    }
+
+    /// <summary>Our payloads on their way may have been ordered in the gap, so nobody can say where they stand.</summary>
+    public void OnGap()
+    {
+        for (int i = 0; i < _proposed.Count; i++)
+            _proposed[i].First ??= default(Receipt);
+        SendReceipts();
+    }
+
+    /// <summary>Our payloads can be ordered out of turn, but each client gets its receipts in turn.</summary>
+    private void SendReceipts()
+    {
         while (_proposed.Count > 0 && _proposed[0].First is Receipt next)
         {
             for (int tickets = _proposed.TakeFirst().Tickets; tickets > 0; tickets--)

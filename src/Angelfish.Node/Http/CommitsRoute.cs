@@ -18,7 +18,7 @@ internal sealed class CommitsRoute(NodeSetup setup, CommitFeed feed)
         bool follows;
         try
         {
-            first = Parameter(context, "from", text => Values.Whole(text, 1, Most), 1);
+            first = Parameter(context, "from", text => Values.Whole(text, 1, Most), feed.FirstCommit);
             limit = Parameter(context, "limit", text => Values.Whole(text, 0, Most), Most);
             follows = Parameter(context, "follow", Values.Flag, false);
         }
@@ -27,10 +27,22 @@ internal sealed class CommitsRoute(NodeSetup setup, CommitFeed feed)
             await context.ReplyErrorAsync(StatusCodes.Status400BadRequest, error.Message);
             return;
         }
+        using var reader = new CommitReader(setup, feed);
+        try
+        {
+            if (first <= feed.Latest.Index)
+                reader.Read(first);
+        }
+        catch (CommitGoneException gone)
+        {
+            await context.ReplyAsync(StatusCodes.Status410Gone, json => WriteGone(json, gone));
+            return;
+        }
+
         context.Response.ContentType = "application/x-ndjson";
         await context.Response.StartAsync(context.RequestAborted);
         long last = Math.Min(first + limit - 1, follows ? long.MaxValue : feed.Latest.Index);
-        await StreamAsync(context.Response.BodyWriter, first, last, context.RequestAborted);
+        await StreamAsync(reader, context.Response.BodyWriter, first, last, context.RequestAborted);
     }
 
     private static T Parameter<T>(HttpContext context, string name, Func<string, T> read, T fallback)
@@ -62,16 +74,35 @@ internal sealed class CommitsRoute(NodeSetup setup, CommitFeed feed)
         }
     }
 
-    private async Task StreamAsync(PipeWriter output, long first, long last, CancellationToken cancel)
+    private void WriteGone(Utf8JsonWriter json, CommitGoneException gone)
     {
-        using var reader = new CommitReader(setup);
+        json.WriteString("error", gone.Message);
+        json.WriteNumber("first_commit", feed.FirstCommit);
+    }
+
+    /// <summary>At a commit that is gone, the last line says so. A failure inside a commit breaks the connection.</summary>
+    private async Task StreamAsync(CommitReader reader, PipeWriter output, long first, long last, CancellationToken cancel)
+    {
         using var json = new Utf8JsonWriter(output);
         for (long index = first; index <= last; index++)
         {
             if (feed.Latest.Index < index || output.UnflushedBytes >= FlushBytes)
                 await output.FlushAsync(cancel);
             await feed.WaitForAsync(index, cancel);
-            CommitJson.Begin(json, reader.Read(index));
+            try
+            {
+                CommitJson.Begin(json, reader.Read(index));
+            }
+            catch (CommitGoneException gone)
+            {
+                json.WriteStartObject();
+                WriteGone(json, gone);
+                json.WriteEndObject();
+                json.Flush();
+                output.Write("\n"u8);
+                break;
+            }
+
             foreach (ArraySegment<byte> transactions in reader.Payloads())
                 await WriteTransactionsAsync(json, output, transactions, cancel);
             CommitJson.End(json);

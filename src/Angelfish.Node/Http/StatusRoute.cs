@@ -5,23 +5,31 @@ namespace Angelfish.Node;
 
 /// <summary>GET /v1/status.</summary>
 internal sealed class StatusRoute(
-    NodeSetup setup, Wiring wiring, CommitFeed feed, Published<ReplicaState> replica, ITransport transport,
+    NodeSetup setup, Wiring wiring, CommitFeed feed, ConsensusRole consensus, ITransport transport,
     BlsSignatures signatures)
 {
     public Task HandleAsync(HttpContext context) => context.ReplyAsync(StatusCodes.Status200OK, json =>
     {
-        (OutputRecord commit, ReplicaState state) = (feed.Latest, replica.Value);
+        (OutputRecord commit, ReplicaState state) = (feed.Latest, consensus.State.Value);
         json.WriteNumber("validator", setup.Self.Value);
         json.WriteString("chain_id", setup.Committee.ChainId.ToString());
         json.WriteNumber("committee_size", setup.Committee.Size);
-        json.WriteNumber("peers_connected", state.PeersConnected);
+        json.WriteNumber("peers_connected", state.Linked.Count);
         json.WriteNumber("round", state.Round.Value);
         json.WriteNumber("floor", state.Floor.Value);
+        json.WriteNumber("first_commit", feed.FirstCommit);
         json.WriteNumber("commit_index", commit.Index);
         json.WriteString("chain_hash", commit.ChainHash.ToString());
         json.WriteNumber("committed_transactions", commit.TotalTransactions);
+        json.WriteNumber("ordered_index", state.OrderedIndex);
         json.WriteNumber("checkpoint_index", state.CertifiedCheckpoint);
         json.WriteBoolean("catching_up", state.IsCatchingUp);
+        json.WriteBoolean("behind_retention", state.IsBehindRetention);
+        json.WriteNumber("gap_first", feed.Gap.First);
+        json.WriteNumber("gap_last", feed.Gap.Last);
+        json.WriteBoolean("recovering", state.Signing == Signing.Recovering);
+        json.WriteBoolean("stopped_signing", state.Signing == Signing.Stopped);
+        json.WriteNumber("log_bytes", consensus.Pruner.Bytes());
         json.WriteNumber("equivocations", state.Equivocations);
         json.WriteNumber("queued_bytes", wiring.QueuedBytes);
         json.WriteNumber("dropped_frames", transport.DroppedFrames);

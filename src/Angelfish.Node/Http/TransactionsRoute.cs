@@ -27,6 +27,10 @@ internal sealed class TransactionsRoute(NodeSetup setup, Wiring wiring, Submitte
         {
             await context.ReplyErrorAsync(StatusCodes.Status403Forbidden, IngressRole.VotesOnly);
         }
+        else if (wiring.HasStoppedSigning)
+        {
+            await context.ReplyErrorAsync(StatusCodes.Status503ServiceUnavailable, IngressRole.StoppedSigning);
+        }
         else if (wiring.IsQueueFull || Volatile.Read(ref _openBytes) >= wiring.QueueLimitBytes + setup.Committee.BudgetBytes)
         {
             await RefuseAsFullAsync(context);
@@ -73,6 +77,12 @@ internal sealed class TransactionsRoute(NodeSetup setup, Wiring wiring, Submitte
         try
         {
             Receipt receipt = await committing.WaitAsync(setup.Settings.HttpTimeout, context.RequestAborted);
+            if (receipt.Commit == 0)
+            {
+                await context.ReplyErrorAsync(StatusCodes.Status504GatewayTimeout, IngressRole.LostInGap);
+                return;
+            }
+
             await context.ReplyAsync(StatusCodes.Status200OK, json =>
             {
                 json.WriteNumber("commit", receipt.Commit);

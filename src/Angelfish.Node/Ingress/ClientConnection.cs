@@ -15,7 +15,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     private Phase _phase;
     private Readiness _watched;
     private string? _error;
-
+    private bool _isLocal;
     private enum Phase
     {
         Closed,
@@ -34,8 +34,10 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     public bool IsDueToSend { get; set; }
 
-    public void Open(int descriptor)
+    /// <summary>A local client outlasts every refusal that is not its own fault, and takes receipts that are not known.</summary>
+    public void Open(int descriptor, bool isLocal = false)
     {
+        _isLocal = isLocal;
         (_descriptor, _phase, _openingLength, _drained, _error) = (descriptor, Phase.Opening, 0, 0, null);
         Id = Id with { Generation = Id.Generation + 1 };
         Update();
@@ -61,8 +63,17 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     public void OnReceipts(ClientId client, ReceiptRun run)
     {
-        if (client == Id && _phase != Phase.Closed)
+        if (client != Id || _phase == Phase.Closed)
+            return;
+        if (run.First.Commit > 0 || _isLocal)
+        {
             _replies.AddReceipts(run);
+            return;
+        }
+
+        Id = Id with { Generation = Id.Generation + 1 };
+        _replies.ExpectNoMore();
+        Refuse(IngressRole.LostInGap);
     }
 
     /// <summary>Sends what is due, closes when all is done, and watches for what can come next.</summary>
@@ -161,7 +172,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
         _replies.Open();
         if (!ClientWire.TryReadPreamble(_opening, out ClientMode mode, out long firstCommit))
         {
-            Refuse("the preamble is not understood; this node speaks version 1 of the client protocol, and commits start at 1");
+            Refuse("the preamble is not understood; this node speaks version 1 of the client protocol");
         }
         else if (mode == ClientMode.Submit)
         {
@@ -183,6 +194,8 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
         _phase = Phase.Reading;
         if (!ingress.TakesTransactions)
             Refuse(IngressRole.VotesOnly);
+        else if (wiring.HasStoppedSigning && !_isLocal)
+            Refuse(IngressRole.StoppedSigning);
     }
 
     private void OnTransactionBytes(ReadOnlySpan<byte> bytes)

@@ -33,6 +33,8 @@ internal sealed class ClientReplies(BufferPool pool)
 
     public void ExpectReceipts() => ChunksOwed++;
 
+    public void ExpectNoMore() => ChunksOwed = 0;
+
     public void AddReceipts(ReceiptRun run)
     {
         ChunksOwed--;

@@ -8,6 +8,8 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
     public const int MaxClients = 1024;
     public const string VotesOnly = "this validator only votes (propose is never); send transactions to another";
 
+    public const string StoppedSigning = "this validator has stopped signing, and its log says why; send transactions to another";
+    public const string LostInGap = "this validator passed over some commits, so it cannot say whether the transaction is in one";
     private static readonly TimeSpan AcceptPause = TimeSpan.FromMilliseconds(100);
 
     private readonly Wiring _wiring;
@@ -45,7 +47,7 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
     {
         Span<int> pair = stackalloc int[2];
         Os.Check(Os.CreateSocketPair(pair), "create a socket pair");
-        _free.Pop().Open(pair[0]);
+        _free.Pop().Open(pair[0], isLocal: true);
         return new Socket(new SafeSocketHandle(pair[1], ownsHandle: true));
     }
 

@@ -15,12 +15,14 @@ internal sealed class StoredSender : IDisposable
     private readonly Mailbox<Request> _requests;
     private readonly int[] _pending;
     private readonly Archive _archive;
+    private readonly Logger _logger;
+    private Throttle _warnings;
     private volatile bool _isStopping;
 
-    public StoredSender(Wiring wiring, LogFiles files, int committeeSize, Action<Exception> onFailure)
+    public StoredSender(Wiring wiring, NodeSetup setup, Logger logger, Action<Exception> onFailure)
     {
-        (_wiring, _reader, _pending) = (wiring, new LogReader(files), new int[committeeSize]);
-        _archive = new Archive(_reader);
+        (_wiring, _reader, _pending, _logger) = (wiring, new LogReader(setup.Log), new int[setup.Committee.Size], logger);
+        _archive = new Archive(_reader, setup.Committee);
         _worker = new Worker("log-reader", Serve, onFailure);
         _requests = new Mailbox<Request>(4 * 1024, _worker.Wake);
     }
@@ -53,17 +55,34 @@ internal sealed class StoredSender : IDisposable
 
     private void Serve()
     {
+        // An open file would stay on the disk when it is pruned.
+        using LogReader reader = _reader;
         while (!_isStopping && _requests.TryTake(out Request request))
         {
-            ReadOnlySpan<byte> message = request.Record.IsNone
-                ? _archive.Answer(request.Fetch, request.LastCommitIndex)
-                : _archive.Stored(request.Record, request.Slot);
+            ReadOnlySpan<byte> message = Read(request);
             if (!message.IsEmpty)
                 _wiring.OutgoingFromDisk.Post(new Outgoing(request.Recipients, Frame.Copy(_wiring.Pool, message)));
             foreach (ValidatorId peer in request.Recipients)
                 Interlocked.Decrement(ref _pending[peer.Value]);
             while (_wiring.OutgoingFromDisk.Count >= FramesAhead && !_isStopping)
                 Thread.Sleep(1);
+        }
+    }
+
+    /// <summary>Old damage is no reason to stop: the peer asks another.</summary>
+    private ReadOnlySpan<byte> Read(scoped in Request request)
+    {
+        try
+        {
+            return request.Record.IsNone
+                ? _archive.Answer(request.Fetch, request.LastCommitIndex)
+                : _archive.Stored(request.Record, request.Slot);
+        }
+        catch (InvalidDataException damage)
+        {
+            if (_warnings.Allows(Clock.Now))
+                _logger.Warn($"a peer was not served: {damage.Message}");
+            return default;
         }
     }
 

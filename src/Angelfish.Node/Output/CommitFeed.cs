@@ -1,19 +1,34 @@
 namespace Angelfish.Node;
 
-/// <summary>The last commit that can be read, and the waking of those who wait for the next, off the loop.</summary>
+/// <summary>Which commits can be read, and the waking of those who wait for the next, off the loop.</summary>
 internal sealed class CommitFeed : IDisposable
 {
     private readonly Published<OutputRecord> _latest = new();
     private readonly Worker _worker;
+    private readonly Published<Gap> _gap = new();
+    private Pruner? _pruner;
     private TaskCompletionSource? _next;
-
-    public CommitFeed(Digest chainId, Action<Exception> onFailure)
-    {
-        _latest.Value = new OutputRecord(0, default, chainId, 0);
+    public CommitFeed(Action<Exception> onFailure) =>
         _worker = new Worker("followers", () => Interlocked.Exchange(ref _next, null)?.SetResult(), onFailure);
-    }
 
     public OutputRecord Latest => _latest.Value;
+
+    /// <summary>The latest gap.</summary>
+    public Gap Gap { get => _gap.Value; set => _gap.Value = value; }
+
+    /// <summary>From this commit on, all can be read.</summary>
+    public long FirstCommit => Math.Max(FirstKept, Gap.Last + 1);
+
+    /// <summary>All before this commit are pruned.</summary>
+    public long FirstKept => _pruner?.FirstCommit ?? 1;
+
+    public void Open(in OutputRecord latest, Gap gap, Pruner pruner) => (_latest.Value, Gap, _pruner) = (latest, gap, pruner);
+
+    public CommitGoneException Gone(long index) => new(
+        index >= Gap.First && index <= Gap.Last
+            ? $"commits {Gap.First} to {Gap.Last} are a gap in this node's output, since it resumed from a checkpoint; " +
+                $"it has all from commit {FirstCommit}"
+            : $"commit {index} is pruned from this node's log; it has all from commit {FirstCommit}");
 
     public void Publish(in OutputRecord commit)
     {
@@ -35,3 +50,6 @@ internal sealed class CommitFeed : IDisposable
 
     public void Dispose() => _worker.Dispose();
 }
+
+/// <summary>A commit that this node has pruned, or passed over.</summary>
+internal sealed class CommitGoneException(string message) : Exception(message);

@@ -60,9 +60,10 @@ internal sealed class Followers : IDisposable
         {
             _logger.Warn($"a follower was cut off: {damage.Message}");
         }
-        catch (Exception error) when (error is IOException or SocketException or OperationCanceledException)
+        catch (Exception error)
+            when (error is IOException or SocketException or OperationCanceledException or CommitGoneException)
         {
-            // The follower has gone, or the node is stopping.
+            // The follower has gone or been overtaken by pruning, or the node is stopping.
         }
         finally
         {
@@ -73,17 +74,30 @@ internal sealed class Followers : IDisposable
     private async Task StreamAsync(Stream output, long firstCommit, CancellationToken cancel)
     {
         await Task.Yield();
-        using var reader = new CommitReader(_setup);
+        using var reader = new CommitReader(_setup, _feed);
         var welcome = new byte[ClientWire.WelcomeBytes];
         Digest chainId = _setup.Committee.ChainId;
         ClientWire.WriteWelcome(welcome, chainId);
         await output.WriteAsync(welcome, cancel);
-        for (long index = firstCommit; ; index++)
+        for (long index = firstCommit > 0 ? firstCommit : _feed.FirstCommit; ; index++)
         {
             if (_feed.Latest.Index < index)
                 await output.FlushAsync(cancel);
             await _feed.WaitForAsync(index, cancel);
-            await output.WriteAsync(ClientWire.WriteCommit(reader.Read(index)), cancel);
+            CommitHeader commit;
+            try
+            {
+                commit = reader.Read(index);
+            }
+            catch (Exception error) when (error is CommitGoneException or InvalidDataException)
+            {
+                var reply = new byte[ClientWire.MaxErrorBytes];
+                await output.WriteAsync(reply.AsMemory(0, ClientWire.WriteError(reply, error.Message)), cancel);
+                await output.FlushAsync(cancel);
+                throw;
+            }
+
+            await output.WriteAsync(ClientWire.WriteCommit(commit), cancel);
             foreach (ArraySegment<byte> transactions in reader.Payloads())
                 await output.WriteAsync(transactions, cancel);
         }

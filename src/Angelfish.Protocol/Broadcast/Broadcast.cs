@@ -22,9 +22,20 @@ internal sealed class Broadcast(
         Release(vertex);
     }
 
+    /// <summary>A certified commit that we pass over has ordered this vertex.</summary>
+    public void OnOrderedInGap(in Edge ordered)
+    {
+        certifier.Certify(rounds.Get(ordered.Slot), ordered.Digest, Certification.Commit);
+        if (rounds.Get(ordered.Slot) is not { IsOrdered: false, Live: Vertex vertex } state)
+            return;
+        dag.DeliverOrdered(state);
+        payloads.StopExpecting(state.Slot);
+        OnOrdered(vertex);
+    }
+
     public void RaiseFloor(Round floor)
     {
-        while (rounds.Floor < floor)
+        while (rounds.Floor < floor && rounds.Floor < rounds.Highest)
         {
             RoundState round = rounds.Get(rounds.Floor + 1);
             dag.DropRound(round.Round);
@@ -41,6 +52,9 @@ internal sealed class Broadcast(
             rounds.RaiseFloor();
             live.Unblock();
         }
+
+        if (rounds.Floor < floor)
+            rounds.SkipTo(floor);
     }
 
     private bool Advance(Vertex vertex)

@@ -1,7 +1,8 @@
 namespace Angelfish.Protocol;
 
 /// <summary>The ways in which a vertex becomes certified.</summary>
-internal sealed class Certifier(Context context, RoundTable rounds, LiveVertices live, Headers headers, Checks checks)
+internal sealed class Certifier(
+    Context context, RoundTable rounds, LiveVertices live, Headers headers, Checks checks, KeyGuard guard)
 {
     /// <summary>A payload of this size adds one more unanimity wait: its last echo comes that much later.</summary>
     private const int BytesPerUnanimityWait = 128 * 1024;
@@ -104,7 +105,8 @@ internal sealed class Certifier(Context context, RoundTable rounds, LiveVertices
         }
     }
 
-    private bool Certify(SlotState state, in Digest digest, Certification certification)
+    /// <summary>Returns whether it was not certified before.</summary>
+    public bool Certify(SlotState state, in Digest digest, Certification certification)
     {
         if (state.IsCertified)
         {
@@ -115,6 +117,7 @@ internal sealed class Certifier(Context context, RoundTable rounds, LiveVertices
         (state.Certification, state.Digest) = (certification, digest);
         rounds.Get(state.Slot.Round).Certified.Add(state.Slot.Author);
         Vertex vertex = live.Of(state);
+        guard.OnCertified(vertex);
         if (vertex.HasHeader && vertex.HeaderDigest != digest)
             headers.Discard(vertex);
         headers.HoldOffered(vertex);

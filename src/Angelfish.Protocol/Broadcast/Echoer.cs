@@ -16,12 +16,13 @@ internal sealed class Echoer(
         Header header = vertex.Header;
         bool canCheckEdges = header.EdgeCount == 0 || header.EdgeSlot(0).Round > rounds.Floor;
         if (state.Echo.Exists || !vertex.CameFromAuthor || !canCheckEdges || !HasVerifiedProof(vertex)
-            || state.Payload.Info != header.Payload)
+            || state.Payload.Info != header.Payload || !context.Abstention.MaySign(state.Slot.Round))
         {
             return;
         }
 
-        if (_echoedBytes[state.Slot.Author.Value] + header.Payload.Size > context.Committee.BudgetBytes)
+        if (state.Slot.Round > context.Round + Context.EchoRoundsAhead
+            || _echoedBytes[state.Slot.Author.Value] + header.Payload.Size > context.Committee.BudgetBytes)
         {
             live.WaitForOthers(vertex);
             return;
@@ -35,7 +36,7 @@ internal sealed class Echoer(
     {
         SlotState state = rounds.Get(echo.Slot);
         state.Echo.Restore(echo);
-        if (state.Live is { HasHeader: true } vertex)
+        if (state.Live is { HasHeader: true } vertex && vertex.HeaderDigest == echo.Digest)
             Charge(vertex);
     }
 

@@ -18,8 +18,8 @@ internal sealed class Payloads(Context context, RoundTable rounds, LiveVertices 
 
     public void Hold(Slot slot, in StoredPayload payload)
     {
-        if (missing.Remove(slot) is long outputNumber)
-            output.Fill(outputNumber, payload.At);
+        if (missing.Remove(slot) is long commitIndex)
+            output.Fill(commitIndex, slot, payload.At);
         if ((slot.Round > rounds.Floor ? rounds.Get(slot) : rounds.FindKept(slot)) is not SlotState state)
             return;
         if (!state.IsOrdered)

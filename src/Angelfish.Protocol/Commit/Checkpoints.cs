@@ -11,38 +11,44 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
 
     private readonly Share[] _shares = new Share[context.Committee.Size * SharesPerValidator];
     private readonly ShareTally _equal = new(context.Committee.Size);
-    private readonly Deque<(Statement Checkpoint, Round Floor)> _own = new(context.Reserve(OwnRemembered));
+
+    /// <summary>Our checkpoints after <see cref="Reached"/>.</summary>
+    private readonly Deque<OutputRecord> _own = new(context.Reserve(OwnRemembered));
     private readonly WireWriter _certificate = new(Certificate.MaxBytes(context.Committee, 1));
     private OwnShare _latest;
     private long _commitIndex;
     private long _buildingIndex;
 
-    /// <summary>A certified checkpoint that our log has not yet reached.</summary>
-    private Statement? _ahead;
-
+    // The latest certified checkpoint, and the nearest one that our log has not yet reached.
+    private Statement _certified;
+    private Statement _ahead;
     /// <summary>The commit index of the latest certified checkpoint.</summary>
-    public long CertifiedIndex { get; private set; }
+    public long CertifiedIndex => _certified.CommitIndex;
 
-    public void OnCommit(long index, in Digest chainHash, Round previousLeaderRound, Round leaderRound)
+    /// <summary>The commit of the latest certified checkpoint that our log has reached.</summary>
+    public OutputRecord Reached { get; private set; }
+    public void OnCommit(in OutputRecord commit, Round previousLeaderRound)
     {
-        _commitIndex = index;
+        _commitIndex = commit.Index;
         int interval = context.Committee.Rules.CheckpointInterval;
-        if (leaderRound.Value / interval > previousLeaderRound.Value / interval)
+        if (commit.Leader.Round.Value / interval > previousLeaderRound.Value / interval)
         {
-            if (_own.Count == OwnRemembered)
-                _own.TakeFirst();
-            _own.Add((Statement.Checkpoint(index, chainHash), rounds.Floor));
-
             // The commit record is the promise: the same log always gives the same checkpoint.
-            _latest.Restore(_own[_own.Count - 1].Checkpoint);
-            if (!context.IsReplaying && index > CertifiedIndex)
+            Remember(commit);
+            if (!context.IsReplaying && commit.Index > CertifiedIndex)
                 Sign();
         }
-        if (_ahead is Statement ahead && ahead.CommitIndex == index)
-        {
-            _ahead = null;
-            CompareWithOwn(ahead);
-        }
+
+        if (commit.Index == _ahead.CommitIndex)
+            CompareWithOwn(_ahead);
+        if (commit.Index == CertifiedIndex)
+            CompareWithOwn(_certified);
+    }
+
+    public void OnResumed(in OutputRecord checkpoint)
+    {
+        _commitIndex = checkpoint.Index;
+        Reach(checkpoint);
     }
 
     public void Sign() => _latest.Sign(context);
@@ -89,13 +95,32 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
         Statement checkpoint = certificate.Statement;
         if (checkpoint.CommitIndex > CertifiedIndex)
         {
-            CertifiedIndex = checkpoint.CommitIndex;
+            _certified = checkpoint;
             certificate.Write(_certificate);
         }
+
         if (checkpoint.CommitIndex <= _commitIndex)
             CompareWithOwn(checkpoint);
-        else
-            _ahead ??= checkpoint;
+        else if (_ahead.CommitIndex <= _commitIndex || checkpoint.CommitIndex < _ahead.CommitIndex)
+            _ahead = checkpoint;
+    }
+
+    public void Save(WireWriter writer)
+    {
+        Reached.Write(writer).Int64(_commitIndex).Int32(_own.Count);
+        for (int i = 0; i < _own.Count; i++)
+            _own[i].Write(writer);
+        writer.Int64(_ahead.CommitIndex).Digest(_ahead.Digest).Sized(_certificate.Written);
+    }
+
+    public void Load(ref WireReader reader, Certificate certificate)
+    {
+        (Reached, _commitIndex) = (OutputRecord.Read(ref reader), reader.Int64());
+        for (int count = reader.Int32(); count > 0; count--)
+            Remember(OutputRecord.Read(ref reader));
+        _ahead = Statement.Checkpoint(reader.Int64(), reader.Digest());
+        if (reader.Sized() is { IsEmpty: false } message && reader.Require(certificate.TryRead(message)))
+            Hold(certificate);
     }
 
     /// <summary>Sends a peer what we have past its latest certified checkpoint.</summary>
@@ -144,20 +169,37 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
         checks.Build(CertificateKind.Checkpoint, _equal, _equal.Signers);
     }
 
+    private void Remember(in OutputRecord commit)
+    {
+        if (_own.Count == OwnRemembered)
+            _own.TakeFirst();
+        _own.Add(commit);
+        _latest.Restore(commit.Checkpoint);
+    }
+
+    private void Reach(in OutputRecord checkpoint)
+    {
+        Reached = checkpoint;
+        while (_own.Count > 0 && _own[0].Index <= Reached.Index)
+            _own.TakeFirst();
+        rounds.DropThrough(Reached.Leader.Round - context.Committee.Rules.GarbageDepth);
+    }
+
+    /// <summary>One that matches vouches for all the log before it.</summary>
     private void CompareWithOwn(in Statement certified)
     {
-        for (int i = _own.Count - 1; i >= 0; i--)
+        if (certified.CommitIndex <= Reached.Index || (_own.Count == OwnRemembered && certified.CommitIndex < _own[0].Index))
+            return;
+        for (int i = 0; i < _own.Count; i++)
         {
             if (_own[i].Checkpoint != certified)
                 continue;
-            rounds.DropThrough(_own[i].Floor);
+            Reach(_own[i]);
             return;
         }
-        if (_own.Count < OwnRemembered || _own[0].Checkpoint.CommitIndex <= certified.CommitIndex)
-        {
-            throw new SafetyViolationException(
-                $"the certified checkpoint at commit {certified.CommitIndex}, chain hash {certified.Digest}, " +
-                $"contradicts this node's log");
-        }
+
+        throw new SafetyViolationException(
+            $"the certified checkpoint at commit {certified.CommitIndex}, chain hash {certified.Digest}, " +
+            $"contradicts this node's log");
     }
 }

@@ -1,18 +1,21 @@
+using System.Runtime.InteropServices;
+
 namespace Angelfish.Protocol;
 
 /// <summary>Commits leaders, and orders the vertices behind them.</summary>
 internal sealed class Committer(
-    Context context, RoundTable rounds, Dag dag, Broadcast broadcast, Ballots ballots, Votes votes, MissingPayloads missing,
+    Context context, RoundTable rounds, Dag dag, Broadcast broadcast, Ballots ballots, Votes votes, OwnVertices own,
     OutputQueue output, Checkpoints checkpoints)
 {
     private readonly Stack<Position> _chain = new(context.Reserve(4 * Context.RoundsAhead));
     private readonly List<Vertex> _history = new(context.ReservedVertices);
-    private readonly WireWriter _record = new(Digest.Size * context.ReservedVertices);
+    private readonly List<OutputVertex> _ordered = new(context.ReservedVertices);
+    private readonly WireWriter _record = new(Header.EdgeBytes * context.ReservedVertices);
+    private readonly WireWriter _logged = new(OutputVertex.Bytes * context.ReservedVertices);
 
-    public long CommitIndex { get; private set; }
+    public OutputRecord Last { get; private set; } = OutputRecord.Genesis(context.Committee);
 
-    public Digest ChainHash { get; private set; } = context.Committee.ChainId;
-
+    public long CommitIndex => Last.Index;
     /// <summary>Returns whether anything was committed.</summary>
     public bool Step()
     {
@@ -30,8 +33,8 @@ internal sealed class Committer(
     public void Replay(ReadOnlySpan<byte> record)
     {
         var reader = new WireReader(record);
-        CommitRecord commit = CommitRecord.Read(ref reader);
-        if (!TryCommitLeader(commit.Leader) || !_record.Written.SequenceEqual(record))
+        OutputRecord commit = OutputRecord.Read(ref reader);
+        if (!TryCommitLeader(commit.Leader) || Last != commit)
             throw new InvalidDataException($"commit {commit.Index} does not follow from the records before it");
     }
 
@@ -45,6 +48,29 @@ internal sealed class Committer(
         if (commit.Index > CommitIndex && TryCommitLeader(commit.Leader) && !_record.Written.SequenceEqual(record))
             throw new SafetyViolationException($"the certified record of commit {commit.Index} contradicts this node's DAG");
         return commit.Index <= CommitIndex;
+    }
+
+    /// <summary>
+    /// Takes a certified checkpoint's commit as the last one, without those before it. <paramref name="ordered"/> are the
+    /// vertices above its floor that they have ordered.
+    /// </summary>
+    public void Resume(in OutputRecord checkpoint, List<OutputVertex> ordered)
+    {
+        Round round = checkpoint.Leader.Round;
+        own.ForgetThrough(round - context.Committee.Rules.GarbageDepth);
+        MoveTo(new Position(round, 1));
+        Restore(checkpoint);
+        foreach (ref readonly OutputVertex vertex in CollectionsMarshal.AsSpan(ordered))
+            broadcast.OnOrderedInGap(new Edge(vertex.Slot, vertex.Digest));
+        checkpoints.OnResumed(checkpoint);
+    }
+
+    /// <summary>The round of the commit's leader must be above the floor.</summary>
+    public void Restore(in OutputRecord last)
+    {
+        Last = last;
+        if (last.Index > 0)
+            MoveTo(new Position(last.Leader.Round, rounds.Get(last.Leader.Round).Leaders.IndexOf(last.Leader.Author) + 1));
     }
 
     private bool TryCommitLeader(Slot leader)
@@ -90,29 +116,37 @@ internal sealed class Committer(
     private void Commit(Position position)
     {
         Vertex leader = LeaderVertex(position);
-        var commit = new CommitRecord(++CommitIndex, leader.Slot);
-        commit.Write(_record);
+        (Slot slot, long transactions) = (leader.Slot, Last.TotalTransactions);
         _history.Clear();
+        _ordered.Clear();
         dag.TakeHistory(leader, _history);
         foreach (Vertex vertex in _history)
         {
             SlotState state = vertex.State;
-            _record.Digest(state.Digest);
-            var ordered =
-                new OutputVertex(state.Slot, state.Digest, state.HeaderAt, state.Payload.At, vertex.Header.Payload.Count);
-            missing.OnOrdered(vertex, CommitIndex, output.AddVertex(ordered));
-            broadcast.OnOrdered(vertex);
+            _ordered.Add(
+                new(state.Slot, state.Digest, state.HeaderAt, new StoredPayload(vertex.Header.Payload, state.Payload.At)));
+            transactions += vertex.Header.Payload.Count;
         }
-        ChainHash = context.Domain.NextChainHash(ChainHash, _record.Written);
+
+        OutputRecord previous = Last;
+        ReadOnlySpan<byte> record = new CommitRecord(previous.Index + 1, slot, transactions).Write(_record, _ordered);
+        Last = new OutputRecord(
+            previous.Index + 1, slot, transactions, previous.ChainHash, context.Domain.NextChainHash(previous.ChainHash, record));
         if (!context.IsReplaying)
-            context.Outbox.Append(RecordKind.Commit, _record.Written);
-        output.AddCommit(commit, ChainHash);
-        Round previousRound = context.Position.Round;
+            context.Outbox.Append(RecordKind.Commit, Last.Write(_logged, _ordered));
+        output.OnCommit(Last, _ordered);
+        foreach (Vertex vertex in _history)
+            broadcast.OnOrdered(vertex);
 
         // The floor moves with each commit, never once for several: validators that batch differently must agree.
+        MoveTo(position);
+        checkpoints.OnCommit(Last, previous.Leader.Round);
+    }
+
+    private void MoveTo(Position position)
+    {
         context.Position = position;
         ballots.ReleaseBelow(position.Round);
         broadcast.RaiseFloor(position.Round - context.Committee.Rules.GarbageDepth);
-        checkpoints.OnCommit(CommitIndex, ChainHash, previousRound, position.Round);
     }
 }

@@ -1,82 +1,159 @@
+using System.Runtime.InteropServices;
+
 namespace Angelfish.Protocol;
 
-/// <summary>Commits wait here, in order, until all their payloads are in the log. Nothing else waits for them.</summary>
-internal sealed class OutputQueue(Context context)
+/// <summary>
+/// Commits wait here, in order, until all their payloads are in the log. Nothing else waits for them. Only a window of
+/// them is in memory; the rest are read back from the log as it moves on.
+/// </summary>
+internal sealed class OutputQueue(Context context, RoundTable rounds, MissingPayloads missing)
 {
-    private readonly Deque<(OutputRecord Record, long VerticesEnd)> _commits = new(context.ReservedVertices * 8);
-    private readonly Deque<OutputVertex> _vertices = new(context.ReservedVertices * 8);
-    private readonly WireWriter _record = new(64 * context.ReservedVertices);
+    private const int ReadsInFlight = 32;
+
+    private readonly Deque<(OutputRecord Record, long VerticesEnd)> _commits = new(Reserved(context));
+    private readonly Deque<OutputVertex> _vertices = new(Reserved(context));
+    private readonly List<OutputVertex> _one = new(context.ReservedVertices);
+    private readonly WireWriter _record = new(OutputVertex.Bytes * context.ReservedVertices);
     private long _verticesTaken;
-    private long _transactions;
 
-    /// <summary>The last commit whose output record has been appended.</summary>
-    public long Index { get; private set; }
+    // The last commit that is made, and the last that has been asked of the log.
+    private long _made;
+    private long _asked;
 
-    /// <summary>Adds a vertex to the next commit, and returns its number, by which a missing payload is filled in.</summary>
-    public long AddVertex(in OutputVertex vertex)
+    /// <summary>The last commit whose output record has been appended, or that ends a gap.</summary>
+    public OutputRecord Last { get; private set; } = OutputRecord.Genesis(context.Committee);
+
+    public Gap LastGap { get; private set; }
+
+    private long WindowEnd => Last.Index + _commits.Count;
+
+    private bool HasRoom => _vertices.Count < context.Settings.OutputWindow;
+
+    /// <summary>The commit's record is in the log.</summary>
+    public void OnCommit(in OutputRecord commit, List<OutputVertex> vertices)
     {
-        _vertices.Add(vertex);
-        _transactions += vertex.Count;
-        return _verticesTaken + _vertices.Count - 1;
+        _made = commit.Index;
+        if (commit.Index == WindowEnd + 1 && HasRoom)
+        {
+            Hold(commit, vertices);
+            return;
+        }
+
+        foreach (ref readonly OutputVertex vertex in CollectionsMarshal.AsSpan(vertices))
+            missing.Remove(vertex.Slot);
     }
 
-    public void AddCommit(CommitRecord commit, in Digest chainHash) =>
-        _commits.Add((new OutputRecord(commit.Index, commit.Leader, chainHash, _transactions), _verticesTaken + _vertices.Count));
-
-    public void Fill(long number, LogPosition payloadAt)
+    public void OnRead(ReadOnlySpan<byte> record)
     {
-        ref OutputVertex vertex = ref _vertices[(int)(number - _verticesTaken)];
-        vertex = vertex with { PayloadAt = payloadAt };
+        // A gap may have overtaken it.
+        if (OutputRecord.Read(record, _one) is var commit && commit.Index == WindowEnd + 1)
+            Hold(commit, _one);
+    }
+
+    public void Fill(long commitIndex, Slot slot, LogPosition payloadAt)
+    {
+        ref OutputVertex vertex = ref _vertices[IndexOf(commitIndex, slot)];
+        vertex = vertex with { Payload = vertex.Payload with { At = payloadAt } };
     }
 
     /// <summary>Where the payload of a slot is, if it is here and belongs to this waiting commit.</summary>
-    public LogPosition FindPayload(long commitIndex, Slot slot)
+    public LogPosition FindPayload(long commitIndex, Slot slot) =>
+        IndexOf(commitIndex, slot) is >= 0 and int index ? _vertices[index].Payload.At : default;
+
+    public void Step()
     {
-        long place = commitIndex - Index - 1;
+        while (IsFirstWhole())
+        {
+            Last = TakeFirst();
+            context.Outbox.Append(RecordKind.Output, Last.Write(_record, _one));
+            context.Outbox.Output(_record.Written);
+        }
+
+        for (_asked = Math.Max(_asked, WindowEnd); _asked < Math.Min(_made, WindowEnd + ReadsInFlight) && HasRoom;)
+            context.Outbox.ReadCommit(++_asked);
+    }
+
+    public void Replay(ReadOnlySpan<byte> record)
+    {
+        OutputRecord output = OutputRecord.Read(record, _one);
+        if (output.Index > _made || output.PreviousHash != Last.ChainHash || (_commits.Count > 0 && TakeFirst() != output))
+            throw new InvalidDataException($"the output of commit {output.Index} does not follow from the records before it");
+        Last = output;
+    }
+
+    public void SkipTo(in OutputRecord checkpoint)
+    {
+        while (_commits.Count > 0 && _commits[0].Record.Index <= checkpoint.Index)
+            TakeFirst();
+        bool widens = LastGap.Last == Last.Index && LastGap.First > 0;
+        LastGap = new Gap(widens ? LastGap.First : Last.Index + 1, checkpoint.Index);
+        (Last, _made) = (checkpoint, Math.Max(_made, checkpoint.Index));
+        if (!context.IsReplaying)
+            context.Outbox.SkipTo(checkpoint.Write(_record.Clear()).Written);
+    }
+
+    public void Save(WireWriter writer) => Last.Write(writer).Int64(_made).Int64(LastGap.First).Int64(LastGap.Last);
+
+    public void Load(ref WireReader reader) =>
+        (Last, _made, LastGap) = (OutputRecord.Read(ref reader), reader.Int64(), new Gap(reader.Int64(), reader.Int64()));
+
+    private static int Reserved(Context context) =>
+        context.Reserve(context.Settings.OutputWindow) + (2 * context.ReservedVertices);
+
+    private void Hold(in OutputRecord commit, List<OutputVertex> vertices)
+    {
+        foreach (ref OutputVertex vertex in CollectionsMarshal.AsSpan(vertices))
+        {
+            if (vertex.LacksPayload && rounds.FindKept(vertex.Slot) is SlotState state
+                && state.Payload.Info == vertex.Payload.Info)
+            {
+                vertex = vertex with { Payload = state.Payload };
+            }
+
+            if (vertex.LacksPayload)
+                missing.OnOrdered(vertex, commit.Index);
+            _vertices.Add(vertex);
+        }
+
+        _commits.Add((commit, _verticesTaken + _vertices.Count));
+    }
+
+    private bool IsFirstWhole()
+    {
+        for (int i = 0; _commits.Count > 0 && i < _commits[0].VerticesEnd - _verticesTaken; i++)
+        {
+            if (_vertices[i].LacksPayload)
+                return false;
+        }
+
+        return _commits.Count > 0;
+    }
+
+    private OutputRecord TakeFirst()
+    {
+        (OutputRecord commit, long end) = _commits.TakeFirst();
+        for (_one.Clear(); _verticesTaken < end; _verticesTaken++)
+        {
+            _one.Add(_vertices.TakeFirst());
+            if (_one[^1].LacksPayload)
+                missing.Remove(_one[^1].Slot);
+        }
+
+        return commit;
+    }
+
+    private int IndexOf(long commitIndex, Slot slot)
+    {
+        long place = commitIndex - Last.Index - 1;
         if (place < 0 || place >= _commits.Count)
-            return default;
+            return -1;
         long first = place == 0 ? _verticesTaken : _commits[(int)place - 1].VerticesEnd;
         for (int i = (int)(first - _verticesTaken); i < _commits[(int)place].VerticesEnd - _verticesTaken; i++)
         {
             if (_vertices[i].Slot == slot)
-                return _vertices[i].PayloadAt;
+                return i;
         }
-        return default;
-    }
 
-    public void Step()
-    {
-        while (TryTake())
-            context.Outbox.Output(_record.Written, context.Outbox.Append(RecordKind.Output, _record.Written));
-    }
-
-    /// <summary>
-    /// The positions are not compared. An equivocating author can make us store one payload twice, and then a replay,
-    /// which never sees the header that made us drop the first copy, settles on the other.
-    /// </summary>
-    public void Replay(ReadOnlySpan<byte> record, LogPosition at)
-    {
-        if (!TryTake() || _record.Length != record.Length || !record.StartsWith(_record.Written[..OutputRecord.Bytes]))
-            throw new InvalidDataException($"the output record after commit {Index} does not follow from the records before it");
-        context.Outbox.Output(record, at);
-    }
-
-    private bool TryTake()
-    {
-        if (_commits.Count == 0)
-            return false;
-        int count = (int)(_commits[0].VerticesEnd - _verticesTaken);
-        for (int i = 0; i < count; i++)
-        {
-            if (_vertices[i] is { Count: > 0, PayloadAt.IsNone: true })
-                return false;
-        }
-        OutputRecord record = _commits.TakeFirst().Record;
-        record.Write(_record);
-        for (int i = 0; i < count; i++)
-            _vertices.TakeFirst().Write(_record);
-        _verticesTaken += count;
-        Index = record.Index;
-        return true;
+        return -1;
     }
 }

@@ -28,16 +28,19 @@ internal sealed class Dag(Context context, RoundTable rounds)
 
     public void Deliver(Vertex vertex)
     {
-        RoundState round = rounds.Get(vertex.Slot.Round);
-        vertex.State.IsDelivered = true;
-        round.Delivered.Add(vertex.Slot.Author);
-        if (vertex.Slot.Author == round.MainLeader)
-            HighestLeaderRound = Round.Later(HighestLeaderRound, round.Round);
-
+        MarkDelivered(vertex.State);
         int index = _unordered.Count;
         while (index > 0 && _unordered[index - 1].Slot > vertex.Slot)
             index--;
         _unordered.Insert(index, vertex);
+    }
+
+    /// <summary>Puts a vertex in the DAG that was ordered in a commit which we do not make ourselves.</summary>
+    public void DeliverOrdered(SlotState state)
+    {
+        if (state is { IsDelivered: true, Live: Vertex vertex })
+            _unordered.Remove(vertex);
+        MarkDelivered(state);
     }
 
     /// <summary>Moves a leader and its unordered ancestors, by round and then author, into <paramref name="history"/>.</summary>
@@ -103,6 +106,15 @@ internal sealed class Dag(Context context, RoundTable rounds)
     {
         edges.Add(new Edge(target.Slot, target.Digest));
         target.Live?.IsMarked = true;
+    }
+
+    private void MarkDelivered(SlotState state)
+    {
+        RoundState round = rounds.Get(state.Slot.Round);
+        state.IsDelivered = true;
+        round.Delivered.Add(state.Slot.Author);
+        if (state.Slot.Author == round.MainLeader)
+            HighestLeaderRound = Round.Later(HighestLeaderRound, round.Round);
     }
 
     private void AddWeakEdges(Round round, List<Edge> edges)

@@ -13,10 +13,8 @@ internal sealed class RoundTable
 
     public RoundTable(Context context)
     {
-        // Those kept, the garbage depth, the rounds that may pass at full speed without a commit, and the window ahead.
         Committee committee = context.Committee;
-        int reserved = context.Reserve(
-            MostKept(committee) + committee.Rules.GarbageDepth + (2 * committee.Size) + (3 * Context.RoundsAhead));
+        int reserved = context.Reserve(MostHeld(committee));
         (_context, _rounds, _pool) = (context, new(reserved), new(reserved, () => new RoundState(committee)));
     }
 
@@ -25,6 +23,9 @@ internal sealed class RoundTable
 
     public int Count => _rounds.Count;
 
+    public Round Lowest => _dropped + 1;
+
+    public Round Highest => _dropped + _rounds.Count;
     public RoundState? FindKept(Round round) =>
         round > _dropped && round - _dropped <= _rounds.Count ? _rounds[(int)(round - _dropped - 1)] : null;
 
@@ -60,6 +61,14 @@ internal sealed class RoundTable
         DropThrough(Floor - MostKept(_context.Committee));
     }
 
+    /// <summary>Goes on from a floor above all that is held.</summary>
+    public void SkipTo(Round floor)
+    {
+        DropThrough(floor);
+        ArgumentOutOfRangeException.ThrowIfNotEqual(_rounds.Count, 0);
+        Floor = _dropped = floor;
+    }
+
     /// <summary>Stops keeping rounds at or below the floor, up to this one.</summary>
     public void DropThrough(Round round)
     {
@@ -69,4 +78,10 @@ internal sealed class RoundTable
 
     /// <summary>Enough for several checkpoints in a row to go uncertified.</summary>
     public static int MostKept(Committee committee) => (4 * committee.Rules.CheckpointInterval) + Context.RoundsAhead;
+
+    /// <summary>
+    /// Those kept, the garbage depth, the rounds that may pass at full speed without a commit, and the window ahead.
+    /// </summary>
+    public static int MostHeld(Committee committee) =>
+        MostKept(committee) + committee.Rules.GarbageDepth + (2 * committee.Size) + (3 * Context.RoundsAhead);
 }

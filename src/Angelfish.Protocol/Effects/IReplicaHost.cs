@@ -35,14 +35,22 @@ internal interface IReplicaHost
     /// <summary>Sends the message that a record holds; a payload goes under <paramref name="slot"/>.</summary>
     void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot);
 
-    /// <summary>Sends what the <see cref="Archive"/> answers, from the commits that have been output.</summary>
+    /// <summary>Sends what the <see cref="Archive"/> answers, from the log.</summary>
     void SendArchived(ValidatorId recipient, in Fetch fetch);
 
     /// <summary>
-    /// The next commit, with all its payloads, is durable. The bytes are those of its <see cref="OutputRecord"/>.
+    /// Reads a durable <see cref="RecordKind.Commit"/> record. Answered in order by <see cref="Replica.OnCommitRead"/>.
     /// </summary>
-    void Output(ReadOnlySpan<byte> record, LogPosition at);
+    void ReadCommit(long index);
+    /// <summary>
+    /// The next commit, with all its payloads, is durable. The bytes are those of its <see cref="RecordKind.Output"/> record.
+    /// </summary>
+    void Output(ReadOnlySpan<byte> record);
 
+    /// <summary>
+    /// The output passes over all up to this commit. Our payloads on their way may have been ordered in the gap.
+    /// </summary>
+    void SkipTo(in OutputRecord commit);
     /// <summary>When the link last showed any sign of life.</summary>
     TimeSpan LastHeard(ValidatorId peer);
 

@@ -15,7 +15,9 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
     {
         Send,
         SendStored,
+        ReadCommit,
         Output,
+        SkipTo,
     }
 
     public bool AwaitsFlush => _entries.Count > 0;
@@ -32,9 +34,11 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
     public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) =>
         Hold(new Entry(Effect.SendStored, _lastAppended, 0, recipients, record, slot), default);
 
-    public void Output(ReadOnlySpan<byte> record, LogPosition at) =>
-        Hold(new Entry(Effect.Output, _lastAppended, record.Length, default, at), record);
+    public void ReadCommit(long index) => Hold(new Entry(Effect.ReadCommit, _lastAppended, 0, CommitIndex: index), default);
 
+    public void Output(ReadOnlySpan<byte> record) => Hold(new Entry(Effect.Output, _lastAppended, record.Length), record);
+
+    public void SkipTo(ReadOnlySpan<byte> record) => Hold(new Entry(Effect.SkipTo, _lastAppended, record.Length), record);
     public void OnFlushed(LogPosition end)
     {
         _flushedEnd = end;
@@ -63,14 +67,20 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
 
     private void Release(in Entry entry, ReadOnlySpan<byte> bytes)
     {
+        var reader = new WireReader(bytes);
         if (entry.Effect == Effect.Send)
             host.Send(entry.Recipients, bytes);
         else if (entry.Effect == Effect.SendStored)
             host.SendStored(entry.Recipients, entry.Record, entry.Slot);
+        else if (entry.Effect == Effect.ReadCommit)
+            host.ReadCommit(entry.CommitIndex);
+        else if (entry.Effect == Effect.Output)
+            host.Output(bytes);
         else
-            host.Output(bytes, entry.Record);
+            host.SkipTo(OutputRecord.Read(ref reader));
     }
 
     private readonly record struct Entry(
-        Effect Effect, LogPosition After, int Length, ValidatorSet Recipients, LogPosition Record = default, Slot Slot = default);
+        Effect Effect, LogPosition After, int Length, ValidatorSet Recipients = default, LogPosition Record = default,
+        Slot Slot = default, long CommitIndex = 0);
 }

@@ -1,11 +1,14 @@
 namespace Angelfish.Protocol;
 
-/// <summary>The part of the log that has been output.</summary>
+/// <summary>The durable part of the log. What has been pruned, or lies in a gap, is not found.</summary>
 internal interface IOutputLog
 {
-    OutputRecord ReadCommit(long index, List<OutputVertex> vertices);
+    /// <summary>
+    /// The body of a commit's <see cref="RecordKind.Commit"/> or <see cref="RecordKind.Output"/> record, or nothing.
+    /// </summary>
+    ReadOnlySpan<byte> ReadCommit(RecordKind kind, long index);
 
-    /// <summary>The message in a record. It is valid until the next read, and the caller may change it.</summary>
+    /// <summary>The message in a record, or nothing. It is valid until the next read, and the caller may change it.</summary>
     ArraySegment<byte> ReadMessage(LogPosition position);
 
     /// <summary>Where the certificate of the checkpoint at this commit is, if there is one.</summary>
@@ -13,7 +16,7 @@ internal interface IOutputLog
 }
 
 /// <summary>Answers fetches from the log. It reads, so hosts run it away from the state machine.</summary>
-internal sealed class Archive(IOutputLog log)
+internal sealed class Archive(IOutputLog log, Committee committee)
 {
     private const int CommitsPerAnswer = 256;
 
@@ -24,49 +27,99 @@ internal sealed class Archive(IOutputLog log)
     /// <summary>A payload that was proposed again is stored once, under its first slot, and sent under the given one.</summary>
     public ReadOnlySpan<byte> Stored(LogPosition record, Slot slot)
     {
-        Span<byte> message = log.ReadMessage(record);
-        if (message[0] == (byte)MessageKind.Payload)
+        Span<byte> message = record.IsNone ? default : log.ReadMessage(record);
+        if (message is [(byte)MessageKind.Payload, ..])
             PayloadPrefix.WriteSlot(message, slot);
         return message;
     }
 
-    /// <summary>The answer is valid until the next call. It is empty if there is none.</summary>
-    public ReadOnlySpan<byte> Answer(in Fetch fetch, long lastCommitIndex)
+    /// <summary>The answer is valid until the next call. It is empty if there is none yet.</summary>
+    public ReadOnlySpan<byte> Answer(scoped in Fetch fetch, long outputIndex)
     {
-        if (fetch.CommitIndex < 1 || fetch.CommitIndex > lastCommitIndex)
+        if (fetch.CommitIndex < 1)
             return default;
-        if (fetch.Kind == FetchKind.History)
-            return ReadHistory(fetch, Math.Min(lastCommitIndex, fetch.CommitIndex + CommitsPerAnswer - 1));
-        log.ReadCommit(fetch.CommitIndex, _vertices);
+        if (fetch.Kind == FetchKind.Base)
+        {
+            return TryRead(RecordKind.Commit, FirstToResume(fetch.CommitIndex), out OutputRecord first)
+                ? new HistoryBase(first.Index - 1, first.PreviousHash).Write(_answer)
+                : default;
+        }
+
+        bool isGone = fetch.Kind == FetchKind.History
+            ? !TryReadHistory(fetch, out ReadOnlySpan<byte> answer)
+            : !TryReadPart(fetch, fetch.CommitIndex <= outputIndex ? RecordKind.Output : RecordKind.Commit, out answer);
+        return isGone && fetch.CommitIndex <= outputIndex ? new Gone(fetch.CommitIndex).Write(_answer) : answer;
+    }
+
+    /// <summary>The last commit that may be pruned once this snapshot is durable.</summary>
+    public long LastPrunable(in SnapshotMark latest) => Math.Min(latest.OutputIndex, FirstToResume(latest.Checkpoint) - 1);
+
+    /// <summary>
+    /// The first commit whose record a resume from this checkpoint needs: the last at or below the checkpoint's floor,
+    /// which shows that no earlier one ordered anything above it.
+    /// </summary>
+    private long FirstToResume(long checkpoint)
+    {
+        if (!TryRead(RecordKind.Commit, checkpoint, out OutputRecord last))
+            return 1;
+        Round floor = last.Leader.Round - committee.Rules.GarbageDepth;
+        (long low, long high) = (1, checkpoint);
+        while (high - low > 1)
+        {
+            long middle = (low + high) / 2;
+            bool isAbove = TryRead(RecordKind.Commit, middle, out OutputRecord commit) && commit.Leader.Round > floor;
+            (low, high) = isAbove ? (low, middle) : (middle, high);
+        }
+
+        return low;
+    }
+
+    private bool TryRead(RecordKind kind, long index, out OutputRecord commit)
+    {
+        ReadOnlySpan<byte> record = index > 0 ? log.ReadCommit(kind, index) : default;
+        commit = record.IsEmpty ? default : OutputRecord.Read(record, _vertices);
+        return !record.IsEmpty;
+    }
+
+    private bool TryReadPart(scoped in Fetch fetch, RecordKind kind, out ReadOnlySpan<byte> part)
+    {
+        part = default;
+        if (!TryRead(kind, fetch.CommitIndex, out _) && !TryRead(RecordKind.Commit, fetch.CommitIndex, out _))
+            return false;
         foreach (OutputVertex vertex in _vertices)
         {
-            if (fetch.Kind == FetchKind.OrderedHeader && vertex.Digest == fetch.Digest)
-                return Stored(vertex.HeaderAt, vertex.Slot);
-            if (fetch.Kind == FetchKind.Payload && vertex.Slot == fetch.Slot && vertex.Count > 0)
-                return Stored(vertex.PayloadAt, vertex.Slot);
+            if (fetch.Kind == FetchKind.OrderedHeader
+                ? vertex.Digest == fetch.Digest
+                : vertex.Slot == fetch.Slot && vertex.Count > 0)
+            {
+                return !(part = Stored(fetch.Kind == FetchKind.Payload ? vertex.Payload.At : vertex.HeaderAt, vertex.Slot))
+                    .IsEmpty;
+            }
         }
-        return default;
+
+        return true;
     }
 
     /// <summary>As far as the last checkpoint that fits, or else as much as fits.</summary>
-    private ReadOnlySpan<byte> ReadHistory(in Fetch fetch, long lastIndex)
+    private bool TryReadHistory(scoped in Fetch fetch, out ReadOnlySpan<byte> history)
     {
         long limit = (long)fetch.Offset + History.MaxStreamBytes;
         (LogPosition At, int End) checkpoint = default;
         _stream.Clear();
-        for (long index = fetch.CommitIndex; index <= lastIndex && _stream.Length < limit; index++)
+        for (long index = fetch.CommitIndex; index < fetch.CommitIndex + CommitsPerAnswer && _stream.Length < limit; index++)
         {
-            new CommitRecord(index, log.ReadCommit(index, _vertices).Leader).Write(_answer);
-            foreach (OutputVertex vertex in _vertices)
-                _answer.Digest(vertex.Digest);
-            _stream.Int32(_answer.Length).Bytes(_answer.Written);
+            if (!TryRead(RecordKind.Commit, index, out OutputRecord commit))
+                break;
+            _stream.Sized(commit.Commit.Write(_answer, _vertices));
             if (_stream.Length <= limit && log.FindCheckpoint(index) is { IsNone: false } at)
                 checkpoint = (at, _stream.Length);
         }
+
         int end = checkpoint.At.IsNone ? (int)Math.Min(_stream.Length, limit) : checkpoint.End;
-        if (end <= fetch.Offset)
-            return default;
-        ReadOnlySpan<byte> certificate = checkpoint.At.IsNone ? default : log.ReadMessage(checkpoint.At);
-        return new History(fetch.CommitIndex, fetch.Offset, certificate, _stream.Written[fetch.Offset..end]).Write(_answer);
+        history = end <= fetch.Offset
+            ? default
+            : new History(fetch.CommitIndex, fetch.Offset, Stored(checkpoint.At, default), _stream.Written[fetch.Offset..end])
+                .Write(_answer);
+        return _stream.Length > 0;
     }
 }

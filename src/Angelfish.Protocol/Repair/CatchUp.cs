@@ -3,15 +3,13 @@ namespace Angelfish.Protocol;
 /// <summary>
 /// Brings a validator whose peers have dropped its rounds up to the latest certified checkpoint. It takes commit records
 /// from one peer, checks them against a certified chain hash, fetches their headers from all, and commits them.
+/// To resume it takes the records that end at such a checkpoint instead, wherever the peer says that they start.
 /// </summary>
 internal sealed class CatchUp(
     Context context, LiveVertices live, Headers headers, Certifier certifier, Committer committer, MissingPayloads missing,
-    Checkpoints checkpoints, Checks checks)
+    Checkpoints checkpoints, Checks checks, Resumption resumption)
 {
     private const int HeadersInFlight = 256;
-
-    /// <summary>No further batch is begun while this many ordered payloads are still to come, which bounds memory.</summary>
-    private const int MaxMissingPayloads = 1 << 16;
 
     private readonly HistoryBatch _batch = new(context);
     private readonly Certificate _certificate = new(context.Committee);
@@ -21,6 +19,8 @@ internal sealed class CatchUp(
     private ValidatorSet _server;
     private (long Index, TimeSpan Since) _stalled;
 
+    /// <summary>While resuming, the least checkpoint that will do. Else zero.</summary>
+    private long _resumeAt;
     // Offsets into the batch: the next record to commit, and the next whose headers are to be asked for.
     private int _committedBytes;
     private int _askedBytes;
@@ -28,8 +28,10 @@ internal sealed class CatchUp(
     private enum Phase
     {
         Idle,
+        FetchingBase,
         FetchingRecords,
         Verifying,
+        Resuming,
         FetchingHeaders,
     }
 
@@ -40,12 +42,20 @@ internal sealed class CatchUp(
     /// <summary>Returns whether it committed, certified a vertex or ended a batch, so that the replica must step again.</summary>
     public bool Step()
     {
-        if (_phase == Phase.FetchingHeaders)
+        if (_phase == Phase.FetchingHeaders && !resumption.NeedsBase)
             return FetchHeadersAndCommit();
+        if (_phase is Phase.FetchingHeaders or Phase.Resuming)
+        {
+            if (_phase == Phase.Resuming)
+                resumption.ResumeFrom(_batch);
+            return EndBatch();
+        }
+
+        LeaveServerIfPastUs();
         bool isBehind = checkpoints.CertifiedIndex > committer.CommitIndex;
         if (_phase != Phase.Verifying && !isBehind)
             (_phase, _stalled) = (Phase.Idle, (-1, default));
-        else if (_phase == Phase.Idle ? HasStalled() : _phase == Phase.FetchingRecords && context.HasPassed(_retry.At))
+        else if (_phase == Phase.Idle ? HasStalled() : _phase != Phase.Verifying && context.HasPassed(_retry.At))
             BeginBatch();
         return false;
     }
@@ -64,7 +74,7 @@ internal sealed class CatchUp(
         // A server is left for the next when its time is up, so neither silence nor a slow stream of lies holds us.
         if (!_batch.TryAdd(history.Stream))
             return false;
-        if (history.Certificate.IsEmpty)
+        if (history.Certificate.IsEmpty || (_resumeAt > 0 && (_batch.End.CommitIndex < _resumeAt || !_batch.SpansGarbageDepth)))
         {
             context.Send(_server, _batch.NextFetch);
         }
@@ -81,9 +91,25 @@ internal sealed class CatchUp(
         return true;
     }
 
+    /// <summary>Returns whether the message was well formed.</summary>
+    public bool OnBase(ValidatorId sender, ReadOnlySpan<byte> message)
+    {
+        if (!HistoryBase.TryRead(message, out HistoryBase start))
+            return false;
+        if (_phase == Phase.FetchingBase && _server.Contains(sender) && start.CommitIndex < _resumeAt)
+        {
+            _phase = Phase.FetchingRecords;
+            _batch.Begin(start);
+            context.Send(_server, _batch.NextFetch);
+        }
+
+        return true;
+    }
+
     public void OnChecked(SignatureCheck check)
     {
-        (_phase, _committedBytes, _askedBytes) = (check.IsValid ? Phase.FetchingHeaders : Phase.FetchingRecords, 0, 0);
+        _phase = !check.IsValid ? Phase.FetchingRecords : _resumeAt > 0 ? Phase.Resuming : Phase.FetchingHeaders;
+        (_committedBytes, _askedBytes) = (0, 0);
         _retry = check.IsValid ? new Retry(context.Now + Wait) : _retry with { At = context.Now };
     }
 
@@ -111,13 +137,32 @@ internal sealed class CatchUp(
 
     private void BeginBatch()
     {
-        _batch.Begin(committer.CommitIndex, committer.ChainHash);
-        _server = missing.Count < MaxMissingPayloads
-            ? _retry.Choose(context.Linked, default, new Slot(context.Position.Round, default))
-            : default;
-        (_phase, _retry) = (Phase.FetchingRecords, _retry.Next(context.Now, Wait, context.Settings.MaxTimeout));
-        context.Send(_server, _batch.NextFetch);
+        _batch.Begin(new HistoryBase(committer.CommitIndex, committer.Last.ChainHash));
+        _resumeAt = resumption.NeedsBase ? checkpoints.CertifiedIndex : 0;
+        _server =
+            _retry.Choose(context.Linked, context.Linked - resumption.PeersPastUs, new Slot(context.Position.Round, default));
+        _phase = _resumeAt > 0 ? Phase.FetchingBase : Phase.FetchingRecords;
+        _retry = _retry.Next(context.Now, Wait, context.Settings.MaxTimeout);
+        context.Send(_server, _resumeAt > 0 ? Fetch.Base() : _batch.NextFetch);
         context.HasPassed(_retry.At);
+    }
+
+    /// <summary>Returns true, since the next batch may begin at once.</summary>
+    private bool EndBatch()
+    {
+        _wanted.Clear();
+        (_phase, _retry, _server) = (Phase.FetchingRecords, new Retry(context.Now), default);
+        return true;
+    }
+
+    /// <summary>A server that no longer has the records need not be waited for.</summary>
+    private void LeaveServerIfPastUs()
+    {
+        if (_phase == Phase.FetchingRecords && _resumeAt == 0 && !(_server & resumption.PeersPastUs).IsEmpty
+            && (resumption.NeedsBase || !resumption.PeersPastUs.Covers(context.Linked)))
+        {
+            _retry = new Retry(context.Now);
+        }
     }
 
     private bool FetchHeadersAndCommit()
@@ -126,12 +171,7 @@ internal sealed class CatchUp(
         for (int next = _committedBytes; next < _batch.Length && committer.TryCommitCertified(_batch.RecordAt(ref next));)
             _committedBytes = next;
         if (_committedBytes == _batch.Length)
-        {
-            _wanted.Clear();
-            (_phase, _retry) = (Phase.FetchingRecords, new Retry(context.Now));
-            return true;
-        }
-
+            return EndBatch();
         if (committer.CommitIndex != before)
         {
             _retry = _retry with { At = context.Now + Wait };
@@ -156,7 +196,7 @@ internal sealed class CatchUp(
         {
             var record = new WireReader(_batch.RecordAt(ref _askedBytes));
             for (long index = CommitRecord.Read(ref record).Index; !record.Rest.IsEmpty;)
-                _wanted[record.Digest()] = index;
+                _wanted[CommitRecord.ReadVertex(ref record).Digest] = index;
         }
         bool hadSome = TakeHeldHeaders();
         while (first < _askedBytes)
@@ -164,7 +204,7 @@ internal sealed class CatchUp(
             var record = new WireReader(_batch.RecordAt(ref first));
             for (CommitRecord commit = CommitRecord.Read(ref record); !record.Rest.IsEmpty;)
             {
-                if (record.Digest() is var digest && _wanted.ContainsKey(digest))
+                if (CommitRecord.ReadVertex(ref record).Digest is var digest && _wanted.ContainsKey(digest))
                 {
                     context.Send(
                         _retry.Choose(context.Linked, default, commit.Leader), Fetch.OrderedHeader(commit.Index, digest));

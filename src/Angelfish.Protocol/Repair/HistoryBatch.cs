@@ -2,14 +2,15 @@ using System.Buffers.Binary;
 
 namespace Angelfish.Protocol;
 
-/// <summary>Commit records from one peer, from our last commit to a checkpoint, and the chain hash that they lead to.</summary>
+/// <summary>Commit records from one peer, from some commit to a checkpoint, and the chain hash that they lead to.</summary>
 internal sealed class HistoryBatch(Context context)
 {
-    /// <summary>Two million vertices between two checkpoints. A peer that sends more is lying.</summary>
-    private const int MaxBytes = 64 << 20;
+    /// <summary>Three million vertices, which is more than a resume needs. A peer that sends more is lying.</summary>
+    private const int MaxBytes = 128 << 20;
 
     private readonly WireWriter _stream = new(context.Reserve(History.MaxStreamBytes));
     private int _hashedBytes;
+    private int _lastRecordAt;
     private long _lastIndex;
     private Digest _chainHash;
 
@@ -21,9 +22,15 @@ internal sealed class HistoryBatch(Context context)
 
     public int Length => _hashedBytes;
 
-    public void Begin(long commitIndex, in Digest chainHash)
+    public HistoryBase Start { get; private set; }
+
+    /// <summary>Whether it holds every commit that ordered a vertex above the floor of its last.</summary>
+    public bool SpansGarbageDepth =>
+        Start.CommitIndex == 0 || LeaderRoundAt(0) <= LeaderRoundAt(_lastRecordAt) - context.Committee.Rules.GarbageDepth;
+
+    public void Begin(in HistoryBase start)
     {
-        (_lastIndex, _chainHash, _hashedBytes) = (commitIndex, chainHash, 0);
+        (Start, _lastIndex, _chainHash, _hashedBytes) = (start, start.CommitIndex, start.ChainHash, 0);
         _stream.Clear();
     }
 
@@ -35,6 +42,7 @@ internal sealed class HistoryBatch(Context context)
         while (BinaryPrimitives.TryReadUInt32LittleEndian(_stream.Written[_hashedBytes..], out uint length)
             && length <= _stream.Length - _hashedBytes - sizeof(int))
         {
+            _lastRecordAt = _hashedBytes;
             _chainHash = context.Domain.NextChainHash(_chainHash, RecordAt(ref _hashedBytes));
             _lastIndex++;
         }
@@ -48,5 +56,11 @@ internal sealed class HistoryBatch(Context context)
             _stream.Written.Slice(offset + sizeof(int), BinaryPrimitives.ReadInt32LittleEndian(_stream.Written[offset..]));
         offset += sizeof(int) + record.Length;
         return record;
+    }
+
+    private Round LeaderRoundAt(int offset)
+    {
+        var record = new WireReader(RecordAt(ref offset));
+        return CommitRecord.Read(ref record).Leader.Round;
     }
 }

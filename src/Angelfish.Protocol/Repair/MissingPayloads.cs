@@ -5,11 +5,10 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
 {
     private const int MaxFetches = 64;
 
-    private readonly Deque<Want> _wants = new(context.ReservedVertices * 8);
+    private readonly Deque<Want> _wants =
+        new((4 * context.ReservedVertices) + context.Reserve(2 * context.Settings.OutputWindow));
     private readonly (Round Round, TimeSpan At)[] _lastPushed = new (Round, TimeSpan)[context.Committee.Size];
     private TimeSpan _nextAt = TimeSpan.MaxValue;
-
-    public int Count => _wants.Count;
 
     /// <summary>A payload takes far longer than a header, and a second copy of one is costly.</summary>
     private TimeSpan Wait => context.Settings.Timeout / 2;
@@ -28,7 +27,7 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
         return index >= 0;
     }
 
-    /// <summary>Returns the vertex's number in the output queue, if a commit waits for the payload.</summary>
+    /// <summary>Returns the commit that waits for the payload, if one does.</summary>
     public long? Remove(Slot slot)
     {
         if (IndexOf(slot) is not (>= 0 and int index))
@@ -37,16 +36,17 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
         _wants.RemoveAt(index);
         if (want.Retry.Attempts > 0)
             LookAgainAt(context.Now);
-        return want.OutputNumber;
+        return want.IsOrdered ? want.CommitIndex : null;
     }
 
-    public void OnOrdered(Vertex vertex, long commitIndex, long outputNumber)
+    /// <summary>A commit in the output's window waits for this vertex's payload.</summary>
+    public void OnOrdered(in OutputVertex vertex, long commitIndex)
     {
-        if (IndexOf(vertex.Slot) is >= 0 and int index)
-        {
-            (_wants[index].CommitIndex, _wants[index].OutputNumber, _wants[index].Echoers) =
-                (commitIndex, outputNumber, vertex.Echoes.Signers);
-        }
+        if (IndexOf(vertex.Slot) < 0)
+            Add(vertex.Slot, vertex.Payload.Info, follows: false);
+        ref Want want = ref _wants[IndexOf(vertex.Slot)];
+        (want.CommitIndex, want.IsOrdered) = (commitIndex, true);
+        want.Echoers = rounds.Find(vertex.Slot)?.Live?.Echoes.Signers ?? default;
     }
 
     /// <summary>Notes the commit under which peers will find the payload.</summary>
@@ -69,16 +69,15 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
         {
             ref Want want = ref _wants[index];
             bool isCertified = want.CommitIndex != 0 || rounds.Get(want.Slot).IsCertified;
+            if (isCertified && (fetches >= MaxFetches || bytes >= context.Committee.BudgetBytes / 2))
+                continue;
             if (want.Retry.At <= context.Now && !IsStillOnItsWay(ref want))
                 Ask(ref want, isCertified);
             LookAgainAt(want.Retry.At);
 
             // Only certified payloads fill the window: an author that withholds the others must not hold up the output.
-            if (isCertified && want.Retry.Attempts > 0
-                && (++fetches == MaxFetches || (bytes += want.Info.Size) >= context.Committee.BudgetBytes / 2))
-            {
-                break;
-            }
+            if (isCertified && want.Retry.Attempts > 0)
+                (fetches, bytes) = (fetches + 1, bytes + want.Info.Size);
         }
         context.HasPassed(_nextAt);
     }
@@ -123,7 +122,7 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
         public TimeSpan Since;
         public Retry Retry;
         public long CommitIndex;
-        public long? OutputNumber;
+        public bool IsOrdered;
         public ValidatorSet Echoers;
     }
 }

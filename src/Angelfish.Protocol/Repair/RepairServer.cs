@@ -1,7 +1,9 @@
 namespace Angelfish.Protocol;
 
 /// <summary>Answers statuses and fetches, at a bounded rate for each peer.</summary>
-internal sealed class RepairServer(Context context, RoundTable rounds, Votes votes, OutputQueue output, Checkpoints checkpoints)
+internal sealed class RepairServer(
+    Context context, RoundTable rounds, Votes votes, OutputQueue output, Checkpoints checkpoints, StatusSender statuses,
+    Rejoin rejoin)
 {
     // Each request spends some of its sender's time, and a peer may be this far in debt. What is refused is asked again.
     private static readonly TimeSpan Burst = TimeSpan.FromMilliseconds(200);
@@ -16,9 +18,12 @@ internal sealed class RepairServer(Context context, RoundTable rounds, Votes vot
     {
         if (!Status.TryRead(message, context.Committee, out Status status, _holdings))
             return false;
-        context.NotePeerRound(peer, status.Round);
+        context.PeerRounds.OnStatus(peer, status);
+        rejoin.OnStatus(peer, status);
         if (!TrySpend(peer, StatusCost))
             return true;
+        if (status.Abstains && !context.Abstention.IsTotal)
+            statuses.SendTo(ValidatorSet.Of(peer));
         foreach (RoundHoldings holdings in _holdings)
             SendRound(peer, status, holdings);
         Round unlisted = Round.Later(status.Round, _holdings.Count > 0 ? _holdings[^1].Round : default) + 1;
@@ -33,11 +38,13 @@ internal sealed class RepairServer(Context context, RoundTable rounds, Votes vot
     {
         if (!Fetch.TryRead(message, context.Committee, out Fetch fetch))
             return false;
-        if (!TrySpend(peer, fetch.Kind == FetchKind.History ? StatusCost : FetchCost))
+        if (!TrySpend(peer, fetch.Kind is FetchKind.History or FetchKind.Base ? StatusCost : FetchCost))
             return true;
         SlotState? state = rounds.FindKept(fetch.Slot);
         if (fetch.Kind is FetchKind.OrderedHeader or FetchKind.History)
             context.Host.SendArchived(peer, fetch);
+        else if (fetch.Kind == FetchKind.Base)
+            context.Host.SendArchived(peer, Fetch.Base(checkpoints.Reached.Index));
         else if (fetch.Kind == FetchKind.Payload)
             SendPayload(peer, state, fetch);
         else if (fetch.Kind == FetchKind.Header && state is not null)

@@ -6,7 +6,7 @@ internal sealed class StatusSender(Context context, RoundTable rounds, Dag dag, 
     private Round _sentInRound;
     private TimeSpan _sentAt;
     private Retry _retry;
-
+    private bool _saidThatItAbstains;
     public void Step()
     {
         if (!IsDue())
@@ -14,13 +14,16 @@ internal sealed class StatusSender(Context context, RoundTable rounds, Dag dag, 
         Retry last = _sentInRound == context.Round ? _retry : default;
         _retry = last.Next(context.Now, context.Patience.Wait, context.Settings.Timeout);
         (_sentInRound, _sentAt, context.SeemsBehind) = (context.Round, context.Now, false);
+        _saidThatItAbstains = context.Abstention.IsTotal;
         SendTo(context.Linked);
         context.HasPassed(_retry.At);
     }
 
     public void SendTo(in ValidatorSet recipients)
     {
-        WireWriter message = new Status(context.Round, context.Position, checkpoints.CertifiedIndex).Write(context.Scratch);
+        WireWriter message =
+            new Status(context.Round, context.Position, checkpoints.CertifiedIndex, context.Abstention.IsTotal)
+                .Write(context.Scratch);
 
         // First what a main leader's proof would need: the last leaders, the votes on them, and the TCs since.
         Round leaders = dag.HighestLeaderRound;
@@ -40,6 +43,9 @@ internal sealed class StatusSender(Context context, RoundTable rounds, Dag dag, 
 
     private bool IsDue()
     {
+        // Peers stop waiting for a leader that abstains, and answer it with their rounds.
+        if (context.Abstention.IsTotal && (!_saidThatItAbstains || context.HasPassed(_sentAt + context.Settings.Timeout)))
+            return true;
         if (_sentInRound == context.Round)
             return context.HasPassed(_retry.At);
         if (context.SeemsBehind

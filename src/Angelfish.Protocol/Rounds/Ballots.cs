@@ -23,9 +23,9 @@ internal sealed class Ballots(Context context, RoundTable rounds)
 
     public void ReleaseBelow(Round round)
     {
-        for (; _lowest < round; _lowest++)
+        for (Round each = Round.Later(_lowest, rounds.Floor); each < round && each <= rounds.Highest; each++)
         {
-            if (rounds.Find(_lowest) is not { Ballot: Ballot ballot } state)
+            if (rounds.Find(each) is not { Ballot: Ballot ballot } state)
                 continue;
             foreach (HeldVotes held in ballot.Held)
                 _held.Return(held);
@@ -33,5 +33,7 @@ internal sealed class Ballots(Context context, RoundTable rounds)
             _ballots.Return(ballot);
             state.Ballot = null;
         }
+
+        _lowest = Round.Later(_lowest, round);
     }
 }

@@ -64,6 +64,49 @@ internal sealed class OwnVertices(Context context)
             _requeued.Add(entry);
     }
 
+    /// <summary>These may have been ordered without our seeing it, so they are never proposed again.</summary>
+    public void ForgetThrough(Round round)
+    {
+        while (_unordered.Count > 0 && _unordered[0].Round <= round)
+            Remove(_unordered[0].Round);
+    }
+
+    /// <summary>A life that the log has lost may have proposed any of them again.</summary>
+    public void ForgetAll()
+    {
+        ForgetThrough(Round.Never);
+        _requeued.Clear();
+    }
+
+    public LogPosition OldestRequeued()
+    {
+        LogPosition oldest = default;
+        foreach (Entry entry in _requeued)
+            oldest = oldest.OrEarlier(entry.Payload.At);
+        return oldest;
+    }
+
+    public void Save(WireWriter writer)
+    {
+        Save(_unordered, writer);
+        Save(_requeued, writer);
+    }
+
+    public void Load(ref WireReader reader)
+    {
+        for (int count = reader.Int32(); count > 0; count--)
+            OnProposed(reader.Round(), reader.StoredPayload(), Round.Genesis);
+        for (int count = reader.Int32(); count > 0; count--)
+            _requeued.Add(new Entry(reader.Round(), reader.StoredPayload(), null));
+    }
+
+    private static void Save(List<Entry> entries, WireWriter writer)
+    {
+        writer.Int32(entries.Count);
+        foreach (Entry entry in entries)
+            writer.Round(entry.Round).StoredPayload(entry.Payload);
+    }
+
     private static int IndexOf(List<Entry> entries, Round round)
     {
         int index = entries.Count - 1;

@@ -1,7 +1,8 @@
 namespace Angelfish.Protocol;
 
 /// <summary>Moves from round to round: advance, jump, vote and time out.</summary>
-internal sealed class Pacemaker(Context context, RoundTable rounds, Dag dag, Votes votes, Timeouts timeouts, Proposer proposer)
+internal sealed class Pacemaker(
+    Context context, RoundTable rounds, LiveVertices live, Dag dag, Votes votes, Timeouts timeouts, Proposer proposer)
 {
     private TimeSpan _startedAt;
     private TimeSpan _timeoutAt;
@@ -18,9 +19,11 @@ internal sealed class Pacemaker(Context context, RoundTable rounds, Dag dag, Vot
     public void Start()
     {
         _startedAt = context.Now;
-        if (context.Round == Round.Genesis)
+
+        // Rounds that we only followed are not in the log, so the position may be ahead of them.
+        if (context.Round == Round.Genesis && context.Position.Round == Round.Genesis)
             Enter(context.Round + 1);
-        else
+        else if (!TryJump())
             StartTimers();
     }
 
@@ -93,7 +96,7 @@ internal sealed class Pacemaker(Context context, RoundTable rounds, Dag dag, Vot
     private void TryTimeOut()
     {
         RoundState round = rounds.Get(context.Round);
-        if (round.OwnTimeout.Exists || round.LeadersDelivered > 0)
+        if (round.OwnTimeout.Exists || round.LeadersDelivered > 0 || !context.Abstention.MaySign(round.Round))
             return;
         if (context.HasPassed(_timeoutAt))
             CurrentTimeout = 2 * CurrentTimeout < context.Settings.MaxTimeout ? 2 * CurrentTimeout : context.Settings.MaxTimeout;
@@ -106,20 +109,23 @@ internal sealed class Pacemaker(Context context, RoundTable rounds, Dag dag, Vot
     private bool IsLeaderDead(RoundState round) =>
         context.Settings.ImmediateTimeout && round.MainLeader != context.Self
         && round.Round - context.Position.Round <= context.Committee.Size
-        && context.HasPassed(SilentSince(round.MainLeader) + CurrentTimeout + TimeSpan.FromTicks(1));
+        && (context.PeerRounds.IsAbsent(round.MainLeader, round.Round)
+            || context.HasPassed(SilentSince(round.MainLeader) + CurrentTimeout + TimeSpan.FromTicks(1)));
 
     private TimeSpan SilentSince(ValidatorId peer) => new(Math.Max(_startedAt.Ticks, context.Host.LastHeard(peer).Ticks));
 
     private void Enter(Round round)
     {
         Vote(round, proposer.Announces(rounds.Get(round)));
+        live.Unblock();
         StartTimers();
     }
 
     private void Vote(Round round, bool announces)
     {
         int support = rounds.Find(round - 1) is { OwnTimeout.Exists: false } previous ? previous.LeadersDelivered : 0;
-        rounds.Get(round).OwnVote.Promise(context, Statement.Vote(round, support, announces));
+        if (context.Abstention.MaySign(round))
+            rounds.Get(round).OwnVote.Promise(context, Statement.Vote(round, support, announces));
         context.Round = round;
     }
 

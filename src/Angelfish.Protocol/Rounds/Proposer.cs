@@ -17,7 +17,8 @@ internal sealed class Proposer(
     public bool Announces(RoundState round) =>
         context.Settings.Propose == ProposePolicy.Always || round.Leaders.Contains(context.Self) || HasPayloadFor(round);
 
-    public bool IsDue(RoundState round) => !round.HasProposed && (round.OwnVote.Statement.Announces || Announces(round));
+    public bool IsDue(RoundState round) =>
+        !round.HasProposed && context.Abstention.MaySign(round.Round) && (round.OwnVote.Statement.Announces || Announces(round));
 
     public bool TryPropose(RoundState round)
     {
@@ -36,7 +37,7 @@ internal sealed class Proposer(
     public void OnLeavingRound()
     {
         if (rounds.Find(context.Round) is { HasProposed: false, OwnVote.Statement.Announces: true } round
-            && round.MainLeader != context.Self)
+            && round.MainLeader != context.Self && IsDue(round))
         {
             TryPropose(round);
         }
@@ -55,7 +56,7 @@ internal sealed class Proposer(
     /// <summary>A vertex below the peers' floor could never be ordered, so transactions wait until we have caught up.</summary>
     private bool HasPayloadFor(RoundState round) =>
         context.Settings.Propose != ProposePolicy.Never && own.HasRoomForNextPayload && IsOurTurn(round)
-        && !context.ArePeersPast(round.Round + context.Committee.Rules.GarbageDepth + 1);
+        && !context.PeerRounds.ArePast(round.Round + context.Committee.Rules.GarbageDepth + 1);
 
     private bool IsOurTurn(RoundState round)
     {

@@ -9,7 +9,7 @@ internal sealed class Votes(Context context, RoundTable rounds, Ballots ballots,
     public void OnVote(ValidatorId signer, in Share vote)
     {
         Round round = vote.Statement.Round;
-        context.NotePeerRound(signer, round);
+        context.PeerRounds.OnVote(signer, round);
         if (ballots.Admit(round) is not Ballot ballot || !checks.Collect(ballot.Votes, signer, vote))
             return;
         Count(ballot, vote.Statement, ValidatorSet.Of(signer));

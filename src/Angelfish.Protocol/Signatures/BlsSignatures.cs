@@ -5,7 +5,7 @@ namespace Angelfish.Protocol;
 /// <summary>
 /// Signs statements and answers signature checks with blst: aggregate first, verify together, and bisect on failure.
 /// </summary>
-internal sealed class BlsSignatures(Digest chainId, PublicKey[] keys, SecretKey secret)
+internal sealed class BlsSignatures(Digest chainId, PublicKey[] keys, SecretKey? secret)
 {
     private readonly Domain _domain = new(chainId);
     private readonly MessageHasher _hasher = new();
@@ -13,7 +13,8 @@ internal sealed class BlsSignatures(Digest chainId, PublicKey[] keys, SecretKey 
 
     public long Pairings => _verifier.Pairings;
 
-    public Signature Sign(in Statement statement) => secret.Sign(Hash(statement));
+    public Signature Sign(in Statement statement) =>
+        (secret ?? throw new InvalidOperationException("These signatures only verify.")).Sign(Hash(statement));
 
     public void Answer(ReadOnlySpan<SignatureCheck> checks)
     {

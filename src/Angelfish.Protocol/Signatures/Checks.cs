@@ -9,6 +9,9 @@ internal sealed class Checks(Context context)
     private readonly Pool<SignatureCheck> _pool = new(context.ReservedVertices, () => new SignatureCheck(context.Committee));
     private readonly Statement[] _lastAccusedOf = new Statement[context.Committee.Size];
     private readonly int[] _evidence = new int[context.Committee.Size];
+    private readonly WireWriter _allEvidence =
+        new(context.Reserve(context.Committee.Size * EvidencePerValidator * Certificate.MaxBytes(context.Committee, 2)));
+
     private ValidatorSet _forgers;
     private ValidatorSet _accusing;
 
@@ -20,6 +23,8 @@ internal sealed class Checks(Context context)
 
     public int Equivocations { get; private set; }
 
+    /// <summary>Every piece of evidence, as one certificate message after another.</summary>
+    public ReadOnlySpan<byte> Evidence => _allEvidence.Written;
     /// <summary>Adds a share to a tally, and returns whether it was the signer's first there.</summary>
     public bool Collect(ShareTally tally, ValidatorId signer, in Share share)
     {
@@ -107,6 +112,7 @@ internal sealed class Checks(Context context)
 
     public void CountEvidence(Certificate evidence)
     {
+        _allEvidence.Bytes(evidence.Write(context.Scratch));
         foreach (ValidatorId signer in evidence.Signers)
         {
             _evidence[signer.Value]++;

@@ -33,7 +33,7 @@ internal struct OwnShare
     /// <summary>Asks for the signature, unless it is made or on its way. It goes to all peers when it comes.</summary>
     public void Sign(Context context)
     {
-        if (_stage != Stage.Unsigned)
+        if (_stage != Stage.Unsigned || !context.MaySay(Statement))
             return;
         _stage = Stage.Signing;
         context.Host.Sign(_share.Statement);
@@ -50,9 +50,9 @@ internal struct OwnShare
 
     public void SendTo(Context context, in ValidatorSet recipients)
     {
-        if (_stage == Stage.Signed)
-            context.Outbox.Send(recipients, _share.Write(context.Scratch));
-        else
+        if (_stage != Stage.Signed)
             Sign(context);
+        else if (context.MaySay(Statement))
+            context.Outbox.Send(recipients, _share.Write(context.Scratch));
     }
 }

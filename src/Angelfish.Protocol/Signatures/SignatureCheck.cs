@@ -13,6 +13,9 @@ internal enum CheckPurpose
 
     /// <summary>Verify the checkpoint certificate at the end of fetched commit records.</summary>
     History,
+
+    /// <summary>Verify a certificate with a statement of ours that our log lacks.</summary>
+    OwnSignature,
 }
 
 /// <summary>A request to verify one certificate, and its answer.</summary>

@@ -24,6 +24,9 @@ internal sealed class Committee
 {
     public const int MaxGarbageDepth = 1 << 16;
     public const int LargestPayloadLimit = 64 << 20;
+
+    /// <summary>The most slots above the floor, which bounds a snapshot and the records that a resume needs.</summary>
+    public const int MaxSlots = 1 << 20;
     public const long MaxStake = 1L << 52;
 
     private readonly long[] _stakes;
@@ -102,6 +105,9 @@ internal sealed class Committee
         Require(
             Rules.GarbageDepth is >= 4 and <= MaxGarbageDepth,
             $"the garbage depth is {Rules.GarbageDepth}; it must be 4 to {MaxGarbageDepth} rounds");
+        Require(
+            Rules.GarbageDepth * Size <= MaxSlots,
+            $"the garbage depth is {Rules.GarbageDepth}; with {Size} members it must be at most {MaxSlots / Size}");
         Require(
             Rules.CheckpointInterval >= 1 && Rules.CheckpointInterval <= Rules.GarbageDepth,
             $"the checkpoint interval is {Rules.CheckpointInterval}; it must be 1 to the garbage depth, {Rules.GarbageDepth}");

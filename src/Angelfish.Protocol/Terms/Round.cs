@@ -5,6 +5,8 @@ internal readonly record struct Round(long Value)
 {
     public static Round Genesis => default;
 
+    /// <summary>Above every round that can be reached, and the largest that can be written.</summary>
+    public static Round Never => new(1L << 62);
     public static Round operator +(Round round, long rounds) => new(round.Value + rounds);
 
     public static Round operator -(Round round, long rounds) => new(round.Value - rounds);

@@ -23,6 +23,11 @@ internal struct ValidatorSet : IEquatable<ValidatorSet>
 
     public readonly bool IsEmpty => _bits == Vector256<ulong>.Zero;
 
+    /// <summary>The member with the lowest id. The set must not be empty.</summary>
+    public readonly ValidatorId First => GetEnumerator() is var members && members.MoveNext()
+        ? members.Current
+        : throw new InvalidOperationException("The set is empty.");
+
     public static ValidatorSet Of(ValidatorId member) => new(Word(member.Value >> 6, 1UL << member.Value));
 
     public static ValidatorSet Of(IEnumerable<ValidatorId> members) =>

@@ -24,6 +24,9 @@ internal enum CertificateKind : byte
 
     /// <summary>Two conflicting statements of one validator. It is stored, never sent.</summary>
     Evidence = 7,
+
+    /// <summary>The recipient's own latest vote, as it came over its link. It is the one kind that is sent unverified.</summary>
+    Reminder = 8,
 }
 
 internal readonly record struct SignerGroup(Statement Statement, ValidatorSet Signers);
@@ -115,6 +118,7 @@ internal sealed class Certificate(Committee committee)
         CertificateKind.Vote or CertificateKind.Commit => AreVotesOfOneRound(),
         CertificateKind.Checkpoint => IsOnly(Tag.Checkpoint) && committee.IsWitnessSet(Signers),
         CertificateKind.Evidence => _groups.Count == 2 && Signers.Count == 1,
+        CertificateKind.Reminder => IsOnly(Tag.Vote) && Signers.Count == 1,
         _ => false,
     };
 

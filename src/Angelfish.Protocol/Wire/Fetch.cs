@@ -13,6 +13,9 @@ internal enum FetchKind : byte
 
     /// <summary>Commit records, from an offset within that of one commit on.</summary>
     History = 5,
+
+    /// <summary>Where the commit records start that a resume from the peer's latest certified checkpoint needs.</summary>
+    Base = 6,
 }
 
 /// <summary>
@@ -26,6 +29,8 @@ internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, 
 
     public static Fetch History(long commitIndex, int offset) => new(FetchKind.History, default, default, commitIndex, offset);
 
+    public static Fetch Base(long checkpoint = 0) => new(FetchKind.Base, default, default, checkpoint);
+
     public static bool TryRead(ReadOnlySpan<byte> message, Committee committee, out Fetch fetch)
     {
         var reader = new WireReader(message[1..]);
@@ -34,9 +39,10 @@ internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, 
         {
             FetchKind.OrderedHeader => OrderedHeader(commitIndex, reader.Digest()),
             FetchKind.History => History(commitIndex, reader.Int32()),
+            FetchKind.Base => Base(commitIndex),
             _ => new Fetch(kind, reader.Slot(committee.Size), reader.Digest(), commitIndex),
         };
-        return reader.IsDone && kind is >= FetchKind.Header and <= FetchKind.History;
+        return reader.IsDone && kind is >= FetchKind.Header and <= FetchKind.Base;
     }
 
     public ReadOnlySpan<byte> Write(WireWriter writer)
@@ -46,6 +52,7 @@ internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, 
         {
             FetchKind.OrderedHeader => writer.Digest(Digest).Written,
             FetchKind.History => writer.Int32(Offset).Written,
+            FetchKind.Base => writer.Written,
             _ => writer.Slot(Slot).Digest(Digest).Written,
         };
     }

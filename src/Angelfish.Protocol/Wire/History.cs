@@ -32,3 +32,30 @@ internal readonly ref struct History(long commitIndex, int offset, ReadOnlySpan<
         writer.Begin(MessageKind.History).Int64(CommitIndex).Int32(Offset).UInt16(Certificate.Length).Bytes(Certificate)
             .Bytes(Stream).Written;
 }
+
+/// <summary>The sender has passed this commit, and no longer holds what was asked for.</summary>
+internal readonly record struct Gone(long CommitIndex)
+{
+    public static bool TryRead(ReadOnlySpan<byte> message, out Gone gone)
+    {
+        var reader = new WireReader(message[1..]);
+        gone = new Gone(reader.Int64());
+        return reader.IsDone;
+    }
+
+    public ReadOnlySpan<byte> Write(WireWriter writer) => writer.Begin(MessageKind.Gone).Int64(CommitIndex).Written;
+}
+
+/// <summary>A commit and its chain hash. A certified checkpoint bears them out, once the records between hash to it.</summary>
+internal readonly record struct HistoryBase(long CommitIndex, Digest ChainHash)
+{
+    public static bool TryRead(ReadOnlySpan<byte> message, out HistoryBase start)
+    {
+        var reader = new WireReader(message[1..]);
+        start = new HistoryBase(reader.Int64(), reader.Digest());
+        return reader.IsDone;
+    }
+
+    public ReadOnlySpan<byte> Write(WireWriter writer) =>
+        writer.Begin(MessageKind.Base).Int64(CommitIndex).Digest(ChainHash).Written;
+}

@@ -10,6 +10,8 @@ internal enum MessageKind : byte
     Status = 5,
     Fetch = 6,
     History = 7,
+    Gone = 8,
+    Base = 9,
 }
 
 internal static class WireFormat

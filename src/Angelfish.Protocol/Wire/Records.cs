@@ -4,6 +4,9 @@ namespace Angelfish.Protocol;
 internal readonly record struct LogPosition(long Value)
 {
     public bool IsNone => Value == 0;
+
+    /// <summary>The earlier of the two that are positions at all.</summary>
+    public LogPosition OrEarlier(LogPosition other) => IsNone || (!other.IsNone && other.Value < Value) ? other : this;
 }
 
 /// <summary>What the state machine writes to the log. Delivery is not written: a replay derives it.</summary>
@@ -24,10 +27,10 @@ internal enum RecordKind : byte
     /// <summary>The echo that every member sent.</summary>
     Unanimous = 5,
 
-    /// <summary>A <see cref="CommitRecord"/>.</summary>
+    /// <summary>An <see cref="OutputRecord"/> as it stands when the commit is made. Payloads may be missing.</summary>
     Commit = 6,
 
-    /// <summary>An <see cref="OutputRecord"/>.</summary>
+    /// <summary>The same once all its payloads are in the log.</summary>
     Output = 7,
 
     /// <summary>The slot and digest of a vertex that a certified commit record names, written as an echo.</summary>
@@ -35,6 +38,23 @@ internal enum RecordKind : byte
 
     /// <summary>A commit index, and the message with the certificate of the checkpoint there.</summary>
     Checkpoint = 9,
+
+    /// <summary>A <see cref="SnapshotMark"/>, and all the state that the records before it would give.</summary>
+    Snapshot = 10,
+
+    /// <summary>Like <see cref="Commit"/>, for a commit in a gap. It is kept for peers that resume in turn.</summary>
+    Skipped = 11,
+
+    /// <summary>
+    /// The <see cref="OutputRecord"/> of a checkpoint that ends a gap, with the vertices ordered above its floor.
+    /// </summary>
+    Resume = 12,
+
+    /// <summary>A change in what we may sign: see <see cref="Abstention"/>.</summary>
+    Abstain = 13,
+
+    /// <summary>Empty. It is flushed alone at a clean stop, so that damage before it never passes for a torn write.</summary>
+    Stop = 14,
 }
 
 internal static class Records
@@ -47,6 +67,14 @@ internal static class Records
         RecordKind.Checkpoint => sizeof(long),
         _ => 0,
     };
+
+    /// <summary>The kind under which a record is found by the commit index that it starts with, if it is.</summary>
+    public static RecordKind? IndexedAs(RecordKind kind) => kind switch
+    {
+        RecordKind.Commit or RecordKind.Skipped => RecordKind.Commit,
+        RecordKind.Output or RecordKind.Checkpoint => kind,
+        _ => null,
+    };
 }
 
 internal readonly record struct StoredPayload(PayloadInfo Info, LogPosition At);
@@ -56,47 +84,20 @@ internal readonly record struct ProposalRecord(LogPosition PayloadAt, Round Repl
 {
     public const int Bytes = 16;
 
-    public static ProposalRecord Read(ref WireReader reader) => new(new LogPosition(reader.Int64()), new Round(reader.Int64()));
+    public static ProposalRecord Read(ref WireReader reader) => new(reader.LogPosition(), reader.RoundOrGenesis());
 
-    public ReadOnlySpan<byte> Write(WireWriter writer) => writer.Clear().Int64(PayloadAt.Value).Round(Replaces).Written;
+    public ReadOnlySpan<byte> Write(WireWriter writer) => writer.Clear().LogPosition(PayloadAt).Round(Replaces).Written;
 }
 
-/// <summary>The start of a commit record; the digests of its vertices follow in order. The chain hash covers all of it.</summary>
-internal readonly record struct CommitRecord(long Index, Slot Leader)
+/// <summary>What pruning needs to know of a snapshot.</summary>
+/// <param name="Oldest">Commits after <paramref name="CommitIndex"/> need no record before this one, or before the
+/// snapshot.</param>
+/// <param name="Checkpoint">The latest certified checkpoint that the log has reached.</param>
+internal readonly record struct SnapshotMark(long CommitIndex, LogPosition Oldest, long OutputIndex, long Checkpoint)
 {
-    public static CommitRecord Read(ref WireReader reader) => new(reader.Int64(), reader.Slot());
-
-    public WireWriter Write(WireWriter writer) => writer.Clear().Int64(Index).Slot(Leader);
-}
-
-/// <summary>
-/// The start of the record that makes a commit readable; an <see cref="OutputVertex"/> follows for each of its
-/// vertices. <paramref name="TotalTransactions"/> counts all commits up to this one.
-/// </summary>
-internal readonly record struct OutputRecord(long Index, Slot Leader, Digest ChainHash, long TotalTransactions)
-{
-    public const int Bytes = 16 + WireFormat.SlotBytes + Digest.Size;
-
-    public static OutputRecord Read(ref WireReader reader, List<OutputVertex> vertices)
-    {
-        var record = new OutputRecord(reader.Int64(), reader.Slot(), reader.Digest(), reader.Int64());
-        vertices.Clear();
-        while (!reader.Rest.IsEmpty && !reader.HasFailed)
-        {
-            vertices.Add(
-                new OutputVertex(reader.Slot(), reader.Digest(), new(reader.Int64()), new(reader.Int64()), reader.Int32()));
-        }
-
-        return record;
-    }
+    public static SnapshotMark Read(ref WireReader reader) =>
+        new(reader.Int64(), reader.LogPosition(), reader.Int64(), reader.Int64());
 
     public WireWriter Write(WireWriter writer) =>
-        writer.Clear().Int64(Index).Slot(Leader).Digest(ChainHash).Int64(TotalTransactions);
-}
-
-/// <summary>A vertex with <paramref name="Count"/> transactions. With none, it has no payload.</summary>
-internal readonly record struct OutputVertex(Slot Slot, Digest Digest, LogPosition HeaderAt, LogPosition PayloadAt, int Count)
-{
-    public void Write(WireWriter writer) =>
-        writer.Slot(Slot).Digest(Digest).Int64(HeaderAt.Value).Int64(PayloadAt.Value).Int32(Count);
+        writer.Clear().Int64(CommitIndex).LogPosition(Oldest).Int64(OutputIndex).Int64(Checkpoint);
 }

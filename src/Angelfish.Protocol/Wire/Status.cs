@@ -14,8 +14,9 @@ internal readonly record struct RoundHoldings(
 /// <summary>
 /// The start of a status message. Up to <see cref="MaxRounds"/> <see cref="RoundHoldings"/> follow, by rising round.
 /// The sender holds nothing of the later rounds, and asks for them up to <see cref="RoundsAsked"/> above its own.
+/// One that <paramref name="Abstains"/> signs nothing for now, and asks for a status in return.
 /// </summary>
-internal readonly record struct Status(Round Round, Position Position, long CertifiedCheckpoint)
+internal readonly record struct Status(Round Round, Position Position, long CertifiedCheckpoint, bool Abstains = false)
 {
     public const int MaxRounds = 64;
 
@@ -25,7 +26,7 @@ internal readonly record struct Status(Round Round, Position Position, long Cert
     public static bool TryRead(ReadOnlySpan<byte> message, Committee committee, out Status status, List<RoundHoldings> rounds)
     {
         var reader = new WireReader(message[1..]);
-        status = new Status(reader.Round(), reader.Position(committee), reader.Int64());
+        status = new Status(reader.Round(), reader.Position(committee), reader.Int64(), reader.Flag());
         rounds.Clear();
         while (!reader.Rest.IsEmpty && reader.Require(rounds.Count < MaxRounds))
         {
@@ -36,5 +37,5 @@ internal readonly record struct Status(Round Round, Position Position, long Cert
     }
 
     public WireWriter Write(WireWriter writer) =>
-        writer.Begin(MessageKind.Status).Round(Round).Position(Position).Int64(CertifiedCheckpoint);
+        writer.Begin(MessageKind.Status).Round(Round).Position(Position).Int64(CertifiedCheckpoint).Flag(Abstains);
 }

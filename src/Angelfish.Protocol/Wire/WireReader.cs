@@ -49,11 +49,20 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
         return new Round(value);
     }
 
+    public Round RoundOrGenesis() => new(Int64());
+
+    public LogPosition LogPosition() => new(Int64());
+
+    public StoredPayload StoredPayload() => new(PayloadInfo.Read(Take(PayloadInfo.Bytes)), LogPosition());
+
+    /// <summary>Bytes after their 4-byte length.</summary>
+    public ReadOnlySpan<byte> Sized() => Int32() is var length && Require(length <= Rest.Length) ? Take(length) : default;
+
     public Slot Slot(int committeeSize = ValidatorSet.Capacity) => new(Round(), new ValidatorId(UInt16(committeeSize - 1)));
 
     public Position Position(Committee committee)
     {
-        var position = new Position(new Round(Int64()), UInt16(committee.Rules.LeadersPerRound));
+        var position = new Position(RoundOrGenesis(), UInt16(committee.Rules.LeadersPerRound));
         Require(position.Round == Protocol.Round.Genesis == (position.Leaders == 0));
         return position;
     }

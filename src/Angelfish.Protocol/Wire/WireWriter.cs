@@ -62,6 +62,13 @@ internal sealed class WireWriter(int capacity)
 
     public WireWriter Round(Round round) => Int64(round.Value);
 
+    public WireWriter LogPosition(LogPosition position) => Int64(position.Value);
+
+    public WireWriter StoredPayload(in StoredPayload payload) => payload.Info.Write(this).LogPosition(payload.At);
+
+    /// <summary>Bytes after their 4-byte length.</summary>
+    public WireWriter Sized(ReadOnlySpan<byte> bytes) => Int32(bytes.Length).Bytes(bytes);
+
     public WireWriter Slot(Slot slot) => Round(slot.Round).UInt16(slot.Author.Value);
 
     public WireWriter Position(Position position) => Round(position.Round).UInt16(position.Leaders);

@@ -19,7 +19,7 @@ internal sealed class BadShares : Adversary
         Signature other = Self.Signer.Sign(Statement.Checkpoint(Random.Next(), default));
         if (envelope.Kind is MessageKind.Share or MessageKind.Certificate)
             envelope.Message = [.. envelope.Message[..^Signature.Size], .. other];
-        else if (envelope.Kind == MessageKind.History)
+        else if (envelope.Kind is MessageKind.History or MessageKind.Base)
             envelope.Message = [.. envelope.Message[..^1], (byte)~envelope.Message[^1]];
     }
 }
@@ -107,6 +107,9 @@ internal sealed class Flooder(VirtualCluster cluster, VirtualValidator self) : A
             CertificateOf(CertificateKind.Timeout, Statement.Timeout(round), Cluster.Committee.Everyone),
             new Status(round, default, 0).Write(new WireWriter(0)).Written.ToArray(),
             new Fetch(FetchKind.Payload, slot, default, round.Value).Write(new WireWriter(0)).ToArray(),
+            new Gone(round.Value).Write(new WireWriter(0)).ToArray(),
+            CertificateOf(CertificateKind.Reminder, Statement.Vote(round, 0, false), ValidatorSet.Of(envelope.To)),
+            Fetch.Base().Write(new WireWriter(0)).ToArray(),
             Fetch.History(Random.Next(4), Random.Next(100)).Write(new WireWriter(0)).ToArray(),
         ];
         foreach (byte[] message in flood)

@@ -22,6 +22,12 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
         {
             log.Floor = CommitRecord.Read(ref reader).Leader.Round - cluster.Committee.Rules.GarbageDepth;
         }
+        else if (kind == RecordKind.Resume)
+        {
+            List<OutputVertex> ordered = [];
+            OutputRecord.Read(record, ordered);
+            ordered.ForEach(vertex => log.Headers.TryAdd(vertex.Slot, default));
+        }
         else if (kind == RecordKind.Payload)
         {
             log.Payloads.Add(PayloadInfo.Read(record));

@@ -1,7 +1,8 @@
 namespace Angelfish.Simulation;
 
 /// <summary>
-/// One seed: phases of random faults under load, and then a bare quorum is healed and must finish all its work.
+/// One seed: phases of random faults under load, and then a bare quorum is healed and must finish all its work. Where
+/// logs are pruned or lost, a bare quorum may lack what it needs, so all are healed.
 /// </summary>
 internal sealed class FuzzRun
 {
@@ -14,12 +15,17 @@ internal sealed class FuzzRun
     private readonly VirtualValidator[] _honest;
     private readonly TimeSpan _beat;
 
+    /// <summary>The one that may lose its log. It counts as faulty while it recovers, so there must be room for it.</summary>
+    private readonly VirtualValidator? _forgetful;
     public FuzzRun(int seed, bool usesRealSignatures = false)
     {
         _cluster = FuzzSetup.Create(seed, usesRealSignatures, out string description);
         Description = description;
         _honest = [.. _cluster.Validators.Where(validator => validator.Adversary is null)];
         _beat = _cluster.Options.Settings(0).MaxTimeout / 80;
+        VirtualValidator candidate = Random.Pick<VirtualValidator>(_honest);
+        bool hasRoom = _cluster.Committee.IsQuorum(VirtualValidator.SetOf(_honest.Except([candidate])));
+        _forgetful = hasRoom && Random.Next(2) == 0 ? candidate : null;
     }
 
     public string Description { get; }
@@ -41,15 +47,15 @@ internal sealed class FuzzRun
             DisturbNetwork();
             DisturbMachines();
             for (int beats = Random.Next(2, 14); beats > 0; beats--)
-            {
-                foreach (VirtualValidator validator in Processes.Where(each => each.Replica is not null && Random.Next(3) == 0))
-                    validator.Submit();
-                _cluster.Time.RunUntil(() => false, _beat);
-            }
+                RunOneBeat();
+            if (phase == Phases / 2 && Random.Next(3) == 0)
+                LeaveOneBehind();
         }
-        Finish(HealBareQuorum());
+        Finish(Heal(all: _forgetful is not null || _cluster.Validators.Any(validator => validator.Prunes)));
         foreach (VirtualValidator validator in _honest)
         {
+            if (validator.Replica?.Signing == Signing.Stopped)
+                throw new InvariantException(validator, "took a signature of its own for another's");
             foreach ((ValidatorId peer, Misbehaviour what) in validator.Reports.Where(
                 report => _honest.Any(each => each.Id == report.Peer)))
             {
@@ -65,6 +71,23 @@ internal sealed class FuzzRun
         foreach ((RecordKind kind, byte[] record) in Processes.SelectMany(validator => validator.Log.Records))
             trace.Byte((byte)kind).Bytes(record);
         return Digest.Of(trace.Written);
+    }
+
+    private void RunOneBeat()
+    {
+        foreach (VirtualValidator validator in Processes.Where(each => each.Replica is not null && Random.Next(3) == 0))
+            validator.Submit();
+        _cluster.Time.RunUntil(() => false, _beat);
+    }
+
+    /// <summary>The rest go on undisturbed, if they can, until they have dropped its rounds and perhaps pruned them.</summary>
+    private void LeaveOneBehind()
+    {
+        ValidatorId loner = Random.Pick<VirtualValidator>(_honest).Id;
+        (_cluster.Network.Filter, _cluster.Network.CanReach) = (null, (from, to) => from != loner && to != loner);
+        long target = _cluster.Agreement.Log.Count + 40;
+        for (int beats = 0; beats < 400 && _cluster.Agreement.Log.Count < target; beats++)
+            RunOneBeat();
     }
 
     private void DisturbNetwork()
@@ -98,9 +121,21 @@ internal sealed class FuzzRun
             if (validator.Replica is not null && Random.Next(3 * _honest.Length) == 0)
                 validator.EffectsUntilCrash = Random.Next(200);
 
+            if (validator == _forgetful && Random.Next(3) == 0)
+                LoseLog(validator);
+
             // Some come back within the phase, while messages of their last round are still on the way.
             _cluster.Time.After(Random.Next(16) * _beat, () => RestartIfDown(validator));
         }
+    }
+
+    /// <summary>It is left with nothing, or with an old copy.</summary>
+    private void LoseLog(VirtualValidator validator)
+    {
+        if (validator.Replica is not null)
+            validator.Crash();
+        validator.Log.Restore(Random.Pick(0, Random.Next(validator.Log.Records.Count + 1)));
+        validator.Recover();
     }
 
     private void RestartIfDown(VirtualValidator validator)
@@ -110,11 +145,11 @@ internal sealed class FuzzRun
     }
 
     /// <summary>The other honest validators are cut off for good. The adversaries go on.</summary>
-    private List<VirtualValidator> HealBareQuorum()
+    private List<VirtualValidator> Heal(bool all)
     {
         (List<VirtualValidator> healed, ValidatorSet members) = ([], default);
         Random.Shuffle(_honest);
-        foreach (VirtualValidator validator in _honest.TakeWhile(_ => !_cluster.Committee.IsQuorum(members)))
+        foreach (VirtualValidator validator in _honest.TakeWhile(_ => all || !_cluster.Committee.IsQuorum(members)))
         {
             healed.Add(validator);
             members.Add(validator.Id);

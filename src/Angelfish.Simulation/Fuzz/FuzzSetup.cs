@@ -33,7 +33,11 @@ internal static class FuzzSetup
             Tick = TimeSpan.FromMilliseconds(1),
             MaxWork = TimeSpan.FromMilliseconds(random.Pick(0, 1, 3)),
             UsesRealSignatures = usesRealSignatures,
+            RecordsPerSnapshot = random.Pick(10, 40, 40, 400),
         });
+        bool prunes = random.Next(4) == 0;
+        foreach (VirtualValidator validator in cluster.Validators)
+            validator.Prunes = prunes && random.Next(8) > 0;
         cluster.Observers.AddRange([new PromiseCheck(cluster), new BoundsCheck(cluster)]);
         description = $"n = {size}, K = {leaders}, D = {depth}, stakes {string.Join(' ', stakes)}{Corrupt(cluster)}";
         return cluster;
@@ -49,6 +53,8 @@ internal static class FuzzSetup
         ImmediateTimeout = random.Next(4) > 0,
         Propose = random.Pick(ProposePolicy.Adaptive, ProposePolicy.Adaptive, ProposePolicy.Always),
         ProposeRate = random.Pick(1, 1, 0.5),
+        ResumeFromCheckpoint = true,
+        OutputWindow = random.Pick(1, 8, 512),
     };
 
     /// <summary>In most runs as much stake is faulty as may be.</summary>

@@ -30,6 +30,8 @@ internal sealed record ClusterOptions
     public int TransactionBytes { get; init; } = 12;
 
     public bool UsesRealSignatures { get; init; }
+
+    public int RecordsPerSnapshot { get; init; } = int.MaxValue;
 }
 
 /// <summary>The production state machine for each member, on a network and a clock that one seed decides.</summary>

@@ -7,11 +7,12 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
 {
     private static readonly List<Observer> NoObservers = [];
 
-    private readonly Archive _archive = new(validator.Log);
+    private readonly Archive _archive = new(validator.Log, cluster.Committee);
     private readonly HashSet<LogPosition> _openProposals = [];
     private readonly int _transactionBytes = cluster.Options.TransactionBytes;
+    private readonly List<OutputVertex> _vertices = [];
     private bool _isFlushing;
-
+    private TimeSpan _readAt;
     public long CommitIndex { get; private set; }
 
     public bool HasOpenProposals => _openProposals.Count > 0;
@@ -26,12 +27,19 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         foreach ((int index, (RecordKind kind, byte[] record)) in validator.Log.Records.Index())
         {
             OnLogged(kind, record, new LogPosition(index + 1));
-            replica.Replay(kind, record, new LogPosition(index + 1));
+            if (kind == RecordKind.Output)
+                Observe(record);
+            else if (kind == RecordKind.Resume)
+                SkipTo(OutputRecord.Read(record, []));
+            if (index + 1 >= validator.Log.ReplayStart.Value)
+                replica.Replay(kind, record, new LogPosition(index + 1));
         }
     }
 
     public void FlushIfAwaited(Replica replica)
     {
+        if (validator.Log.End.Value - validator.Log.ReplayStart.Value >= cluster.Options.RecordsPerSnapshot)
+            replica.TakeSnapshot();
         if (replica.AwaitsFlush && !_isFlushing)
             Flush(validator.Log.End);
     }
@@ -89,28 +97,37 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         cluster.Network.Send(validator, reached, bytes);
     }
 
-    public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) =>
+    public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot)
+    {
+        // The state machine must never name a record that is pruned.
+        validator.Log.Read(record, out _);
         Send(recipients, _archive.Stored(record, slot));
+    }
 
     public void SendArchived(ValidatorId recipient, in Fetch fetch) =>
         Send(ValidatorSet.Of(recipient), _archive.Answer(fetch, CommitIndex));
 
-    public void Output(ReadOnlySpan<byte> record, LogPosition at)
+    public void ReadCommit(long index)
     {
         CountEffect();
-        List<OutputVertex> vertices = [];
-        var reader = new WireReader(validator.Log.Read(at, out _));
-        OutputRecord output = OutputRecord.Read(ref reader, vertices);
-        List<TransactionRun> transactions = new(vertices.Count);
-        foreach (OutputVertex vertex in vertices)
-        {
-            transactions.Add(vertex.Count > 0 ? TransactionRun.Read(validator.Log.Read(vertex.PayloadAt, out _)) : default);
-            _openProposals.Remove(vertex.PayloadAt);
-        }
-        CommitIndex = output.Index;
-        var commit = new VirtualCommit(output, vertices, transactions);
-        foreach (Observer observer in Observers)
-            observer.OnOutput(validator, commit);
+        byte[] record = validator.Log.ReadCommit(RecordKind.Commit, index).ToArray();
+        _readAt = new TimeSpan(Math.Max(_readAt.Ticks, AfterSomeWork().Ticks));
+        validator.At(_readAt, replica => replica.OnCommitRead(record));
+    }
+
+    public void Output(ReadOnlySpan<byte> record)
+    {
+        CountEffect();
+        OutputRecord.Read(record, _vertices);
+        foreach (OutputVertex vertex in _vertices.Where(vertex => vertex.Count > 0))
+            validator.Log.Read(vertex.Payload.At, out _);
+        Observe(record);
+    }
+
+    public void SkipTo(in OutputRecord commit)
+    {
+        CommitIndex = commit.Index;
+        _openProposals.Clear();
     }
 
     /// <summary>A peer that is up and can reach us keeps its link alive.</summary>
@@ -133,8 +150,29 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         var reader = new WireReader(record);
         if (kind == RecordKind.Proposal && ProposalRecord.Read(ref reader).PayloadAt is { IsNone: false } payload)
             _openProposals.Add(payload);
+        if (kind == RecordKind.Abstain)
+            _openProposals.Clear();
         foreach (Observer observer in Observers)
             observer.OnLogged(validator, kind, record, at);
+    }
+
+    private void Observe(ReadOnlySpan<byte> record)
+    {
+        List<OutputVertex> vertices = [];
+        OutputRecord output = OutputRecord.Read(record, vertices);
+        if (output.Index != ++CommitIndex)
+            throw new InvariantException(validator, $"skipped to commit {output.Index}");
+        List<TransactionRun> transactions = new(vertices.Count);
+        foreach (OutputVertex vertex in vertices)
+        {
+            transactions.Add(
+                vertex.Count > 0 ? TransactionRun.Read(validator.Log.Records[(int)vertex.Payload.At.Value - 1].Bytes) : default);
+            _openProposals.Remove(vertex.Payload.At);
+        }
+
+        var commit = new VirtualCommit(output, vertices, transactions);
+        foreach (Observer observer in Observers)
+            observer.OnOutput(validator, commit);
     }
 
     private void CountEffect()
@@ -153,6 +191,8 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         {
             (validator.Log.DurableEnd, _isFlushing) = (end, false);
             replica.OnFlushed(end);
+            if (validator.Prunes)
+                validator.Log.Prune(_archive);
         });
     }
 }

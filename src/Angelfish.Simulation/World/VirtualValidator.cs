@@ -7,6 +7,8 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
     private TimeSpan _wakeAt;
     private bool _needsStep;
 
+    /// <summary>While the log has no more than this many records, it does not say yet that it must be recovered.</summary>
+    private int _recoversUpTo = -1;
     public ValidatorId Id => id;
 
     public VirtualLog Log { get; } = new();
@@ -49,6 +51,9 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
     /// <summary>If set, it crashes in place of the effect after this many more.</summary>
     public int? EffectsUntilCrash { get; set; }
 
+    /// <summary>Whether it keeps no more of its log than it must.</summary>
+    public bool Prunes { get; set; }
+
     /// <summary>Sees each message just before the replica does.</summary>
     public Action<ValidatorId, byte[]>? OnReceiving { get; set; }
 
@@ -59,11 +64,12 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
     {
         Life++;
         _host = new VirtualHost(cluster, this);
-        Replica = new Replica(cluster.Committee, id, cluster.Options.Settings(id.Value) with { Preallocate = false }, _host);
+        ReplicaSettings settings = cluster.Options.Settings(id.Value) with { Preallocate = false, GuardsKey = Adversary is null };
+        Replica = new Replica(cluster.Committee, id, settings, _host);
         Replica.Now = cluster.Time.Now;
         _host.Replay(Replica);
         _wakeAt = TimeSpan.MaxValue;
-        Run(replica => replica.Start());
+        Run(replica => replica.Start(recovers: Log.Records.Count <= _recoversUpTo));
         foreach (VirtualValidator peer in cluster.Validators.Where(peer => peer.Id != id && peer.Replica is not null))
         {
             peer.At(cluster.Time.Now, replica => replica.OnLinkUp(id));
@@ -81,6 +87,9 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
         foreach (VirtualValidator peer in cluster.Validators)
             peer.At(cluster.Time.Now, replica => replica.OnLinkDown(id));
     }
+
+    /// <summary>Its next start is a recovery. It must be down.</summary>
+    public void Recover() => _recoversUpTo = Log.Records.Count;
 
     public long Submit()
     {

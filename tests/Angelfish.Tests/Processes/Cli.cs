@@ -12,15 +12,20 @@ public class RealProcesses;
 /// <summary>One process of the AOT binary. It runs from a directory that holds nothing else.</summary>
 internal sealed class Cli : IDisposable
 {
-    private static readonly Lazy<string> Binary = new(CopyBinary);
-
+    private static readonly Lazy<string> Copy = new(CopyBinary);
     private readonly Process _process;
     private readonly StringBuilder _errors = new();
     private readonly Task<string> _output;
 
     public Cli(params string[] arguments)
+        : this(Binary, arguments)
     {
-        _process = Process.Start(new ProcessStartInfo(Binary.Value, arguments)
+    }
+
+    /// <summary>Another program, which starts the binary in turn.</summary>
+    public Cli(string program, IEnumerable<string> arguments)
+    {
+        _process = Process.Start(new ProcessStartInfo(program, arguments)
         {
             RedirectStandardInput = true,
             RedirectStandardOutput = true,
@@ -34,6 +39,8 @@ internal sealed class Cli : IDisposable
         _process.BeginErrorReadLine();
         _output = _process.StandardOutput.ReadToEndAsync();
     }
+
+    public static string Binary => Copy.Value;
 
     public int Id => _process.Id;
 

@@ -56,6 +56,8 @@ internal sealed class TestCluster : IDisposable
 
     public string NodeDirectory(int node) => _directory[$"node-{node}"];
 
+    public string LogDirectory(int node) => Path.Combine(NodeDirectory(node), "log");
+
     public HostAndPort ClientPort(int node) => new("127.0.0.1", BasePort + (3 * node) + 1);
 
     public Uri Url(int node, string route) => new($"http://127.0.0.1:{BasePort + (3 * node) + 2}/v1/{route}");
@@ -84,9 +86,21 @@ internal sealed class TestCluster : IDisposable
         Assert.True(code == (signal == 9 ? 137 : 0), $"exit code {code}: {cli.Errors}");
     }
 
-    public async Task<long> Status(int node, string name) =>
-        JsonElement.Parse(await Http.GetStringAsync(Url(node, "status"))).GetProperty(name).GetInt64();
+    public async Task<long> Status(int node, string name) => (await Status(node)).GetProperty(name).GetInt64();
 
+    public async Task<bool> Is(int node, string name) => (await Status(node)).GetProperty(name).GetBoolean();
+
+    public async Task<JsonElement> Status(int node) => JsonElement.Parse(await Http.GetStringAsync(Url(node, "status")));
+
+    /// <summary>Keeps a node busy with transactions that do not compress, until the condition holds.</summary>
+    public Task SubmitUntil(int node, int size, Func<Task<bool>> condition) => Wait.Until(
+        async () =>
+        {
+            for (int i = 0; i < 4; i++)
+                await Submit(node, [System.Security.Cryptography.RandomNumberGenerator.GetBytes(size)]);
+            return await condition();
+        },
+        Logs);
     public async Task<Socket> Connect(int node)
     {
         var socket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
@@ -128,6 +142,17 @@ internal sealed class TestCluster : IDisposable
     /// </summary>
     public async Task AssertReceiptsAreTheWholeLog()
     {
+        await AssertReceiptsHold();
+        foreach (int node in Running)
+        {
+            Assert.Equal(
+                (_promised.Count, 0), (await Status(node, "committed_transactions"), await Status(node, "equivocations")));
+        }
+    }
+
+    /// <summary>The same, but transactions without a receipt may be there too.</summary>
+    public async Task AssertReceiptsHold()
+    {
         long last = _promised.Max(promise => promise.Receipt.Commit) + 3;
         var logs = await Task.WhenAll(Running.Select(node => Commits(node, $"from=1&limit={last}&follow=true")));
         Assert.Equal(_promised.Count, _promised.DistinctBy(promise => promise.Receipt).Count());
@@ -135,17 +160,11 @@ internal sealed class TestCluster : IDisposable
         {
             Assert.Equal(Enumerable.Range(1, (int)last), log.Select(commit => (int)commit.Index));
             Assert.Equal(logs[0].Select(commit => commit.ChainHash), log.Select(commit => commit.ChainHash));
-            Assert.Equal(_promised.Count, log.Sum(commit => commit.Transactions.Length));
             Assert.All(
                 _promised,
                 promise =>
                     Assert.Equal(
                         promise.Transaction, log[(int)promise.Receipt.Commit - 1].Transactions[promise.Receipt.Position]));
-        }
-        foreach (int node in Running)
-        {
-            Assert.Equal(
-                (_promised.Count, 0), (await Status(node, "committed_transactions"), await Status(node, "equivocations")));
         }
     }
 

@@ -64,6 +64,7 @@ public class EncodingTests
                 "06 0100 04 09 00*7 cc*32 10"),
             (CertificateOf(CertificateKind.Evidence, (none, [2]), (first, [2])),
                 "07 0200 01 07 00*7 0000 00 04 01 07 00*7 0100 01 04"),
+            (CertificateOf(CertificateKind.Reminder, (first, [2])), "08 0100 01 07 00*7 0100 01 04"),
         ];
         var certificate = new Certificate(Committee);
         foreach (var (message, fields) in cases)
@@ -93,7 +94,8 @@ public class EncodingTests
             CertificateOf(CertificateKind.Vote),
             CertificateOf(CertificateKind.Commit, (none, [0])),
             CertificateOf(CertificateKind.Checkpoint, (Statement.Checkpoint(9, default), [3])),
-            CertificateOf((CertificateKind)8, (none, [0])),
+            CertificateOf(CertificateKind.Reminder, (none, [0, 1])),
+            CertificateOf((CertificateKind)9, (none, [0])),
         ];
         Assert.All(cases, message => Assert.False(new Certificate(Committee).TryRead(message)));
     }
@@ -131,11 +133,11 @@ public class EncodingTests
     [Fact]
     public void Statuses()
     {
-        var status = new Status(Seven, new Position(new Round(5), 2), 3);
+        var status = new Status(Seven, new Position(new Round(5), 2), 3, Abstains: true);
         var holdings = new RoundHoldings(new Round(6), true, SetOf(0), SetOf(1), SetOf(2, 4));
         holdings.Write(status.Write(_writer), Committee);
         byte[] message = _writer.Written.ToArray();
-        Assert.Equal(Bytes("05 07 00*7 05 00*7 0200 03 00*7 06 00*7 01 01 02 14"), message);
+        Assert.Equal(Bytes("05 07 00*7 05 00*7 0200 03 00*7 01 06 00*7 01 01 02 14"), message);
 
         List<RoundHoldings> rounds = [];
         Assert.True(Status.TryRead(message, Committee, out var read, rounds));
@@ -154,6 +156,7 @@ public class EncodingTests
             (new Fetch(FetchKind.Certification, SlotOf(7, 2), DigestOf(0xAA)), "03 00*8 07 00*7 0200 aa*32"),
             (Fetch.OrderedHeader(9, DigestOf(0xAA)), "04 09 00*7 aa*32"),
             (Fetch.History(9, 0x0102), "05 09 00*7 02010000"),
+            (Fetch.Base(), "06 00*8"),
         ];
         foreach (var (fetch, fields) in cases)
         {
@@ -173,18 +176,25 @@ public class EncodingTests
         Assert.True(History.TryRead(message, out var read));
         Assert.Equal(message, read.Write(_writer).ToArray());
         Assert.False(History.TryRead(message.AsSpan(..^3), out _));
+
+        Assert.Equal(Bytes("08 09 00*7"), message = new Gone(9).Write(_writer).ToArray());
+        AssertOnlyWholeIsRead(message, bytes => Gone.TryRead(bytes, out var gone) && gone == new Gone(9));
+        var start = new HistoryBase(9, DigestOf(0xCC));
+        Assert.Equal(Bytes("09 09 00*7 cc*32"), message = start.Write(_writer).ToArray());
+        AssertOnlyWholeIsRead(message, bytes => HistoryBase.TryRead(bytes, out var again) && again == start);
     }
 
     [Fact]
     public void Commit_records_and_the_chain_hash()
     {
-        var commit = new CommitRecord(1, SlotOf(7, 2));
-        byte[] record = commit.Write(_writer).Digest(DigestOf(0xB1)).Digest(DigestOf(0xB2)).Written.ToArray();
-        Assert.Equal(Bytes("01 00*7 07 00*7 0200 b1*32 b2*32"), record);
+        var commit = new CommitRecord(1, SlotOf(7, 2), 0x1234);
+        byte[] record = commit.Write(
+            _writer, [.. Edges.Select(edge => new OutputVertex(edge.Slot, edge.Digest, default, default))]).ToArray();
+        Assert.Equal(Bytes("01 00*7 07 00*7 0200 3412 00*6 04 00*7 0100 b1*32 06 00*7 0000 b2*32"), record);
         var reader = new WireReader(record);
         Assert.Equal(commit, CommitRecord.Read(ref reader));
         Assert.Equal(
-            "48bbf54a5559a95fce0fc40f5f11198c825e153b6d1949636f059ff2b07c6383",
+            "0b7f1f483a92a3e6a5abe42c18bbdaa4160e0bc58f40b845f357b424388973e4",
             new Domain(Committee.ChainId).NextChainHash(Committee.ChainId, record).ToString());
     }
 
@@ -196,18 +206,18 @@ public class EncodingTests
         var reader = new WireReader(_writer.Written);
         Assert.Equal(proposal, ProposalRecord.Read(ref reader));
 
-        var output = new OutputRecord(9, SlotOf(7, 2), DigestOf(0xCC), 0x1234);
-        var payload =
-            new OutputVertex(SlotOf(6, 1), DigestOf(0xB1), new LogPosition(0x100000040), new LogPosition(0x200000080), 3);
-        payload.Write(output.Write(_writer));
+        var output = new OutputRecord(9, SlotOf(7, 2), 0x1234, DigestOf(0xCB), DigestOf(0xCC));
+        var payload = new StoredPayload(new PayloadInfo(DigestOf(0xAA), 100, 3), new LogPosition(0x200000080));
+        var vertex = new OutputVertex(SlotOf(6, 1), DigestOf(0xB1), new LogPosition(0x100000040), payload);
         Assert.Equal(
-            Bytes("09 00*7 07 00*7 0200 cc*32 3412 00*6 06 00*7 0100 b1*32 40000000 01000000 80000000 02000000 03000000"),
-            _writer.Written.ToArray());
-        List<OutputVertex> payloads = [];
-        reader = new WireReader(_writer.Written);
-        Assert.Equal((output, payload), (OutputRecord.Read(ref reader, payloads), payloads.Single()));
+            Bytes("09 00*7 07 00*7 0200 3412 00*6 cb*32 cc*32 06 00*7 0100 b1*32 40000000 01000000 " +
+                "aa*32 64000000 03000000 80000000 02000000"),
+            output.Write(_writer, [vertex]).ToArray());
+        List<OutputVertex> vertices = [];
+        Assert.Equal((output, vertex), (OutputRecord.Read(_writer.Written, vertices), vertices.Single()));
         Assert.Equal(
-            "Promise 1, Message 2, Payload 3, Proposal 4, Unanimous 5, Commit 6, Output 7, Committed 8, Checkpoint 9",
+            "Promise 1, Message 2, Payload 3, Proposal 4, Unanimous 5, Commit 6, Output 7, Committed 8, Checkpoint 9, " +
+            "Snapshot 10, Skipped 11, Resume 12, Abstain 13, Stop 14",
             string.Join(", ", Enum.GetValues<RecordKind>().Select(kind => $"{kind} {(int)kind}")));
     }
 

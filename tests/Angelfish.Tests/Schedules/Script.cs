@@ -15,6 +15,7 @@ internal sealed class Script
     {
         Cluster = new VirtualCluster(new ClusterOptions
         {
+            RecordsPerSnapshot = 100,
             Stakes = [.. Enumerable.Repeat(1L, size)],
             Rules = rules ?? new(),
             MayNotLead = mayNotLead,

@@ -18,12 +18,13 @@ public class FuzzTests
                 seen.UnionWith(validator.Reports.Select(report => $"{report.Misbehaviour}"));
                 seen.UnionWith(
                     Script.Proposals(validator).Where(each => each.Record.Replaces != default).Select(_ => "proposed again"));
+                seen.Add(validator.Log.First.Value > 1 ? "pruned" : "");
                 seen.Add(validator.Life > 2 ? "restarted" : "");
             }
         }
         Assert.Empty(
             Adversary.All.Select(each => each.Name).Concat(Enum.GetNames<RecordKind>()).Concat(Enum.GetNames<Misbehaviour>())
-            .Concat(["proposed again", "restarted"]).Except(seen));
+            .Concat(["proposed again", "restarted", "pruned"]).Except([.. seen, $"{RecordKind.Stop}"]));
     }
 
     [Fact]

@@ -12,7 +12,7 @@ public sealed class LogTests : IDisposable
     public LogTests()
     {
         _files = new LogFiles(_directory["log"]);
-        LogReplay.Create(_files, Owner);
+        LogDirectory.Create(_files, Owner);
     }
 
     public void Dispose() => _directory.Dispose();
@@ -36,7 +36,7 @@ public sealed class LogTests : IDisposable
             written.Add(Append(log, random, 17 << 20));
         }
         Assert.Equal(written, Replay(out _));
-        Assert.True(_files.LastSegment() > 10);
+        Assert.True(_files.Segments().Length > 10);
         using var reader = new LogReader(_files);
         Assert.All(written, record => Assert.Equal(record.Body, Digest.Of(reader.ReadMessage(record.At))));
     }
@@ -44,7 +44,7 @@ public sealed class LogTests : IDisposable
     [Fact]
     public async Task Commits_are_found_by_index_before_and_after_a_restart()
     {
-        static OutputRecord Commit(int index) => new(index, Golden.SlotOf(index, 1), Golden.DigestOf(index), 0);
+        static OutputRecord Commit(int index) => new(index, Golden.SlotOf(index, 1), 0, default, Golden.DigestOf(index));
         for (int index = 1; index <= 6; index += 2)
         {
             Replay(out var tail);
@@ -52,7 +52,9 @@ public sealed class LogTests : IDisposable
             log.Append(RecordKind.Output, Commit(index).Write(new WireWriter(0)).Written, default);
             await Flush(log, log.Append(RecordKind.Output, Commit(index + 1).Write(new WireWriter(0)).Written, default));
             using var reader = new LogReader(_files);
-            Assert.All(Enumerable.Range(1, index + 1), each => Assert.Equal(Commit(each), reader.ReadCommit(each, [])));
+            Assert.All(
+                Enumerable.Range(1, index + 1),
+                each => Assert.Equal(Commit(each), OutputRecord.Read(reader.ReadCommit(RecordKind.Output, each), [])));
         }
     }
 
@@ -72,6 +74,7 @@ public sealed class LogTests : IDisposable
     public async Task A_hole_in_the_last_flush_is_a_torn_tail_and_what_follows_it_never_comes_back()
     {
         var written = await WriteSmallLog();
+        File.WriteAllBytes(_files.Segment(1), File.ReadAllBytes(_files.Segment(1))[..EndOf(written[^1])]);
         Flip(_files.Segment(1), EndOf(written[^2]) - 1);
         Assert.Equal(written[..^2], Replay(out var tail));
         using (var log = Open(tail))
@@ -80,10 +83,10 @@ public sealed class LogTests : IDisposable
     }
 
     [Fact]
-    public async Task Any_flipped_byte_before_the_last_flush_is_reported_with_file_and_offset()
+    public async Task After_a_clean_stop_any_flipped_byte_of_any_record_is_reported_with_file_and_offset()
     {
         var written = await WriteSmallLog();
-        for (int at = 0; at < EndOf(written[^3]); at++)
+        for (int at = 0; at < EndOf(written[^1]); at++)
         {
             Flip(_files.Segment(1), at);
             string message = Assert.Throws<InvalidDataException>(() => Replay(out _)).Message;
@@ -107,7 +110,9 @@ public sealed class LogTests : IDisposable
     public async Task A_log_is_bound_to_its_committee_from_its_first_record()
     {
         var other = Owner with { ChainId = default };
+        LogDirectory.Prepare(_files, other, recovers: false);
         Assert.Equal(other, LogReplay.Run(_files, other, (_, _, _) => { }).Segment.Owner);
+        LogDirectory.Prepare(_files, Owner, recovers: false);
         await WriteSmallLog();
         Assert.Contains(
             "another committee", Assert.Throws<InvalidDataException>(() => LogReplay.Run(_files, other, null)).Message);
@@ -123,7 +128,7 @@ public sealed class LogTests : IDisposable
         File.Delete(_files.Segment(1));
         File.CreateSymbolicLink(_files.Segment(1), "/dev/full");
         var failure = new TaskCompletionSource<Exception>(TaskCreationOptions.RunContinuationsAsynchronously);
-        using var log = new LogWriter(_files, tail, Durability.Fsync, () => { }, failure.SetResult);
+        using var log = new LogWriter(_files, tail, Durability.Fsync, 1 << 20, () => { }, failure.SetResult);
         var first = Append(log, new Random(1), 8);
         log.Flush();
         Assert.Contains("No space left", (await failure.Task.WaitAsync(Wait.Limit)).Message);
@@ -144,11 +149,11 @@ public sealed class LogTests : IDisposable
 
         using var batch = new Batch();
         batch.Begin(segment, SegmentHeader.Bytes, bytes);
-        Assert.Equal(0x2_00000040, batch.Append(RecordKind.Commit, [1], [2, 3]).Value);
+        Assert.Equal(0x2_00000040, batch.Append(RecordKind.Unanimous, [1], [2, 3]).Value);
         byte[] record = batch.Blocks()[64..batch.End].ToArray();
         const long Seed = 0x2_00000040 ^ 0x77;
         byte[] checksum = BitConverter.GetBytes(System.IO.Hashing.XxHash3.HashToUInt64([1, 2, 3], Seed));
-        byte[] head = [.. Golden.Bytes("03000000 06000000 40000000"), .. checksum];
+        byte[] head = [.. Golden.Bytes("03000000 05000000 40000000"), .. checksum];
         Assert.Equal(
             [.. head, .. BitConverter.GetBytes(System.IO.Hashing.XxHash3.HashToUInt64(head, Seed))[..4], 1, 2, 3, 0, 0, 0, 0, 0],
             record);
@@ -177,28 +182,32 @@ public sealed class LogTests : IDisposable
         return log.FlushedEnd.Value > record.Value;
     });
 
-    /// <summary>Three flushes of two records each, with no padding between them.</summary>
-    private async Task<List<Written>> WriteSmallLog(int segmentBytes = LogWriter.DefaultSegmentBytes)
+    /// <summary>Three flushes of two records each, the first with padding after it.</summary>
+    private async Task<List<Written>> WriteSmallLog(int segmentBytes = 1 << 26)
     {
         Replay(out var tail);
         using var log = Open(tail, segmentBytes: segmentBytes);
         List<Written> written = [];
         for (int flush = 0; flush < 3; flush++)
         {
-            written.AddRange([Append(log, new Random(flush), 8), Append(log, new Random(flush), 24)]);
+            written.AddRange([Append(log, new Random(flush), 5), Append(log, new Random(flush), 24)]);
             await Flush(log, written[^1].At);
         }
         return written;
     }
 
     private LogWriter Open(
-        LogTail tail, Durability durability = Durability.Fsync, int segmentBytes = LogWriter.DefaultSegmentBytes) =>
-        new(_files, tail, durability, () => { }, failure => Console.WriteLine(failure), segmentBytes);
+        LogTail tail, Durability durability = Durability.Fsync, int segmentBytes = 1 << 26) =>
+        new(_files, tail, durability, segmentBytes, () => { }, failure => Console.WriteLine(failure));
 
     private List<Written> Replay(out LogTail tail)
     {
         List<Written> records = [];
-        tail = LogReplay.Run(_files, Owner, (_, body, at) => records.Add(new Written(at, body.Length, Digest.Of(body))));
+        tail = LogReplay.Run(_files, Owner, (kind, body, at) =>
+        {
+            if (kind != RecordKind.Stop)
+                records.Add(new Written(at, body.Length, Digest.Of(body)));
+        });
         return records;
     }
 

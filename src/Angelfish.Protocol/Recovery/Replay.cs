@@ -1,15 +1,18 @@
 namespace Angelfish.Protocol;
 
 /// <summary>Rebuilds the state machine from its log, through the same parts that built it the first time.</summary>
-internal sealed class Recovery(Parts parts)
+internal sealed class Replay(Parts parts, Snapshots snapshots)
 {
     private readonly Context _context = parts.Context;
     private readonly Certificate _certificate = new(parts.Context.Committee);
 
-    public void Replay(RecordKind kind, ReadOnlySpan<byte> record, LogPosition at)
+    private bool _hasBegun;
+
+    public void Apply(RecordKind kind, ReadOnlySpan<byte> record, LogPosition at)
     {
         var reader = new WireReader(record);
         ReadOnlySpan<byte> message = record[Math.Min(record.Length, Records.MessageAt(kind))..];
+        (bool isFirst, _hasBegun) = (!_hasBegun, true);
         switch (kind)
         {
             case RecordKind.Promise or RecordKind.Unanimous or RecordKind.Committed:
@@ -41,17 +44,36 @@ internal sealed class Recovery(Parts parts)
                 parts.Committer.Replay(record);
                 break;
             case RecordKind.Output:
-                parts.Output.Replay(record, at);
+                parts.Output.Replay(record);
+                break;
+            case RecordKind.Snapshot when isFirst:
+                snapshots.Load(ref reader);
+                Require(reader.IsDone, kind);
+                break;
+            case RecordKind.Resume:
+                parts.Resumption.Replay(record);
+                break;
+            case RecordKind.Abstain:
+                parts.Rejoin.Replay(ref reader);
+                Require(reader.IsDone, kind);
+                break;
+            case RecordKind.Snapshot or RecordKind.Skipped or RecordKind.Stop:
                 break;
             default:
                 throw new InvalidDataException($"record kind {(int)kind} is unknown");
         }
     }
 
-    /// <summary>Ends the replay. What we said that may still decide something is signed again, and so counted and sent.</summary>
+    /// <summary>Delivers what the last records allow. From here on the replica may append.</summary>
     public void Finish()
     {
+        parts.Broadcast.Step();
         _context.IsReplaying = false;
+    }
+
+    /// <summary>What we said that may still decide something is signed again, and so counted and sent.</summary>
+    public void SayAgain()
+    {
         for (Round round = _context.Position.Round; round <= _context.Round; round++)
         {
             parts.Rounds.Find(round)?.OwnVote.Sign(_context);

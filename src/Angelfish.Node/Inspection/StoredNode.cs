@@ -1,0 +1,59 @@
+using System.Diagnostics;
+
+namespace Angelfish.Node;
+
+/// <summary>A node's directory, read without its keys and without changing anything.</summary>
+internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, LogFiles Log)
+{
+    public Committee Committee => File.Committee;
+
+    public static StoredNode Read(string directory)
+    {
+        var settings = NodeSettings.Read(directory);
+        CommitteeFile file = NodeSetup.ReadCommittee(directory, settings, out ValidatorId self);
+        return new StoredNode(file, new LogOwner(file.Committee.ChainId, self), ClusterPlan.LogOf(directory));
+    }
+
+    /// <summary>The state in which a validator would start.</summary>
+    public Replica Replay()
+    {
+        var replica = new Replica(Committee, Owner.Validator, new ReplicaSettings { Preallocate = false }, new NoHost());
+        int[] segments = LogDirectory.RequireSegments(Log);
+        using var scan = new LogScan(Log, Owner);
+        scan.ThrowIfDamaged(scan.Run(LogReplay.FindStart(Log, scan, segments), segments[^1], replica.Replay));
+        return replica;
+    }
+
+    /// <summary>A replay has no effect but its reports.</summary>
+    private sealed class NoHost : IReplicaHost
+    {
+        public int NextPayloadBytes => 0;
+
+        public void Report(ValidatorId peer, Misbehaviour misbehaviour)
+        {
+        }
+
+        public StoredPayload SealPayload(Slot slot, int maxBytes) => throw new UnreachableException();
+
+        public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail) =>
+            throw new UnreachableException();
+
+        public void Sign(in Statement statement) => throw new UnreachableException();
+
+        public void Check(SignatureCheck check) => throw new UnreachableException();
+
+        public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message) => throw new UnreachableException();
+
+        public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) => throw new UnreachableException();
+
+        public void SendArchived(ValidatorId recipient, in Fetch fetch) => throw new UnreachableException();
+
+        public void ReadCommit(long index) => throw new UnreachableException();
+
+        public void Output(ReadOnlySpan<byte> record) => throw new UnreachableException();
+
+        public void SkipTo(in OutputRecord commit) => throw new UnreachableException();
+
+        public TimeSpan LastHeard(ValidatorId peer) => throw new UnreachableException();
+    }
+}

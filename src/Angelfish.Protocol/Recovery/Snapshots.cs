@@ -1,0 +1,47 @@
+namespace Angelfish.Protocol;
+
+/// <summary>Writes all that a replay of the log so far would give into one record, and reads it into a new replica.</summary>
+internal sealed class Snapshots(Parts parts)
+{
+    private readonly Context _context = parts.Context;
+    private readonly RoundSnapshots _rounds = new(parts);
+    private readonly Certificate _certificate = new(parts.Context.Committee);
+
+    /// <summary>Room for every slot of every round that is kept, and for a header in each that is live.</summary>
+    private readonly WireWriter _record = new(parts.Context.Reserve(checked(
+        (RoundTable.MostHeld(parts.Context.Committee) * (parts.Context.Committee.Size + 1) * RoundSnapshots.MostSlotBytes)
+        + (parts.Context.ReservedVertices * Header.UsualMaxBytes(parts.Context.Committee)) + (256 * 1024))));
+
+    public void Take()
+    {
+        LogPosition oldest = _rounds.OldestUnordered().OrEarlier(parts.Own.OldestRequeued());
+        new SnapshotMark(parts.Committer.CommitIndex, oldest, parts.Output.Last.Index, parts.Checkpoints.Reached.Index)
+            .Write(_record);
+        parts.Committer.Last.Write(_record).Round(_context.Round);
+        _context.Abstention.Save(_record).Sized(parts.Checks.Evidence);
+        parts.Output.Save(_record);
+        parts.Own.Save(_record);
+        _rounds.Save(_record);
+        parts.Checkpoints.Save(_record);
+        _context.Outbox.Append(RecordKind.Snapshot, _record.Written);
+    }
+
+    public void Load(ref WireReader reader)
+    {
+        SnapshotMark.Read(ref reader);
+        OutputRecord last = OutputRecord.Read(ref reader);
+        _context.Round = reader.RoundOrGenesis();
+        _context.Abstention.Load(ref reader);
+        for (var evidence = new WireReader(reader.Sized()); !evidence.Rest.IsEmpty
+            && reader.Require(_certificate.TryRead(ref evidence));)
+        {
+            parts.Checks.CountEvidence(_certificate);
+        }
+
+        parts.Output.Load(ref reader);
+        parts.Own.Load(ref reader);
+        _rounds.Load(ref reader, floor: last.Leader.Round - _context.Committee.Rules.GarbageDepth);
+        parts.Committer.Restore(last);
+        parts.Checkpoints.Load(ref reader, _certificate);
+    }
+}

@@ -1,0 +1,124 @@
+namespace Angelfish.Protocol;
+
+/// <summary>
+/// Finds out that the peers have pruned the next commit that we need and, if the operator allows it, goes on from a
+/// certified checkpoint and leaves a gap.
+/// </summary>
+internal sealed class Resumption(Context context, Committer committer, OutputQueue output, Checkpoints checkpoints)
+{
+    /// <summary>Peers that have not answered get this many timeouts to come up with the commit.</summary>
+    private const int TimeoutsForTheRest = 10;
+
+    private readonly long[] _gone = new long[context.Committee.Size];
+    private readonly List<OutputVertex> _vertices = [];
+    private long _highestGone;
+    private (long Index, TimeSpan Since) _stuck = (-1, default);
+
+    /// <summary>Whether no peer that can be reached still has the next commit of our output.</summary>
+    public bool IsStranded { get; private set; }
+
+    /// <summary>The peers that have said that they no longer have the commit after our last one.</summary>
+    public ValidatorSet PeersPastUs => PeersPast(committer.CommitIndex);
+
+    /// <summary>Whether to resume from a checkpoint above our last commit.</summary>
+    public bool NeedsBase =>
+        IsStranded && context.Settings.ResumeFromCheckpoint && checkpoints.CertifiedIndex > committer.CommitIndex;
+
+    /// <summary>Returns whether the message was well formed.</summary>
+    public bool OnGone(ValidatorId sender, ReadOnlySpan<byte> message)
+    {
+        if (!Gone.TryRead(message, out Gone gone))
+            return false;
+        _gone[sender.Value] = Math.Max(_gone[sender.Value], gone.CommitIndex);
+        _highestGone = Math.Max(_highestGone, gone.CommitIndex);
+        return true;
+    }
+
+    public void Step()
+    {
+        IsStranded = HasWaitedInVain();
+        if (IsStranded && context.Settings.ResumeFromCheckpoint && !NeedsBase && checkpoints.Reached.Index > output.Last.Index)
+        {
+            _vertices.Clear();
+            Resume(checkpoints.Reached);
+        }
+    }
+
+    /// <summary>The batch is verified, and spans the garbage depth.</summary>
+    public void ResumeFrom(HistoryBatch batch)
+    {
+        if (batch.End.CommitIndex <= committer.CommitIndex || !IsStranded)
+            return;
+        List<OutputVertex> ordered = [];
+        OutputRecord last = default(OutputRecord) with { ChainHash = batch.Start.ChainHash };
+        for (int offset = 0; offset < batch.Length;)
+        {
+            last = ReadNext(last, batch.RecordAt(ref offset));
+            ordered.AddRange(_vertices);
+            if (last.Index > committer.CommitIndex)
+                context.Outbox.Append(RecordKind.Skipped, last.Write(context.Scratch, _vertices));
+            else if (last.Index == committer.CommitIndex && last != committer.Last)
+                throw new SafetyViolationException($"the certified record of commit {last.Index} contradicts this node's log");
+        }
+
+        Round floor = last.Leader.Round - context.Committee.Rules.GarbageDepth;
+        _vertices.Clear();
+        _vertices.AddRange(ordered.Where(vertex => vertex.Slot.Round > floor));
+        Resume(last);
+    }
+
+    public void Replay(ReadOnlySpan<byte> record) => Apply(OutputRecord.Read(record, _vertices));
+
+    private OutputRecord ReadNext(in OutputRecord previous, ReadOnlySpan<byte> record)
+    {
+        var reader = new WireReader(record);
+        CommitRecord commit = CommitRecord.Read(ref reader);
+        for (_vertices.Clear(); !reader.Rest.IsEmpty;)
+        {
+            Edge vertex = CommitRecord.ReadVertex(ref reader);
+            _vertices.Add(new OutputVertex(vertex.Slot, vertex.Digest, default, default));
+        }
+
+        Digest chainHash = context.Domain.NextChainHash(previous.ChainHash, record);
+        return new OutputRecord(commit.Index, commit.Leader, commit.TotalTransactions, previous.ChainHash, chainHash);
+    }
+
+    private void Resume(OutputRecord checkpoint)
+    {
+        context.Outbox.Append(RecordKind.Resume, checkpoint.Write(context.Scratch, _vertices));
+        Apply(checkpoint);
+        IsStranded = false;
+    }
+
+    private void Apply(in OutputRecord checkpoint)
+    {
+        output.SkipTo(checkpoint);
+        if (checkpoint.Index > committer.CommitIndex)
+            committer.Resume(checkpoint, _vertices);
+    }
+
+    /// <summary>A faulty minority cannot cause a gap: an honest peer has said so, and the others have had their time.</summary>
+    private bool HasWaitedInVain()
+    {
+        ValidatorSet past = PeersPast(output.Last.Index);
+        if (past.IsEmpty || !(context.Committee.IsWitnessSet(past) || past.Covers(context.Peers)))
+            return false;
+        if (_stuck.Index != output.Last.Index)
+            _stuck = (output.Last.Index, context.Now);
+        return past.Covers(context.Peers) || context.HasPassed(_stuck.Since + (TimeoutsForTheRest * context.Settings.Timeout));
+    }
+
+    private ValidatorSet PeersPast(long commitIndex)
+    {
+        ValidatorSet past = default;
+        if (_highestGone <= commitIndex)
+            return past;
+        foreach (ValidatorId peer in context.Peers)
+        {
+            if (_gone[peer.Value] > commitIndex)
+                past.Add(peer);
+        }
+
+        return past;
+    }
+}

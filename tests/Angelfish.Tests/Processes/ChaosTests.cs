@@ -1,0 +1,39 @@
+using Angelfish.Chaos;
+using Angelfish.Client;
+
+namespace Angelfish.Tests;
+
+[Collection(nameof(RealProcesses))]
+public class ChaosTests
+{
+    [Fact]
+    public async Task Receipts_hold_through_kills_and_stops() =>
+        Assert.Contains("receipts hold", await Kills.RunAsync(Cli.Binary, FreePorts.Take(12), count: 40, seed: 1));
+
+    [NamespaceFact("--net", "nft", "list ruleset")]
+    public async Task Receipts_hold_through_partitions_and_packet_loss() => Assert.Contains("receipts hold", await Child.RunAsync(
+        "unshare", "--net", "--map-root-user", "dotnet", typeof(Kills).Assembly.Location, Cli.Binary, "9000", "partitions", "3",
+        "1"));
+
+    [Theory]
+    [InlineData("a receipt for another", "does not name")]
+    [InlineData("twice", "already ordered")]
+    [InlineData("a fork", "not what was output before")]
+    [InlineData("a changed byte", "nobody sent")]
+    public void The_checker_sees(string breach, string report)
+    {
+        var ledger = new Ledger();
+        byte[] first = ledger.NewTransaction(20, out long one), second = ledger.NewTransaction(20, out _);
+        ledger.OnOutput(0, 1, "A", [first, second]);
+        ledger.OnReceipt(new Receipt(1, 0), one);
+        ledger.CheckReceipts();
+        Action run = breach switch
+        {
+            "twice" => () => ledger.OnOutput(0, 2, "B", [first]),
+            "a fork" => () => ledger.OnOutput(1, 1, "A", [second, first]),
+            "a changed byte" => () => ledger.OnOutput(1, 1, "A", [[.. first[..^1], (byte)~first[^1]], second]),
+            _ => () => ledger.OnReceipt(new Receipt(1, 1), one),
+        };
+        Assert.Contains(report, Assert.Throws<BreachException>(run + ledger.CheckReceipts).Message);
+    }
+}
