@@ -13,6 +13,7 @@ usage: ./build.sh                     build artifacts/angelfish
 
 ANGELFISH_ISA=x86-64-v3 builds for that instruction set, and not for this processor alone.
 BLST_LIBRARY=/path/to/libblst.a links that blst, and not the pinned one.
+BLAKE3_SOURCE=/path/to/BLAKE3/c compiles that BLAKE3, and not Debian's.
 EOF
 }
 
@@ -35,6 +36,7 @@ missing_packages() {
     has_header gnutls/gnutls.h || echo libgnutls28-dev
     has_header ngtcp2/ngtcp2.h || echo libngtcp2-dev
     has_header ngtcp2/ngtcp2_crypto_gnutls.h || echo libngtcp2-crypto-gnutls-dev
+    compgen -G "${BLAKE3_SOURCE:-/usr/share/cargo/registry/blake3-*/c}" > /dev/null || ! has_command apt-get || echo librust-blake3-dev
     [ "$1" = test ] || return 0
     has_command shellcheck || echo shellcheck
     has_command nft || echo nftables

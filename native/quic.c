@@ -14,6 +14,8 @@
 #define ngtcp2_ccerr_set_liberr ngtcp2_connection_close_error_set_transport_error_liberr
 #define ngtcp2_ccerr_set_tls_alert ngtcp2_connection_close_error_set_transport_error_tls_alert
 #define ngtcp2_ccerr_set_application_error ngtcp2_connection_close_error_set_application_error
+#define ngtcp2_conn_info ngtcp2_conn_stat
+#define ngtcp2_conn_get_conn_info ngtcp2_conn_get_conn_stat
 #define NGTCP2_CCERR_TYPE_APPLICATION NGTCP2_CONNECTION_CLOSE_ERROR_CODE_TYPE_APPLICATION
 #endif
 
@@ -40,6 +42,7 @@ typedef struct {
     uint64_t acknowledged[STREAMS];
     uint64_t packets_received;
     uint64_t expiry_ns;
+    uint64_t round_trip_ns;
     uint64_t close_code;
     int32_t peer;
     int32_t end;
@@ -222,8 +225,9 @@ af_connection *af_connection_new(af_endpoint *endpoint, const af_address *remote
 
     af_connection *connection = calloc(1, sizeof *connection);
     if (connection == NULL) return NULL;
-    *connection = (af_connection){.state.peer = -1, .endpoint = endpoint, .owner = owner, .route = route, .remote = *remote,
-                                  .reference = {on_get_connection, connection}, .streams = {-1, -1}};
+    *connection = (af_connection){.state = {.peer = -1, .round_trip_ns = UINT64_MAX}, .endpoint = endpoint, .owner = owner,
+                                  .route = route, .remote = *remote, .reference = {on_get_connection, connection},
+                                  .streams = {-1, -1}};
     connection->session = af_tls_session(endpoint->tls, server, on_certificate);
     if (connection->session == NULL ||
         (server ? ngtcp2_crypto_gnutls_configure_server_session(connection->session)
@@ -380,4 +384,8 @@ void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t 
     if (result == 0) result = write_packets(connection, vectors, counts, now);
     if (result != 0) fail(connection, result, now);
     connection->state.expiry_ns = ngtcp2_conn_get_expiry(connection->quic);
+
+    ngtcp2_conn_info info;
+    ngtcp2_conn_get_conn_info(connection->quic, &info);
+    connection->state.round_trip_ns = info.min_rtt;
 }

@@ -5,16 +5,19 @@ namespace Angelfish.Crypto;
 
 /// <summary>A BLAKE3 hash.</summary>
 [InlineArray(Size)]
-internal struct Digest : IEquatable<Digest>
+internal partial struct Digest : IEquatable<Digest>
 {
     public const int Size = 32;
 
-    private byte _first;
+    /// <summary>From here on BLAKE3 hashes several chunks side by side, which its assembly does far better.</summary>
+    private const int NativeFromBytes = 4096;
 
+    private byte _first;
     public static Digest Of(ReadOnlySpan<byte> bytes)
     {
         Digest digest = default;
-        Blake3.Hasher.Hash(bytes, digest);
+        if (bytes.Length < NativeFromBytes || !TryHashNatively(bytes, bytes.Length, digest))
+            Blake3.Hasher.Hash(bytes, digest);
         return digest;
     }
 
@@ -31,4 +34,8 @@ internal struct Digest : IEquatable<Digest>
     public override readonly int GetHashCode() => MemoryMarshal.Read<int>(this);
 
     public override readonly string ToString() => Convert.ToHexStringLower(this);
+
+    [LibraryImport("angelfish_shim", EntryPoint = "af_blake3")]
+    [return: MarshalAs(UnmanagedType.Bool)]
+    private static partial bool TryHashNatively(ReadOnlySpan<byte> bytes, nint length, Span<byte> digest);
 }

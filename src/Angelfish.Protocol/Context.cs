@@ -19,6 +19,7 @@ internal sealed class Context
         Outbox = new Outbox(host, Reserve(4096));
         Patience = new Patience(settings.Timeout, committee.Size);
         PeerRounds = new PeerRounds(this);
+        Unanimity = new Unanimity(this);
     }
 
     public Committee Committee { get; }
@@ -43,6 +44,8 @@ internal sealed class Context
     public Patience Patience { get; }
 
     public PeerRounds PeerRounds { get; }
+
+    public Unanimity Unanimity { get; }
 
     public Abstention Abstention { get; } = new();
     /// <summary>While the log is replayed, nothing is signed, sent or appended.</summary>

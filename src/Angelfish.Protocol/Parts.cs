@@ -18,8 +18,8 @@ internal sealed class Parts
         Live = new LiveVertices(context);
         Payloads = new Payloads(context, Rounds, Live, MissingPayloads, Output);
         Headers = new Headers(context, Rounds, Live, Payloads);
-        Echoer = new Echoer(context, Rounds, Live, Headers, Timeouts, Checks);
         Certifier = new Certifier(context, Rounds, Live, Headers, Checks, KeyGuard);
+        Echoer = new Echoer(context, Rounds, Live, Headers, Timeouts, Checks, Certifier);
         Own = new OwnVertices(context);
         Rejoin = new Rejoin(context, Own);
         Dag = new Dag(context, Rounds);

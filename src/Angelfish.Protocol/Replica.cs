@@ -135,7 +135,7 @@ internal sealed class Replica
     {
         bool isWellFormed = !message.IsEmpty && (MessageKind)message[0] switch
         {
-            MessageKind.Share => OnShareMessage(sender, message),
+            MessageKind.Share or MessageKind.LightEcho => OnShareMessage(sender, message),
             MessageKind.Header =>
                 _parts.CatchUp.TryTake(new Header(message)) || _parts.Headers.OnHeader(sender, new Header(message)),
             MessageKind.Certificate => OnCertificateMessage(sender, message),
@@ -167,7 +167,11 @@ internal sealed class Replica
         _parts.VertexRepair.OnLinkUp(peer);
     }
 
-    public void OnLinkDown(ValidatorId peer) => _context.Linked -= ValidatorSet.Of(peer);
+    public void OnLinkDown(ValidatorId peer)
+    {
+        _context.Linked -= ValidatorSet.Of(peer);
+        _context.Unanimity.OnEcho(peer, wantsSignatures: false);
+    }
 
     public void OnSigned(in Share share)
     {
@@ -218,7 +222,10 @@ internal sealed class Replica
     {
         if (!Share.TryRead(message, _context.Committee, out Share share))
             return false;
-        OnShare(sender, share);
+        if (share.Statement.Kind == Tag.Echo)
+            _parts.Certifier.OnPeersEcho(sender, share, wantsSignatures: message[0] == (byte)MessageKind.Share);
+        else
+            OnShare(sender, share);
         return true;
     }
 

@@ -24,7 +24,9 @@ internal sealed record ReplicaSettings
 
     public TimeSpan Linger { get; init; }
 
-    /// <summary>How long a quorum of echoes waits for the rest, which would save a pairing.</summary>
+    /// <summary>
+    /// How long a quorum of echoes waits for the rest, to save a pairing. Peers less than this away get longer.
+    /// </summary>
     public TimeSpan UnanimityWait { get; init; } = TimeSpan.FromMilliseconds(1);
 
     public bool EarlyVote { get; init; } = true;

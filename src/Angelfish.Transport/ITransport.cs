@@ -25,6 +25,9 @@ internal interface ITransport : IRole, IDisposable
 
     /// <summary>When an authentic packet last came from the peer. Any thread may ask.</summary>
     TimeSpan LastHeard(int peer);
+
+    /// <summary>The shortest round trip that the link has shown, or a long one if none. Any thread may ask.</summary>
+    TimeSpan RoundTrip(int peer);
 }
 
 internal interface ILinkListener

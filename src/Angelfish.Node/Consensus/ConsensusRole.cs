@@ -147,6 +147,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public TimeSpan LastHeard(ValidatorId peer) => _transport.LastHeard(peer.Value);
 
+    public TimeSpan RoundTrip(ValidatorId peer) => _transport.RoundTrip(peer.Value);
+
     public void Report(ValidatorId peer, Misbehaviour misbehaviour) => _notices.Report(peer, misbehaviour);
 
     private void PublishState()

@@ -54,6 +54,8 @@ internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, LogFiles L
 
         public void SkipTo(in OutputRecord commit) => throw new UnreachableException();
 
+        public TimeSpan RoundTrip(ValidatorId peer) => throw new UnreachableException();
+
         public TimeSpan LastHeard(ValidatorId peer) => throw new UnreachableException();
     }
 }

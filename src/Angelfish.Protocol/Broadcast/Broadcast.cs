@@ -71,9 +71,10 @@ internal sealed class Broadcast(
         }
         if (!context.IsReplaying)
             echoer.TryEcho(vertex);
-        if (!state.IsCertified || state.IsDelivered)
-            return false;
 
+        // Our own echo may just have certified it, which touches it again.
+        if (!vertex.HasCertifiedEdges || state.IsDelivered)
+            return false;
         dag.Deliver(vertex);
         live.Unblock();
         own.OnDelivered(state.Slot);
@@ -111,6 +112,8 @@ internal sealed class Broadcast(
 
     private void Release(Vertex vertex)
     {
+        if (vertex.QuorumEcho is not null)
+            context.Unanimity.OnEchoesEnded(vertex.PromptEchoes);
         echoer.Release(vertex);
         headers.Release(vertex);
         live.Release(vertex);

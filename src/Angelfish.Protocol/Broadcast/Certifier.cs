@@ -4,9 +4,6 @@ namespace Angelfish.Protocol;
 internal sealed class Certifier(
     Context context, RoundTable rounds, LiveVertices live, Headers headers, Checks checks, KeyGuard guard)
 {
-    /// <summary>A payload of this size adds one more unanimity wait: its last echo comes that much later.</summary>
-    private const int BytesPerUnanimityWait = 128 * 1024;
-
     private readonly List<Slot> _quorums = new(context.ReservedVertices);
 
     public void OnEcho(ValidatorId signer, in Share echo)
@@ -14,23 +11,35 @@ internal sealed class Certifier(
         if (rounds.Admit(echo.Statement.Slot) is not { IsOrdered: false } state)
             return;
         Vertex vertex = live.Of(state);
-        if (!checks.Collect(vertex.Echoes, signer, echo) || state.IsCertified)
+        if (!checks.Collect(vertex.Echoes, signer, echo))
             return;
+        if (vertex.QuorumEcho is null || context.Now <= vertex.PromptUntil)
+            vertex.PromptEchoes.Add(signer);
+
         ValidatorSet signers = vertex.Echoes.SignersOf(echo.Statement);
-        if (signers == context.Committee.Everyone)
+        if (vertex.QuorumEcho is null && context.Committee.IsQuorum(signers))
+        {
+            int bytes = vertex.HasHeader ? vertex.Header.Payload.Size : 0;
+            vertex.QuorumEcho = echo.Statement;
+            vertex.PromptUntil = context.Now + context.Unanimity.Prompt(bytes);
+            vertex.BuildCertificateAt = context.Now + context.Unanimity.Wait(signers, bytes);
+            _quorums.Add(state.Slot);
+        }
+
+        if (signers == context.Committee.Everyone && !state.IsCertified)
         {
             context.Outbox.Append(RecordKind.Unanimous, echo.Statement.Write(context.Scratch.Clear()).Written);
             CertifyByUnanimity(echo.Statement);
         }
-        else if (vertex.QuorumEcho is null && context.Committee.IsQuorum(signers))
-        {
-            // Waiting is pointless when an echo that is missing cannot come.
-            bool mayBecomeUnanimous = context.Linked.Covers(context.Peers - signers);
-            int waits = mayBecomeUnanimous ? 1 + (vertex.HasHeader ? vertex.Header.Payload.Size / BytesPerUnanimityWait : 0) : 0;
-            vertex.QuorumEcho = echo.Statement;
-            vertex.BuildCertificateAt = context.Now + (waits * context.Settings.UnanimityWait);
-            _quorums.Add(state.Slot);
-        }
+    }
+
+    /// <summary>An echo in its full form asks for the signature of ours.</summary>
+    public void OnPeersEcho(ValidatorId peer, in Share echo, bool wantsSignatures)
+    {
+        context.Unanimity.OnEcho(peer, wantsSignatures);
+        if (wantsSignatures && rounds.FindKept(echo.Statement.Slot) is SlotState state)
+            state.Echo.Sign(context);
+        OnEcho(peer, echo);
     }
 
     public void OnCertificate(ValidatorId sender, Certificate certificate)
@@ -62,10 +71,14 @@ internal sealed class Certifier(
             _quorums[kept++] = _quorums[i];
             if (vertex.IsCheckingCertificate || !context.HasPassed(vertex.BuildCertificateAt))
                 continue;
-            ValidatorSet signers = vertex.Echoes.SignersOf(echo) - checks.BadSigners;
+            if (vertex.BuildCertificateAt > vertex.PromptUntil)
+                context.Unanimity.OnWaitedInVain(vertex.Echoes.SignersOf(echo));
+            ValidatorSet signers = vertex.Echoes.SignersOf(echo) - vertex.Echoes.Unsigned - checks.BadSigners;
             vertex.IsCheckingCertificate = context.Committee.IsQuorum(signers);
             if (vertex.IsCheckingCertificate)
                 checks.Build(CertificateKind.Vertex, vertex.Echoes, signers);
+            else if (!vertex.HasAskedForSignatures && !vertex.Echoes.Unsigned.IsEmpty)
+                AskForSignatures(vertex, echo);
         }
         _quorums.RemoveRange(kept, _quorums.Count - kept);
     }
@@ -126,5 +139,12 @@ internal sealed class Certifier(
         else
             live.RepairAfter(vertex, TimeSpan.Zero);
         return true;
+    }
+
+    private void AskForSignatures(Vertex vertex, in Statement echo)
+    {
+        vertex.HasAskedForSignatures = true;
+        vertex.State.Echo.Sign(context);
+        context.Send(vertex.Echoes.Unsigned & context.Peers, new Fetch(FetchKind.Certification, echo.Slot, echo.Digest));
     }
 }

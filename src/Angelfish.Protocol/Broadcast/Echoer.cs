@@ -2,7 +2,8 @@ namespace Angelfish.Protocol;
 
 /// <summary>When a validator echoes: the first step of the reliable broadcast.</summary>
 internal sealed class Echoer(
-    Context context, RoundTable rounds, LiveVertices live, Headers headers, Timeouts timeouts, Checks checks)
+    Context context, RoundTable rounds, LiveVertices live, Headers headers, Timeouts timeouts, Checks checks,
+    Certifier certifier)
 {
     private readonly long[] _echoedBytes = new long[context.Committee.Size];
     private readonly Certificate _certificate = new(context.Committee);
@@ -28,8 +29,16 @@ internal sealed class Echoer(
             return;
         }
         headers.Log(vertex);
-        state.Echo.Promise(context, Statement.Echo(state.Slot, vertex.HeaderDigest));
         Charge(vertex);
+        Statement echo = Statement.Echo(state.Slot, vertex.HeaderDigest);
+        if (context.Unanimity.NeedsSignatures)
+        {
+            state.Echo.Promise(context, echo);
+            return;
+        }
+
+        state.Echo.PromiseUnsigned(context, echo);
+        certifier.OnEcho(context.Self, new Share(echo, default));
     }
 
     public void Restore(in Statement echo)

@@ -11,6 +11,9 @@ internal sealed class Vertex(Context context)
     /// <summary>The peers that have been asked what certifies it because a header of theirs names it.</summary>
     public ValidatorSet AskedAsEdge;
 
+    /// <summary>Those whose echo came before the quorum, or soon after.</summary>
+    public ValidatorSet PromptEchoes;
+
     public SlotState State => _state ?? throw new InvalidOperationException("The vertex has been released.");
 
     public bool IsInUse => _state is not null;
@@ -31,6 +34,9 @@ internal sealed class Vertex(Context context)
 
     public TimeSpan BuildCertificateAt { get; set; }
 
+    public TimeSpan PromptUntil { get; set; }
+
+    public bool HasAskedForSignatures { get; set; }
     public bool HasHeader => _header.Length > 0;
 
     public Header Header => new(_header.Written);
@@ -71,6 +77,7 @@ internal sealed class Vertex(Context context)
     {
         (_state, FirstSeenAt, Retry, AskedAsEdge) = (state, now, default, default);
         (IsCheckingCertificate, QuorumEcho, BudgetBytes, IsMarked) = (false, null, 0, false);
+        (PromptEchoes, HasAskedForSignatures) = (default, false);
         Echoes.Clear();
         Certificate.Clear();
         Offered.Clear();

@@ -54,5 +54,8 @@ internal interface IReplicaHost
     /// <summary>When the link last showed any sign of life.</summary>
     TimeSpan LastHeard(ValidatorId peer);
 
+    /// <summary>The shortest round trip that the link has shown.</summary>
+    TimeSpan RoundTrip(ValidatorId peer);
+
     void Report(ValidatorId peer, Misbehaviour misbehaviour);
 }

@@ -132,7 +132,8 @@ internal sealed class CatchUp(
     {
         if (_stalled.Index != committer.CommitIndex)
             _stalled = (committer.CommitIndex, context.Now);
-        return context.HasPassed(_stalled.Since + context.Patience.Wait);
+        return checkpoints.CertifiedIndex - committer.CommitIndex > 2 * Context.RoundsAhead * context.LeadersPerRound
+            || context.HasPassed(_stalled.Since + context.Patience.Wait);
     }
 
     private void BeginBatch()

@@ -30,7 +30,7 @@ internal sealed class Checks(Context context)
     {
         if (tally.TryAdd(signer, share))
             return true;
-        if (tally[signer].Statement != share.Statement)
+        if (tally[signer].Statement != share.Statement && tally[signer].IsSigned && share.IsSigned)
             Accuse(signer, tally[signer], share);
         return false;
     }

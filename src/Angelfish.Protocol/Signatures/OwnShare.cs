@@ -21,11 +21,15 @@ internal struct OwnShare
     /// <summary>Logs the statement and asks for its signature. Saying two things in one place would be equivocation.</summary>
     public void Promise(Context context, in Statement statement)
     {
-        if (Exists)
-            throw new InvalidOperationException($"A second {statement.Kind} in round {statement.Round} was about to be signed.");
-        context.Outbox.Append(RecordKind.Promise, statement.Write(context.Scratch.Clear()).Written);
-        Restore(statement);
+        Log(context, statement);
         Sign(context);
+    }
+
+    /// <summary>Logs an echo and sends it without a signature.</summary>
+    public void PromiseUnsigned(Context context, in Statement echo)
+    {
+        Log(context, echo);
+        context.Outbox.Send(context.Peers, _share.Write(context.Scratch, isLight: true));
     }
 
     public void Restore(in Statement statement) => (_share, _stage) = (new Share(statement, default), Stage.Unsigned);
@@ -50,9 +54,18 @@ internal struct OwnShare
 
     public void SendTo(Context context, in ValidatorSet recipients)
     {
+        bool isLight = Statement.Kind == Tag.Echo && context.Unanimity.IsExpected;
         if (_stage != Stage.Signed)
             Sign(context);
         else if (context.MaySay(Statement))
-            context.Outbox.Send(recipients, _share.Write(context.Scratch));
+            context.Outbox.Send(recipients, _share.Write(context.Scratch, isLight));
+    }
+
+    private void Log(Context context, in Statement statement)
+    {
+        if (Exists)
+            throw new InvalidOperationException($"A second {statement.Kind} in round {statement.Round} was about to be signed.");
+        context.Outbox.Append(RecordKind.Promise, statement.Write(context.Scratch.Clear()).Written);
+        Restore(statement);
     }
 }

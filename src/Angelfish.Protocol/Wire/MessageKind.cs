@@ -3,6 +3,7 @@ namespace Angelfish.Protocol;
 /// <summary>The first byte of every message between validators.</summary>
 internal enum MessageKind : byte
 {
+    /// <summary>A signed statement. The sender of an echo in this form wants echoes signed.</summary>
     Share = 1,
     Header = 2,
     Payload = 3,
@@ -12,6 +13,9 @@ internal enum MessageKind : byte
     History = 7,
     Gone = 8,
     Base = 9,
+
+    /// <summary>An echo from a validator that expects unanimity. It has a signature only if some peer wants one.</summary>
+    LightEcho = 10,
 }
 
 internal static class WireFormat

@@ -76,19 +76,31 @@ internal readonly record struct Statement
     public override int GetHashCode() => HashCode.Combine(Kind, _number, _detail, Announces, Digest);
 }
 
-/// <summary>A statement with one validator's signature, as that validator sends it.</summary>
+/// <summary>A statement with one validator's signature, as that validator sends it. Only an echo may lack it.</summary>
 internal readonly record struct Share(Statement Statement, Signature Signature)
 {
+    public bool IsSigned
+    {
+        get
+        {
+            Signature signature = Signature;
+            return ((ReadOnlySpan<byte>)signature).ContainsAnyExcept((byte)0);
+        }
+    }
+
     public static bool TryRead(ReadOnlySpan<byte> message, Committee committee, out Share share)
     {
         var reader = new WireReader(message[1..]);
-        share = new Share(Statement.Read(ref reader, committee), reader.Signature());
+        Statement statement = Statement.Read(ref reader, committee);
+        bool isLight = message[0] == (byte)MessageKind.LightEcho && reader.Require(statement.Kind == Tag.Echo);
+        share = new Share(statement, isLight && reader.Rest.IsEmpty ? default : reader.Signature());
         return reader.IsDone;
     }
 
-    public ReadOnlySpan<byte> Write(WireWriter writer)
+    public ReadOnlySpan<byte> Write(WireWriter writer, bool isLight = false)
     {
         Signature signature = Signature;
-        return Statement.Write(writer.Begin(MessageKind.Share)).Bytes(signature).Written;
+        Statement.Write(writer.Begin(isLight ? MessageKind.LightEcho : MessageKind.Share));
+        return (isLight && !IsSigned ? writer : writer.Bytes(signature)).Written;
     }
 }

@@ -13,6 +13,7 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
         ("selective-sender", (cluster, self) => new SelectiveSender(cluster, self)),
         ("payload-withholder", (cluster, self) => new PayloadWithholder(cluster, self)),
         ("bad-shares", (cluster, self) => new BadShares(cluster, self)),
+        ("unsigned-echoes", (cluster, self) => new UnsignedEchoes(cluster, self)),
         ("lying-votes", (cluster, self) => new LyingVotes(cluster, self)),
         ("forged-proofs", (cluster, self) => new ForgedProofs(cluster, self)),
         ("flooder", (cluster, self) => new Flooder(cluster, self)),
@@ -45,7 +46,8 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
     protected void Send(ValidatorId recipient, byte[] message) => cluster.Network.Inject(self.Id, recipient, message);
 
     protected Statement? Said(Envelope envelope) =>
-        envelope.Kind == MessageKind.Share && Share.TryRead(envelope.Message, cluster.Committee, out Share share)
+        envelope.Kind is MessageKind.Share or MessageKind.LightEcho
+            && Share.TryRead(envelope.Message, cluster.Committee, out Share share)
             ? share.Statement
             : null;
 

@@ -36,3 +36,19 @@ internal sealed class PayloadWithholder : Adversary
     public override void Intercept(Envelope envelope) =>
         envelope.IsDropped = envelope.Kind == MessageKind.Payload && !_served.Contains(envelope.To);
 }
+
+/// <summary>
+/// Never signs an echo, and shows it to some validators only. Those deliver on unanimity, with no signature to pass on.
+/// </summary>
+internal sealed class UnsignedEchoes(VirtualCluster cluster, VirtualValidator self) : Adversary(cluster, self)
+{
+    public override void Intercept(Envelope envelope)
+    {
+        if (envelope.Message is [(byte)MessageKind.Certificate, (byte)CertificateKind.Vertex, ..])
+            envelope.IsDropped = true;
+        if (Said(envelope) is not { Kind: Tag.Echo } echo)
+            return;
+        envelope.Message = new Share(echo, default).Write(new WireWriter(0), isLight: true).ToArray();
+        envelope.IsDropped = echo.Round.Value % 8 >= 6 && Random.Next(2) == 0;
+    }
+}

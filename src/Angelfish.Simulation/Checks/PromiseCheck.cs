@@ -50,12 +50,13 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
         Logged log = _logs[validator.Id.Value];
         if (message[0] == (byte)MessageKind.Header && new Header(message).Slot is var slot && slot.Author == validator.Id)
         {
-            Require(log.Headers.TryGetValue(slot, out var logged)
-                && validator.Log.IsDurable(logged.At), validator, "sent an unlogged header", slot.Round);
-            Require(_proposed.TryAdd(slot, message)
-                || _proposed[slot].AsSpan().SequenceEqual(message), validator, "sent two headers", slot.Round);
+            bool isFirst = _proposed.TryAdd(slot, message);
+            bool isLogged = log.Headers.TryGetValue(slot, out var logged) && validator.Log.IsDurable(logged.At);
+            Require(isLogged || !isFirst, validator, "sent an unlogged header", slot.Round);
+            Require(_proposed[slot].AsSpan().SequenceEqual(message), validator, "sent two headers", slot.Round);
         }
-        else if (message[0] == (byte)MessageKind.Share && Share.TryRead(message, cluster.Committee, out Share share))
+        else if ((MessageKind)message[0] is MessageKind.Share or MessageKind.LightEcho
+            && Share.TryRead(message, cluster.Committee, out Share share))
         {
             OnSaid(validator, log, share.Statement);
         }

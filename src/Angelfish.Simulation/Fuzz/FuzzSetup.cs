@@ -15,7 +15,13 @@ internal static class FuzzSetup
         long[] stakes = [.. Enumerable.Range(0, size).Select(_ => hasEqualStakes ? 1L : random.Next(1, 6))];
         (int leaders, int depth, int slowest) =
             (random.Pick(1, 1, 2, size), random.Pick(4, 4, 6, 16, 64), random.Pick(5, 20, 50));
-        ReplicaSettings[] settings = [.. stakes.Select(_ => RandomSettings(random, slowest))];
+
+        // In half of the runs the validators take each other for near, and so leave their echoes unsigned when they can.
+        int[] waits = random.Next(2) == 0 ? [slowest + 1] : [0, 1, 10, slowest + 1];
+        ReplicaSettings[] settings =
+            [.. stakes.Select(
+                _ => RandomSettings(
+                    random, slowest) with { UnanimityWait = TimeSpan.FromMilliseconds(random.Pick<int>(waits)) })];
         var cluster = new VirtualCluster(new ClusterOptions
         {
             Seed = seed,
@@ -48,7 +54,6 @@ internal static class FuzzSetup
         Timeout = TimeSpan.FromMilliseconds(slowestMilliseconds * random.Pick(1, 4, 10)),
         MaxTimeout = TimeSpan.FromMilliseconds(slowestMilliseconds * 80),
         Linger = TimeSpan.FromMilliseconds(random.Pick(0, 0, slowestMilliseconds)),
-        UnanimityWait = TimeSpan.FromMilliseconds(random.Pick(0, 1, 10)),
         EarlyVote = random.Next(3) > 0,
         ImmediateTimeout = random.Next(4) > 0,
         Propose = random.Pick(ProposePolicy.Adaptive, ProposePolicy.Adaptive, ProposePolicy.Always),

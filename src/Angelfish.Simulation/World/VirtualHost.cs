@@ -143,6 +143,8 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         return validator.LastHeard[peer.Value];
     }
 
+    public TimeSpan RoundTrip(ValidatorId peer) => 2 * cluster.Options.Delay(validator.Id, peer, cluster.Random);
+
     public void Report(ValidatorId peer, Misbehaviour misbehaviour) => validator.Reports.Add((peer, misbehaviour));
 
     private void OnLogged(RecordKind kind, byte[] record, LogPosition at)

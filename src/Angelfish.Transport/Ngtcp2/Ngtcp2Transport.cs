@@ -54,6 +54,8 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
 
     public TimeSpan LastHeard(int peer) => new(Volatile.Read(ref _peers[peer].LastHeardTicks));
 
+    public TimeSpan RoundTrip(int peer) => new(Volatile.Read(ref _peers[peer].RoundTripTicks));
+
     public TimeSpan Run(TimeSpan now)
     {
         TimeSpan deadline = DialMissingPeers(now);
@@ -140,8 +142,10 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         if (connection is null || !connection.Read(packet, now) || connection.State.Peer == Connection.NoPeer)
             return;
         Peer peer = _peers[connection.State.Peer];
-        if (peer.Link == connection)
-            Volatile.Write(ref peer.LastHeardTicks, now.Ticks);
+        if (peer.Link != connection)
+            return;
+        Volatile.Write(ref peer.LastHeardTicks, now.Ticks);
+        Volatile.Write(ref peer.RoundTripTicks, (long)(connection.State.RoundTripNanoseconds / TimeSpan.NanosecondsPerTick));
     }
 
     private Connection? Greet(Connection? connection)
@@ -210,6 +214,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         public TimeSpan BackOff = FirstBackOff;
         public long Incarnation;
         public long LastHeardTicks;
+        public long RoundTripTicks = TimeSpan.TicksPerHour;
         public Throttle Warnings;
     }
 }

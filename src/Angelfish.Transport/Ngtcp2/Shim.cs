@@ -98,6 +98,7 @@ internal struct ConnectionState
     public PerLane Acknowledged;
     public long PacketsReceived;
     public ulong ExpiryNanoseconds;
+    public ulong RoundTripNanoseconds;
     public CloseCode CloseCode;
     public int Peer;
     public ConnectionEnd End;

@@ -117,6 +117,16 @@ public class VectorTests
             Digest.Of([.. Enumerable.Range(0, Number(each, "length")).Select(i => (byte)(i % 251))]).ToString()));
     }
 
+    [Fact]
+    public void The_native_and_the_managed_Blake3_agree()
+    {
+        var random = new Random(1);
+        var bytes = new byte[3 << 20];
+        random.NextBytes(bytes);
+        foreach (int length in Enumerable.Range(0, 60).Select(i => 4090 + random.Next(1 << (2 + (i / 3)))))
+            Assert.Equal(Blake3.Hasher.Hash(bytes.AsSpan(3, length)).ToString(), Digest.Of(bytes.AsSpan(3, length)).ToString());
+    }
+
     private static bool[] Verify(JsonElement[] claims, out long pairings)
     {
         var verifier = new BatchVerifier([.. Secrets.Select(key => key.PublicKey)]);

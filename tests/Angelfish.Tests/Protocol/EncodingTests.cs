@@ -38,6 +38,19 @@ public class EncodingTests
         }
     }
 
+    [Fact]
+    public void Light_echoes()
+    {
+        Assert.Equal(Bytes("0a 02 07 00*7 0200 aa*32"), new Share(Echo, default).Write(_writer, isLight: true).ToArray());
+        AssertOnlyWholeIsRead(
+            _writer.Written.ToArray(), bytes => Share.TryRead(bytes, Committee, out var share) && !share.IsSigned);
+        Assert.Equal(
+            Bytes("0a 02 07 00*7 0200 aa*32 51*96"), new Share(Echo, Golden.Signature).Write(_writer, isLight: true).ToArray());
+        Assert.True(Share.TryRead(_writer.Written, Committee, out var signed) && signed.IsSigned);
+        Assert.False(Share.TryRead(Bytes("0a 03 07 00*7"), Committee, out _));
+        Assert.False(Share.TryRead(Bytes("01 02 07 00*7 0200 aa*32"), Committee, out _));
+    }
+
     [Theory]
     [InlineData("01 00*8 0000 00")]
     [InlineData("01 ff*8 0000 00")]

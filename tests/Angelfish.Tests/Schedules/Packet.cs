@@ -9,7 +9,8 @@ internal sealed class Packet
     {
         (_envelope, From, To) = (envelope, cluster.Validators[envelope.From.Value], cluster.Validators[envelope.To.Value]);
         var certificate = new Certificate(cluster.Committee);
-        if (Kind == MessageKind.Share && Share.TryRead(envelope.Message, cluster.Committee, out var share))
+        bool isShare = Kind is MessageKind.Share or MessageKind.LightEcho;
+        if (isShare && Share.TryRead(envelope.Message, cluster.Committee, out var share))
             Statement = share.Statement;
         else if (certificate.TryRead(envelope.Message))
             Statement = certificate.Statement;
@@ -28,6 +29,8 @@ internal sealed class Packet
     public Slot? Vertex => Kind is MessageKind.Header or MessageKind.Payload ? new Header(_envelope.Message).Slot
         : Statement?.Kind == Tag.Echo ? Statement.Value.Slot
         : null;
+
+    public bool IsUnsigned => Kind == MessageKind.LightEcho && _envelope.Message.Length < Signature.Size;
 
     public bool IsEchoes => Statement?.Kind == Tag.Echo;
 
