@@ -1,4 +1,4 @@
-/* BLAKE3 by its authors' own code, whose assembly is more than twice as fast as the managed library on long inputs. */
+/* BLAKE3 by its authors' own code, whose assembly is more than twice as fast as the managed library. */
 #include <stddef.h>
 #include <stdint.h>
 

@@ -7,6 +7,7 @@
 #include <stdint.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <time.h>
@@ -79,6 +80,13 @@ int af_pin_thread(int core) {
     CPU_ZERO(&cores);
     if (core >= 0 && core < CPU_SETSIZE) CPU_SET(core, &cores);
     RETURN_RETRYING(sched_setaffinity(0, sizeof cores, &cores))
+}
+
+int af_use_huge_pages(void *start, size_t length) { RETURN_RETRYING(madvise(start, length, MADV_HUGEPAGE)) }
+
+int64_t af_thread_cpu_ns(void) {
+    struct timespec time;
+    return clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time) < 0 ? -errno : time.tv_sec * 1000000000LL + time.tv_nsec;
 }
 
 int af_close(int fd) { return close(fd) < 0 ? -errno : 0; }

@@ -9,14 +9,11 @@ internal partial struct Digest : IEquatable<Digest>
 {
     public const int Size = 32;
 
-    /// <summary>From here on BLAKE3 hashes several chunks side by side, which its assembly does far better.</summary>
-    private const int NativeFromBytes = 4096;
-
     private byte _first;
     public static Digest Of(ReadOnlySpan<byte> bytes)
     {
         Digest digest = default;
-        if (bytes.Length < NativeFromBytes || !TryHashNatively(bytes, bytes.Length, digest))
+        if (!TryHashNatively(bytes, bytes.Length, digest))
             Blake3.Hasher.Hash(bytes, digest);
         return digest;
     }

@@ -25,7 +25,7 @@ internal sealed record ReplicaSettings
     public TimeSpan Linger { get; init; }
 
     /// <summary>
-    /// How long a quorum of echoes waits for the rest, to save a pairing. Peers less than this away get longer.
+    /// How long a quorum of echoes waits for the rest, to save a pairing. Near peers get longer.
     /// </summary>
     public TimeSpan UnanimityWait { get; init; } = TimeSpan.FromMilliseconds(1);
 

@@ -37,7 +37,7 @@ internal sealed unsafe class BufferPool : IDisposable
             }
         }
         if (block is null)
-            block = (Block*)NativeMemory.AlignedAlloc((nuint)1 << size, HeaderBytes);
+            block = (Block*)AlignedBuffer.Allocate((nuint)1 << size, HeaderBytes);
         *block = new Block { Holders = 1, Length = length, SizeLog2 = size };
         return new PooledBuffer(this, block);
     }

@@ -53,6 +53,12 @@ internal static partial class Os
     [LibraryImport(Library, EntryPoint = "af_pin_thread")]
     public static partial int PinThread(int core);
 
+    [LibraryImport(Library, EntryPoint = "af_use_huge_pages")]
+    public static partial int UseHugePages(nint start, nint length);
+
+    [LibraryImport(Library, EntryPoint = "af_thread_cpu_ns")]
+    public static partial long ThreadCpuNanoseconds();
+
     [LibraryImport(Library, EntryPoint = "af_close")]
     public static partial int Close(int fd);
 

@@ -25,7 +25,7 @@ internal sealed class LogWriter : IDisposable
         LogFiles files, LogTail tail, Durability durability, int segmentBytes, Action onFlushed, Action<Exception> onFailure)
     {
         (_segmentBytes, _onFlushed) = (segmentBytes, onFlushed);
-        _file = new BatchFile(files, tail.Segment.Number, durability);
+        _file = new BatchFile(files, tail.Segment.Number, durability, segmentBytes);
         _open.Begin(tail.Segment, tail.End, tail.PartialBlock);
         _flushedEnd = LogFiles.Position(tail.Segment.Number, tail.End).Value;
         _worker = new Worker("log", WriteBatch, onFailure);

@@ -1,3 +1,5 @@
+using System.Net;
+using System.Net.Sockets;
 using Angelfish.Runtime;
 
 namespace Angelfish.Cli;
@@ -23,11 +25,16 @@ internal sealed class LoadGenerator : IRole
 
     public static async Task<LoadResult> RunAsync(IReadOnlyList<HostAndPort> nodes, LoadPlan plan, CancellationToken cancel)
     {
-        List<NodeConnection> connections = [];
+        List<Socket> connections = [];
         try
         {
             foreach (HostAndPort node in nodes)
-                connections.Add(await NodeConnection.OpenAsync(node, ClientMode.Submit, 0, cancel));
+            {
+                // The first connection only gets a clear error out of a wrong port. One that had ever waited in the framework
+                // would wake its threads with each receipt.
+                (await NodeConnection.OpenAsync(node, ClientMode.Submit, 0, cancel)).Dispose();
+                connections.Add(Connect(node));
+            }
             return await new LoadGenerator(plan).RunAsync(nodes, connections, cancel);
         }
         finally
@@ -59,8 +66,27 @@ internal sealed class LoadGenerator : IRole
         return _start + (next > now && next < now + Tick ? now + Tick : next);
     }
 
+    private static Socket Connect(HostAndPort node)
+    {
+        IPEndPoint address = node.Resolve();
+        var socket = new Socket(address.AddressFamily, SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
+        try
+        {
+            socket.Connect(address);
+            using var stream = new NetworkStream(socket);
+            stream.Write(ClientWire.Preamble(ClientMode.Submit, 0));
+            stream.ReadExactly(new byte[ClientWire.WelcomeBytes]);
+            return socket;
+        }
+        catch (SocketException error)
+        {
+            socket.Dispose();
+            throw new IOException($"cannot connect to {node}: {error.Message}", error);
+        }
+    }
+
     private async Task<LoadResult> RunAsync(
-        IReadOnlyList<HostAndPort> nodes, List<NodeConnection> connections, CancellationToken cancel)
+        IReadOnlyList<HostAndPort> nodes, List<Socket> connections, CancellationToken cancel)
     {
         using var loop = new EventLoop("load", core: null, spins: false, failure => _done.TrySetException(failure));
         _start = Clock.Now;

@@ -1,4 +1,5 @@
 using System.Buffers.Binary;
+using System.Net.Sockets;
 using Angelfish.Runtime;
 
 namespace Angelfish.Cli;
@@ -8,13 +9,13 @@ namespace Angelfish.Cli;
 /// fixed rate, latency runs from the time at which a transaction was due, however much later the node took it.
 /// </summary>
 internal sealed class LoadStream(
-    NodeConnection connection, HostAndPort node, int turn, int turns, LoadPlan plan, LoadResult result, EventLoop loop,
+    Socket socket, HostAndPort node, int turn, int turns, LoadPlan plan, LoadResult result, EventLoop loop,
     TimeSpan start)
     : IWatcher
 {
     private const int BatchBytes = 128 * 1024;
 
-    private readonly int _descriptor = (int)connection.Socket.Handle;
+    private readonly int _descriptor = (int)socket.Handle;
     private readonly int _stride = ClientWire.LengthBytes + plan.Size;
     private readonly byte[] _batch = new byte[Math.Max(BatchBytes, ClientWire.LengthBytes + plan.Size)];
     private readonly byte[] _replies = new byte[16 * 1024];

@@ -20,8 +20,8 @@ internal sealed class Certifier(
         if (vertex.QuorumEcho is null && context.Committee.IsQuorum(signers))
         {
             int bytes = vertex.HasHeader ? vertex.Header.Payload.Size : 0;
-            vertex.QuorumEcho = echo.Statement;
-            vertex.PromptUntil = context.Now + context.Unanimity.Prompt(bytes);
+            (vertex.QuorumEcho, vertex.ExpectsUnanimity) = (echo.Statement, context.Unanimity.IsExpected);
+            vertex.PromptUntil = context.Now + context.Unanimity.Prompt(bytes, context.Now - vertex.FirstSeenAt);
             vertex.BuildCertificateAt = context.Now + context.Unanimity.Wait(signers, bytes);
             _quorums.Add(state.Slot);
         }
@@ -69,10 +69,13 @@ internal sealed class Certifier(
             if (rounds.Find(_quorums[i]) is not { IsCertified: false, Live: { QuorumEcho: Statement echo } vertex })
                 continue;
             _quorums[kept++] = _quorums[i];
+            if (vertex.ExpectsUnanimity && !context.Unanimity.IsExpected)
+                vertex.BuildCertificateAt = context.Now;
             if (vertex.IsCheckingCertificate || !context.HasPassed(vertex.BuildCertificateAt))
                 continue;
-            if (vertex.BuildCertificateAt > vertex.PromptUntil)
+            if (vertex.ExpectsUnanimity)
                 context.Unanimity.OnWaitedInVain(vertex.Echoes.SignersOf(echo));
+            vertex.ExpectsUnanimity = false;
             ValidatorSet signers = vertex.Echoes.SignersOf(echo) - vertex.Echoes.Unsigned - checks.BadSigners;
             vertex.IsCheckingCertificate = context.Committee.IsQuorum(signers);
             if (vertex.IsCheckingCertificate)

@@ -9,11 +9,8 @@ internal sealed class Unanimity(Context context)
     /// <summary>A payload of this size doubles a wait: its last echo comes that much later.</summary>
     private const int BytesPerWait = 128 * 1024;
 
-    /// <summary>Near peers are late only when they are busy, and signing would make them busier.</summary>
-    private const int WaitsForNearPeers = 30;
-
-    /// <summary>After a wait in vain there is none for this many times as long, which bounds what a faulty peer costs.</summary>
-    private const int Penalty = 50;
+    /// <summary>Peers are near if a round trip takes less than this many unanimity waits.</summary>
+    private const int WaitsPerRoundTrip = 4;
 
     private const float Memory = 256;
     private const float MostLateness = 0.9f;
@@ -25,16 +22,19 @@ internal sealed class Unanimity(Context context)
     private ValidatorSet _wanting;
     private TimeSpan _penaltyEndsAt;
     private bool _arePeersNear;
+    private bool _isAnyAbsent;
     private Round _lookedInRound;
 
-    public bool IsExpected
+    public bool IsExpected =>
+        context.Linked == context.Peers && _laggards.IsEmpty && context.Now >= _penaltyEndsAt && ArePeersNear && !_isAnyAbsent;
+
+    /// <summary>Whether every linked peer is near.</summary>
+    public bool ArePeersNear
     {
         get
         {
-            if (context.Linked != context.Peers || !_laggards.IsEmpty || context.Now < _penaltyEndsAt)
-                return false;
             if (_lookedInRound != context.Round)
-                (_lookedInRound, _arePeersNear) = (context.Round, ArePeersNear());
+                LookAtPeers();
             return _arePeersNear;
         }
     }
@@ -44,16 +44,19 @@ internal sealed class Unanimity(Context context)
     public void OnEcho(ValidatorId peer, bool wantsSignatures) =>
         _wanting = wantsSignatures ? _wanting | ValidatorSet.Of(peer) : _wanting - ValidatorSet.Of(peer);
 
-    /// <summary>How long after a quorum an echo still counts as prompt.</summary>
-    public TimeSpan Prompt(int payloadBytes) => (1 + (payloadBytes / BytesPerWait)) * context.Settings.UnanimityWait;
-
-    /// <summary>How long a quorum of echoes waits for the rest.</summary>
+    /// <summary>How long after a quorum an echo still counts as prompt: as long again as the quorum took, at least.</summary>
+    public TimeSpan Prompt(int payloadBytes, TimeSpan quorumTook) =>
+        new(Math.Max(ShortWait(payloadBytes).Ticks, quorumTook.Ticks));
+    /// <summary>
+    /// How long a quorum of echoes waits for the rest. Near peers are late when they are busy, and signing would make
+    /// them busier.
+    /// </summary>
     public TimeSpan Wait(in ValidatorSet signers, int payloadBytes)
     {
         if (IsExpected)
-            return new TimeSpan(Math.Min(WaitsForNearPeers * Prompt(payloadBytes).Ticks, context.Settings.Timeout.Ticks / 4));
+            return context.Settings.Timeout / 4;
         bool mayComeAtOnce = (context.Linked - _laggards).Covers(context.Peers - signers);
-        return mayComeAtOnce ? Prompt(payloadBytes) : default;
+        return mayComeAtOnce ? ShortWait(payloadBytes) : default;
     }
 
     public void OnWaitedInVain(in ValidatorSet signers)
@@ -61,7 +64,10 @@ internal sealed class Unanimity(Context context)
         // Our own echo may be the missing one, and that says nothing of the peers.
         if (signers.Covers(context.Peers) || !IsExpected)
             return;
-        _penaltyEndsAt = context.Now + (Penalty * WaitsForNearPeers * Prompt(0));
+        _penaltyEndsAt = context.Now + (2 * context.Settings.Timeout);
+        _laggards = context.Peers - signers;
+        foreach (ValidatorId peer in _laggards)
+            _lateness[peer.Value] = 1;
     }
 
     /// <summary>A vertex that had a quorum of echoes is done with.</summary>
@@ -75,17 +81,15 @@ internal sealed class Unanimity(Context context)
         }
     }
 
-    private bool ArePeersNear()
-    {
-        foreach (ValidatorId peer in context.Peers)
-        {
-            if (context.Host.RoundTrip(peer) >= 2 * context.Settings.UnanimityWait
-                || context.PeerRounds.IsAbsent(peer, context.Round))
-            {
-                return false;
-            }
-        }
+    private TimeSpan ShortWait(int payloadBytes) => (1 + (payloadBytes / BytesPerWait)) * context.Settings.UnanimityWait;
 
-        return true;
+    private void LookAtPeers()
+    {
+        (_lookedInRound, _arePeersNear, _isAnyAbsent) = (context.Round, true, false);
+        foreach (ValidatorId peer in context.Linked)
+        {
+            _arePeersNear = _arePeersNear && context.Host.RoundTrip(peer) < WaitsPerRoundTrip * context.Settings.UnanimityWait;
+            _isAnyAbsent |= context.PeerRounds.IsAbsent(peer, context.Round);
+        }
     }
 }

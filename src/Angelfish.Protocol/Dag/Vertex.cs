@@ -36,6 +36,8 @@ internal sealed class Vertex(Context context)
 
     public TimeSpan PromptUntil { get; set; }
 
+    public bool ExpectsUnanimity { get; set; }
+
     public bool HasAskedForSignatures { get; set; }
     public bool HasHeader => _header.Length > 0;
 

@@ -49,7 +49,7 @@ internal sealed class OwnVertices(Context context)
         entry.IsDelivered = true;
         _undeliveredBytes -= entry.Payload.Info.Size;
         if (entry.SentAt is TimeSpan sentAt)
-            _sizer.OnBroadcast(entry.Payload.Info.Size, context.Now - sentAt);
+            _sizer.OnBroadcast(entry.Payload.Info.Size, context.Now - sentAt, context.Unanimity.ArePeersNear);
     }
 
     public void OnOrdered(Slot slot)

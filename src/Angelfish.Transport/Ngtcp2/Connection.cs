@@ -20,15 +20,27 @@ internal sealed unsafe class Connection : IDisposable
     private const int ControlFrames = 8192;
     private const int BulkFrames = 1024;
 
+    /// <summary>This many packets are acknowledged at once. For fewer, the acknowledgement waits for data to go with.</summary>
+    private const int PacketsPerAcknowledgement = 8;
+
+    /// <summary>
+    /// With nothing left to send, acknowledgements and ngtcp2's timers wait this long. Each of them would else cost a datagram
+    /// or a wake-up, and peers allow 25 ms.
+    /// </summary>
+    private static readonly TimeSpan Laziness = TimeSpan.FromMilliseconds(5);
+
     private readonly IConnectionListener _listener;
     private readonly FrameReader[] _readers;
     private readonly SendQueue[] _queues;
     private readonly int _extraBulkWindow;
+    private readonly int _leastCredit;
     private readonly nint _handle;
     private ConnectionState* _native;
     private PerLane _uncredited;
     private bool _hasFullBulkWindow;
     private bool _mustWrite;
+    private int _packetsRead;
+    private TimeSpan _writeAt;
     private Exception? _failure;
 
     public Connection(TransportOptions options, BufferPool pool, IConnectionListener listener)
@@ -37,6 +49,7 @@ internal sealed unsafe class Connection : IDisposable
         _readers = [new(pool, options.MaxControlFrameBytes), new(pool, options.MaxBulkFrameBytes)];
         _queues = [new(ControlFrames, options.ControlQueueBytes), new(BulkFrames, options.BulkQueueBytes)];
         _extraBulkWindow = options.BulkWindowBytes - options.ControlWindowBytes;
+        _leastCredit = options.ControlWindowBytes / 8;
         _handle = GCHandle<Connection>.ToIntPtr(new GCHandle<Connection>(this));
     }
 
@@ -58,9 +71,9 @@ internal sealed unsafe class Connection : IDisposable
 
     public bool IsOver => Closing != CloseCode.None || _native->End != ConnectionEnd.Open;
 
-    public TimeSpan Deadline => _mustWrite
-        ? TimeSpan.Zero
-        : new TimeSpan((long)(_native->ExpiryNanoseconds / TimeSpan.NanosecondsPerTick) + 1);
+    public TimeSpan Deadline => _mustWrite ? TimeSpan.Zero : _writeAt;
+
+    private bool HasUnsent => _queues[0].End > _native->Sent[0] || _queues[1].End > _native->Sent[1];
 
     /// <summary>Dials when <paramref name="packet"/> is the default span. Fails for a packet that opens no connection.</summary>
     public bool TryOpen(
@@ -85,7 +98,8 @@ internal sealed unsafe class Connection : IDisposable
         Shim.Read(_native, packet, packet.Length, Shim.Nanoseconds(now));
         if (_failure is not null)
             ExceptionDispatchInfo.Throw(_failure);
-        _mustWrite = true;
+        _mustWrite |= HasUnsent || ++_packetsRead >= PacketsPerAcknowledgement || !_hasFullBulkWindow || IsOver;
+        _writeAt = Clock.Earlier(_writeAt, now + Laziness);
         return _native->PacketsReceived != before;
     }
 
@@ -95,11 +109,10 @@ internal sealed unsafe class Connection : IDisposable
         for (Lane lane = Lane.Control; lane <= Lane.Bulk; lane++)
         {
             long bytes = _uncredited[(int)lane];
-            if (bytes == 0)
-                continue;
-
             // QUIC has one initial window for all streams of a kind, so the bulk stream's is widened afterwards.
             bool widens = lane == Lane.Bulk && !_hasFullBulkWindow;
+            if (bytes < (widens ? 1 : _leastCredit))
+                continue;
             Shim.Credit(_native, lane, widens ? bytes + _extraBulkWindow : bytes, bytes);
             _hasFullBulkWindow |= widens;
             _uncredited[(int)lane] = 0;
@@ -116,6 +129,9 @@ internal sealed unsafe class Connection : IDisposable
         _mustWrite = _native->HasMore != 0
             || (controlCount == control.Length && _native->Sent[0] != before[0])
             || (bulkCount == bulk.Length && _native->Sent[1] != before[1]);
+
+        var expiry = new TimeSpan((long)(_native->ExpiryNanoseconds / TimeSpan.NanosecondsPerTick) + 1);
+        (_writeAt, _packetsRead) = (HasUnsent || expiry > now + Laziness ? expiry : now + Laziness, 0);
     }
 
     public void Close(TimeSpan now)

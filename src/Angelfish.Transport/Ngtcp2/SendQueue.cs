@@ -13,6 +13,9 @@ internal sealed class SendQueue(int maxFrames, long maxBytes)
     private Cursor _unsent;
     private Cursor _end;
 
+    /// <summary>The stream offset at which the last frame ends.</summary>
+    public long End => _end.Offset;
+
     public bool TryAdd(PooledBuffer frame)
     {
         if (_end.Frame - _unacknowledged.Frame == maxFrames || _end.Offset - _unacknowledged.Offset + frame.Length > maxBytes)

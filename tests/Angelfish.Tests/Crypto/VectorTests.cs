@@ -123,7 +123,7 @@ public class VectorTests
         var random = new Random(1);
         var bytes = new byte[3 << 20];
         random.NextBytes(bytes);
-        foreach (int length in Enumerable.Range(0, 60).Select(i => 4090 + random.Next(1 << (2 + (i / 3)))))
+        foreach (int length in Enumerable.Range(0, 60).Select(i => random.Next(1 << (2 + (i / 3)))))
             Assert.Equal(Blake3.Hasher.Hash(bytes.AsSpan(3, length)).ToString(), Digest.Of(bytes.AsSpan(3, length)).ToString());
     }
 
