@@ -80,7 +80,7 @@ build() {
 run_tests() {
     cd "$root"
     echo "Checking the scripts, the format and the analyzers"
-    shellcheck build.sh .ci/run native/*.sh perf/*.sh
+    shellcheck --external-sources build.sh .ci/run native/*.sh perf/*.sh
     dotnet build Angelfish.Fast.sln --configuration Release --verbosity quiet --disable-build-servers
     dotnet format Angelfish.Fast.sln --verify-no-changes --no-restore
     dotnet test Angelfish.Fast.sln --configuration Release --no-build --disable-build-servers \

@@ -15,6 +15,7 @@ var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.
     LogCommand.Create(),
     LoadCommand.Create(),
     BenchCommand.Create(),
+    FloorCommand.Create(),
     SimCommand.Create(),
 };
 

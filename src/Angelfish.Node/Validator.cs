@@ -26,13 +26,13 @@ internal static class Validator
         using var consensus = new ConsensusRole(setup, wiring, network.Transport, feed, logger, Fail);
         using var followers = new Followers(setup, feed, logger, Fail);
         using var ingress = new IngressRole(setup, wiring, clientPort, followers, logger);
-        BlsSignatures signatures = setup.File.Signatures(setup.Keys.Signing);
+        var signatures = new SignatureRole(wiring, setup.File.Signatures(setup.Keys.Signing));
         using Socket gateway = ingress.ConnectLocally();
 
         // On a shared loop, this order lets one pass take an event from a socket to its answer.
         wiring.Ingress.Add(ingress);
         wiring.Consensus.Add(consensus);
-        wiring.Signatures.Add(new SignatureRole(wiring, signatures));
+        wiring.Signatures.Add(signatures);
         wiring.Network.Add(network);
         PayloadCoder.Prepare();
         try

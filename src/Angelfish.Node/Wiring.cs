@@ -25,7 +25,7 @@ internal readonly record struct SignatureWork(Share Share, SignatureCheck? Check
 internal readonly record struct ClientId(int Slot, long Generation);
 
 /// <summary>Ingress to consensus: whole transactions of one client, framed as in a payload.</summary>
-internal readonly record struct Chunk(PooledBuffer Transactions, int Count, ClientId Client)
+internal readonly record struct Chunk(PooledBuffer Transactions, int Count, ClientId Client, TimeSpan ReadAt)
 {
     /// <summary>What it counts against the queue's limit. The least cost also bounds the number of chunks.</summary>
     public int Cost => Math.Max(Transactions.Length, 512);

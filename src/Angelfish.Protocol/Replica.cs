@@ -58,6 +58,10 @@ internal sealed class Replica
     /// <summary>Whether no peer that it can reach still has the next commit of its output.</summary>
     public bool IsBehindRetention => _parts.Resumption.IsStranded;
 
+    public long UnanimityMisses => _context.Unanimity.Misses;
+
+    public bool SignsEchoes => _context.Unanimity.NeedsSignatures;
+
     public long CommitIndex => _parts.Committer.CommitIndex;
 
     /// <summary>The last commit that is output, or will be after the next flush.</summary>

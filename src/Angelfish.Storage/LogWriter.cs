@@ -1,5 +1,8 @@
 namespace Angelfish.Storage;
 
+/// <param name="Number">Counts the flushes from 1.</param>
+internal readonly record struct FlushReport(long Number, int Bytes, TimeSpan Took);
+
 /// <summary>
 /// Group commit. One loop appends to the open batch while a worker flushes the one before it, so a flush covers all
 /// that gathered during the last. Only the loop may call it, and no call blocks or allocates.
@@ -33,6 +36,8 @@ internal sealed class LogWriter : IDisposable
 
     /// <summary>Every record that starts before this is durable.</summary>
     public LogPosition FlushedEnd => new(Volatile.Read(ref _flushedEnd));
+
+    public Published<FlushReport> LastFlush { get; } = new();
 
     /// <summary>The bytes that wait for the next flush.</summary>
     public int PendingBytes => _open.RecordBytes;
@@ -100,6 +105,7 @@ internal sealed class LogWriter : IDisposable
     {
         if (!_isFlushing)
             return;
+        TimeSpan start = Clock.Now;
         try
         {
             _file.Write(_flushing);
@@ -111,6 +117,7 @@ internal sealed class LogWriter : IDisposable
                 "make room, lower --retention or mend the disk, and start the validator again", error);
         }
 
+        LastFlush.Value = new FlushReport(LastFlush.Value.Number + 1, _flushing.RecordBytes, Clock.Now - start);
         if (_flushing.HasSnapshot)
             _snapshotSegment = _flushing.Segment.Number;
         Volatile.Write(ref _flushedEnd, LogFiles.Position(_flushing.Segment.Number, _flushing.End).Value);

@@ -6,6 +6,8 @@ internal sealed record PeerAddress(IPEndPoint Address, byte[] LinkKey);
 
 internal sealed record TransportOptions
 {
+    public TransportKind Kind { get; init; }
+
     public required int Self { get; init; }
 
     public required IPEndPoint Listen { get; init; }

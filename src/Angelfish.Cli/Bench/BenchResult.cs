@@ -4,6 +4,10 @@ namespace Angelfish.Cli;
 internal sealed record BenchResult(
     ClusterPlan Plan, LoadPlan Load, LoadResult Clients, Sample[] Before, Sample[] After, TimeSpan Window, string? Disagreement)
 {
+    public UnitCosts? Costs { get; init; }
+
+    private double? Floor => Costs?.FloorMicroseconds(After.Length, Load.Size);
+
     /// <summary>The mean over the validators, which are not sampled in the same instant.</summary>
     private long Committed => Growth("committed_transactions") / After.Length;
 
@@ -27,10 +31,13 @@ internal sealed record BenchResult(
         json.WriteNumber("node_cpu_seconds", Math.Round(CpuSeconds, 4));
         json.WriteNumber("peak_rss_bytes", PeakResidentBytes);
         json.WriteNumber("loop_allocated_bytes", Growth("loop_allocated_bytes"));
-        json.WriteNumber("pairings", Growth("pairings"));
-        json.WriteNumber("dropped_frames", Growth("dropped_frames"));
+        foreach (string counter in (string[])["collections", "pairings", "unanimity_misses", "flushes", "dropped_frames"])
+            json.WriteNumber(counter, Growth(counter));
         json.WriteNumber("sent_tx", Clients.Sent);
         json.WriteNumber("unsent_tx", Clients.Unsent);
+        if (Costs is not null)
+            json.WriteRounded("floor_us_per_tx", Floor);
+        Costs?.Write(json);
         json.WriteBoolean("logs_agree", Disagreement is null);
     });
 
@@ -45,6 +52,8 @@ internal sealed record BenchResult(
         Terminal.Row("  processor", Committed == 0
             ? $"{CpuSeconds:0.00} s"
             : $"{1e6 * CpuSeconds / Committed:#,0.0} µs per transaction, all validators");
+        if (Costs is not null)
+            Terminal.Row("  floor", $"{Floor:0.0} µs: {Costs}");
         Terminal.Row(
             "  memory",
             $"{PeakResidentBytes / 1e6:N0} MB in the largest; the loops allocated {Growth("loop_allocated_bytes"):N0} bytes");

@@ -2,6 +2,7 @@ using System.Net.Sockets;
 using System.Text.Json;
 using Angelfish.Protocol;
 using Angelfish.Runtime;
+using Angelfish.Simulation;
 
 namespace Angelfish.Cli;
 
@@ -14,12 +15,14 @@ internal sealed record Sample(JsonElement Status)
 }
 
 /// <summary>A committee of validator processes on loopback, in a directory that is removed afterwards.</summary>
-internal sealed class LocalCluster(string parentDirectory) : IDisposable
+internal sealed class LocalCluster(string parentDirectory, PingTable? network) : IDisposable
 {
     private static readonly TimeSpan WaitLimit = TimeSpan.FromSeconds(60);
 
     private readonly string _directory = Path.Combine(parentDirectory, $"angelfish-bench-{Path.GetRandomFileName()}");
     private readonly List<ValidatorProcess> _validators = [];
+
+    private WideArea? _wideArea;
 
     public IReadOnlyList<ValidatorProcess> Validators => _validators;
 
@@ -48,8 +51,16 @@ internal sealed class LocalCluster(string parentDirectory) : IDisposable
                 $"{running} of {plan.Nodes} validators are no quorum, so nothing would commit; lower --crashed");
         }
 
+        var committee = CommitteeFile.Read(Path.Combine(_directory, CommitteeFile.Name));
+        _wideArea = network is null ? null : new WideArea(committee, network);
         for (int id = 0; id < running; id++)
-            _validators.Add(new ValidatorProcess(id, ClusterPlan.NodeDirectory(_directory, id), plan.HttpAddress(id), flags));
+        {
+            string node = ClusterPlan.NodeDirectory(_directory, id);
+            _wideArea?.CommitteeAsSeenBy(id).Write(Path.Combine(node, CommitteeFile.Name));
+            string[] own = _wideArea is null ? flags : [.. flags, $"--committee={CommitteeFile.Name}"];
+            _validators.Add(new ValidatorProcess(id, node, plan.HttpAddress(id), own));
+        }
+
         if (await WaitAsync(sample => sample["peers_connected"] == running - 1, cancel) is null)
             throw new IOException($"the validators did not link up within {WaitLimit.TotalSeconds} s");
     }
@@ -75,12 +86,23 @@ internal sealed class LocalCluster(string parentDirectory) : IDisposable
         return null;
     }
 
-    public void ThrowIfAnyExited() => _validators.ForEach(validator => validator.ThrowIfExited());
+    public void ThrowIfAnyExited()
+    {
+        _wideArea?.ThrowIfFailed();
+        _validators.ForEach(validator => validator.ThrowIfExited());
+    }
+
+    public void Stop()
+    {
+        _validators.ForEach(validator => validator.BeginStop());
+        _validators.ForEach(validator => validator.WaitForStop());
+    }
 
     public void Dispose()
     {
-        _validators.ForEach(validator => validator.BeginStop());
+        Stop();
         _validators.ForEach(validator => validator.Dispose());
+        _wideArea?.Dispose();
         if (Directory.Exists(_directory))
             Directory.Delete(_directory, recursive: true);
     }

@@ -49,11 +49,15 @@ internal sealed class ValidatorProcess : IDisposable
 
     public void BeginStop() => _process.StandardInput.Close();
 
-    public void Dispose()
+    public void WaitForStop()
     {
         if (!_process.WaitForExit(TimeSpan.FromSeconds(10)))
             _process.Kill();
         _process.WaitForExit();
+    }
+
+    public void Dispose()
+    {
         _process.Dispose();
         Http.Dispose();
     }

@@ -1,3 +1,5 @@
+using Angelfish.Simulation;
+
 namespace Angelfish.Cli;
 
 internal static class BenchCommand
@@ -9,12 +11,15 @@ internal static class BenchCommand
             new Flag<int>("--crashed", "How many of the validators are never started.", text => Values.Count(text), "0");
         var basePort = new Flag<int>(
             "--base-port", "The first port. Default: any free ones.", text => Values.Count(text, 1, ushort.MaxValue));
-        Flag<string> directory = Flags.Path("--dir", "Where the logs are kept during the run.", DefaultDirectory());
+        Flag<string> directory = Flags.ScratchDirectory();
+        Flag<PingTable> network = Flags.Network(null);
+        var floor = new Option<bool>("--floor") { Description = "Also measure the floor, before and after." };
         Option<bool> json = Flags.Json();
         var command = new Command(
             "bench", "Start validators here, load them and compare their logs. Example: angelfish bench --nodes 4 --rate max")
         {
-            nodes.Option, leaders.Option, depth.Option, crashed.Option, basePort.Option, directory.Option, json,
+            nodes.Option, leaders.Option, depth.Option, crashed.Option, basePort.Option, directory.Option, network.Option,
+            floor, json,
         };
         var loadFlags = new LoadFlags(command, warmUp: "2");
         var settings = new SettingFlags(command, [.. NodeSettings.Resources, .. NodeSettings.Pacing]);
@@ -32,19 +37,20 @@ internal static class BenchCommand
                 GarbageDepth = depth.In(parsed),
             };
 
-            using var cluster = new LocalCluster(directory.In(parsed));
+            UnitCosts? before = parsed.GetValue(floor)
+                ? UnitCosts.Measure(Directory.CreateDirectory(directory.In(parsed)).FullName)
+                : null;
+            using var cluster = new LocalCluster(directory.In(parsed), network.IsIn(parsed) ? network.In(parsed) : null);
             Terminal.Progress($"starting {running} validators");
             await cluster.StartAsync(plan, running, flags, cancel);
-            Report(cluster, await Benchmark.RunAsync(cluster, plan, load, cancel), parsed.GetValue(json));
+            BenchResult result = await Benchmark.RunAsync(cluster, plan, load, cancel);
+            cluster.Stop();
+            Report(
+                cluster, result with { Costs = before?.OrLower(UnitCosts.Measure(directory.In(parsed))) },
+                parsed.GetValue(json));
         });
         return command;
     }
-
-    /// <summary>/tmp is often memory, where a flush costs nothing and gigabytes of log do not fit.</summary>
-    private static string DefaultDirectory() =>
-        Environment.GetEnvironmentVariable("TMPDIR") is null or "" && Directory.Exists("/var/tmp")
-            ? "/var/tmp"
-            : Path.GetTempPath();
 
     private static void Report(LocalCluster cluster, BenchResult result, bool asJson)
     {

@@ -1,4 +1,5 @@
 using Angelfish.Protocol;
+using Angelfish.Simulation;
 
 namespace Angelfish.Cli;
 
@@ -15,6 +16,23 @@ internal static class Flags
 
     public static Flag<int> Leaders() =>
         new("--leaders", "Leaders per round.", text => Values.Count(text, 1, ValidatorSet.Capacity), "1");
+
+    public static Flag<int> Size() =>
+        new("--size", "Bytes per transaction.", text => Values.Size(text, 1, ClientWire.MaxTransactionBytes), "512");
+
+    /// <summary>/tmp is often memory, where a flush costs nothing and gigabytes of log do not fit.</summary>
+    public static Flag<string> ScratchDirectory() => Path(
+        "--dir", "Where files are kept during the run.",
+        Environment.GetEnvironmentVariable("TMPDIR") is null or "" && Directory.Exists("/var/tmp")
+            ? "/var/tmp"
+            : System.IO.Path.GetTempPath());
+
+    public static Flag<PingTable> Network(string? fallback) => new(
+        "--network", "gcp5, or a CSV file of pings in ms between regions.",
+        name => name.Trim().Equals("gcp5", StringComparison.OrdinalIgnoreCase) ? PingTable.Gcp5
+            : File.Exists(name) ? PingTable.Parse(File.ReadAllText(name))
+            : throw new FormatException($"'{name}' is neither gcp5 nor a file"),
+        fallback);
 
     public static Flag<int> Threads() =>
         new("--threads", "How many runs at a time.", text => Values.Count(text, 1, 1024), $"{Environment.ProcessorCount}");

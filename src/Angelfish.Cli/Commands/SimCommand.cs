@@ -7,14 +7,12 @@ internal static class SimCommand
     public static Command Create()
     {
         (Flag<int> nodes, Flag<int> leaders) = (Flags.Nodes("50"), Flags.Leaders());
-        var network =
-            new Flag<PingTable>("--network", "gcp5, or a CSV file of pings in ms between regions.", ReadNetwork, "gcp5");
+        Flag<PingTable> network = Flags.Network("gcp5");
         var seed = new Flag<int>("--seed", "Decides the leaders and the proposers.", text => Values.Count(text), "1");
         var rate = new Flag<double>(
             "--rate", "Transactions a second. Without it, proposers always have one, and delays are the only cost.",
             text => Values.Number(text, 0.001, 1e9));
-        var size = new Flag<int>(
-            "--size", "Bytes per transaction.", text => Values.Size(text, 1, ClientWire.MaxTransactionBytes), "512");
+        Flag<int> size = Flags.Size();
         var cores =
             new Flag<int>("--cores", "With --rate: how many cores each validator has.", text => Values.Count(text, 1, 1024), "4");
         var bandwidth = new Flag<double>(
@@ -55,15 +53,6 @@ internal static class SimCommand
             return Task.CompletedTask;
         });
         return command;
-    }
-
-    private static PingTable ReadNetwork(string name)
-    {
-        if (name.Trim().Equals("gcp5", StringComparison.OrdinalIgnoreCase))
-            return PingTable.Gcp5;
-        return File.Exists(name)
-            ? PingTable.Parse(File.ReadAllText(name))
-            : throw new FormatException($"'{name}' is neither gcp5 nor a file");
     }
 
     private static void Run(Experiment experiment, bool asJson, CancellationToken cancel)

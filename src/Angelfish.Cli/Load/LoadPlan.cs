@@ -13,8 +13,7 @@ internal sealed record LoadPlan(double? Rate, int Size, TimeSpan WarmUp, TimeSpa
 internal sealed class LoadFlags
 {
     private readonly Flag<double?> _rate;
-    private readonly Flag<int> _size =
-        new("--size", "Bytes per transaction.", text => Values.Size(text, 1, ClientWire.MaxTransactionBytes), "512");
+    private readonly Flag<int> _size = Flags.Size();
     private readonly Flag<TimeSpan> _duration =
         new("--duration", "Seconds to measure.", text => Values.Duration(text, "s", mayBeZero: false), "10");
     private readonly Flag<TimeSpan> _warmUp;

@@ -34,7 +34,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     {
         (_wiring, _self, _transport, _feed) = (wiring, setup.Self, transport, feed);
         _notices = new Notices(logger, setup.Committee);
-        _mempool = new Mempool(wiring);
+        Recorder = new Recorder(setup.Committee, _self);
+        _mempool = new Mempool(wiring, Recorder);
         _replica = new Replica(setup.Committee, _self, setup.Settings.Replica, this);
         _keeper = new LogKeeper(setup, _replica, logger, wiring.Consensus.Wake, onFailure);
         _log = _keeper.Writer;
@@ -52,6 +53,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     /// <summary>What any thread may know of the replica.</summary>
     public Published<ReplicaState> State { get; } = new();
 
+    public Recorder Recorder { get; }
+
     public Pruner Pruner => _keeper.Pruner;
 
     public int NextPayloadBytes => _mempool.NextPayloadBytes;
@@ -59,6 +62,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     public TimeSpan Run(TimeSpan now)
     {
         _replica.Now = now;
+        Recorder.OnFlushed(_log.LastFlush.Value);
         _replica.OnFlushed(_log.FlushedEnd);
         _mempool.TakeChunks();
         for (int left = _wiring.LinkEvents.Count; left > 0 && _wiring.LinkEvents.TryTake(out LinkEvent link); left--)
@@ -106,6 +110,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
     {
         _hasPromised |= kind is RecordKind.Promise or RecordKind.Abstain;
+        Recorder.OnAppended(kind, head, _replica.Now);
         return _log.Append(kind, head, tail);
     }
 
@@ -118,10 +123,14 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot)
     {
-        if (_unsent.Count > 0 && _unsent[0].At == record)
-            _wiring.Outgoing.Post(new Outgoing(recipients, _unsent.TakeFirst().Frame));
-        else
+        if (_unsent.Count == 0 || _unsent[0].At != record)
+        {
             _storedSender.Send(recipients, record, slot);
+            return;
+        }
+
+        _wiring.Outgoing.Post(new Outgoing(recipients, _unsent.TakeFirst().Frame));
+        Recorder.OnSent(slot.Round);
     }
 
     public void SendArchived(ValidatorId recipient, in Fetch fetch) =>

@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 namespace Angelfish.Node;
 
 /// <summary>Our clients' transactions, from the queue into payloads and on to their receipts.</summary>
-internal sealed class Mempool(Wiring wiring)
+internal sealed class Mempool(Wiring wiring, Recorder recorder)
 {
     private readonly Deque<Chunk> _waiting = new(16 * 1024);
     private readonly Deque<Ticket> _tickets = new(32 * 1024);
@@ -20,7 +20,7 @@ internal sealed class Mempool(Wiring wiring)
     /// <summary>Packs the oldest chunks into a payload frame. <see cref="OnStored"/> must follow.</summary>
     public PooledBuffer Seal(Slot slot, int maxBytes, out PayloadInfo info)
     {
-        (int chunks, int size, int count) = (0, 0, 0);
+        (int chunks, int size, int count, TimeSpan now, TimeSpan waited) = (0, 0, 0, Clock.Now, default);
         while (chunks < _waiting.Count && size + _waiting[chunks].Transactions.Length <= maxBytes)
             size += _waiting[chunks++].Transactions.Length;
 
@@ -32,12 +32,13 @@ internal sealed class Mempool(Wiring wiring)
             chunk.Transactions.Span.CopyTo(free);
             free = free[chunk.Transactions.Length..];
             _tickets.Add(new Ticket(chunk.Client, chunk.Count));
-            count += chunk.Count;
+            (count, waited) = (count + chunk.Count, waited + (chunk.Count * (now - chunk.ReadAt)));
             wiring.AddQueuedBytes(-chunk.Cost);
             chunk.Transactions.Release();
         }
         wiring.Ingress.Wake();
-        _proposed.Add(new Proposed(chunks));
+        _proposed.Add(new Proposed(chunks, count, now - (waited / count)));
+        recorder.OnSealed(slot.Round, count, waited / count);
         info = new PayloadInfo(Digest.Of(PayloadCoder.Transactions(frame)), size, count);
         return PayloadCoder.Finish(wiring.Pool, frame, slot);
     }
@@ -58,6 +59,7 @@ internal sealed class Mempool(Wiring wiring)
             position += vertex.Count;
         }
 
+        recorder.OnOutput(commit, position);
         SendReceipts();
     }
 
@@ -74,6 +76,7 @@ internal sealed class Mempool(Wiring wiring)
     {
         while (_proposed.Count > 0 && _proposed[0].First is Receipt next)
         {
+            recorder.Samples.Add(Measure.Commit, (Clock.Now - _proposed[0].MeanReadAt).TotalSeconds, _proposed[0].Count);
             for (int tickets = _proposed.TakeFirst().Tickets; tickets > 0; tickets--)
             {
                 Ticket ticket = _tickets.TakeFirst();
@@ -86,5 +89,5 @@ internal sealed class Mempool(Wiring wiring)
 
     private readonly record struct Ticket(ClientId Client, int Count);
 
-    private record struct Proposed(int Tickets, LogPosition At = default, Receipt? First = null);
+    private record struct Proposed(int Tickets, int Count, TimeSpan MeanReadAt, LogPosition At = default, Receipt? First = null);
 }

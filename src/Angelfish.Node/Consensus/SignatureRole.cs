@@ -10,27 +10,50 @@ internal sealed class SignatureRole(Wiring wiring, BlsSignatures signatures) : I
 
     private readonly List<SignatureCheck> _waiting = new(4096);
 
+    public Samples Samples { get; } = new();
+
+    /// <summary>How many signatures have been made. Any thread may ask.</summary>
+    public long Signed { get; private set; }
+
+    public long Pairings => signatures.Pairings;
+
     public TimeSpan Run(TimeSpan now)
     {
         while (wiring.SignatureRequests.TryTake(out SignatureWork work))
         {
             if (work.Check is null)
-            {
-                wiring.SignatureResults.Post(
-                    new SignatureWork(work.Share with { Signature = signatures.Sign(work.Share.Statement) }));
-            }
+                Sign(work.Share.Statement);
             else
-            {
                 _waiting.Add(work.Check);
-            }
         }
 
-        int count = Math.Min(_waiting.Count, LargestBatch);
+        if (_waiting.Count > 0)
+            Verify(Math.Min(_waiting.Count, LargestBatch));
+        return _waiting.Count > 0 ? now : Clock.Never;
+    }
+
+    private void Sign(in Statement statement)
+    {
+        TimeSpan start = Clock.Now;
+        wiring.SignatureResults.Post(new SignatureWork(new Share(statement, signatures.Sign(statement))));
+        Signed++;
+        if (NodeEvents.Log.IsEnabled())
+            NodeEvents.Log.Signed((long)(Clock.Now - start).TotalMicroseconds);
+    }
+
+    private void Verify(int count)
+    {
+        TimeSpan start = Clock.Now;
         ReadOnlySpan<SignatureCheck> batch = CollectionsMarshal.AsSpan(_waiting)[..count];
         signatures.Answer(batch);
         foreach (SignatureCheck check in batch)
             wiring.SignatureResults.Post(new SignatureWork(default, check));
         _waiting.RemoveRange(0, count);
-        return _waiting.Count > 0 ? now : Clock.Never;
+
+        TimeSpan took = Clock.Now - start;
+        Samples.Add(Measure.Verify, took.TotalSeconds);
+        Samples.Add(Measure.BatchSize, count);
+        if (NodeEvents.Log.IsEnabled())
+            NodeEvents.Log.Verified(count, (long)took.TotalMicroseconds);
     }
 }

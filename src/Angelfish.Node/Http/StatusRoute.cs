@@ -6,7 +6,7 @@ namespace Angelfish.Node;
 /// <summary>GET /v1/status.</summary>
 internal sealed class StatusRoute(
     NodeSetup setup, Wiring wiring, CommitFeed feed, ConsensusRole consensus, ITransport transport,
-    BlsSignatures signatures)
+    SignatureRole signatures)
 {
     public Task HandleAsync(HttpContext context) => context.ReplyAsync(StatusCodes.Status200OK, json =>
     {
@@ -33,6 +33,10 @@ internal sealed class StatusRoute(
         json.WriteNumber("equivocations", state.Equivocations);
         json.WriteNumber("queued_bytes", wiring.QueuedBytes);
         json.WriteNumber("dropped_frames", transport.DroppedFrames);
+        json.WriteBoolean("signs_echoes", state.SignsEchoes);
+        json.WriteNumber("unanimity_misses", state.UnanimityMisses);
+        json.WriteNumber("flushes", consensus.Recorder.Flushes);
+        json.WriteNumber("collections", GC.CollectionCount(0));
         json.WriteNumber("pairings", signatures.Pairings);
         json.WriteNumber("loop_allocated_bytes", wiring.Loops.Sum(loop => loop.AllocatedBytes));
         json.WriteNumber("cpu_seconds", Environment.CpuUsage.TotalTime.TotalSeconds);

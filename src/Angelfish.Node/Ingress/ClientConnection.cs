@@ -202,7 +202,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     {
         while (_cutter.TryCut(ref bytes, out PooledBuffer run, out int count))
         {
-            var chunk = new Chunk(run, count, _replies.AreWanted ? Id : default);
+            var chunk = new Chunk(run, count, _replies.AreWanted ? Id : default, Clock.Now);
             if (_replies.AreWanted)
                 _replies.ExpectReceipts();
             wiring.AddQueuedBytes(chunk.Cost);

@@ -1,5 +1,3 @@
-using Angelfish.Transport.Ngtcp2;
-
 namespace Angelfish.Node;
 
 /// <summary>Runs the links. It hashes each payload as it arrives, while the bytes are still in the cache.</summary>
@@ -13,7 +11,7 @@ internal sealed class NetworkRole : IRole, ILinkListener, IDisposable
     public NetworkRole(Wiring wiring, Committee committee, TransportOptions options, Logger logger)
     {
         (_wiring, _committee) = (wiring, committee);
-        Transport = new Ngtcp2Transport(options, wiring.Network, wiring.Pool, logger, this);
+        Transport = Transports.Create(options, wiring.Network, wiring.Pool, logger, this);
     }
 
     public ITransport Transport { get; }

@@ -23,7 +23,7 @@ internal static class PayloadCoder
     {
         ReadOnlySpan<byte> plain = Transactions(frame);
         PooledBuffer packed = RentFrame(pool, plain.Length - 1 - (plain.Length / 16));
-        int packedSize = LZ4Codec.Encode(plain, Transactions(packed));
+        int packedSize = MayShrink(plain, Transactions(packed)) ? LZ4Codec.Encode(plain, Transactions(packed)) : 0;
         if (packedSize > 0)
         {
             Frame.Truncate(packed, PayloadPrefix.Bytes + packedSize);
@@ -61,5 +61,21 @@ internal static class PayloadCoder
         if (scratch.Length < prefix.PlainSize)
             scratch = GC.AllocateUninitializedArray<byte>(Math.Max(prefix.PlainSize, 2 * scratch.Length));
         return new ArraySegment<byte>(scratch, 0, LZ4Codec.Decode(message.AsSpan(PayloadPrefix.Bytes), scratch));
+    }
+
+    /// <summary>A large payload is judged by three samples, since a pass over bytes that do not shrink is wasted.</summary>
+    private static bool MayShrink(ReadOnlySpan<byte> plain, Span<byte> scratch)
+    {
+        const int SampleBytes = 16 * 1024;
+        if (plain.Length < 8 * SampleBytes)
+            return true;
+        for (int half = 0; half <= 2; half++)
+        {
+            ReadOnlySpan<byte> sample = plain.Slice(half * ((plain.Length - SampleBytes) / 2), SampleBytes);
+            if (LZ4Codec.Encode(sample, scratch[..(SampleBytes - (SampleBytes / 16))]) > 0)
+                return true;
+        }
+
+        return false;
     }
 }

@@ -39,6 +39,9 @@ internal sealed class Unanimity(Context context)
         }
     }
 
+    /// <summary>How often a quorum has waited for the rest in vain.</summary>
+    public long Misses { get; private set; }
+
     public bool NeedsSignatures => !_wanting.IsEmpty || !IsExpected;
 
     public void OnEcho(ValidatorId peer, bool wantsSignatures) =>
@@ -54,7 +57,7 @@ internal sealed class Unanimity(Context context)
     public TimeSpan Wait(in ValidatorSet signers, int payloadBytes)
     {
         if (IsExpected)
-            return context.Settings.Timeout / 4;
+            return context.Settings.Timeout / 2;
         bool mayComeAtOnce = (context.Linked - _laggards).Covers(context.Peers - signers);
         return mayComeAtOnce ? ShortWait(payloadBytes) : default;
     }
@@ -64,6 +67,7 @@ internal sealed class Unanimity(Context context)
         // Our own echo may be the missing one, and that says nothing of the peers.
         if (signers.Covers(context.Peers) || !IsExpected)
             return;
+        Misses++;
         _penaltyEndsAt = context.Now + (2 * context.Settings.Timeout);
         _laggards = context.Peers - signers;
         foreach (ValidatorId peer in _laggards)

@@ -63,6 +63,8 @@ public sealed class ClientWireTests : IDisposable
     [InlineData(1, false)]
     [InlineData(100_000, false)]
     [InlineData(100_000, true)]
+    [InlineData(1_000_000, false)]
+    [InlineData(1_000_000, true)]
     public void A_payload_is_compressed_only_if_it_shrinks_and_has_the_digest_of_its_plain_bytes(int size, bool isZeros)
     {
         var transaction = new byte[size];

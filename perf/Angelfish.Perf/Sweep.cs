@@ -1,0 +1,37 @@
+using Angelfish.Simulation;
+
+namespace Angelfish.Perf;
+
+/// <summary>Finds the peak, then offers shares of it, and writes each run and a plot of latency against throughput.</summary>
+internal static class Sweep
+{
+    private static readonly double[] Shares = [0.03, 0.1, 0.25, 0.5, 0.65, 0.8, 0.9, 2];
+
+    public static void Run(string binary, string output, string[] flags)
+    {
+        Directory.CreateDirectory(Path.GetDirectoryName(Path.GetFullPath(output)) ?? ".");
+        BenchRun peak = BenchRun.Of(binary, ["--rate", "max", .. flags]);
+        Console.WriteLine($"peak      {peak}");
+        List<(long Rate, BenchRun Run)> runs = [];
+        foreach (double share in Shares)
+        {
+            long rate = (long)Math.Max(1, share * peak.PerSecond);
+            runs.Add((rate, BenchRun.Of(binary, ["--rate", $"{rate}", .. flags])));
+            Console.WriteLine($"{share,4:0.00} of it {runs[^1].Run}");
+        }
+
+        File.WriteAllText(
+            output + ".json",
+            $"{{\"peak\": {peak.Json},\n\"runs\": [\n" +
+            string.Join(",\n", runs.Select(each => $"{{\"offered\": {each.Rate}, \"result\": {each.Run.Json}}}")) + "\n]}\n");
+
+        // Past the peak, latency only says how long the run was.
+        Line LineOf(string name) =>
+            new(name, [.. runs.SkipLast(1).Select(each => (each.Run.PerSecond / 1000, each.Run.Latency(name)))]);
+        string title = $"{peak.Json.GetProperty("nodes")} validators, {peak.Json.GetProperty("size")}-byte transactions";
+        Plot.Draw(
+            title, [[new Panel(
+                "", "thousand transactions a second", "send to receipt, ms", 300, [LineOf("mean"), LineOf("p99")])]])
+            .Save(output + ".svg");
+    }
+}

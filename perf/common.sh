@@ -1,0 +1,21 @@
+# shellcheck shell=bash
+# What the scripts here share. Each needs ./build.sh to have run.
+set -euo pipefail
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+angelfish=${ANGELFISH:-$root/artifacts/angelfish}
+export TMPDIR=${TMPDIR:-/var/tmp} DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1
+
+# Prints the comment at the top of the calling script.
+usage() {
+    sed -n '2,/^[^#]/s/^# \?//p' "$0" | grep -v '^shellcheck' >&2
+    exit 2
+}
+
+# Builds a project of this directory, and prints the path of its program.
+tool() {
+    dotnet build "$root/perf/$1" --configuration Release --verbosity quiet --disable-build-servers -consoleLoggerParameters:NoSummary >&2
+    echo "$root/artifacts/dotnet/bin/$1/release/$1.dll"
+}
+
+case ${1:-} in -h | --help) usage ;; esac
+[ -x "$angelfish" ] || { echo "error: $angelfish is missing; run ./build.sh" >&2 && exit 1; }
