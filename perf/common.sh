@@ -13,7 +13,8 @@ usage() {
 
 # Builds a project of this directory, and prints the path of its program.
 tool() {
-    dotnet build "$root/perf/$1" --configuration Release --verbosity quiet --disable-build-servers -consoleLoggerParameters:NoSummary >&2
+    dotnet build "$root/perf/$1" --configuration Release --verbosity quiet --disable-build-servers > "$root/artifacts/tool.log" ||
+        { cat "$root/artifacts/tool.log" >&2 && exit 1; }
     echo "$root/artifacts/dotnet/bin/$1/release/$1.dll"
 }
 

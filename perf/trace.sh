@@ -13,7 +13,8 @@ command -v dotnet-trace > /dev/null || dotnet tool install dotnet-trace --tool-p
 if [ "${1:-}" = --pid ]; then
     validator=${2:?--pid needs a number}
 else
-    "$angelfish" bench --duration 12 "$@" &
+    [[ " $* " == *' --duration'* ]] || set -- --duration 9 "$@"
+    "$angelfish" bench "$@" &
     bench=$!
     trap 'kill "$bench" 2> /dev/null || true' EXIT
     sleep 3

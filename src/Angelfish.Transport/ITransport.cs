@@ -20,6 +20,8 @@ internal interface ITransport : IRole, IDisposable
 
     long DroppedFrames { get; }
 
+    /// <summary>The bytes for the peer that it has not taken yet. Any thread may ask.</summary>
+    long QueuedBytes(int peer);
     /// <summary>Queues a buffer from <see cref="Frame.Rent"/>. The caller keeps its own reference.</summary>
     void Send(int peer, Lane lane, PooledBuffer frame);
 
@@ -35,6 +37,9 @@ internal interface ILinkListener
     void OnLinkUp(int peer);
 
     void OnLinkDown(int peer);
+
+    /// <summary>Until this time the peer gets no more flow-control credit, because it has used up its share of us.</summary>
+    TimeSpan ThrottledUntil(int peer) => TimeSpan.Zero;
 
     /// <summary>Hands over a frame's body, which the listener must release.</summary>
     void OnFrame(int peer, Lane lane, PooledBuffer body);

@@ -63,20 +63,9 @@ internal sealed class Pacemaker(
         }
 
         _parentsCompleteAt ??= context.Now;
-        return context.HasPassed(_parentsCompleteAt.Value + context.Settings.ParentWait + WaitForTheRest(round))
-            && proposer.TryPropose(round);
+        return context.HasPassed(_parentsCompleteAt.Value + context.Settings.ParentWait) && proposer.TryPropose(round);
     }
 
-    /// <summary>
-    /// A vertex that the leader leaves out is ordered a round later. Between near peers the last of a round's vertices are
-    /// close behind the quorum, so the leader waits a little for those that were announced.
-    /// </summary>
-    private TimeSpan WaitForTheRest(RoundState round) =>
-        round.MainLeader == context.Self && context.Unanimity.IsExpected
-        && rounds.Find(round.Round - 1) is { Ballot: Ballot ballot, HasTimeoutCertificate: false } before
-        && !(before.Delivered | ballot.BareVoters).Covers(ballot.Voters)
-            ? 4 * context.Settings.UnanimityWait
-            : default;
     private bool TryAdvance()
     {
         if (!MayAdvance(rounds.Get(context.Round)))

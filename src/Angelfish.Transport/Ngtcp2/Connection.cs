@@ -73,6 +73,8 @@ internal sealed unsafe class Connection : IDisposable
 
     public TimeSpan Deadline => _mustWrite ? TimeSpan.Zero : _writeAt;
 
+    public long QueuedBytes => _queues[0].Bytes + _queues[1].Bytes;
+
     private bool HasUnsent => _queues[0].End > _native->Sent[0] || _queues[1].End > _native->Sent[1];
 
     /// <summary>Dials when <paramref name="packet"/> is the default span. Fails for a packet that opens no connection.</summary>

@@ -54,6 +54,8 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
 
     public TimeSpan LastHeard(int peer) => new(Volatile.Read(ref _peers[peer].LastHeardTicks));
 
+    public long QueuedBytes(int peer) => _peers[peer].Link?.QueuedBytes ?? 0;
+
     public TimeSpan RoundTrip(int peer) => new(Volatile.Read(ref _peers[peer].RoundTripTicks));
 
     public TimeSpan Run(TimeSpan now)
@@ -62,9 +64,12 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         for (int i = _connections.Open.Count - 1; i >= 0; i--)
         {
             Connection connection = _connections.Open[i];
-            if (!IsPaused && !connection.IsOver)
+            int peer = connection.State.Peer;
+            TimeSpan throttledUntil = peer == Connection.NoPeer ? default : _listener.ThrottledUntil(peer);
+            if (throttledUntil > now)
+                deadline = Clock.Earlier(deadline, throttledUntil);
+            else if (!IsPaused && !connection.IsOver)
                 connection.Credit();
-
             // A connection that is about to be refused writes too, so that the peer has our hello and sees the cause itself.
             if (connection.Deadline <= now)
                 connection.Write(_controlPieces, _bulkPieces, Clock.Now);

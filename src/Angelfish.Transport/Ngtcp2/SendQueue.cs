@@ -16,9 +16,11 @@ internal sealed class SendQueue(int maxFrames, long maxBytes)
     /// <summary>The stream offset at which the last frame ends.</summary>
     public long End => _end.Offset;
 
+    public long Bytes => _end.Offset - _unacknowledged.Offset;
+
     public bool TryAdd(PooledBuffer frame)
     {
-        if (_end.Frame - _unacknowledged.Frame == maxFrames || _end.Offset - _unacknowledged.Offset + frame.Length > maxBytes)
+        if (_end.Frame - _unacknowledged.Frame == maxFrames || Bytes + frame.Length > maxBytes)
             return false;
         _frames[_end.Frame % maxFrames] = frame.Share();
         _end = After(_end);
