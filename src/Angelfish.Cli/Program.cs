@@ -2,12 +2,12 @@ using System.CommandLine.Invocation;
 using System.CommandLine.Parsing;
 using System.Runtime.InteropServices;
 using Angelfish.Cli;
-using Angelfish.Protocol;
-using Angelfish.Simulation;
 
 var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.")
 {
     InitCommand.Create(),
+    KeygenCommand.Create(),
+    CommitteeCommand.Create(),
     RunCommand.Create(),
     SubmitCommand.Create(),
     TailCommand.Create(),
@@ -18,6 +18,8 @@ var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.
     FloorCommand.Create(),
     SimCommand.Create(),
 };
+
+root.Options.OfType<VersionOption>().Single().Action = new VersionAction();
 
 // A transaction may start with @, so no argument names a file of more arguments.
 ParseResult parsed =
@@ -53,8 +55,7 @@ catch (IOException error) when (Terminal.IsBrokenPipe(error))
 {
     return 0;
 }
-catch (Exception error) when (error is IOException or InvalidDataException or FormatException or UnauthorizedAccessException
-    or SafetyViolationException or InvariantException)
+catch (Exception error) when (Terminal.IsForPeople(error))
 {
     Terminal.Error(error.Message);
     return 1;

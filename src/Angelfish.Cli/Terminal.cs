@@ -1,5 +1,7 @@
 using System.Buffers;
 using System.Text.Json;
+using Angelfish.Protocol;
+using Angelfish.Simulation;
 using Microsoft.Win32.SafeHandles;
 
 namespace Angelfish.Cli;
@@ -8,6 +10,11 @@ namespace Angelfish.Cli;
 internal static class Terminal
 {
     private static bool _showsProgress;
+
+    /// <summary>Whether its message says what is wrong and what to do. Any other error is a bug, and keeps its stack.</summary>
+    public static bool IsForPeople(Exception error) =>
+        error is IOException or InvalidDataException or FormatException or UnauthorizedAccessException or SafetyViolationException
+            or InvariantException;
 
     public static void Error(string message)
     {

@@ -7,6 +7,9 @@ internal enum ClientMode : byte
 {
     Submit = 1,
     Follow = 2,
+
+    /// <summary>Commits come with what their chain hash is made from, and with checkpoint certificates.</summary>
+    FollowWithProof = 3,
 }
 
 /// <summary>The first byte of what a node sends to a client that opened with the preamble.</summary>
@@ -16,10 +19,16 @@ internal enum ReplyKind : byte
     Receipts = 2,
     Commit = 3,
     Error = 4,
+
+    /// <summary>An error which says that the next commit is pruned, or in a gap.</summary>
+    Gone = 5,
+    Checkpoint = 6,
 }
 
 /// <summary>Where a transaction stands in the log: its commit, counted from 1, and its place there, counted from 0.</summary>
-internal readonly record struct Receipt(long Commit, long Position);
+/// <param name="Commit">The index of the commit.</param>
+/// <param name="Position">The index in <see cref="Client.Commit.Transactions"/>.</param>
+public readonly record struct Receipt(long Commit, long Position);
 
 /// <summary>The receipts of a client's next <paramref name="Count"/> transactions, which stand side by side.</summary>
 internal readonly record struct ReceiptRun(Receipt First, int Count);
@@ -38,6 +47,11 @@ internal static class ClientWire
     public const int WelcomeBytes = 2 + ChainIdBytes;
     public const int ReceiptsBytes = 21;
     public const int CommitBytes = 59;
+
+    /// <summary>
+    /// After a commit, with proof: the previous chain hash, the transactions so far and the number of vertices.
+    /// </summary>
+    public const int ProofBytes = 44;
     public const int MaxErrorBytes = 2 + byte.MaxValue;
 
     /// <summary>Read as a length this is over a billion, so it is no transaction's.</summary>
@@ -53,7 +67,8 @@ internal static class ClientWire
     public static bool TryReadPreamble(ReadOnlySpan<byte> preamble, out ClientMode mode, out long firstCommit)
     {
         (mode, firstCommit) = ((ClientMode)preamble[5], BinaryPrimitives.ReadInt64BigEndian(preamble[6..]));
-        return preamble[4] == Version && (mode == ClientMode.Submit || (mode == ClientMode.Follow && firstCommit >= 0));
+        return preamble[4] == Version
+            && (mode == ClientMode.Submit || (mode is ClientMode.Follow or ClientMode.FollowWithProof && firstCommit >= 0));
     }
 
     /// <summary>What is wrong with a transaction of this length, or null.</summary>
@@ -119,10 +134,10 @@ internal static class ClientWire
         BinaryPrimitives.ReadInt64BigEndian(reply[51..]));
 
     /// <summary>An error is the last reply on its connection. Its text is ASCII, cut to 255 bytes.</summary>
-    public static int WriteError(Span<byte> reply, string message)
+    public static int WriteError(Span<byte> reply, string message, ReplyKind kind = ReplyKind.Error)
     {
         Ascii.FromUtf16(message, reply.Slice(2, byte.MaxValue), out int length);
-        (reply[0], reply[1]) = ((byte)ReplyKind.Error, (byte)length);
+        (reply[0], reply[1]) = ((byte)kind, (byte)length);
         return 2 + length;
     }
 

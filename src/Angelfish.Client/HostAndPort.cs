@@ -12,27 +12,33 @@ internal sealed record HostAndPort(string Host, int Port)
     {
         text = text.Trim();
         int colon = text.LastIndexOf(':');
-        string host = colon > 0 ? text[..colon] : "";
+        string host = colon > 0 ? text[..colon].Trim() : "";
         bool isBracketed = host is ['[', .., ']'];
         host = isBracketed ? host[1..^1] : host;
         UriHostNameType type = Uri.CheckHostName(host);
         return type != UriHostNameType.Unknown && isBracketed == (type == UriHostNameType.IPv6)
-            && ushort.TryParse(text.AsSpan(colon + 1), NumberStyles.None, CultureInfo.InvariantCulture, out ushort port)
+            && ushort.TryParse(
+                text.AsSpan(colon + 1), NumberStyles.AllowLeadingWhite, CultureInfo.InvariantCulture, out ushort port)
             && port > 0
-                ? new HostAndPort(host, port)
+                ? new HostAndPort(host.ToLowerInvariant(), port)
                 : throw new FormatException(
                     $"'{text}' is not an address; write HOST:PORT with a port from 1 to 65535, as in 127.0.0.1:7001");
     }
 
-    /// <summary>Prefers IPv4 where a name has addresses of both kinds.</summary>
-    public IPEndPoint Resolve()
+    /// <summary>A host without a port. An IPv6 address may have its brackets or not.</summary>
+    public static string ParseHost(string text) => Uri.CheckHostName(text = text.Trim().Trim('[', ']')) != UriHostNameType.Unknown
+        ? text.ToLowerInvariant()
+        : throw new FormatException($"'{text}' is not a host; write a name or an IP address, without a port");
+
+    /// <summary>A name may have addresses of both kinds.</summary>
+    public IPEndPoint Resolve(AddressFamily preferred = AddressFamily.InterNetwork)
     {
         try
         {
             return new IPEndPoint(
                 IPAddress.TryParse(Host, out IPAddress? literal)
                     ? literal
-                    : Dns.GetHostAddresses(Host).OrderBy(a => a.AddressFamily).First(),
+                    : Dns.GetHostAddresses(Host).OrderBy(address => address.AddressFamily != preferred).First(),
                 Port);
         }
         catch (SocketException error)

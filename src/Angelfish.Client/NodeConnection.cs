@@ -12,17 +12,24 @@ internal sealed class NodeConnection : IDisposable
 
     private readonly BufferedStream _replies;
     private readonly byte[] _reply = new byte[ClientWire.MaxErrorBytes];
-    private readonly string _name;
 
+    /// <summary>Whether the first two bytes of the next reply have been read.</summary>
+    private bool _hasPeeked;
     private NodeConnection(Socket socket, string name)
     {
-        (Socket, _name) = (socket, name);
+        (Socket, Name) = (socket, name);
         Stream = new NetworkStream(socket, ownsSocket: true);
         _replies = new BufferedStream(Stream, 64 * 1024);
     }
 
     public Socket Socket { get; }
 
+    public string Name { get; }
+
+    public byte[] ChainId { get; private set; } = [];
+
+    /// <summary>A read that gets no byte for this long ends in a <see cref="TimeoutException"/>.</summary>
+    public TimeSpan SilenceTimeout { get; set; } = Timeout.InfiniteTimeSpan;
     /// <summary>For writing transactions.</summary>
     public NetworkStream Stream { get; }
 
@@ -31,12 +38,11 @@ internal sealed class NodeConnection : IDisposable
     {
         using var deadline = CancellationTokenSource.CreateLinkedTokenSource(cancel);
         deadline.CancelAfter(OpeningTimeout);
-        var address = node.Resolve();
-        var socket = new Socket(address.AddressFamily, SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
+        var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
         try
         {
-            await socket.ConnectAsync(address, deadline.Token);
-            return await OpenAsync(socket, node.ToString(), mode, firstCommit, deadline.Token);
+            await socket.ConnectAsync(node.Host, node.Port, deadline.Token).ConfigureAwait(false);
+            return await OpenAsync(socket, node.ToString(), mode, firstCommit, deadline.Token).ConfigureAwait(false);
         }
         catch (Exception error)
         {
@@ -61,54 +67,85 @@ internal sealed class NodeConnection : IDisposable
         Socket socket, string name, ClientMode mode, long firstCommit, CancellationToken cancel)
     {
         var connection = new NodeConnection(socket, name);
-        await connection.Stream.WriteAsync(ClientWire.Preamble(mode, firstCommit), cancel);
-        await connection.ReadReplyAsync(ReplyKind.Welcome, ClientWire.WelcomeBytes, cancel);
+        await connection.Stream.WriteAsync(ClientWire.Preamble(mode, firstCommit), cancel).ConfigureAwait(false);
+        await connection.ReadReplyAsync(ReplyKind.Welcome, ClientWire.WelcomeBytes, cancel).ConfigureAwait(false);
+        connection.ChainId = connection._reply[2..ClientWire.WelcomeBytes];
         return connection;
     }
 
     public async ValueTask<ReceiptRun> ReadReceiptsAsync(CancellationToken cancel)
     {
-        await ReadReplyAsync(ReplyKind.Receipts, ClientWire.ReceiptsBytes, cancel);
+        await ReadReplyAsync(ReplyKind.Receipts, ClientWire.ReceiptsBytes, cancel).ConfigureAwait(false);
         return ClientWire.ReadReceipts(_reply);
     }
 
     /// <summary>Each of the commit's transactions must be read before the next commit.</summary>
     public async ValueTask<CommitHeader> ReadCommitAsync(CancellationToken cancel)
     {
-        await ReadReplyAsync(ReplyKind.Commit, ClientWire.CommitBytes, cancel);
+        await ReadReplyAsync(ReplyKind.Commit, ClientWire.CommitBytes, cancel).ConfigureAwait(false);
         return ClientWire.ReadCommit(_reply);
     }
 
     public async ValueTask<byte[]> ReadTransactionAsync(CancellationToken cancel)
     {
-        await FillAsync(_reply.AsMemory(0, ClientWire.LengthBytes), cancel);
+        await FillAsync(_reply.AsMemory(0, ClientWire.LengthBytes), cancel).ConfigureAwait(false);
         uint length = BinaryPrimitives.ReadUInt32BigEndian(_reply);
         if (ClientWire.CheckLength(length) is string problem)
-            throw new IOException($"{_name} sent a bad commit: {problem}");
+            throw new IOException($"{Name} sent a bad commit: {problem}");
         var transaction = new byte[length];
-        await FillAsync(transaction, cancel);
+        await FillAsync(transaction, cancel).ConfigureAwait(false);
         return transaction;
+    }
+
+    /// <summary>Returns null, and reads nothing, if the next reply is another.</summary>
+    public async ValueTask<byte[]?> TryReadCheckpointAsync(CancellationToken cancel)
+    {
+        await PeekAsync(cancel).ConfigureAwait(false);
+        if (_reply[0] != (byte)ReplyKind.Checkpoint)
+            return null;
+        _hasPeeked = false;
+        return await ReadBytesAsync(_reply[1], cancel).ConfigureAwait(false);
+    }
+
+    public async ValueTask<byte[]> ReadBytesAsync(int count, CancellationToken cancel)
+    {
+        var bytes = new byte[count];
+        await FillAsync(bytes, cancel).ConfigureAwait(false);
+        return bytes;
     }
 
     public void Dispose() => Stream.Dispose();
 
+    private async ValueTask PeekAsync(CancellationToken cancel)
+    {
+        if (!_hasPeeked)
+            await FillAsync(_reply.AsMemory(0, 2), cancel).ConfigureAwait(false);
+        _hasPeeked = true;
+        if (_reply[0] is not ((byte)ReplyKind.Error or (byte)ReplyKind.Gone))
+            return;
+        string message =
+            $"{Name} refused: {ClientWire.ReadErrorText(await ReadBytesAsync(_reply[1], cancel).ConfigureAwait(false))}";
+        throw _reply[0] == (byte)ReplyKind.Gone ? new CommitGoneException(message) : new IOException(message);
+    }
+
     private async ValueTask ReadReplyAsync(ReplyKind expected, int length, CancellationToken cancel)
     {
-        await FillAsync(_reply.AsMemory(0, 2), cancel);
-        if (_reply[0] == (byte)ReplyKind.Error)
-        {
-            Memory<byte> text = _reply.AsMemory(2, _reply[1]);
-            await FillAsync(text, cancel);
-            throw new IOException($"{_name} refused: {ClientWire.ReadErrorText(text.Span)}");
-        }
+        await PeekAsync(cancel).ConfigureAwait(false);
+        _hasPeeked = false;
         if (_reply[0] != (byte)expected)
-            throw new IOException($"{_name} does not answer like a validator's client port; check the port");
-        await FillAsync(_reply.AsMemory(2..length), cancel);
+            throw new IOException($"{Name} does not answer like a validator's client port; check the port");
+        await FillAsync(_reply.AsMemory(2..length), cancel).ConfigureAwait(false);
     }
 
     private async ValueTask FillAsync(Memory<byte> bytes, CancellationToken cancel)
     {
-        if (await _replies.ReadAtLeastAsync(bytes, bytes.Length, throwOnEndOfStream: false, cancel) < bytes.Length)
-            throw new IOException($"{_name} closed the connection");
+        while (!bytes.IsEmpty)
+        {
+            ValueTask<int> reading = _replies.ReadAsync(bytes, cancel);
+            int count = reading.IsCompleted
+                ? await reading.ConfigureAwait(false)
+                : await reading.AsTask().WaitAsync(SilenceTimeout, cancel).ConfigureAwait(false);
+            bytes = count > 0 ? bytes[count..] : throw new IOException($"{Name} closed the connection");
+        }
     }
 }

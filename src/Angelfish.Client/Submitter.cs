@@ -18,6 +18,8 @@ internal sealed class Submitter : IDisposable
         _ = RunAsync();
     }
 
+    public bool HasFailed { get => Volatile.Read(ref field); private set => Volatile.Write(ref field, value); }
+
     /// <summary>
     /// Completes when the transaction is committed. Callers bound how many they have open. After an
     /// <see cref="IOException"/> the transaction may or may not commit.
@@ -38,7 +40,8 @@ internal sealed class Submitter : IDisposable
     {
         // The reader's failure is the one to report: a node says why before it closes.
         Task sending = SendAsync();
-        _failure = await ReceiveAsync();
+        _failure = await ReceiveAsync().ConfigureAwait(false);
+        HasFailed = true;
         _unsent.Writer.Complete();
         _connection.Dispose();
         await sending.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
@@ -52,16 +55,16 @@ internal sealed class Submitter : IDisposable
     {
         var output = new BufferedStream(_connection.Stream, 64 * 1024);
         var length = new byte[ClientWire.LengthBytes];
-        while (await _unsent.Reader.WaitToReadAsync())
+        while (await _unsent.Reader.WaitToReadAsync().ConfigureAwait(false))
         {
             while (_unsent.Reader.TryRead(out Submission next))
             {
                 _unanswered.Enqueue(next.Receipt);
                 BinaryPrimitives.WriteInt32BigEndian(length, next.Transaction.Length);
-                await output.WriteAsync(length);
-                await output.WriteAsync(next.Transaction);
+                await output.WriteAsync(length).ConfigureAwait(false);
+                await output.WriteAsync(next.Transaction).ConfigureAwait(false);
             }
-            await output.FlushAsync();
+            await output.FlushAsync().ConfigureAwait(false);
         }
     }
 
@@ -71,7 +74,7 @@ internal sealed class Submitter : IDisposable
         {
             while (true)
             {
-                (Receipt first, int count) = await _connection.ReadReceiptsAsync(CancellationToken.None);
+                (Receipt first, int count) = await _connection.ReadReceiptsAsync(CancellationToken.None).ConfigureAwait(false);
                 for (int i = 0; i < count; i++)
                 {
                     if (!_unanswered.TryDequeue(out TaskCompletionSource<Receipt>? receipt))

@@ -1,3 +1,5 @@
+using System.Net;
+
 namespace Angelfish.Node;
 
 /// <summary>All that a validator reads from its directory before it starts, checked against itself.</summary>
@@ -15,7 +17,7 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
     public static CommitteeFile ReadCommittee(string directory, NodeSettings settings, out ValidatorId self)
     {
         var file = CommitteeFile.Read(Path.GetFullPath(Path.Combine(directory, settings.CommitteePath)));
-        self = NodeSettings.Require(settings.Validator, "validator").GetValueOrDefault();
+        self = settings.Validator ?? FindSelf(Path.Combine(directory, MemberEntry.FileName), file);
         return self.Value < file.Committee.Size
             ? file
             : throw new InvalidDataException(
@@ -40,7 +42,7 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
                 "a new committee");
         }
 
-        return new NodeSetup(settings, file, self, NodeKeys.Read(directory, file, self), ClusterPlan.LogOf(directory))
+        return new NodeSetup(settings, file, self, NodeKeys.Read(directory, file, self), NodeFiles.LogOf(directory))
         {
             Recovers = recovers,
         };
@@ -48,12 +50,15 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
 
     public TransportOptions ToTransportOptions()
     {
-        PeerAddress[] peers = [.. File.Members.Select(member => new PeerAddress(member.Address.Resolve(), member.LinkKey))];
-        var listen = Settings.PeerListen?.Resolve() ?? peers[Self.Value].Address;
+        IPEndPoint listen = (Settings.PeerListen ?? File.Members[Self.Value].Address).Resolve();
+        PeerAddress[] peers =
+            [.. File.Members.Select(
+                (member, id) => new PeerAddress(id == Self.Value ? listen : Reach(member.Address, listen), member.LinkKey))];
         if (Array.FindIndex(peers, peer => peer.Address.AddressFamily != listen.AddressFamily) is >= 0 and int other)
         {
             throw new InvalidDataException(
-                $"member {other} at {peers[other].Address} cannot be reached from {listen}; use IPv4 or IPv6 for all");
+                $"member {other} at {peers[other].Address} cannot be reached from {listen}; set peer_listen to " +
+                $"[::]:{listen.Port} to use both IPv4 and IPv6");
         }
 
         // Silence is measured against the timeout, so keep-alives must come well within it.
@@ -62,6 +67,7 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
         Digest chainId = Committee.ChainId;
         return new TransportOptions
         {
+            Kind = Settings.Transport,
             Self = Self.Value,
             Listen = listen,
             Peers = peers,
@@ -76,5 +82,23 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
             KeepAlive = keepAlive,
             Offload = Settings.UdpOffload,
         };
+    }
+
+    private static ValidatorId FindSelf(string memberPath, CommitteeFile committee)
+    {
+        if (!System.IO.File.Exists(memberPath))
+            throw new InvalidDataException($"\"validator\" is not set; add it to {NodeSettings.FileName}");
+        byte[] key = [.. MemberEntry.Read(memberPath).SigningKey.Bytes];
+        return committee.Members.ToList().FindIndex(member => member.SigningKey.Bytes.SequenceEqual(key)) is >= 0 and int id
+            ? new ValidatorId(id)
+            : throw new InvalidDataException(
+                $"the committee file does not have the member in {memberPath}; make it again with that file");
+    }
+
+    /// <summary>A socket on every IPv6 address reaches IPv4 ones too.</summary>
+    private static IPEndPoint Reach(HostAndPort peer, IPEndPoint listen)
+    {
+        IPEndPoint address = peer.Resolve(listen.AddressFamily);
+        return listen.Address.Equals(IPAddress.IPv6Any) ? new IPEndPoint(address.Address.MapToIPv6(), address.Port) : address;
     }
 }

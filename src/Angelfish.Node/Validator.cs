@@ -24,9 +24,13 @@ internal static class Validator
             Ports.Bind(NodeSettings.Require(settings.HttpListen, "http_listen").Resolve(), ProtocolType.Tcp, "HTTP");
         using var feed = new CommitFeed(Fail);
         using var consensus = new ConsensusRole(setup, wiring, network.Transport, feed, logger, Fail);
-        using var followers = new Followers(setup, feed, logger, Fail);
+        using var sharedLog = new SharedLog(setup, feed);
+        using var followers = new Followers(setup.Committee, sharedLog, logger, Fail);
         using var ingress = new IngressRole(setup, wiring, clientPort, followers, logger);
         var signatures = new SignatureRole(wiring, setup.File.Signatures(setup.Keys.Signing));
+        var vitals = new Vitals(setup, wiring, feed, consensus, signatures, network.Transport);
+        using var metrics = new NodeMetrics(vitals);
+        var status = new StatusRoutes(vitals, metrics);
         using Socket gateway = ingress.ConnectLocally();
 
         // On a shared loop, this order lets one pass take an event from a socket to its answer.
@@ -44,18 +48,21 @@ internal static class Validator
                 httpPort,
                 [
                     new(HttpMethods.Post, "/v1/transactions", new TransactionsRoute(setup, wiring, submitter).HandleAsync),
-                    new(HttpMethods.Get, "/v1/commits", new CommitsRoute(setup, feed).HandleAsync),
-                    new(HttpMethods.Get, "/v1/status",
-                        new StatusRoute(setup, wiring, feed, consensus, network.Transport, signatures).HandleAsync),
+                    new(HttpMethods.Get, "/v1/commits", new CommitsRoute(sharedLog, feed).HandleAsync),
+                    new(HttpMethods.Get, "/v1/status", status.StatusAsync),
+                    new(HttpMethods.Get, "/v1/checkpoint", status.CheckpointAsync),
+                    new(HttpMethods.Get, "/healthz", status.HealthAsync),
+                    new(HttpMethods.Get, "/metrics", status.MetricsAsync),
                 ],
                 logger);
             await http.StartAsync();
             Announce(setup, logger, feed.Latest.Index);
+            ServiceManager.Notify("READY=1", logger);
             using (stop.Register(() => ended.TrySetResult(null)))
-            {
-                if (await ended.Task is Exception failure)
-                    ExceptionDispatchInfo.Throw(failure);
-            }
+                await Watchdog.RunAsync(vitals, metrics, logger, ended.Task);
+            if (await ended.Task is Exception failure)
+                ExceptionDispatchInfo.Throw(failure);
+            ServiceManager.Notify("STOPPING=1", logger);
             logger.Info($"stopping at commit {feed.Latest.Index}");
         }
         finally

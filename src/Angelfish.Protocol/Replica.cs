@@ -62,6 +62,13 @@ internal sealed class Replica
 
     public bool SignsEchoes => _context.Unanimity.NeedsSignatures;
 
+    public Blocker Blocker => Blocker.Of(_parts);
+
+    public PeerRounds PeerRounds => _context.PeerRounds;
+
+    /// <summary>The certificate of <see cref="CertifiedCheckpoint"/> as a message, or nothing.</summary>
+    public ReadOnlySpan<byte> CheckpointCertificate => _parts.Checkpoints.Certificate;
+
     public long CommitIndex => _parts.Committer.CommitIndex;
 
     /// <summary>The last commit that is output, or will be after the next flush.</summary>

@@ -12,6 +12,8 @@ internal static class Ports
         var socket = new Socket(address.AddressFamily, isTcp ? SocketType.Stream : SocketType.Dgram, protocol);
         try
         {
+            if (address.Address.Equals(IPAddress.IPv6Any))
+                socket.DualMode = true;
             socket.Bind(address);
             if (isTcp)
                 socket.Listen();

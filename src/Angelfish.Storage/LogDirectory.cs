@@ -75,7 +75,7 @@ internal static class LogDirectory
     {
         using var reader = new LogReader(files);
         if (files.Segments() is [1] && new FileInfo(files.Segment(1)).Length == SegmentHeader.Bytes
-            && reader.Open(1).Owner is var was && was.Validator == owner.Validator && was.ChainId != owner.ChainId)
+            && reader.Open(1).Owner is var was && was.ChainId != owner.ChainId)
         {
             Create(files, owner);
         }

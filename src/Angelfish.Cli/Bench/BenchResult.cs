@@ -41,23 +41,30 @@ internal sealed record BenchResult(
         json.WriteBoolean("logs_agree", Disagreement is null);
     });
 
-    public void PrintText()
+    public string Title => $"{After.Length} of {Plan.Nodes} validators, {Load}, {Window.TotalSeconds:0.0} s";
+
+    public IEnumerable<(string Name, string Value)> Summary()
     {
-        Console.WriteLine($"{After.Length} of {Plan.Nodes} validators, {Load}, {Window.TotalSeconds:0.0} s");
-        Terminal.Row(
-            "  throughput", $"{PerSecond:N0} tx/s ({PerSecond * Load.Size / 1e6:#,0.0} MB/s), {RoundsPerSecond:#,0.0} rounds/s");
-        Terminal.Row("  latency", Clients.Latency);
+        yield return ("throughput",
+            $"{PerSecond:N0} tx/s ({PerSecond * Load.Size / 1e6:#,0.0} MB/s), {RoundsPerSecond:#,0.0} rounds/s");
+        yield return ("latency", Clients.Latency + (Load.Rate is null ? ", mostly in full queues" : ""));
         if (Clients.Unsent > 0)
-            Terminal.Row("  not sent", $"{Clients.Unsent:N0}, because the validators took less than the rate");
-        Terminal.Row("  processor", Committed == 0
+            yield return ("not sent", $"{Clients.Unsent:N0}, because the validators took less than the rate");
+        yield return ("processor", Committed == 0
             ? $"{CpuSeconds:0.00} s"
             : $"{1e6 * CpuSeconds / Committed:#,0.0} µs per transaction, all validators");
         if (Costs is not null)
-            Terminal.Row("  floor", $"{Floor:0.0} µs: {Costs}");
-        Terminal.Row(
-            "  memory",
+            yield return ("floor", $"{Floor:0.0} µs: {Costs}");
+        yield return ("memory",
             $"{PeakResidentBytes / 1e6:N0} MB in the largest; the loops allocated {Growth("loop_allocated_bytes"):N0} bytes");
-        Terminal.Row("  logs agree", Disagreement is null ? $"yes, on all {Clients.Sent:N0} transactions sent" : "NO");
+        yield return ("logs agree", Disagreement is null ? $"yes, on all {Clients.Sent:N0} transactions sent" : "NO");
+    }
+
+    public void PrintText()
+    {
+        Console.WriteLine(Title);
+        foreach ((string name, string value) in Summary())
+            Terminal.Row($"  {name}", value);
     }
 
     private long Growth(string counter) => After.Sum(sample => sample[counter]) - Before.Sum(sample => sample[counter]);

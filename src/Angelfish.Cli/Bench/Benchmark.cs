@@ -6,16 +6,18 @@ namespace Angelfish.Cli;
 internal static class Benchmark
 {
     public static async Task<BenchResult> RunAsync(
-        LocalCluster cluster, ClusterPlan plan, LoadPlan load, CancellationToken cancel)
+        LocalCluster cluster, ClusterPlan plan, LoadPlan load, bool scrapes, CancellationToken cancel)
     {
         HostAndPort[] targets = [.. cluster.Validators.Select(validator => plan.ClientAddress(validator.Id))];
         using var loadFailed = CancellationTokenSource.CreateLinkedTokenSource(cancel);
         Task<(Sample[] Samples, TimeSpan At)> first = SampleAfterAsync(cluster, load.WarmUp, loadFailed.Token);
         Task<(Sample[] Samples, TimeSpan At)> last = SampleAfterAsync(cluster, load.End, loadFailed.Token);
+        Task scraping = scrapes ? ScrapeAsync(cluster, load.End, loadFailed.Token) : Task.CompletedTask;
         try
         {
             LoadResult result = await LoadGenerator.RunAsync(targets, load, cancel);
             ((Sample[] before, TimeSpan start), (Sample[] after, TimeSpan end)) = (await first, await last);
+            await scraping;
             return new BenchResult(
                 plan, load, result, before, after, end - start, await CompareLogsAsync(cluster, result.Sent, cancel));
         }
@@ -27,6 +29,12 @@ internal static class Benchmark
             cluster.ThrowIfAnyExited();
             throw;
         }
+    }
+
+    private static async Task ScrapeAsync(LocalCluster cluster, TimeSpan duration, CancellationToken cancel)
+    {
+        for (TimeSpan end = Clock.Now + duration; Clock.Now < end; await Task.Delay(1000, cancel))
+            await Task.WhenAll(cluster.Validators.Select(validator => validator.Http.ScrapeAsync(cancel)));
     }
 
     private static async Task<(Sample[], TimeSpan)> SampleAfterAsync(

@@ -14,12 +14,14 @@ internal static class BenchCommand
         Flag<string> directory = Flags.ScratchDirectory();
         Flag<PingTable> network = Flags.Network(null);
         var floor = new Option<bool>("--floor") { Description = "Also measure the floor, before and after." };
+        var scrape = new Option<bool>("--scrape") { Description = "Fetch every validator's metrics once a second meanwhile." };
+        Flag<string> html = Flags.Path("--html", "Also write a report with plots to this file.");
         Option<bool> json = Flags.Json();
         var command = new Command(
             "bench", "Start validators here, load them and compare their logs. Example: angelfish bench --nodes 4 --rate max")
         {
             nodes.Option, leaders.Option, depth.Option, crashed.Option, basePort.Option, directory.Option, network.Option,
-            floor, json,
+            floor, scrape, html.Option, json,
         };
         var loadFlags = new LoadFlags(command, warmUp: "2");
         var settings = new SettingFlags(command, [.. NodeSettings.Resources, .. NodeSettings.Pacing]);
@@ -37,17 +39,19 @@ internal static class BenchCommand
                 GarbageDepth = depth.In(parsed),
             };
 
+            using FileStream? report = html.IsIn(parsed) ? File.Create(html.In(parsed)) : null;
             UnitCosts? before = parsed.GetValue(floor)
                 ? UnitCosts.Measure(Directory.CreateDirectory(directory.In(parsed)).FullName)
                 : null;
             using var cluster = new LocalCluster(directory.In(parsed), network.IsIn(parsed) ? network.In(parsed) : null);
             Terminal.Progress($"starting {running} validators");
             await cluster.StartAsync(plan, running, flags, cancel);
-            BenchResult result = await Benchmark.RunAsync(cluster, plan, load, cancel);
+            BenchResult result = await Benchmark.RunAsync(cluster, plan, load, parsed.GetValue(scrape), cancel);
             cluster.Stop();
-            Report(
-                cluster, result with { Costs = before?.OrLower(UnitCosts.Measure(directory.In(parsed))) },
-                parsed.GetValue(json));
+            result = result with { Costs = before?.OrLower(UnitCosts.Measure(directory.In(parsed))) };
+            if (report is not null)
+                HtmlReport.Write(result, report);
+            Report(cluster, result, parsed.GetValue(json));
         });
         return command;
     }

@@ -30,7 +30,7 @@ internal static class Flags
     public static Flag<PingTable> Network(string? fallback) => new(
         "--network", "gcp5, or a CSV file of pings in ms between regions.",
         name => name.Trim().Equals("gcp5", StringComparison.OrdinalIgnoreCase) ? PingTable.Gcp5
-            : File.Exists(name) ? PingTable.Parse(File.ReadAllText(name))
+            : File.Exists(name) ? ReadPings(name)
             : throw new FormatException($"'{name}' is neither gcp5 nor a file"),
         fallback);
 
@@ -40,6 +40,21 @@ internal static class Flags
     public static Flag<int> GarbageDepth() => new(
         "--gc-depth", "Rounds kept in memory below the last commit.", text => Values.Count(text, 4, Committee.MaxGarbageDepth),
         $"{CommitteeRules.DefaultGarbageDepth}");
+
+    public static Flag<HostAndPort[]> Addresses(string help) =>
+        new("--to", help, text => [.. text.Split(',').Select(HostAndPort.Parse)]);
+
+    private static PingTable ReadPings(string path)
+    {
+        try
+        {
+            return PingTable.Parse(TextFile.Read(path));
+        }
+        catch (FormatException error)
+        {
+            throw new FormatException($"{path}: {error.Message}", error);
+        }
+    }
 }
 
 /// <summary>The settings of node.json as flags, which override the file.</summary>
@@ -74,19 +89,27 @@ internal sealed class SettingFlags
 /// <summary>One of a node's ports, named by its address or by the node's directory.</summary>
 internal sealed class NodeFlags
 {
-    private readonly Flag<HostAndPort> _to;
+    private readonly Flag<HostAndPort[]> _to;
     private readonly Flag<string> _directory = Flags.Path("--dir", "A node's directory, in place of --to.");
     private readonly bool _isHttp;
 
     public NodeFlags(Command command, bool isHttp)
     {
         _isHttp = isHttp;
-        _to = new("--to", $"HOST:PORT of a node's {(isHttp ? "HTTP" : "client")} port.", HostAndPort.Parse);
+        _to = Flags.Addresses($"HOST:PORT of a node's {(isHttp ? "HTTP" : "client")} port; with commas, others to fall back on.");
         command.Add(_to.Option);
         command.Add(_directory.Option);
     }
 
-    public HostAndPort In(ParseResult parsed)
+    public Task<AngelfishClient> ConnectAsync(ParseResult parsed, AngelfishClientOptions options, CancellationToken cancel) =>
+        AngelfishClient.ConnectAsync(In(parsed).Select(node => node.ToString()), options, cancel);
+
+    /// <summary>The committee file of the node that <c>--dir</c> names, if it names one.</summary>
+    public string? CommitteePath(ParseResult parsed) => _directory.IsIn(parsed)
+        ? Path.Combine(_directory.In(parsed), NodeSettings.Read(_directory.In(parsed)).CommitteePath)
+        : null;
+
+    public HostAndPort[] In(ParseResult parsed)
     {
         if (_to.IsIn(parsed) == _directory.IsIn(parsed))
             throw new FormatException("name the node with either --to HOST:PORT or --dir D/node-I");
@@ -94,7 +117,7 @@ internal sealed class NodeFlags
             return _to.In(parsed);
         var settings = NodeSettings.Read(_directory.In(parsed));
         return _isHttp
-            ? NodeSettings.Require(settings.HttpListen, "http_listen")
-            : NodeSettings.Require(settings.ClientListen, "client_listen");
+            ? [NodeSettings.Require(settings.HttpListen, "http_listen")]
+            : [NodeSettings.Require(settings.ClientListen, "client_listen")];
     }
 }

@@ -11,22 +11,29 @@ internal static class InitCommand
         var basePort = new Flag<int>(
             "--base-port", "Node I gets UDP P+3I for peers, TCP P+3I+1 for clients and P+3I+2 for HTTP.",
             text => Values.Count(text, 1, ushort.MaxValue), "7000");
-        var hosts = new Flag<string[]>("--hosts", "Each validator's host, with commas.", text => Values.List(text, host => host));
+        var hosts = new Flag<string[]>(
+            "--hosts", "Each validator's host, with commas.", text => Values.List(text, HostAndPort.ParseHost));
+        var hostsFile = new Flag<string[]>(
+            "--hosts-file", "A file with each validator's host on a line.",
+            path => TextFile.ReadList(path, HostAndPort.ParseHost));
         var stakes = new Flag<long[]>(
             "--stakes", "Each validator's stake, with commas.",
             text => Values.List(text, stake => Values.Whole(stake, 1, Committee.MaxStake)));
         Option<bool> json = Flags.Json();
         var command = new Command("init", "Make a committee's keys and files. Example: angelfish init --dir demo --nodes 4")
         {
-            directory.Option, nodes.Option, basePort.Option, leaders.Option, depth.Option, hosts.Option, stakes.Option, json,
+            directory.Option, nodes.Option, basePort.Option, leaders.Option, depth.Option, hosts.Option, hostsFile.Option,
+            stakes.Option, json,
         };
         command.SetAction(parsed =>
         {
+            if (hosts.IsIn(parsed) && hostsFile.IsIn(parsed))
+                throw new FormatException("give --hosts or --hosts-file, not both");
             var plan = new ClusterPlan(nodes.In(parsed), basePort.In(parsed))
             {
                 LeadersPerRound = leaders.In(parsed),
                 GarbageDepth = depth.In(parsed),
-                Hosts = hosts.IsIn(parsed) ? hosts.In(parsed) : [],
+                Hosts = hosts.IsIn(parsed) ? hosts.In(parsed) : hostsFile.IsIn(parsed) ? hostsFile.In(parsed) : [],
                 Stakes = stakes.IsIn(parsed) ? stakes.In(parsed) : [],
             };
             Report(plan, plan.Write(directory.In(parsed)), directory.In(parsed), parsed.GetValue(json));

@@ -4,8 +4,7 @@ internal static class LoadCommand
 {
     public static Command Create()
     {
-        var to = new Flag<HostAndPort[]>(
-            "--to", "HOST:PORT of each node's client port, with commas.", text => [.. text.Split(',').Select(HostAndPort.Parse)]);
+        Flag<HostAndPort[]> to = Flags.Addresses("HOST:PORT of each node's client port, with commas.");
         Option<bool> json = Flags.Json();
         var command = new Command(
             "load", "Send random transactions and time their receipts. Example: angelfish load --to 127.0.0.1:7001 --rate 1000")

@@ -28,8 +28,17 @@ internal static class RunCommand
             var stop = CancellationTokenSource.CreateLinkedTokenSource(signalled);
             if (parsed.GetValue(stopWithInput))
                 new Thread(() => CancelAtEndOfInput(stop)) { Name = "input", IsBackground = true }.Start();
-            using var logger = new Logger(Console.OpenStandardError());
-            await Validator.RunAsync(setup, logger, stop.Token);
+            using var logger = new Logger(Console.OpenStandardError(), setup.Settings.LogLevel, setup.Settings.LogsJson);
+            try
+            {
+                await Validator.RunAsync(setup, logger, stop.Token);
+                return 0;
+            }
+            catch (Exception error) when (setup.Settings.LogsJson && Terminal.IsForPeople(error))
+            {
+                logger.Error($"{error.Message}");
+                return 1;
+            }
         });
         return command;
     }

@@ -35,8 +35,8 @@ internal static class SubmitCommand
             IEnumerable<byte[]> transactions = given.Length > 0
                 ? TransactionInput.FromArguments(given, format.In(parsed))
                 : TransactionInput.FromStream(input, format.In(parsed), file.IsIn(parsed) ? file.In(parsed) : "standard input");
-            using var submitter = new Submitter(await NodeConnection.OpenAsync(node.In(parsed), ClientMode.Submit, 0, cancel));
-            await SubmitAsync(submitter, transactions, parsed.GetValue(json), cancel);
+            await using AngelfishClient client = await node.ConnectAsync(parsed, new(), cancel);
+            await SubmitAsync(client, transactions, parsed.GetValue(json), cancel);
         });
         return command;
     }
@@ -54,10 +54,10 @@ internal static class SubmitCommand
 
     /// <summary>Bad input ends the sending, but the receipts of all before it are still printed.</summary>
     private static async Task SubmitAsync(
-        Submitter submitter, IEnumerable<byte[]> transactions, bool asJson, CancellationToken cancel)
+        AngelfishClient client, IEnumerable<byte[]> transactions, bool asJson, CancellationToken cancel)
     {
         var open = Channel.CreateBounded<Task<Receipt>>(Window);
-        _ = Task.Run(() => SendAsync(submitter, transactions, open.Writer), cancel);
+        _ = Task.Run(() => SendAsync(client, transactions, open.Writer), cancel);
         List<Receipt> receipts = [];
         try
         {
@@ -77,7 +77,8 @@ internal static class SubmitCommand
         }
     }
 
-    private static async Task SendAsync(Submitter submitter, IEnumerable<byte[]> transactions, ChannelWriter<Task<Receipt>> open)
+    private static async Task SendAsync(
+        AngelfishClient client, IEnumerable<byte[]> transactions, ChannelWriter<Task<Receipt>> open)
     {
         try
         {
@@ -85,7 +86,7 @@ internal static class SubmitCommand
             foreach (byte[] transaction in transactions)
             {
                 isEmpty = false;
-                await open.WriteAsync(submitter.SubmitAsync(transaction));
+                await open.WriteAsync(client.SubmitAsync(transaction));
             }
             open.Complete(isEmpty ? new FormatException("the input is empty, so there is no transaction to send") : null);
         }

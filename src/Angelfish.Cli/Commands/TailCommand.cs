@@ -1,6 +1,7 @@
 using System.Text;
 using System.Text.Json;
 using System.Text.Unicode;
+using Angelfish.Crypto;
 
 namespace Angelfish.Cli;
 
@@ -15,18 +16,29 @@ internal static class TailCommand
         var limit = new Flag<long>(
             "--limit", "Stop after this many commits, empty ones too.", text => Values.Whole(text, 0, long.MaxValue));
         var json = new Option<bool>("--json") { Description = "Print each commit whole, as one line of JSON." };
-        var command = new Command(
-            "tail", "Follow a node's commits. Example: angelfish tail --to 127.0.0.1:7001") { from.Option, limit.Option, json };
+        var verify =
+            new Option<bool>("--verify") { Description = "Print a commit only once a certified checkpoint vouches for it." };
+        Flag<string> committeePath = Flags.Path("--committee", "The committee file for --verify. Default: that of --dir.");
+        var command = new Command("tail", "Follow a node's commits. Example: angelfish tail --to 127.0.0.1:7001")
+        {
+            from.Option, limit.Option, verify, committeePath.Option, json,
+        };
         var node = new NodeFlags(command, isHttp: false);
         command.SetAction(async (parsed, cancel) =>
         {
-            long count = limit.IsIn(parsed) ? limit.In(parsed) : long.MaxValue;
-            using NodeConnection connection =
-                await NodeConnection.OpenAsync(
-                    node.In(parsed), ClientMode.Follow, from.IsIn(parsed) ? from.In(parsed) : 0, cancel);
+            CommitteeFile? committee = committeePath.IsIn(parsed) ? CommitteeFile.Read(committeePath.In(parsed))
+                : parsed.GetValue(verify) ? CommitteeFile.Read(node.CommitteePath(parsed) ?? committeePath.In(parsed))
+                : null;
+            Digest chainId = committee?.Committee.ChainId ?? default;
+            var options = new AngelfishClientOptions { ChainId = committee is null ? default : (byte[])[.. chainId] };
+            await using AngelfishClient client = await node.ConnectAsync(parsed, options, cancel);
+            using BufferedStream output = Terminal.OpenOutput();
+            using CertifiedOutput? certified = committee is not null && parsed.GetValue(verify) ? new(committee, output) : null;
             try
             {
-                await FollowAsync(connection, count, parsed.GetValue(json), cancel);
+                await FollowAsync(
+                    client.FollowAsync(from.IsIn(parsed) ? from.In(parsed) : 0, default, cancel),
+                    limit.IsIn(parsed) ? limit.In(parsed) : long.MaxValue, parsed.GetValue(json), output, certified);
             }
             catch (OperationCanceledException)
             {
@@ -36,33 +48,43 @@ internal static class TailCommand
         return command;
     }
 
-    private static async Task FollowAsync(NodeConnection connection, long count, bool asJson, CancellationToken cancel)
+    private static async Task FollowAsync(
+        IAsyncEnumerable<Commit> commits, long count, bool asJson, Stream output, CertifiedOutput? certified)
     {
-        BufferedStream output = Terminal.OpenOutput();
-        using var json = new Utf8JsonWriter(output);
-        for (; count > 0; count--)
+        await using IAsyncEnumerator<Commit> next = commits.GetAsyncEnumerator();
+        while ((count > 0 || certified is { IsHolding: true }) && await next.MoveNextAsync())
         {
-            CommitHeader commit = await connection.ReadCommitAsync(cancel);
-            if (asJson)
-                CommitJson.Begin(json, commit);
-            for (long position = 0; position < commit.TransactionCount; position++)
-            {
-                byte[] transaction = await connection.ReadTransactionAsync(cancel);
-                if (asJson)
-                    json.WriteBase64StringValue(transaction);
-                else
-                    output.Write(Encoding.UTF8.GetBytes($"commit {commit.Index} position {position}: {Describe(transaction)}\n"));
-            }
-            if (asJson)
-            {
-                CommitJson.End(json);
-                output.WriteByte((byte)'\n');
-            }
+            certified?.Begin(next.Current);
+            if (count > 0)
+                Print(next.Current, asJson, certified?.Held ?? output);
+            certified?.End(next.Current, isShown: count > 0);
+            count = Math.Max(0, count - 1);
             output.Flush();
         }
     }
 
-    private static string Describe(byte[] transaction)
+    private static void Print(Commit commit, bool asJson, Stream output)
+    {
+        if (!asJson)
+        {
+            foreach ((int position, ReadOnlyMemory<byte> transaction) in commit.Transactions.Index())
+            {
+                output.Write(
+                    Encoding.UTF8.GetBytes($"commit {commit.Index} position {position}: {Describe(transaction.Span)}\n"));
+            }
+
+            return;
+        }
+
+        using var json = new Utf8JsonWriter(output);
+        CommitJson.Begin(json, commit.Header);
+        foreach (ReadOnlyMemory<byte> transaction in commit.Transactions)
+            json.WriteBase64StringValue(transaction.Span);
+        CommitJson.End(json);
+        output.WriteByte((byte)'\n');
+    }
+
+    private static string Describe(ReadOnlySpan<byte> transaction)
     {
         if (transaction.Length <= ShownBytes && Utf8.IsValid(transaction) && Encoding.UTF8.GetString(transaction) is var text
             && !text.Any(char.IsControl))
@@ -70,7 +92,7 @@ internal static class TailCommand
             return $"\"{text}\"";
         }
 
-        ReadOnlySpan<byte> start = transaction.AsSpan(0, Math.Min(transaction.Length, ShownBytes / 2));
+        ReadOnlySpan<byte> start = transaction[..Math.Min(transaction.Length, ShownBytes / 2)];
         return $"{transaction.Length} bytes, {Convert.ToHexStringLower(start)}{(start.Length < transaction.Length ? "..." : "")}";
     }
 }

@@ -10,6 +10,9 @@ internal sealed class LoadResult(LoadPlan plan)
 
     private readonly LongHistogram _microseconds = new(LongestMicroseconds, 3);
 
+    /// <summary>The receipts of each fortieth of the measured time, and the sum of their latencies in milliseconds.</summary>
+    public (long Receipts, double Milliseconds)[] Slices { get; } = new (long, double)[40];
+
     public long Sent { get; set; }
 
     /// <summary>Scheduled, but still held back by the nodes when the time was up.</summary>
@@ -29,7 +32,13 @@ internal sealed class LoadResult(LoadPlan plan)
     {
         Receipts += count;
         if (now >= plan.WarmUp && now < plan.End)
+        {
             ReceiptsInWindow += count;
+            ref (long Receipts, double Milliseconds) slice =
+                ref Slices[(int)((now - plan.WarmUp) / plan.Duration * Slices.Length)];
+            slice = (slice.Receipts + count, slice.Milliseconds + (count * (now - scheduled).TotalMilliseconds));
+        }
+
         if (now >= plan.WarmUp)
         {
             _microseconds.RecordValueWithCount(
@@ -46,6 +55,6 @@ internal sealed class LoadResult(LoadPlan plan)
         json.WriteEndObject();
     }
 
-    private double? Percentile(double percent) =>
+    public double? Percentile(double percent) =>
         _microseconds.TotalCount == 0 ? null : _microseconds.GetValueAtPercentile(percent) / 1000.0;
 }

@@ -19,8 +19,6 @@ internal sealed record ClusterPlan(int Nodes, int BasePort)
 
     public static string NodeDirectory(string directory, int id) => Path.Combine(directory, $"node-{id}");
 
-    public static LogFiles LogOf(string nodeDirectory) => new(Path.Combine(nodeDirectory, "log"));
-
     public HostAndPort ClientAddress(int id) => new(Loopback, BasePort + (PortsPerNode * id) + 1);
 
     public HostAndPort HttpAddress(int id) => new(Loopback, BasePort + (PortsPerNode * id) + 2);
@@ -30,16 +28,7 @@ internal sealed record ClusterPlan(int Nodes, int BasePort)
     {
         Check(directory);
         NodeKeys[] keys = [.. Enumerable.Range(0, Nodes).Select(_ => NodeKeys.Generate())];
-        Digest seed = default;
-        Entropy.Fill(seed);
-        var file = new CommitteeFile([.. keys.Select(Entry)], new CommitteeRules
-        {
-            LeadersPerRound = LeadersPerRound,
-            GarbageDepth = GarbageDepth,
-            CheckpointInterval = Math.Min(CommitteeRules.DefaultCheckpointInterval, GarbageDepth),
-            ScheduleSeed = seed,
-        });
-
+        var file = CommitteeFile.Create([.. keys.Select(Entry)], LeadersPerRound, GarbageDepth);
         Directory.CreateDirectory(directory);
         file.Write(Path.Combine(directory, CommitteeFile.Name));
         for (int id = 0; id < Nodes; id++)
@@ -63,24 +52,16 @@ internal sealed record ClusterPlan(int Nodes, int BasePort)
             throw new IOException($"{taken} already exists, and init never overwrites; choose another directory");
     }
 
-    private MemberEntry Entry(NodeKeys keys, int id) => new(
-        HostAndPort.Parse(
-            new HostAndPort(Hosts.Count > 0 ? Hosts[id].Trim('[', ']') : Loopback, BasePort + (PortsPerNode * id)).ToString()),
-        Stakes.Count > 0 ? Stakes[id] : 1, MayLead: true, keys.Signing.PublicKey, keys.Signing.ProvePossession(),
-        keys.Link.Public);
+    private MemberEntry Entry(NodeKeys keys, int id) => MemberEntry.Of(
+        keys, new HostAndPort(Hosts.Count > 0 ? Hosts[id] : Loopback, BasePort + (PortsPerNode * id)),
+        Stakes.Count > 0 ? Stakes[id] : 1, mayLead: true);
 
-    private void WriteNode(string directory, LogOwner owner, NodeKeys keys)
+    private void WriteNode(string directory, LogOwner owner, NodeKeys keys) => NodeFiles.Write(directory, owner, keys, json =>
     {
         int id = owner.Validator.Value;
-        LogDirectory.Create(LogOf(directory), owner);
-        keys.Write(directory);
-        ConfigObject.Write(Path.Combine(directory, NodeSettings.FileName), isSecret: false, json =>
-        {
-            json.WriteNumber("validator", id);
-            json.WriteString("committee", new NodeSettings().CommitteePath);
-            json.WriteString("client_listen", ClientAddress(id).ToString());
-            json.WriteString("http_listen", HttpAddress(id).ToString());
-        });
-        Os.Check(Os.SyncPath(directory), $"sync {directory}");
-    }
+        json.WriteNumber("validator", id);
+        json.WriteString("committee", new NodeSettings().CommitteePath);
+        json.WriteString("client_listen", ClientAddress(id).ToString());
+        json.WriteString("http_listen", HttpAddress(id).ToString());
+    });
 }

@@ -1,8 +1,5 @@
 namespace Angelfish.Node;
 
-internal sealed record MemberEntry(
-    HostAndPort Address, long Stake, bool MayLead, PublicKey SigningKey, Signature Possession, byte[] LinkKey);
-
 /// <summary>committee.json: the committee, with what is needed to reach and verify its members.</summary>
 internal sealed class CommitteeFile
 {
@@ -36,19 +33,35 @@ internal sealed class CommitteeFile
 
     public Committee Committee { get; }
 
+    /// <summary>A new committee, with a random schedule.</summary>
+    public static CommitteeFile Create(IReadOnlyList<MemberEntry> members, int leadersPerRound, int garbageDepth)
+    {
+        Digest seed = default;
+        Entropy.Fill(seed);
+        return new CommitteeFile(members, new CommitteeRules
+        {
+            LeadersPerRound = leadersPerRound,
+            GarbageDepth = garbageDepth,
+            CheckpointInterval = Math.Min(CommitteeRules.DefaultCheckpointInterval, garbageDepth),
+            ScheduleSeed = seed,
+        });
+    }
+
     public static CommitteeFile Read(string path)
     {
         var file = ConfigObject.Read(path, "committee file", "copy it from another member, or name it with --committee");
         var defaults = new CommitteeRules();
+        MemberEntry[] members = [.. file.Objects("members").Select(MemberEntry.Read)];
+        int depth = file.Optional("gc_depth", text => Values.Count(text, 4, Committee.MaxGarbageDepth), defaults.GarbageDepth);
         var rules = new CommitteeRules
         {
-            LeadersPerRound = file.Optional("leaders_per_round", text => Values.Count(text), defaults.LeadersPerRound),
-            GarbageDepth = file.Optional("gc_depth", text => Values.Count(text), defaults.GarbageDepth),
-            CheckpointInterval = file.Optional("checkpoint_interval", text => Values.Count(text), defaults.CheckpointInterval),
+            LeadersPerRound = file.Optional("leaders_per_round", text => Values.Count(text, 1, Math.Max(1, members.Length)), 1),
+            GarbageDepth = depth,
+            CheckpointInterval =
+                file.Optional("checkpoint_interval", text => Values.Count(text, 1, depth), defaults.CheckpointInterval),
             MaxPayloadBytes = file.Optional("max_payload_bytes", ReadMaxPayload, defaults.MaxPayloadBytes),
             ScheduleSeed = file.Required("schedule_seed", text => Digest.Read(Values.Hex(text, Digest.Size))),
         };
-        MemberEntry[] members = [.. file.Objects("members", "member").Select(ReadMember)];
         file.RefuseOtherKeys();
         try
         {
@@ -76,12 +89,7 @@ internal sealed class CommitteeFile
         foreach (MemberEntry member in Members)
         {
             json.WriteStartObject();
-            json.WriteString("address", member.Address.ToString());
-            json.WriteNumber("stake", member.Stake);
-            json.WriteBoolean("may_lead", member.MayLead);
-            json.WriteString("signing_key", Convert.ToHexStringLower(member.SigningKey.Bytes));
-            json.WriteString("proof_of_possession", Convert.ToHexStringLower(member.Possession.Compress()));
-            json.WriteString("link_key", Convert.ToHexStringLower(member.LinkKey));
+            member.Write(json);
             json.WriteEndObject();
         }
         json.WriteEndArray();
@@ -90,22 +98,4 @@ internal sealed class CommitteeFile
     /// <summary>A payload must hold the largest transaction.</summary>
     private static int ReadMaxPayload(string text) =>
         Values.Size(text, ClientWire.LengthBytes + ClientWire.MaxTransactionBytes, Committee.LargestPayloadLimit);
-
-    private static MemberEntry ReadMember(ConfigObject entry)
-    {
-        var member = new MemberEntry(
-            entry.Required("address", HostAndPort.Parse),
-            entry.Optional("stake", text => Values.Whole(text, 1, Committee.MaxStake), 1),
-            entry.Optional("may_lead", Values.Flag, true),
-            entry.Required("signing_key", text =>
-                PublicKey.TryRead(Values.Hex(text, PublicKey.Size))
-                    ?? throw new FormatException("this is not a BLS12-381 public key")),
-            entry.Required("proof_of_possession", text =>
-                Signature.TryDecompress(Values.Hex(text, Signature.CompressedSize), out Signature proof)
-                    ? proof
-                    : throw new FormatException("this proof of possession is not a BLS12-381 signature")),
-            entry.Required("link_key", text => Values.Hex(text, LinkKey.PublicSize)));
-        entry.RefuseOtherKeys();
-        return member;
-    }
 }

@@ -3,27 +3,28 @@ using System.Text.Json;
 namespace Angelfish.Node;
 
 /// <summary>
-/// One JSON object of a versioned file. Errors name the file and the key, and a key that is repeated, or that nobody
-/// asks for, is an error too.
+/// One JSON object of a versioned file. Errors name the file, the line and the key, and a key that is repeated, or that
+/// nobody asks for, is an error too.
 /// </summary>
 internal sealed class ConfigObject
 {
-    /// <summary>The version of the committee, node and key files.</summary>
+    /// <summary>The version of the committee, member, node and key files.</summary>
     public const int Version = 1;
 
-    private readonly Dictionary<string, JsonElement> _unread = new(StringComparer.OrdinalIgnoreCase);
+    private readonly Dictionary<string, JsonValue> _unread = new(StringComparer.OrdinalIgnoreCase);
     private readonly List<string> _known = [];
-    private readonly string _place;
+    private readonly string _path;
+    private readonly int _line;
 
-    private ConfigObject(JsonElement element, string place)
+    private ConfigObject(JsonValue value, string path)
     {
-        _place = place;
-        if (element.ValueKind != JsonValueKind.Object)
+        (_path, _line) = (path, value.Line);
+        if (value.Kind != JsonTokenType.StartObject)
             throw Error("expected a JSON object");
-        foreach (JsonProperty property in element.EnumerateObject())
+        foreach ((string key, JsonValue item) in value.Items)
         {
-            if (!_unread.TryAdd(property.Name.Trim(), property.Value))
-                throw Error($"\"{property.Name}\" is given twice");
+            if (!_unread.TryAdd(key.Trim(), item))
+                throw Error($"\"{key}\" is given twice, first in line {_unread[key.Trim()].Line}", item.Line);
         }
     }
 
@@ -35,13 +36,13 @@ internal sealed class ConfigObject
         ConfigObject root;
         try
         {
-            var options = new JsonDocumentOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip };
-            root = new ConfigObject(JsonElement.Parse(File.ReadAllText(path), options), path);
+            root = new ConfigObject(JsonValue.Parse(TextFile.Read(path)), path);
         }
         catch (JsonException error)
         {
             throw new InvalidDataException($"the {what} {path} is not valid JSON at line {error.LineNumber + 1}", error);
         }
+
         int version = root.Required("version", text => Values.Count(text, 1));
         return version == Version
             ? root
@@ -66,37 +67,47 @@ internal sealed class ConfigObject
     public T Required<T>(string key, Func<string, T> read) => Convert(key, Take(key) ?? throw Missing(key), read);
 
     public T Optional<T>(string key, Func<string, T> read, T fallback) =>
-        Take(key) is JsonElement value ? Convert(key, value, read) : fallback;
+        Take(key) is JsonValue value ? Convert(key, value, read) : fallback;
 
-    public ConfigObject[] Objects(string key, string itemName) =>
-        (Take(key) ?? throw Missing(key)) is { ValueKind: JsonValueKind.Array } array
-            ? [.. array.EnumerateArray().Select((item, index) => new ConfigObject(item, $"{_place}, {itemName} {index}"))]
-            : throw Error($"\"{key}\": expected an array");
+    public ConfigObject[] Objects(string key)
+    {
+        JsonValue array = Take(key) ?? throw Missing(key);
+        return array.Kind == JsonTokenType.StartArray
+            ? [.. array.Items.Select(item => new ConfigObject(item.Value, _path))]
+            : throw Error($"\"{key}\": expected an array", array.Line);
+    }
 
     public void RefuseOtherKeys()
     {
-        if (_unread.Count > 0)
-            throw Error($"\"{_unread.Keys.First()}\" is not known; the keys here are {string.Join(", ", _known)}");
+        if (_unread.Keys.FirstOrDefault() is string key)
+            throw Unknown(key, _known.MinBy(known => Spelling.Distance(key, known)));
     }
 
-    public InvalidDataException Error(string problem) => new($"{_place}: {problem}");
+    public InvalidDataException Error(string problem, int? line = null) => new($"{_path}, line {line ?? _line}: {problem}");
 
-    private static string TextOf(JsonElement value) => value.ValueKind switch
+    private static string TextOf(JsonValue value) => value.Kind switch
     {
-        JsonValueKind.Array => string.Join(',', value.EnumerateArray().Select(TextOf)),
-        JsonValueKind.String => value.ToString(),
-        _ => value.GetRawText(),
+        JsonTokenType.StartArray => string.Join(',', value.Items.Select(item => TextOf(item.Value))),
+        JsonTokenType.StartObject => throw new FormatException("expected a plain value, not an object"),
+        _ => value.Text,
     };
 
-    private InvalidDataException Missing(string key) => Error($"\"{key}\" is missing");
+    private InvalidDataException Unknown(string key, string? nearest) =>
+        Error($"\"{key}\" is not known; did you mean \"{nearest}\"?", _unread[key].Line);
 
-    private JsonElement? Take(string key)
+    /// <summary>A key that is missing has often been misspelt.</summary>
+    private InvalidDataException Missing(string key) =>
+        _unread.Keys.FirstOrDefault(other => Spelling.Distance(other, key) <= 2) is string misspelt
+            ? Unknown(misspelt, key)
+            : Error($"\"{key}\" is missing");
+
+    private JsonValue? Take(string key)
     {
         _known.Add(key);
-        return _unread.Remove(key, out JsonElement value) && value.ValueKind != JsonValueKind.Null ? value : null;
+        return _unread.Remove(key, out JsonValue? value) && value.Kind != JsonTokenType.Null ? value : null;
     }
 
-    private T Convert<T>(string key, JsonElement value, Func<string, T> read)
+    private T Convert<T>(string key, JsonValue value, Func<string, T> read)
     {
         try
         {
@@ -104,7 +115,7 @@ internal sealed class ConfigObject
         }
         catch (FormatException error)
         {
-            throw Error($"\"{key}\": {error.Message}");
+            throw Error($"\"{key}\": {error.Message}", value.Line);
         }
     }
 }

@@ -3,8 +3,8 @@ namespace Angelfish.Node;
 /// <summary>A validator's two secret keys, each in a file of its own.</summary>
 internal sealed record NodeKeys(SecretKey Signing, LinkKey Link)
 {
-    private const string SigningFile = "signing.key";
-    private const string LinkFile = "link.key";
+    public const string SigningFile = "signing.key";
+    public const string LinkFile = "link.key";
 
     public static NodeKeys Generate() => new(SecretKey.Generate(), LinkKey.Generate());
 

@@ -17,10 +17,10 @@ internal sealed record NodeSettings
     /// <summary>The settings that say which validator this is and where it listens.</summary>
     public static IReadOnlyList<Setting> Identity { get; } =
     [
-        new("validator", "This validator's index in the committee file.",
+        new("validator", "This validator's index in the committee file. Default: that of its member.json.",
             (s, text) => s with { Validator = new(Values.Count(text)) }),
         new("committee", "The committee file, relative to the node's directory.",
-            (s, text) => s with { CommitteePath = text.Trim() }),
+            (s, text) => s with { CommitteePath = Values.Path(text) }),
         new("peer_listen", "HOST:PORT for QUIC, if not the committee file's.",
             (s, text) => s with { PeerListen = HostAndPort.Parse(text) }),
         new("client_listen", "HOST:PORT of the client port.", (s, text) => s with { ClientListen = HostAndPort.Parse(text) }),
@@ -33,7 +33,8 @@ internal sealed record NodeSettings
         new("cores", "Cores to pin loops to, as in 0,1. Default: one loop, not pinned.",
             (s, text) => s with { Cores = ReadCores(text) }),
         Switch("spin", "Loops never sleep. For dedicated cores.", (s, isOn) => s with { Spins = isOn }),
-        new("transport", "The QUIC library: ngtcp2.", (s, text) => Values.Choice(text, ("ngtcp2", s))),
+        new("transport", "The QUIC library: ngtcp2.", (s, text) =>
+            s with { Transport = Values.Choice(text, ("ngtcp2", TransportKind.Ngtcp2)) }),
         new("udp_offload", "Use GSO and GRO where they work. Default: true.",
             (s, text) => s with { UdpOffload = Values.Flag(text) }),
         new("durability", "fsync (default) survives power loss; os only a killed process.", (s, text) =>
@@ -50,6 +51,16 @@ internal sealed record NodeSettings
             s with { QueueBytes = Values.Size(text, 64 << 10, 1 << 30) }),
         new("http_timeout", "How long a POST waits for its commit. Default: 30s.", (s, text) =>
             s with { HttpTimeout = Values.Duration(text, mayBeZero: false) }),
+    ];
+
+    /// <summary>The settings of its log lines.</summary>
+    public static IReadOnlyList<Setting> Logging { get; } =
+    [
+        new("log_level", "The least level that is written: info (default), warn or error.", (s, text) =>
+            s with { LogLevel = Values.Choice(
+                text, ("info", LogLevel.Info), ("warn", LogLevel.Warn), ("error", LogLevel.Error)) }),
+        new("log_format", "text (default), or json for one object a line.", (s, text) =>
+            s with { LogsJson = Values.Choice(text, ("text", false), ("json", true)) }),
     ];
 
     /// <summary>The settings of the state machine.</summary>
@@ -78,7 +89,7 @@ internal sealed record NodeSettings
             r with { ImmediateTimeout = Values.Flag(text) }),
     ];
 
-    public static IEnumerable<Setting> All => [.. Identity, .. Resources, .. Pacing];
+    public static IEnumerable<Setting> All => [.. Identity, .. Resources, .. Logging, .. Pacing];
 
     public ValidatorId? Validator { get; init; }
 
@@ -91,6 +102,12 @@ internal sealed record NodeSettings
     public HostAndPort? HttpListen { get; init; }
 
     public IReadOnlyList<int> Cores { get; init; } = [];
+
+    public LogLevel LogLevel { get; init; }
+
+    public bool LogsJson { get; init; }
+
+    public TransportKind Transport { get; init; }
 
     public bool Spins { get; init; }
 

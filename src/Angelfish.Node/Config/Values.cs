@@ -50,8 +50,13 @@ internal static class Values
             ? choices[index].Value
             : throw Expected(string.Join(" or ", choices.Select(choice => choice.Name)), text);
 
+    public static string Path(string text) =>
+        text.Trim() is { Length: > 0 } path && !path.Contains('\0', StringComparison.Ordinal)
+            ? path
+            : throw Expected("a path", text);
+
     public static T[] List<T>(string text, Func<string, T> read) =>
-        text.Trim().Length == 0 ? [] : [.. text.Split(',', StringSplitOptions.TrimEntries).Select(read)];
+        text.Trim().Length == 0 ? [] : [.. text.Trim().TrimEnd(',').Split(',', StringSplitOptions.TrimEntries).Select(read)];
 
     /// <summary>The text is left out of the error, because it may be a secret.</summary>
     public static byte[] Hex(string text, int? length = null)

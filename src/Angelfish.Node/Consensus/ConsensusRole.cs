@@ -37,6 +37,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         Recorder = new Recorder(setup.Committee, _self);
         _mempool = new Mempool(wiring, Recorder);
         _replica = new Replica(setup.Committee, _self, setup.Settings.Replica, this);
+        View = new ReplicaView(setup.Committee, _replica);
         _keeper = new LogKeeper(setup, _replica, logger, wiring.Consensus.Wake, onFailure);
         _log = _keeper.Writer;
         _storedSender = new StoredSender(wiring, setup, logger, onFailure);
@@ -50,8 +51,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         PublishState();
     }
 
-    /// <summary>What any thread may know of the replica.</summary>
-    public Published<ReplicaState> State { get; } = new();
+    public ReplicaView View { get; }
 
     public Recorder Recorder { get; }
 
@@ -162,7 +162,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     private void PublishState()
     {
-        State.Value = ReplicaState.Of(_replica);
+        View.Update();
         _wiring.HasStoppedSigning = _replica.Signing == Signing.Stopped;
     }
 

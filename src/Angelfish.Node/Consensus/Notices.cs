@@ -6,8 +6,6 @@ internal sealed class Notices(Logger logger, Committee committee)
     private static readonly TimeSpan Stall = TimeSpan.FromSeconds(10);
 
     private readonly Throttle[] _throttles = new Throttle[committee.Size];
-    private Position _position;
-    private TimeSpan? _warnAt;
     private TimeSpan _nextProgressAt;
     private TimeSpan _nextReminderAt;
     private bool _wasCatchingUp;
@@ -36,7 +34,6 @@ internal sealed class Notices(Logger logger, Committee committee)
     {
         CheckCatchUp(replica);
         CheckSigning(replica);
-        CheckStall(replica);
     }
 
     private void CheckCatchUp(Replica replica)
@@ -86,16 +83,5 @@ internal sealed class Notices(Logger logger, Committee committee)
         {
             logger.Info($"recovered: signing again in round {replica.Round.Value}");
         }
-    }
-
-    private void CheckStall(Replica replica)
-    {
-        if (_warnAt is null || replica.Position != _position)
-            (_position, _warnAt) = (replica.Position, replica.Now + Stall);
-        if (replica.Now < _warnAt)
-            return;
-        _warnAt = replica.Now + (3 * Stall);
-        logger.Warn($"nothing commits in round {replica.Round.Value}; linked to {replica.Linked.Count} of {committee.Size - 1} " +
-            $"peers, and commits need more than two thirds of the stake");
     }
 }

@@ -7,9 +7,9 @@ using Microsoft.AspNetCore.Http;
 namespace Angelfish.Node;
 
 /// <summary>GET /v1/commits: JSON Lines, read from the log as fast as the client takes them.</summary>
-internal sealed class CommitsRoute(NodeSetup setup, CommitFeed feed)
+internal sealed class CommitsRoute(SharedLog log, CommitFeed feed)
 {
-    private const int FlushBytes = 64 * 1024;
+    private const int FlushBytes = 32 * 1024;
     private const long Most = long.MaxValue / 2;
 
     public async Task HandleAsync(HttpContext context)
@@ -27,7 +27,7 @@ internal sealed class CommitsRoute(NodeSetup setup, CommitFeed feed)
             await context.ReplyErrorAsync(StatusCodes.Status400BadRequest, error.Message);
             return;
         }
-        using var reader = new CommitReader(setup, feed);
+        var reader = new CommitReader(log);
         try
         {
             if (first <= feed.Latest.Index)
@@ -39,10 +39,24 @@ internal sealed class CommitsRoute(NodeSetup setup, CommitFeed feed)
             return;
         }
 
-        context.Response.ContentType = "application/x-ndjson";
-        await context.Response.StartAsync(context.RequestAborted);
-        long last = Math.Min(first + limit - 1, follows ? long.MaxValue : feed.Latest.Index);
-        await StreamAsync(reader, context.Response.BodyWriter, first, last, context.RequestAborted);
+        if (!log.TryEnter())
+        {
+            await context.ReplyErrorAsync(
+                StatusCodes.Status429TooManyRequests, $"this node already has its limit of {SharedLog.FollowerLimit} followers");
+            return;
+        }
+
+        try
+        {
+            context.Response.ContentType = "application/x-ndjson";
+            await context.Response.StartAsync(context.RequestAborted);
+            long last = Math.Min(first + limit - 1, follows ? long.MaxValue : feed.Latest.Index);
+            await StreamAsync(reader, context.Response.BodyWriter, first, last, context.RequestAborted);
+        }
+        finally
+        {
+            log.Leave();
+        }
     }
 
     private static T Parameter<T>(HttpContext context, string name, Func<string, T> read, T fallback)
@@ -57,23 +71,6 @@ internal sealed class CommitsRoute(NodeSetup setup, CommitFeed feed)
         }
     }
 
-    private static async Task WriteTransactionsAsync(
-        Utf8JsonWriter json, PipeWriter output, ArraySegment<byte> rest, CancellationToken cancel)
-    {
-        long flushedAt = json.BytesCommitted;
-        while (rest.Count > 0)
-        {
-            int length = BinaryPrimitives.ReadInt32BigEndian(rest);
-            json.WriteBase64StringValue(rest.AsSpan(ClientWire.LengthBytes, length));
-            rest = rest[(ClientWire.LengthBytes + length)..];
-            if (json.BytesCommitted + json.BytesPending - flushedAt < FlushBytes && rest.Count > 0)
-                continue;
-            json.Flush();
-            flushedAt = json.BytesCommitted;
-            await output.FlushAsync(cancel);
-        }
-    }
-
     private void WriteGone(Utf8JsonWriter json, CommitGoneException gone)
     {
         json.WriteString("error", gone.Message);
@@ -84,6 +81,7 @@ internal sealed class CommitsRoute(NodeSetup setup, CommitFeed feed)
     private async Task StreamAsync(CommitReader reader, PipeWriter output, long first, long last, CancellationToken cancel)
     {
         using var json = new Utf8JsonWriter(output);
+        var transactions = new Base64Transactions(json);
         for (long index = first; index <= last; index++)
         {
             if (feed.Latest.Index < index || output.UnflushedBytes >= FlushBytes)
@@ -103,11 +101,38 @@ internal sealed class CommitsRoute(NodeSetup setup, CommitFeed feed)
                 break;
             }
 
-            foreach (ArraySegment<byte> transactions in reader.Payloads())
-                await WriteTransactionsAsync(json, output, transactions, cancel);
+            foreach (ReadOnlyMemory<byte> piece in reader.Vertices.SelectMany(reader.Pieces))
+            {
+                transactions.Write(piece.Span);
+                json.Flush();
+                if (output.UnflushedBytes >= FlushBytes)
+                    await output.FlushAsync(cancel);
+            }
+
             CommitJson.End(json);
             output.Write("\n"u8);
         }
         await output.FlushAsync(cancel);
+    }
+
+    /// <summary>Turns framed transactions, which come in pieces, into JSON strings.</summary>
+    private sealed class Base64Transactions(Utf8JsonWriter json)
+    {
+        private readonly byte[] _prefix = new byte[ClientWire.LengthBytes];
+        private int _prefixFilled;
+        private int _left;
+
+        public void Write(ReadOnlySpan<byte> piece)
+        {
+            while (!piece.IsEmpty)
+            {
+                if (_left == 0 && Streams.Fill(_prefix, ref _prefixFilled, ref piece))
+                    (_left, _prefixFilled) = (BinaryPrimitives.ReadInt32BigEndian(_prefix), 0);
+                int count = Math.Min(_left, piece.Length);
+                if (count > 0)
+                    json.WriteBase64StringSegment(piece[..count], isFinalSegment: (_left -= count) == 0);
+                piece = piece[count..];
+            }
+        }
     }
 }

@@ -57,7 +57,7 @@ internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
 
     public void DisposeContext(HttpContext context, Exception? exception)
     {
-        if (exception is not (null or OperationCanceledException or IOException or CommitGoneException))
+        if (exception is not (null or OperationCanceledException or IOException))
             _logger.Warn($"an HTTP request failed: {exception.Message}");
     }
 }

@@ -182,10 +182,10 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
         else
         {
             Watch(Readiness.None);
-            if (ingress.Followers.TryAdopt(_descriptor, firstCommit))
+            if (ingress.Followers.TryAdopt(_descriptor, mode, firstCommit))
                 Retire();
             else
-                Refuse("this node already has its limit of followers; try another node");
+                Refuse("this node already has its limit of 256 followers; try another node");
         }
     }
 

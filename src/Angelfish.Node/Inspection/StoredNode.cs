@@ -11,7 +11,7 @@ internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, LogFiles L
     {
         var settings = NodeSettings.Read(directory);
         CommitteeFile file = NodeSetup.ReadCommittee(directory, settings, out ValidatorId self);
-        return new StoredNode(file, new LogOwner(file.Committee.ChainId, self), ClusterPlan.LogOf(directory));
+        return new StoredNode(file, new LogOwner(file.Committee.ChainId, self), NodeFiles.LogOf(directory));
     }
 
     /// <summary>The state in which a validator would start.</summary>

@@ -7,11 +7,15 @@ internal sealed class CommitFeed : IDisposable
     private readonly Worker _worker;
     private readonly Published<Gap> _gap = new();
     private Pruner? _pruner;
+    private long _advancedAtTicks;
     private TaskCompletionSource? _next;
     public CommitFeed(Action<Exception> onFailure) =>
         _worker = new Worker("followers", () => Interlocked.Exchange(ref _next, null)?.SetResult(), onFailure);
 
     public OutputRecord Latest => _latest.Value;
+
+    /// <summary>When the last commit was output, or null if none has been since the start.</summary>
+    public TimeSpan? AdvancedAt => Volatile.Read(ref _advancedAtTicks) is > 0 and long ticks ? new TimeSpan(ticks) : null;
 
     /// <summary>The latest gap.</summary>
     public Gap Gap { get => _gap.Value; set => _gap.Value = value; }
@@ -33,6 +37,7 @@ internal sealed class CommitFeed : IDisposable
     public void Publish(in OutputRecord commit)
     {
         _latest.Value = commit;
+        Volatile.Write(ref _advancedAtTicks, Clock.Now.Ticks);
         if (Volatile.Read(ref _next) is not null)
             _worker.Wake();
     }
@@ -50,6 +55,3 @@ internal sealed class CommitFeed : IDisposable
 
     public void Dispose() => _worker.Dispose();
 }
-
-/// <summary>A commit that this node has pruned, or passed over.</summary>
-internal sealed class CommitGoneException(string message) : Exception(message);

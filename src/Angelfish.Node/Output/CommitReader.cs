@@ -1,35 +1,38 @@
 namespace Angelfish.Node;
 
-/// <summary>Reads commits from the log one payload at a time, so a follower costs the same memory however slow it is.</summary>
-internal sealed class CommitReader(NodeSetup setup, CommitFeed feed) : IDisposable
+/// <summary>
+/// One follower's place in the log. It takes a commit in pieces, so it costs the same memory however slow it is.
+/// </summary>
+internal sealed class CommitReader(SharedLog log)
 {
-    private readonly LogReader _log = new(setup.Log);
+    private const int PieceBytes = 64 * 1024;
+
     private readonly List<OutputVertex> _vertices = [];
-    private byte[] _scratch = [];
-    private long _index;
+    private byte[] _piece = [];
+
+    public OutputRecord Record { get; private set; }
+
+    public IReadOnlyList<OutputVertex> Vertices => _vertices;
+
     /// <exception cref="CommitGoneException">The commit is pruned, or in a gap.</exception>
     public CommitHeader Read(long index)
     {
-        ReadOnlySpan<byte> bytes = index >= feed.FirstKept ? _log.ReadCommit(RecordKind.Output, index) : default;
-        _index = index;
-        OutputRecord record = bytes.IsEmpty ? throw NotFound() : OutputRecord.Read(bytes, _vertices);
-        Digest chainHash = record.ChainHash;
+        Record = log.ReadCommit(index, _vertices);
+        Digest chainHash = Record.ChainHash;
         return new CommitHeader(
-            index, record.Leader.Round.Value, record.Leader.Author.Value, [.. chainHash],
+            index, Record.Leader.Round.Value, Record.Leader.Author.Value, [.. chainHash],
             _vertices.Sum(vertex => (long)vertex.Count));
     }
 
-    /// <summary>The framed transactions of the commit last read. Each piece is valid until the next is taken.</summary>
-    public IEnumerable<ArraySegment<byte>> Payloads() => _vertices
-        .Where(vertex => vertex.Count > 0)
-        .Select(vertex => _log.ReadMessage(vertex.Payload.At) is { Count: > 0 } message
-            ? PayloadCoder.Open(message, setup.Committee, ref _scratch)
-            : throw NotFound());
-
-    public void Dispose() => _log.Dispose();
-
-    private Exception NotFound() => _index < feed.FirstCommit
-        ? feed.Gone(_index)
-        : new InvalidDataException(
-            $"commit {_index} is missing from the log or its index; stop the node and run 'angelfish log verify'");
+    /// <summary>The vertex's framed transactions. Each piece is valid until the next is taken, and may end anywhere.</summary>
+    public IEnumerable<ReadOnlyMemory<byte>> Pieces(OutputVertex vertex)
+    {
+        for (int offset = 0; offset < vertex.Payload.Info.Size; offset += PieceBytes)
+        {
+            _piece = _piece.Length > 0 ? _piece : new byte[PieceBytes];
+            Memory<byte> piece = _piece.AsMemory(0, Math.Min(PieceBytes, vertex.Payload.Info.Size - offset));
+            log.CopyPayload(Record.Index, vertex, offset, piece.Span);
+            yield return piece;
+        }
+    }
 }

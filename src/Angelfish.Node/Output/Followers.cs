@@ -5,29 +5,25 @@ namespace Angelfish.Node;
 /// <summary>Streams commits to clients of the client port. The ingress loop hands their sockets over and forgets them.</summary>
 internal sealed class Followers : IDisposable
 {
-    public const int Limit = 256;
-
-    private readonly NodeSetup _setup;
-    private readonly CommitFeed _feed;
+    private readonly Committee _committee;
+    private readonly SharedLog _log;
     private readonly Logger _logger;
     private readonly Worker _worker;
-    private readonly Mailbox<(int Descriptor, long FirstCommit)> _arrivals;
+    private readonly Mailbox<Arrival> _arrivals;
     private readonly CancellationTokenSource _stopping = new();
-    private int _count;
 
-    public Followers(NodeSetup setup, CommitFeed feed, Logger logger, Action<Exception> onFailure)
+    public Followers(Committee committee, SharedLog log, Logger logger, Action<Exception> onFailure)
     {
-        (_setup, _feed, _logger) = (setup, feed, logger);
+        (_committee, _log, _logger) = (committee, log, logger);
         _worker = new Worker("follower-intake", StartAll, onFailure);
-        _arrivals = new(Limit, _worker.Wake);
+        _arrivals = new(SharedLog.FollowerLimit, _worker.Wake);
     }
 
-    public bool TryAdopt(int descriptor, long firstCommit)
+    public bool TryAdopt(int descriptor, ClientMode mode, long firstCommit)
     {
-        if (Volatile.Read(ref _count) >= Limit)
+        if (!_log.TryEnter())
             return false;
-        Interlocked.Increment(ref _count);
-        _arrivals.Post((descriptor, firstCommit));
+        _arrivals.Post(new Arrival(descriptor, mode, firstCommit));
         return true;
     }
 
@@ -39,17 +35,19 @@ internal sealed class Followers : IDisposable
 
     private void StartAll()
     {
-        while (_arrivals.TryTake(out (int Descriptor, long FirstCommit) arrival))
-            _ = Task.Run(() => ServeAsync(arrival.Descriptor, arrival.FirstCommit));
+        while (_arrivals.TryTake(out Arrival arrival))
+            _ = Task.Run(() => ServeAsync(arrival));
     }
 
-    private async Task ServeAsync(int descriptor, long firstCommit)
+    private async Task ServeAsync(Arrival arrival)
     {
         try
         {
-            using var socket = new Socket(new SafeSocketHandle(descriptor, ownsHandle: true)) { Blocking = true };
+            using var socket = new Socket(new SafeSocketHandle(arrival.Descriptor, ownsHandle: true)) { Blocking = true };
             using var gone = CancellationTokenSource.CreateLinkedTokenSource(_stopping.Token);
-            Task streaming = StreamAsync(new BufferedStream(new NetworkStream(socket), 64 * 1024), firstCommit, gone.Token);
+            var output = new BufferedStream(new NetworkStream(socket), 16 * 1024);
+            var stream = new CommitStream(_log, _committee, output, withProof: arrival.Mode == ClientMode.FollowWithProof);
+            Task streaming = Task.Run(() => stream.RunAsync(arrival.FirstCommit, gone.Token));
 
             // A follower says nothing after its preamble, so a read ends only when it leaves.
             await Task.WhenAny(streaming, socket.ReceiveAsync(new byte[1], gone.Token).AsTask());
@@ -61,45 +59,15 @@ internal sealed class Followers : IDisposable
             _logger.Warn($"a follower was cut off: {damage.Message}");
         }
         catch (Exception error)
-            when (error is IOException or SocketException or OperationCanceledException or CommitGoneException)
+            when (error is IOException or SocketException or OperationCanceledException)
         {
             // The follower has gone or been overtaken by pruning, or the node is stopping.
         }
         finally
         {
-            Interlocked.Decrement(ref _count);
+            _log.Leave();
         }
     }
 
-    private async Task StreamAsync(Stream output, long firstCommit, CancellationToken cancel)
-    {
-        await Task.Yield();
-        using var reader = new CommitReader(_setup, _feed);
-        var welcome = new byte[ClientWire.WelcomeBytes];
-        Digest chainId = _setup.Committee.ChainId;
-        ClientWire.WriteWelcome(welcome, chainId);
-        await output.WriteAsync(welcome, cancel);
-        for (long index = firstCommit > 0 ? firstCommit : _feed.FirstCommit; ; index++)
-        {
-            if (_feed.Latest.Index < index)
-                await output.FlushAsync(cancel);
-            await _feed.WaitForAsync(index, cancel);
-            CommitHeader commit;
-            try
-            {
-                commit = reader.Read(index);
-            }
-            catch (Exception error) when (error is CommitGoneException or InvalidDataException)
-            {
-                var reply = new byte[ClientWire.MaxErrorBytes];
-                await output.WriteAsync(reply.AsMemory(0, ClientWire.WriteError(reply, error.Message)), cancel);
-                await output.FlushAsync(cancel);
-                throw;
-            }
-
-            await output.WriteAsync(ClientWire.WriteCommit(commit), cancel);
-            foreach (ArraySegment<byte> transactions in reader.Payloads())
-                await output.WriteAsync(transactions, cancel);
-        }
-    }
+    private readonly record struct Arrival(int Descriptor, ClientMode Mode, long FirstCommit);
 }

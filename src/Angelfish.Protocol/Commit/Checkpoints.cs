@@ -14,7 +14,7 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
 
     /// <summary>Our checkpoints after <see cref="Reached"/>.</summary>
     private readonly Deque<OutputRecord> _own = new(context.Reserve(OwnRemembered));
-    private readonly WireWriter _certificate = new(Certificate.MaxBytes(context.Committee, 1));
+    private readonly WireWriter _certificate = new(Protocol.Certificate.MaxBytes(context.Committee, 1));
     private OwnShare _latest;
     private long _commitIndex;
     private long _buildingIndex;
@@ -25,13 +25,15 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
     /// <summary>The commit index of the latest certified checkpoint.</summary>
     public long CertifiedIndex => _certified.CommitIndex;
 
+    /// <summary>Its certificate as a message, or nothing.</summary>
+    public ReadOnlySpan<byte> Certificate => _certificate.Written;
+
     /// <summary>The commit of the latest certified checkpoint that our log has reached.</summary>
     public OutputRecord Reached { get; private set; }
     public void OnCommit(in OutputRecord commit, Round previousLeaderRound)
     {
         _commitIndex = commit.Index;
-        int interval = context.Committee.Rules.CheckpointInterval;
-        if (commit.Leader.Round.Value / interval > previousLeaderRound.Value / interval)
+        if (context.Committee.IsCheckpoint(previousLeaderRound, commit.Leader.Round))
         {
             // The commit record is the promise: the same log always gives the same checkpoint.
             Remember(commit);

@@ -6,6 +6,10 @@ internal sealed class PeerRounds(Context context)
     private readonly Round[] _rounds = new Round[context.Committee.Size];
     private ValidatorSet _abstaining;
 
+    public Round this[ValidatorId peer] => _rounds[peer.Value];
+
+    public ValidatorSet Abstaining => _abstaining;
+
     public void OnVote(ValidatorId peer, Round round)
     {
         if (round > _rounds[peer.Value])

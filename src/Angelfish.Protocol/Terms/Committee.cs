@@ -75,6 +75,10 @@ internal sealed class Committee
     /// <summary>More stake than a quorum leaves out: one of its members is honest.</summary>
     public bool IsWitnessSet(in ValidatorSet set) => StakeOf(set) >= _witnessStake;
 
+    /// <summary>Whether a commit is a checkpoint, by its leader's round and that of the commit before.</summary>
+    public bool IsCheckpoint(Round previous, Round round) =>
+        round.Value / Rules.CheckpointInterval > previous.Value / Rules.CheckpointInterval;
+
     private static void Require(bool condition, string problem)
     {
         if (!condition)

@@ -25,7 +25,7 @@ internal sealed class PingTable(double[][] pings)
 
     /// <summary>
     /// Reads a square table whose cells are parted by commas, semicolons or tabs. Regions may be named in a first row and
-    /// a first column. Empty lines and those that start with # are passed over.
+    /// a first column. Empty lines, and comments that start with # or //, are passed over.
     /// </summary>
     /// <exception cref="FormatException">It is no such table. The message names the line.</exception>
     public static PingTable Parse(string text)
@@ -37,15 +37,18 @@ internal sealed class PingTable(double[][] pings)
         if (rows.Count == 0)
             throw new FormatException("there are no pings in it");
         int skipped = rows.TrueForAll(row => !IsNumber(row.Cells[0])) ? 1 : 0;
+        StringComparer anyCase = StringComparer.OrdinalIgnoreCase;
         string[] names = [.. rows.Select(row => row.Cells[0])];
-        if (names.All(columns.Contains) && !columns.TakeLast(names.Length).SequenceEqual(names))
+        if (names.All(name => columns.Contains(name, anyCase)) && !columns.TakeLast(names.Length).SequenceEqual(names, anyCase))
             throw new FormatException("the columns must name the regions in the same order as the rows, and nothing after them");
         return new PingTable([.. rows.Select(row => ReadRow(row.Line, row.Cells[skipped..], rows.Count))]);
     }
 
     private static IEnumerable<(int, string[])> Rows(string text) => text.ReplaceLineEndings("\n").Split('\n')
-        .Select((line, index) => (Line: index + 1, Text: line.Trim().TrimEnd(',', ';')))
-        .Where(line => line.Text.Length > 0 && line.Text[0] != '#')
+        .Select(
+            (line, index) =>
+                (Line: index + 1, Text: line.Split(["#", "//"], StringSplitOptions.None)[0].Trim().TrimEnd(',', ';')))
+        .Where(line => line.Text.Length > 0)
         .Select(
             line => (line.Line, line.Text.Split(SeparatorOf(line.Text)).Select(cell => cell.Trim().Trim('"').Trim()).ToArray()));
 

@@ -27,7 +27,7 @@ internal static class Plot
             Element("rect", ("width", width), ("height", height), ("fill", "white")),
             Text(title, 12, 20, "start", ("font-size", 15)));
         int x = 12;
-        foreach ((int index, Line line) in rows[0][0].Lines.Index())
+        foreach ((int index, Line line) in rows[0][0].Lines.Index().Where(each => each.Item.Name.Length > 0))
         {
             svg.Add(Dot(x + 4, 40, index), Text(line.Name, x + 13, 44, "start"));
             x += 35 + (7 * line.Name.Length);

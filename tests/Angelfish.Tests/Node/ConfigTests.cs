@@ -16,10 +16,12 @@ public sealed class ConfigTests : IDisposable
         var committee = new ClusterPlan(2, 7000) { Stakes = [1, 2], GarbageDepth = 8 }.Write(_directory.Path);
         Assert.Equal(8, committee.Rules.CheckpointInterval);
         string path = _directory["committee.json"], text = File.ReadAllText(path);
-        foreach (var encoding in new[] { Encoding.UTF8, Encoding.Unicode, Encoding.Latin1 })
+        foreach (var encoding in new[] { Encoding.UTF8, Encoding.Unicode, Encoding.BigEndianUnicode,
+            new UnicodeEncoding(false, false), Encoding.Latin1 })
         {
             File.WriteAllText(
-                path, "// é\n" + text.Replace("\n", "\r\n").Replace("127.0.0.1", "[::1]").Replace("gc_depth", "GC_Depth"),
+                path, "// é\n # é\n" + text.Replace(": \"", ": \" ").Replace("\n}", ",}").Replace("\n", " \r\n")
+                    .Replace("127.0.0.1", "[::1]").Replace("gc_depth", "GC_Depth"),
                 encoding);
             Assert.Equal(committee.ChainId, CommitteeFile.Read(path).Committee.ChainId);
         }
@@ -28,12 +30,18 @@ public sealed class ConfigTests : IDisposable
     [Theory]
     [InlineData("""{"version": 2}""", "it has version 2")]
     [InlineData("""{"validator": 0}""", "\"version\" is missing")]
-    [InlineData("""{"version": 1, "timeuot": "1s"}""", "\"timeuot\" is not known")]
+    [InlineData("""{"version": 1, "timeuot": "1s"}""", "line 1: \"timeuot\" is not known; did you mean \"timeout\"?")]
     [InlineData("""{"version": 1, "spin": true, "spin": false}""", "\"spin\" is given twice")]
     [InlineData("""{"version": 1, "durability": "none"}""", "\"durability\": expected fsync or os, not 'none'")]
     [InlineData("""{"version": 1, "timeout": 0}""", "\"timeout\": expected a duration above zero")]
     [InlineData("""{"version": 1, "cores": [0, 0]}""", "listed twice")]
     [InlineData("""{"version": 1, "propose_rate": 1.5}""", "expected a number from 0 to 1")]
+    [InlineData("{\"version\": 1,\r\n/* a\r\nb */\r\n\"linger\": -1}", "line 4: \"linger\": expected a duration")]
+    [InlineData("{\"version\": 1,\n\"spin\": true,\n\" Spin\": true}", "line 3: \" Spin\" is given twice, first in line 2")]
+    [InlineData("\n{\"verison\": 1}", "line 2: \"verison\" is not known; did you mean \"version\"?")]
+    [InlineData("""{"version": 1, "committee": "\ud800"}""", "not valid JSON at line 1")]
+    [InlineData("""{"version": 1} {}""", "not valid JSON")]
+    [InlineData("", "not valid JSON")]
     [InlineData("{\n\n  nonsense", "not valid JSON at line 3")]
     public void Bad_settings_name_the_file_and_the_cause(string text, string cause)
     {
@@ -41,6 +49,17 @@ public sealed class ConfigTests : IDisposable
         string message = Assert.Throws<InvalidDataException>(() => NodeSettings.Read(_directory.Path)).Message;
         Assert.Contains(_directory["node.json"], message);
         Assert.Contains(cause, message);
+    }
+
+    [Fact]
+    public void A_list_of_hosts_reads_the_same_however_it_is_saved_and_a_bad_line_is_named()
+    {
+        File.WriteAllText(_directory["hosts"], "# é\r\n Alpha.Example , \r\n\r\n[::1] // ours\r\n10.0.0.3,", Encoding.Unicode);
+        Assert.Equal(["alpha.example", "::1", "10.0.0.3"], TextFile.ReadList(_directory["hosts"], HostAndPort.ParseHost));
+        File.WriteAllText(_directory["hosts"], "one\ntwo:7000");
+        Assert.Contains(
+            "hosts, line 2: 'two:7000' is not a host",
+            Assert.Throws<InvalidDataException>(() => TextFile.ReadList(_directory["hosts"], HostAndPort.ParseHost)).Message);
     }
 
     [Fact]

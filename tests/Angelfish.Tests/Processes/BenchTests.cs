@@ -23,6 +23,22 @@ public class BenchTests
     }
 
     [Fact]
+    public async Task A_delayed_network_shows_in_the_latency_and_the_report_needs_no_other_file()
+    {
+        using var directory = new TemporaryDirectory();
+        File.WriteAllText(directory["pings.csv"], "100");
+        var result = await Cli.Json(
+            "bench", "--rate", "100", "--duration", "2", "--warm-up", "1", "--network", directory["pings.csv"], "--floor",
+            "--scrape",
+            "--html", directory["report.html"]);
+        Assert.True(result.GetProperty("latency_ms").GetProperty("p50").GetDouble() >= 150);
+        Assert.True(result.GetProperty("floor_us_per_tx").GetDouble() > 0);
+        string page = File.ReadAllText(directory["report.html"]);
+        Assert.Equal(3, page.Split("<polyline").Length - 1);
+        Assert.DoesNotMatch("src=|href=", page);
+    }
+
+    [Fact]
     public async Task An_interrupted_bench_takes_its_validators_and_files_with_it()
     {
         using var directory = new TemporaryDirectory();

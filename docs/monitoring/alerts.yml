@@ -1,0 +1,62 @@
+# Alert rules for Prometheus. They expect the validators to be scraped under the job name "angelfish".
+groups:
+  - name: angelfish
+    rules:
+      - alert: AngelfishDown
+        expr: up{job="angelfish"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+      - alert: AngelfishStalled
+        expr: angelfish_healthy == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} commits nothing. Its status says what it is waiting for."
+      - alert: AngelfishStoppedSigning
+        expr: angelfish_stopped_signing == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} was shown a signature of its own that its log lacks."
+      - alert: AngelfishBehindRetention
+        expr: angelfish_behind_retention == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} needs commits that its peers have pruned."
+      - alert: AngelfishEquivocation
+        expr: delta(angelfish_equivocations[1h]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has new evidence. Print it with 'angelfish log evidence'."
+      - alert: AngelfishPeerDown
+        expr: angelfish_peer_up == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has no link to validator {{ $labels.peer }}."
+      - alert: AngelfishOutOfStep
+        expr: angelfish_catching_up + angelfish_recovering > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is still catching up or recovering."
+      - alert: AngelfishQueueFull
+        expr: angelfish_queued_bytes >= 0.9 * angelfish_queue_limit_bytes
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is holding its clients back."
+      - alert: AngelfishSlowDisk
+        expr: histogram_quantile(0.99, rate(angelfish_flush_duration_seconds_bucket[5m])) > 0.25
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} takes over 250 ms for some flushes."
+      - alert: AngelfishOverRetention
+        expr: angelfish_log_bytes > 1.25 * angelfish_retention_bytes
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} must keep more log than its retention."

@@ -1,0 +1,47 @@
+namespace Angelfish.Cli;
+
+internal static class CommitteeCommand
+{
+    public static Command Create()
+    {
+        var members = new Argument<string[]>("members")
+        {
+            Description = "The member.json of each validator. They are numbered in this order.",
+            Arity = ArgumentArity.OneOrMore,
+        };
+        Flag<string> output = Flags.Path("--out", "The file to write.", CommitteeFile.Name);
+        (Flag<int> leaders, Flag<int> depth, Option<bool> json) = (Flags.Leaders(), Flags.GarbageDepth(), Flags.Json());
+        var command =
+            new Command("committee", "Make a committee file from its members' files. Example: angelfish committee */member.json")
+        {
+            members, output.Option, leaders.Option, depth.Option, json,
+        };
+        command.SetAction(parsed =>
+        {
+            string path = output.In(parsed);
+            var file = CommitteeFile.Create(
+                [.. parsed.GetRequiredValue(members).Select(MemberEntry.Read)], leaders.In(parsed), depth.In(parsed));
+            if (Path.Exists(path))
+                throw new IOException($"{path} already exists, and a new committee is another chain; choose another --out");
+            file.Write(path);
+            if (parsed.GetValue(json))
+            {
+                Terminal.Json(writer =>
+                {
+                    writer.WriteString("chain_id", file.Committee.ChainId.ToString());
+                    writer.WriteNumber("nodes", file.Members.Count);
+                });
+                return;
+            }
+
+            Console.WriteLine(
+                $"Made {Terminal.Printable(path)} with chain id {file.Committee.ChainId}. Give every member this file.");
+            foreach ((int id, MemberEntry member) in file.Members.Index())
+            {
+                Console.WriteLine(
+                    $"  validator {id}  {member.Address}  stake {member.Stake}{(member.MayLead ? "" : "  votes only")}");
+            }
+        });
+        return command;
+    }
+}

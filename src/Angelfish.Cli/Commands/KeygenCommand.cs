@@ -1,0 +1,63 @@
+using Angelfish.Protocol;
+
+namespace Angelfish.Cli;
+
+internal static class KeygenCommand
+{
+    public static Command Create()
+    {
+        Flag<string> directory = Flags.Path("--dir", "The node's directory, which is made if need be.");
+        var address = new Flag<HostAndPort>("--address", "HOST:PORT at which the peers reach this validator.", HostAndPort.Parse);
+        var stake = new Flag<long>("--stake", "Its stake.", text => Values.Whole(text, 1, Committee.MaxStake), "1");
+        var voteOnly = new Option<bool>("--vote-only") { Description = "It never leads, and takes no transactions." };
+        Option<bool> json = Flags.Json();
+        var command = new Command(
+            "keygen",
+            "Make one validator's keys, on its own machine. Example: angelfish keygen --dir node --address 10.0.0.1:7000")
+        {
+            directory.Option, address.Option, stake.Option, voteOnly, json,
+        };
+        var listen = new SettingFlags(
+            command, NodeSettings.Identity.Where(each => each.Key.EndsWith("_listen", StringComparison.Ordinal)));
+        command.SetAction(parsed =>
+        {
+            var keys = NodeKeys.Generate();
+            var member = MemberEntry.Of(keys, address.In(parsed), stake.In(parsed), mayLead: !parsed.GetValue(voteOnly));
+            string path = Write(directory.In(parsed), keys, member, listen.ApplyTo(new NodeSettings(), parsed));
+            if (parsed.GetValue(json))
+            {
+                Terminal.Json(writer => writer.WriteString("member_file", path));
+                return;
+            }
+
+            Console.WriteLine(
+                $"Made the keys. Give {Terminal.Printable(path)}, which is public, to whoever runs 'angelfish committee',");
+            Console.WriteLine($"and put the {CommitteeFile.Name} that you get back beside it.");
+        });
+        return command;
+    }
+
+    private static string Write(string directory, NodeKeys keys, MemberEntry member, NodeSettings settings)
+    {
+        HostAndPort Beside(int offset) => member.Address.Port + offset <= ushort.MaxValue
+            ? new("127.0.0.1", member.Address.Port + offset)
+            : throw new FormatException(
+                "the ports after that of --address are past 65535; give --client-listen and --http-listen");
+        (HostAndPort client, HostAndPort http) = (settings.ClientListen ?? Beside(1), settings.HttpListen ?? Beside(2));
+
+        // The empty log belongs to no committee until the validator first runs.
+        NodeFiles.Write(directory, default, keys, json =>
+        {
+            json.WriteString("committee", CommitteeFile.Name);
+            if (settings.PeerListen is not null)
+                json.WriteString("peer_listen", settings.PeerListen.ToString());
+            json.WriteString("client_listen", client.ToString());
+            json.WriteString("http_listen", http.ToString());
+            if (!member.MayLead)
+                json.WriteString("propose", "never");
+        });
+        string path = Path.Combine(directory, MemberEntry.FileName);
+        ConfigObject.Write(path, isSecret: false, member.Write);
+        return path;
+    }
+}

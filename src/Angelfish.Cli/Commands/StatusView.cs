@@ -1,0 +1,83 @@
+using System.Text.Json;
+using Angelfish.Runtime;
+
+namespace Angelfish.Cli;
+
+/// <summary>Draws a status for people: the node's own state, and a row for each member as the node sees it.</summary>
+internal sealed class StatusView
+{
+    private const int Green = 32;
+    private const int Yellow = 33;
+    private const int Red = 31;
+    private const int RoundsBehind = 16;
+    private const double SilentSeconds = 2;
+
+    private readonly bool _hasColour = !Console.IsOutputRedirected
+        && Environment.GetEnvironmentVariable("NO_COLOR") is null or "";
+    private (JsonElement Status, TimeSpan At)? _last;
+
+    public string Frame(JsonElement status, string? failure)
+    {
+        TimeSpan now = Clock.Now;
+        string Rate(string name) => failure is null && _last is var (before, at)
+            ? $"{Math.Max(0, Number(status, name) - Number(before, name)) / (now - at).TotalSeconds:N0}"
+            : "-";
+        (string state, int colour) = failure is not null ? (failure, Red) : StateOf(status);
+        string[] lines =
+        [
+            $"validator {Number(status, "validator")} of {Number(status, "committee_size")}: " +
+            $"{Paint(Terminal.Printable(state), colour)}",
+            "",
+            $"  round   {Number(status, "round"),14:N0}  {Rate("round"),9} a second",
+            $"  commit  {Number(status, "commit_index"),14:N0}  {Rate("commit_index"),9} a second",
+            $"  tx      {Number(status, "committed_transactions"),14:N0}  {Rate("committed_transactions"),9} a second",
+            $"  queued {Number(status, "queued_bytes") / 1e6:#,0.0} MB, log {Number(status, "log_bytes") / 1e6:N0} MB, " +
+                $"{Number(status, "equivocations")} equivocations",
+            "",
+            failure is null ? Committee(status) : "",
+        ];
+        _last = failure is null ? (status, now) : null;
+        return string.Join('\n', lines);
+    }
+
+    public string Committee(JsonElement status)
+    {
+        JsonElement[] peers = [.. status.GetProperty("peers").EnumerateArray()];
+        long round = Number(status, "round");
+        IEnumerable<(long, string)> rows = peers.Select(peer => (Number(peer, "validator"), Row(
+            Number(peer, "validator"), StateOf(peer, round), Number(peer, "round"),
+            peer.TryGetProperty("round_trip_ms", out JsonElement time) ? $"{time.GetDouble():0.00} ms" : "",
+            peer.GetProperty("address").ToString())));
+        (string own, int colour) = StateOf(status);
+        rows = rows.Append(
+            (Number(status, "validator"), Row(Number(status, "validator"), (own.Split(':')[0], colour), round, "", "this node")));
+        return string.Join(
+            '\n', rows.OrderBy(row => row.Item1).Select(row => row.Item2)
+                .Prepend($"  {"#",3}  {"state",-20}{"round",14}  {"round trip",10}  address"));
+    }
+
+    private static long Number(JsonElement status, string name) => status.GetProperty(name).GetInt64();
+
+    private static bool Is(JsonElement status, string name) => status.GetProperty(name).GetBoolean();
+
+    private static (string, int) StateOf(JsonElement status) =>
+        Is(status, "stopped_signing") ? ("STOPPED SIGNING: its log says why", Red)
+        : Is(status, "behind_retention") ? ("BEHIND RETENTION: no peer has its next commit", Red)
+        : status.GetProperty("waiting_for").GetString() is string cause ? ($"STALLED: waiting for {cause}", Red)
+        : Is(status, "recovering") ? ("recovering", Yellow)
+        : Is(status, "catching_up") ? ("catching up", Yellow)
+        : ("in step", Green);
+
+    private static (string, int) StateOf(JsonElement peer, long ownRound) =>
+        !Is(peer, "linked") ? ("DOWN", Red)
+        : peer.GetProperty("silent_seconds").GetDouble() is > SilentSeconds and double silence
+            ? ($"SILENT for {silence:0} s", Red)
+        : Is(peer, "abstains") ? ("not signing", Yellow)
+        : ownRound - Number(peer, "round") is > RoundsBehind and long behind ? ($"{behind:N0} behind", Yellow)
+        : ("in step", Green);
+
+    private string Row(long id, (string Text, int Colour) state, long round, string roundTrip, string address) =>
+        $"  {id,3}  {Paint($"{state.Text,-20}", state.Colour)}{round,14:N0}  {roundTrip,10}  {Terminal.Printable(address)}";
+
+    private string Paint(string text, int colour) => _hasColour ? $"\e[{colour}m{text}\e[0m" : text;
+}

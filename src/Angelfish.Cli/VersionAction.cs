@@ -1,0 +1,30 @@
+using System.CommandLine.Invocation;
+using System.Reflection;
+using System.Runtime.Intrinsics.X86;
+
+namespace Angelfish.Cli;
+
+/// <summary>What <c>--version</c> prints: the version, the commit and the instruction set.</summary>
+internal sealed class VersionAction : SynchronousCommandLineAction
+{
+    public static string Text
+    {
+        get
+        {
+            Assembly assembly = typeof(VersionAction).Assembly;
+            string[] version =
+                (assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()?.InformationalVersion ?? "").Split('+');
+            string? target = assembly.GetCustomAttributes<AssemblyMetadataAttribute>()
+                .FirstOrDefault(each => each.Key == "InstructionSet")?.Value;
+            string vectors = Avx512F.IsSupported ? " (AVX-512)" : Avx2.IsSupported ? " (AVX2)" : "";
+            return $"angelfish {version[0]}, commit {version.ElementAtOrDefault(1) ?? "unknown"}, " +
+                $"instruction set {(target == "native" ? target + vectors : target)}";
+        }
+    }
+
+    public override int Invoke(ParseResult parseResult)
+    {
+        Console.WriteLine(Text);
+        return 0;
+    }
+}

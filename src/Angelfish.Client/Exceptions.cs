@@ -1,0 +1,11 @@
+namespace Angelfish.Client;
+
+/// <summary>The transaction was on its way when the connection ended. It may or may not be in the log.</summary>
+public sealed class OutcomeUnknownException(string message, Exception? innerException = null)
+    : IOException(message, innerException);
+
+/// <summary>The commit is no longer, or never was, on any of the nodes: they have pruned it or passed over it.</summary>
+public sealed class CommitGoneException(string message) : IOException(message);
+
+/// <summary>What a node sent does not match its chain hash, the commits before it or the expected chain.</summary>
+public sealed class ChainMismatchException(string message) : IOException(message);

@@ -1,0 +1,68 @@
+using System.Text.Json;
+using Angelfish.Client;
+
+namespace Angelfish.KeyValue;
+
+/// <summary>A transaction of ours. One without a key changes nothing, and only marks a place in the log.</summary>
+/// <param name="Store">Tells our transactions from those of other applications on the same log.</param>
+/// <param name="Value">Null deletes the key.</param>
+internal sealed record Operation(string Store, string? Key = null, string? Value = null)
+{
+    public const string Name = "key-value 1";
+}
+
+/// <summary>One replica: the values after some commit. They are saved together with its place, so the two always match.</summary>
+internal sealed class Store
+{
+    public long CommitIndex { get; set; }
+
+    public byte[] ChainHash { get; set; } = [];
+
+    public Dictionary<string, string> Values { get; init; } = [];
+
+    public static Store Load(string path) =>
+        (File.Exists(path) ? JsonSerializer.Deserialize<Store>(File.ReadAllBytes(path)) : null) ?? new();
+
+    /// <summary>Applies the log from where it left off, through the given commit.</summary>
+    public async Task CatchUpAsync(AngelfishClient client, long lastIndex)
+    {
+        await foreach (Commit commit in client.FollowAsync(CommitIndex + 1, ChainHash))
+        {
+            foreach (ReadOnlyMemory<byte> transaction in commit.Transactions)
+                Apply(transaction.Span);
+            (CommitIndex, ChainHash) = (commit.Index, commit.ChainHash.ToArray());
+            if (CommitIndex >= lastIndex)
+                return;
+        }
+    }
+
+    /// <summary>A crash leaves the old file or the new one, and either is a true state of the log.</summary>
+    public void Save(string path)
+    {
+        string fresh = $"{path}.{Environment.ProcessId}";
+        using (FileStream file = File.Create(fresh))
+        {
+            JsonSerializer.Serialize(file, this);
+            file.Flush(flushToDisk: true);
+        }
+
+        File.Move(fresh, path, overwrite: true);
+    }
+
+    private void Apply(ReadOnlySpan<byte> transaction)
+    {
+        try
+        {
+            if (JsonSerializer.Deserialize<Operation>(transaction) is not { Store: Operation.Name, Key: string key } operation)
+                return;
+            if (operation.Value is null)
+                Values.Remove(key);
+            else
+                Values[key] = operation.Value;
+        }
+        catch (JsonException)
+        {
+            // Anybody can submit anything. Every replica passes over the same transactions.
+        }
+    }
+}

@@ -1,0 +1,111 @@
+using System.Globalization;
+using System.Text.Json;
+using Microsoft.AspNetCore.Http;
+
+namespace Angelfish.Node;
+
+/// <summary>The routes that only look: status, checkpoint, health and metrics.</summary>
+internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
+{
+    public Task StatusAsync(HttpContext context) => context.ReplyAsync(StatusCodes.Status200OK, json =>
+    {
+        json.WriteNumber("validator", vitals.Setup.Self.Value);
+        json.WriteString("chain_id", vitals.Setup.Committee.ChainId.ToString());
+        json.WriteNumber("committee_size", vitals.Setup.Committee.Size);
+        ReplicaState state = vitals.State;
+        WriteProgress(json, state, vitals.Feed);
+        WriteResources(json, state);
+        json.WriteStartArray("peers");
+        foreach (ValidatorId peer in vitals.Peers)
+            WritePeer(json, state, peer);
+        json.WriteEndArray();
+    });
+
+    public Task CheckpointAsync(HttpContext context)
+    {
+        (Statement checkpoint, ValidatorSet signers, Signature signature) = vitals.Consensus.View.Checkpoint;
+        if (signers.IsEmpty)
+            return context.ReplyErrorAsync(StatusCodes.Status404NotFound, "no checkpoint is certified yet");
+        return context.ReplyAsync(StatusCodes.Status200OK, json =>
+        {
+            Digest chainId = vitals.Setup.Committee.ChainId;
+            json.WriteString("chain_id", chainId.ToString());
+            json.WriteNumber("index", checkpoint.CommitIndex);
+            json.WriteString("chain_hash", checkpoint.Digest.ToString());
+            json.WriteStartArray("signers");
+            foreach (ValidatorId signer in signers)
+                json.WriteNumberValue(signer.Value);
+            json.WriteEndArray();
+            json.WriteString("signature", Convert.ToHexStringLower(signature.Compress()));
+        });
+    }
+
+    public Task HealthAsync(HttpContext context) => vitals.IsAdvancing
+        ? context.ReplyAsync(StatusCodes.Status200OK, json => json.WriteNumber("commit_index", vitals.Feed.Latest.Index))
+        : context.ReplyErrorAsync(
+            StatusCodes.Status503ServiceUnavailable, $"commits do not advance; waiting for {WaitingFor(vitals.State)}");
+
+    public Task MetricsAsync(HttpContext context)
+    {
+        context.Response.ContentType = "text/plain; version=0.0.4; charset=utf-8";
+        return metrics.WriteAsync(context.Response.Body, context.RequestAborted);
+    }
+
+    private static long PeakResidentBytes() => 1024 * File.ReadLines("/proc/self/status")
+        .Where(line => line.StartsWith("VmHWM:", StringComparison.Ordinal))
+        .Sum(line => long.Parse(line["VmHWM:".Length..^"kB".Length], CultureInfo.InvariantCulture));
+
+    private string? WaitingFor(in ReplicaState state) =>
+        state.Blocker.What != Awaited.Nothing ? state.Blocker.ToString() : vitals.IsAdvancing ? null : "its next commit";
+
+    private void WriteProgress(Utf8JsonWriter json, in ReplicaState state, CommitFeed feed)
+    {
+        OutputRecord commit = feed.Latest;
+        json.WriteNumber("peers_connected", state.Linked.Count);
+        json.WriteNumber("round", state.Round.Value);
+        json.WriteNumber("floor", state.Floor.Value);
+        json.WriteNumber("first_commit", feed.FirstCommit);
+        json.WriteNumber("commit_index", commit.Index);
+        json.WriteString("chain_hash", commit.ChainHash.ToString());
+        json.WriteNumber("committed_transactions", commit.TotalTransactions);
+        json.WriteNumber("ordered_index", state.OrderedIndex);
+        json.WriteNumber("checkpoint_index", vitals.Consensus.View.Checkpoint.Statement.CommitIndex);
+        json.WriteString("waiting_for", WaitingFor(state));
+        json.WriteBoolean("catching_up", state.IsCatchingUp);
+        json.WriteBoolean("behind_retention", state.IsBehindRetention);
+        json.WriteNumber("gap_first", feed.Gap.First);
+        json.WriteNumber("gap_last", feed.Gap.Last);
+        json.WriteBoolean("recovering", state.Signing == Signing.Recovering);
+        json.WriteBoolean("stopped_signing", state.Signing == Signing.Stopped);
+        json.WriteNumber("equivocations", state.Equivocations);
+    }
+
+    private void WriteResources(Utf8JsonWriter json, in ReplicaState state)
+    {
+        json.WriteNumber("log_bytes", vitals.Consensus.Pruner.Bytes());
+        json.WriteNumber("queued_bytes", vitals.Wiring.QueuedBytes);
+        json.WriteNumber("dropped_frames", vitals.Transport.DroppedFrames);
+        json.WriteBoolean("signs_echoes", state.SignsEchoes);
+        json.WriteNumber("unanimity_misses", state.UnanimityMisses);
+        json.WriteNumber("flushes", vitals.Consensus.Recorder.Flushes);
+        json.WriteNumber("pairings", vitals.Signatures.Pairings);
+        json.WriteNumber("collections", GC.CollectionCount(0));
+        json.WriteNumber("loop_allocated_bytes", vitals.LoopAllocatedBytes);
+        json.WriteNumber("cpu_seconds", Environment.CpuUsage.TotalTime.TotalSeconds);
+        json.WriteNumber("peak_rss_bytes", PeakResidentBytes());
+    }
+
+    private void WritePeer(Utf8JsonWriter json, in ReplicaState state, ValidatorId peer)
+    {
+        json.WriteStartObject();
+        json.WriteNumber("validator", peer.Value);
+        json.WriteString("address", vitals.Setup.File.Members[peer.Value].Address.ToString());
+        json.WriteBoolean("linked", state.Linked.Contains(peer));
+        json.WriteBoolean("abstains", state.Abstaining.Contains(peer));
+        json.WriteNumber("round", vitals.Consensus.View.RoundOf(peer).Value);
+        json.WriteNumber("silent_seconds", Math.Round(vitals.Silence(peer).TotalSeconds, 3));
+        if (vitals.RoundTrip(peer) is TimeSpan roundTrip)
+            json.WriteNumber("round_trip_ms", Math.Round(roundTrip.TotalMilliseconds, 3));
+        json.WriteEndObject();
+    }
+}

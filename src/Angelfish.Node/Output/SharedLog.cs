@@ -1,0 +1,101 @@
+namespace Angelfish.Node;
+
+/// <summary>
+/// The log as all followers read it: one at a time, and through one cache of payloads. So together they take at most one
+/// core, and none holds a payload or a file while it waits for its client.
+/// </summary>
+internal sealed class SharedLog(NodeSetup setup, CommitFeed feed) : IDisposable
+{
+    public const int FollowerLimit = 256;
+    private const int CacheBytes = 24 << 20;
+    private const int CachedPayloads = 256;
+
+    private readonly Lock _lock = new();
+    private readonly LogReader _log = new(setup.Log);
+    private readonly BufferPool _pool = new();
+    private readonly OrderedDictionary<LogPosition, PooledBuffer> _cache = [];
+    private byte[] _scratch = [];
+    private long _cachedBytes;
+    private int _followers;
+
+    public CommitFeed Feed => feed;
+
+    /// <summary>Takes one of the places for followers, which <see cref="Leave"/> frees.</summary>
+    public bool TryEnter()
+    {
+        if (Interlocked.Increment(ref _followers) <= FollowerLimit)
+            return true;
+        Leave();
+        return false;
+    }
+
+    public void Leave() => Interlocked.Decrement(ref _followers);
+
+    /// <exception cref="CommitGoneException">The commit is pruned, or in a gap.</exception>
+    public OutputRecord ReadCommit(long index, List<OutputVertex> vertices)
+    {
+        lock (_lock)
+        {
+            ReadOnlySpan<byte> record = index >= feed.FirstKept ? _log.ReadCommit(RecordKind.Output, index) : default;
+            return record.IsEmpty ? throw NotFound(index) : OutputRecord.Read(record, vertices);
+        }
+    }
+
+    public byte[] ReadHeader(long commitIndex, in OutputVertex vertex)
+    {
+        lock (_lock)
+            return [.. ReadMessage(commitIndex, vertex.HeaderAt)];
+    }
+
+    /// <summary>The certificate of the checkpoint at this commit, or nothing.</summary>
+    public byte[] ReadCheckpoint(long commitIndex)
+    {
+        lock (_lock)
+            return _log.FindCheckpoint(commitIndex) is { IsNone: false } at ? [.. _log.ReadMessage(at)] : [];
+    }
+
+    /// <summary>Fills the piece with a vertex's framed transactions, from an offset on.</summary>
+    public void CopyPayload(long commitIndex, in OutputVertex vertex, int offset, Span<byte> piece)
+    {
+        lock (_lock)
+        {
+            if (!_cache.Remove(vertex.Payload.At, out PooledBuffer payload))
+            {
+                MakeRoom(vertex.Payload.Info.Size);
+                payload =
+                    _pool.Copy(PayloadCoder.Open(ReadMessage(commitIndex, vertex.Payload.At), setup.Committee, ref _scratch));
+                _cachedBytes += payload.Length;
+            }
+
+            _cache.Add(vertex.Payload.At, payload);
+            payload.Span.Slice(offset, piece.Length).CopyTo(piece);
+        }
+    }
+
+    public void Dispose()
+    {
+        lock (_lock)
+        {
+            MakeRoom(int.MaxValue);
+            _pool.Dispose();
+            _log.Dispose();
+        }
+    }
+
+    private ArraySegment<byte> ReadMessage(long commitIndex, LogPosition at) =>
+        _log.ReadMessage(at) is { Count: > 0 } message ? message : throw NotFound(commitIndex);
+
+    private void MakeRoom(int bytes)
+    {
+        for (; _cache.Count > 0 && (_cachedBytes + bytes > CacheBytes || _cache.Count >= CachedPayloads); _cache.RemoveAt(0))
+        {
+            _cachedBytes -= _cache.GetAt(0).Value.Length;
+            _cache.GetAt(0).Value.Release();
+        }
+    }
+
+    private Exception NotFound(long index) => index < feed.FirstCommit
+        ? feed.Gone(index)
+        : new InvalidDataException(
+            $"commit {index} is missing from the log or its index; stop the node and run 'angelfish log verify'");
+}

@@ -1,0 +1,137 @@
+using System.Diagnostics.Metrics;
+using Prometheus;
+
+namespace Angelfish.Node;
+
+/// <summary>Every metric, for Prometheus and for dotnet-counters alike. They are read when asked for, never on a loop.</summary>
+internal sealed class NodeMetrics : IDisposable
+{
+    private const string Prefix = "angelfish_";
+
+    private readonly CollectorRegistry _registry = Metrics.NewCustomRegistry();
+    private readonly Meter _meter = new("Angelfish.Node");
+    private readonly Dictionary<Measure, (Histogram Scraped, Histogram<double> Live)> _histograms = [];
+    private readonly Lock _sampling = new();
+    private readonly MetricFactory _factory;
+    private readonly Vitals _vitals;
+
+    public NodeMetrics(Vitals vitals)
+    {
+        (_vitals, _factory) = (vitals, Metrics.WithCustomRegistry(_registry));
+        _registry.AddBeforeCollectCallback(TakeSamples);
+        AddProgress(vitals, vitals.Consensus.Recorder);
+        AddResources(vitals, vitals.Consensus.Recorder);
+        AddPeers(vitals);
+
+        double[] seconds = Histogram.ExponentialBuckets(0.000125, 2, 18);
+        Add(Measure.Commit, "commit_latency_seconds", "From reading a transaction to its receipt.", seconds);
+        Add(Measure.Round, "round_duration_seconds", "From one of our votes to the next.", seconds);
+        Add(Measure.Flush, "flush_duration_seconds", "One write and flush of the log.", seconds);
+        Add(Measure.Verify, "signature_batch_duration_seconds", "One batch of certificates.", seconds);
+        Add(Measure.BatchSize, "signature_batch_certificates", "Certificates in one batch.",
+            Histogram.ExponentialBuckets(1, 2, 6));
+    }
+
+    public Task WriteAsync(Stream output, CancellationToken cancel) => _registry.CollectAndExportAsTextAsync(output, cancel);
+
+    public void TakeSamples()
+    {
+        lock (_sampling)
+        {
+            foreach (Samples samples in (ReadOnlySpan<Samples>)[_vitals.Consensus.Recorder.Samples, _vitals.Signatures.Samples])
+            {
+                while (samples.TryTake(out (Measure Measure, double Value, long Count) sample))
+                {
+                    _histograms[sample.Measure].Scraped.Observe(sample.Value, sample.Count);
+                    _histograms[sample.Measure].Live.Record(sample.Value);
+                }
+            }
+        }
+    }
+
+    public void Dispose() => _meter.Dispose();
+
+    private static double Is(bool condition) => condition ? 1 : 0;
+
+    private void AddProgress(Vitals vitals, Recorder recorder)
+    {
+        Gauge("round", "The round that this validator is in.", () => vitals.State.Round.Value);
+        Gauge("commit_index", "The last commit that can be read.", () => vitals.Feed.Latest.Index);
+        Gauge("output_backlog_commits", "Commits that wait for payloads.",
+            () => Math.Max(0, vitals.State.OrderedIndex - vitals.Feed.Latest.Index));
+        Gauge("checkpoint_index", "The latest certified checkpoint.",
+            () => vitals.Consensus.View.Checkpoint.Statement.CommitIndex);
+        Gauge("healthy", "1 while commits advance.", () => Is(vitals.IsAdvancing));
+        Gauge("catching_up", "1 while it fetches what it has missed.", () => Is(vitals.State.IsCatchingUp));
+        Gauge("behind_retention", "1 if no peer has its next commit.", () => Is(vitals.State.IsBehindRetention));
+        Gauge("recovering", "1 while it follows without signing, after --recover.",
+            () => Is(vitals.State.Signing == Signing.Recovering));
+        Gauge("stopped_signing", "1 once it was shown a signature that its log lacks.",
+            () => Is(vitals.State.Signing == Signing.Stopped));
+        Gauge("equivocations", "Pieces of evidence in the log.", () => vitals.State.Equivocations);
+        Counter("commits_total", "Commits in the whole log.", () => vitals.Feed.Latest.Index);
+        Counter("committed_transactions_total", "Transactions in the whole log.", () => vitals.Feed.Latest.TotalTransactions);
+        Counter("bare_votes_total", "Our votes that announced no vertex.", () => recorder.BareVotes);
+        Counter("vertices_total", "Our vertices.", () => recorder.Vertices);
+        Counter("timeouts_total", "Our timeouts.", () => recorder.Timeouts);
+        Counter("unanimity_misses_total", "Waits for the last echoes that were in vain.", () => vitals.State.UnanimityMisses);
+    }
+
+    private void AddResources(Vitals vitals, Recorder recorder)
+    {
+        Gauge("queued_bytes", "Transactions that wait for a vertex.", () => vitals.Wiring.QueuedBytes);
+        Gauge("queue_limit_bytes", "The setting queue_bytes.", () => vitals.Wiring.QueueLimitBytes);
+        Gauge("inbound_messages", "Messages that wait for consensus.", () => vitals.Wiring.LinkEvents.Count);
+        Gauge("pool_buffers", "Native buffers in use.", () => vitals.Wiring.Pool.Rented);
+        Gauge("resident_bytes", "Resident memory.", () => Environment.WorkingSet);
+        Gauge("log_bytes", "The log on disk.", () => vitals.Consensus.Pruner.Bytes());
+        Gauge("retention_bytes", "The setting retention.", () => vitals.Setup.Settings.RetentionBytes);
+        Counter("flushes_total", "Flushes of the log.", () => recorder.Flushes);
+        Counter("flushed_bytes_total", "Bytes of records flushed.", () => recorder.FlushedBytes);
+        Counter("signatures_total", "Signatures made.", () => vitals.Signatures.Signed);
+        Counter("pairings_total", "Multi-pairings computed.", () => vitals.Signatures.Pairings);
+        Counter("dropped_frames_total", "Messages dropped from full send queues.", () => vitals.Transport.DroppedFrames);
+        Counter("loop_allocated_bytes_total", "Managed memory that the loops have allocated.", () => vitals.LoopAllocatedBytes);
+        Counter("cpu_seconds_total", "Processor time.", () => Environment.CpuUsage.TotalTime.TotalSeconds);
+    }
+
+    private void AddPeers(Vitals vitals)
+    {
+        PerPeer("peer_up", "1 while the link is up.", peer => Is(vitals.State.Linked.Contains(peer)));
+        PerPeer(
+            "peer_round", "The highest round that the peer has said it is in.",
+            peer => vitals.Consensus.View.RoundOf(peer).Value);
+        PerPeer("peer_silence_seconds", "Since the peer was last heard.", peer => vitals.Silence(peer).TotalSeconds);
+        PerPeer("peer_round_trip_seconds", "The link's shortest round trip.", peer => vitals.RoundTrip(peer)?.TotalSeconds
+            ?? double.NaN);
+        PerPeer("peer_queued_bytes", "Bytes that the peer has not taken yet.", peer => vitals.Transport.QueuedBytes(peer.Value));
+    }
+
+    private void Gauge(string name, string help, Func<double> read)
+    {
+        Gauge gauge = _factory.CreateGauge(Prefix + name, help);
+        _registry.AddBeforeCollectCallback(() => gauge.Set(read()));
+        _meter.CreateObservableGauge(Prefix + name, read, description: help);
+    }
+
+    private void Counter(string name, string help, Func<double> read)
+    {
+        Counter counter = _factory.CreateCounter(Prefix + name, help);
+        _registry.AddBeforeCollectCallback(() => counter.IncTo(read()));
+        _meter.CreateObservableCounter(Prefix + name, read, description: help);
+    }
+
+    private void PerPeer(string name, string help, Func<ValidatorId, double> read)
+    {
+        Gauge gauge = _factory.CreateGauge(Prefix + name, help, "peer");
+        _registry.AddBeforeCollectCallback(
+            () => _vitals.Peers.ToList().ForEach(peer => gauge.WithLabels($"{peer}").Set(read(peer))));
+        _meter.CreateObservableGauge(
+            Prefix + name, () => _vitals.Peers.Select(peer => new Measurement<double>(read(peer), [new("peer", $"{peer}")])),
+            description: help);
+    }
+
+    private void Add(Measure measure, string name, string help, double[] buckets) => _histograms[measure] = (
+        _factory.CreateHistogram(Prefix + name, help, new HistogramConfiguration { Buckets = buckets }),
+        _meter.CreateHistogram<double>(Prefix + name, description: help));
+}

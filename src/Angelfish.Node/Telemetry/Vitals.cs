@@ -1,0 +1,24 @@
+namespace Angelfish.Node;
+
+/// <summary>The parts of a running validator that may be looked at from any thread.</summary>
+internal sealed record Vitals(
+    NodeSetup Setup, Wiring Wiring, CommitFeed Feed, ConsensusRole Consensus, SignatureRole Signatures, ITransport Transport)
+{
+    public ReplicaState State => Consensus.View.State;
+
+    public IEnumerable<ValidatorId> Peers =>
+        Enumerable.Range(0, Setup.Committee.Size).Select(id => new ValidatorId(id)).Where(id => id != Setup.Self);
+
+    public long LoopAllocatedBytes => Wiring.Loops.Sum(loop => loop.AllocatedBytes);
+
+    /// <summary>An idle committee commits several times a second, and a dead leader costs one timeout.</summary>
+    public TimeSpan LongestPause => TimeSpan.FromSeconds(3) + (2 * Setup.Settings.Replica.Timeout);
+
+    public bool IsAdvancing => Clock.Now - Feed.AdvancedAt < LongestPause;
+
+    /// <summary>Null while the link is down or has not been measured.</summary>
+    public TimeSpan? RoundTrip(ValidatorId peer) =>
+        State.Linked.Contains(peer) && Consensus.RoundTrip(peer) is { TotalMinutes: < 1 } time ? time : null;
+
+    public TimeSpan Silence(ValidatorId peer) => Clock.Now - Transport.LastHeard(peer.Value);
+}

@@ -1,0 +1,52 @@
+namespace Angelfish.Protocol;
+
+internal enum Awaited : byte
+{
+    Nothing,
+    Links,
+    History,
+    Payloads,
+    LeaderVertex,
+    Echoes,
+    Timeouts,
+    Votes,
+}
+
+/// <summary>What keeps a validator's output from going on, and who could send it.</summary>
+internal readonly record struct Blocker(Awaited What, ValidatorSet From)
+{
+    public static Blocker Of(Parts parts)
+    {
+        Context context = parts.Context;
+        if (!context.Committee.IsQuorum(context.Linked | ValidatorSet.Of(context.Self)))
+            return new(Awaited.Links, context.Peers - context.Linked);
+        if (parts.CatchUp.IsActive || parts.Rounds.Find(context.Round) is not RoundState round)
+            return new(Awaited.History, context.Linked);
+        if (parts.Output.Last.Index < parts.Committer.CommitIndex)
+            return new(Awaited.Payloads, context.Linked);
+        if (round.OwnTimeout.Exists)
+            return new(Awaited.Timeouts, context.Peers - (round.Ballot?.Timeouts.Signers ?? default));
+        if (round.Ballot is Ballot ballot && !context.Committee.IsQuorum(ballot.Voters))
+            return new(Awaited.Votes, context.Peers - ballot.Voters);
+        return round[round.MainLeader].Live is { HasHeader: true } vertex
+            ? new(Awaited.Echoes, context.Peers - vertex.Echoes.Signers)
+            : new(Awaited.LeaderVertex, ValidatorSet.Of(round.MainLeader));
+    }
+
+    public override string ToString()
+    {
+        List<ValidatorId> ids = [.. From];
+        string whom = ids.Count == 0 ? "its peers" : $"validator{(ids.Count == 1 ? "" : "s")} {string.Join(", ", ids)}";
+        return What switch
+        {
+            Awaited.Links => $"links to {whom}, since commits need more than two thirds of the stake",
+            Awaited.History => $"the commits that it has missed, from {whom}",
+            Awaited.Payloads => $"the payloads of its next commit, from {whom}",
+            Awaited.LeaderVertex => $"the leader's vertex, from {whom}",
+            Awaited.Echoes => $"echoes of the leader's vertex, from {whom}",
+            Awaited.Timeouts => $"the leader's vertex or else timeouts, from {whom}",
+            Awaited.Votes => $"votes, from {whom}",
+            _ => "nothing",
+        };
+    }
+}
