@@ -106,6 +106,8 @@ int64_t af_send(int fd, const uint8_t *data, size_t length) {
     RETURN_RETRYING(send(fd, data, length, MSG_DONTWAIT | MSG_NOSIGNAL))
 }
 
+int af_wake_at_bytes(int fd, int bytes) { RETURN_RETRYING(setsockopt(fd, SOL_SOCKET, SO_RCVLOWAT, &bytes, sizeof bytes)) }
+
 int af_shutdown_sending(int fd) { RETURN_RETRYING(shutdown(fd, SHUT_WR)) }
 
 int af_open_for_writing(const char *path, int direct) {

@@ -5,7 +5,8 @@
 #        perf/chaos.sh restart [GB=5]                                   the time to vote again with that much log
 #        perf/chaos.sh catch-up [ROUNDS=10000] [RATE=150000]            catching up while the others take RATE tx/s
 #        perf/chaos.sh soak [SECONDS=600] [RATE=150000]                 memory, files and disk with one validator down
-# The logs go in $TMPDIR, or /var/tmp; the last three need up to 40 GB there. Ports start at $BASE_PORT, or 9000.
+#        perf/chaos.sh hostile [SECONDS=10]                             the peak while a member does each kind of harm
+# The logs go in $TMPDIR, or /var/tmp; the last four need up to 40 GB there. Ports start at $BASE_PORT, or 9000.
 # shellcheck source=perf/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
@@ -15,6 +16,7 @@ case ${1:-} in
     partitions) defaults=(60 1) launcher=(unshare --net --map-root-user) ;;
     restart) defaults=(5 0) ;;
     catch-up) defaults=(10000 150000) ;;
+    hostile) defaults=(10 0) ;;
     soak) defaults=(600 150000) ;;
     *) usage ;;
 esac

@@ -34,7 +34,7 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
     public void Start(params int[] nodes)
     {
         foreach (int node in nodes)
-            _running[node] = new Child(binary, ["run", "--dir", NodeDirectory(node), "--stop-with-input", .. runFlags]);
+            _running[node] = new Child(binary, ["run", "--dir", NodeDirectory(node), "--stop-with-input", .. FlagsOf(node)]);
     }
 
     /// <summary>Kills them all at once. None may have ended by itself, or have complained of a signature.</summary>
@@ -88,6 +88,10 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
         _http.Dispose();
         Directory.Delete(_directory, recursive: true);
     }
+
+    /// <summary>Transports with commas between them are dealt to the validators in turn.</summary>
+    private IEnumerable<string> FlagsOf(int node) => runFlags.Select((flag, index) =>
+        index > 0 && runFlags[index - 1] == "--transport" && flag.Split(',') is var kinds ? kinds[node % kinds.Length] : flag);
 
     private async Task ThrowIfAnyExitedAsync()
     {

@@ -12,6 +12,7 @@ try
         "restart" => Endurance.RestartAsync(binary, port, Number(3)),
         "catch-up" => Endurance.CatchUpAsync(binary, port, Number(3), Number(4)),
         "soak" => Endurance.SoakAsync(binary, port, Number(3), Number(4)),
+        "hostile" => Hostility.RunAsync(binary, port, Number(3), flags),
         _ => throw new FormatException($"there is no scenario '{args[2]}'"),
     }));
     return 0;

@@ -16,14 +16,14 @@ internal static class Validator
         // Ports are taken before the log is replayed, so that a clash shows at once. All is let go in reverse order.
         NodeSettings settings = setup.Settings;
         using IDisposable logLock = LogDirectory.Lock(setup.Log, setup.Recovers);
-        using var wiring = new Wiring(settings, Fail);
+        using var wiring = new Wiring(settings, setup.Committee.Size, Fail);
         using var network = new NetworkRole(wiring, setup.Committee, setup.ToTransportOptions(), logger);
         using Socket clientPort =
             Ports.Bind(NodeSettings.Require(settings.ClientListen, "client_listen").Resolve(), ProtocolType.Tcp, "clients");
         using Socket httpPort =
             Ports.Bind(NodeSettings.Require(settings.HttpListen, "http_listen").Resolve(), ProtocolType.Tcp, "HTTP");
         using var feed = new CommitFeed(Fail);
-        using var consensus = new ConsensusRole(setup, wiring, network.Transport, feed, logger, Fail);
+        using var consensus = new ConsensusRole(setup, wiring, network, feed, logger, Fail);
         using var sharedLog = new SharedLog(setup, feed);
         using var followers = new Followers(setup.Committee, sharedLog, logger, Fail);
         using var ingress = new IngressRole(setup, wiring, clientPort, followers, logger);

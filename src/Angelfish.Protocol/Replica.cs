@@ -62,6 +62,9 @@ internal sealed class Replica
 
     public bool SignsEchoes => _context.Unanimity.NeedsSignatures;
 
+    /// <summary>Whether an honest peer is so far ahead that what it sends may be of no use yet.</summary>
+    public bool IsBehind => IsCatchingUp || _context.PeerRounds.ArePast(Round + Context.EchoRoundsAhead);
+
     public Blocker Blocker => Blocker.Of(_parts);
 
     public PeerRounds PeerRounds => _context.PeerRounds;
@@ -162,7 +165,8 @@ internal sealed class Replica
     }
 
     /// <summary>A payload message that the host has parsed and hashed. The replica only hands it on to the log.</summary>
-    public void OnPayload(ValidatorId sender, Slot slot, in PayloadInfo info, ReadOnlySpan<byte> message) =>
+    /// <returns>Whether it was wanted.</returns>
+    public bool OnPayload(ValidatorId sender, Slot slot, in PayloadInfo info, ReadOnlySpan<byte> message) =>
         _parts.Payloads.OnPayload(sender, slot, info, message);
 
     /// <summary>Every record that starts before <paramref name="end"/> is durable.</summary>

@@ -18,7 +18,7 @@ internal sealed unsafe class AlignedBuffer(int capacity) : IDisposable
     /// </summary>
     public static void* Allocate(nuint bytes, nuint alignment)
     {
-        if (bytes < HugePageBytes)
+        if (bytes <= HugePageBytes)
             return NativeMemory.AlignedAlloc(bytes, alignment);
         void* start = NativeMemory.AlignedAlloc(bytes, HugePageBytes);
         _ = Os.UseHugePages((nint)start, (nint)bytes);

@@ -74,6 +74,10 @@ internal static partial class Os
     [LibraryImport(Library, EntryPoint = "af_send")]
     public static partial long Send(int fd, ReadOnlySpan<byte> data, nint length);
 
+    /// <summary>The socket counts as readable only once it holds this much, or has ended.</summary>
+    [LibraryImport(Library, EntryPoint = "af_wake_at_bytes")]
+    public static partial int WakeAtBytes(int fd, int bytes);
+
     [LibraryImport(Library, EntryPoint = "af_shutdown_sending")]
     public static partial int ShutDownSending(int fd);
 

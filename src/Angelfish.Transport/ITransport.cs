@@ -20,6 +20,9 @@ internal interface ITransport : IRole, IDisposable
 
     long DroppedFrames { get; }
 
+    /// <summary>If not, it hears only frames, and knows no round trip.</summary>
+    bool SeesPackets => true;
+
     /// <summary>The bytes for the peer that it has not taken yet. Any thread may ask.</summary>
     long QueuedBytes(int peer);
     /// <summary>Queues a buffer from <see cref="Frame.Rent"/>. The caller keeps its own reference.</summary>
@@ -38,7 +41,10 @@ internal interface ILinkListener
 
     void OnLinkDown(int peer);
 
-    /// <summary>Until this time the peer gets no more flow-control credit, because it has used up its share of us.</summary>
+    /// <summary>
+    /// Until this time the peer gets no more flow-control credit, because it has used up its share of us. Any thread
+    /// may ask.
+    /// </summary>
     TimeSpan ThrottledUntil(int peer) => TimeSpan.Zero;
 
     /// <summary>Hands over a frame's body, which the listener must release.</summary>

@@ -40,6 +40,11 @@ internal sealed record TransportOptions
 
     public TimeSpan HandshakeTimeout { get; init; } = TimeSpan.FromSeconds(3);
 
+    /// <summary>The pause before a peer is dialled again, which doubles with each failure.</summary>
+    public TimeSpan FirstBackOff { get; init; } = TimeSpan.FromMilliseconds(50);
+
+    public TimeSpan LongestBackOff { get; init; } = TimeSpan.FromSeconds(2);
+
     /// <summary>Whether to try UDP segmentation and receive offload.</summary>
     public bool Offload { get; init; } = true;
 }

@@ -1,4 +1,5 @@
 using Angelfish.Simulation;
+using Angelfish.Transport;
 
 namespace Angelfish.Cli;
 
@@ -32,6 +33,8 @@ internal static class BenchCommand
             string[] flags = [.. settings.In(parsed).Select(given => $"{given.Setting.Flag}={given.Text}")];
             if (!settings.In(parsed).Any(given => given.Setting.Key == "retention"))
                 flags = [.. flags, "--retention=1GiB"];
+            if (network.IsIn(parsed) && settings.ApplyTo(new NodeSettings(), parsed).Transport == TransportKind.MsQuic)
+                throw new FormatException("--network needs the ngtcp2 transport, which dials from the port that it listens on");
             var plan = new ClusterPlan(
                 nodes.In(parsed), basePort.IsIn(parsed) ? basePort.In(parsed) : LocalCluster.FindBasePort(nodes.In(parsed)))
             {

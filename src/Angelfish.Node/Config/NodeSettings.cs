@@ -33,8 +33,8 @@ internal sealed record NodeSettings
         new("cores", "Cores to pin loops to, as in 0,1. Default: one loop, not pinned.",
             (s, text) => s with { Cores = ReadCores(text) }),
         Switch("spin", "Loops never sleep. For dedicated cores.", (s, isOn) => s with { Spins = isOn }),
-        new("transport", "The QUIC library: ngtcp2.", (s, text) =>
-            s with { Transport = Values.Choice(text, ("ngtcp2", TransportKind.Ngtcp2)) }),
+        new("transport", "The QUIC library: ngtcp2 (default), or msquic for System.Net.Quic.", (s, text) =>
+            s with { Transport = Values.Choice(text, ("ngtcp2", TransportKind.Ngtcp2), ("msquic", TransportKind.MsQuic)) }),
         new("udp_offload", "Use GSO and GRO where they work. Default: true.",
             (s, text) => s with { UdpOffload = Values.Flag(text) }),
         new("durability", "fsync (default) survives power loss; os only a killed process.", (s, text) =>

@@ -11,7 +11,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     private readonly Wiring _wiring;
     private readonly ValidatorId _self;
-    private readonly ITransport _transport;
+    private readonly NetworkRole _network;
     private readonly CommitFeed _feed;
     private readonly Notices _notices;
     private readonly Replica _replica;
@@ -30,9 +30,9 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     /// <summary>Replays the log, and starts the replica.</summary>
     public ConsensusRole(
-        NodeSetup setup, Wiring wiring, ITransport transport, CommitFeed feed, Logger logger, Action<Exception> onFailure)
+        NodeSetup setup, Wiring wiring, NetworkRole network, CommitFeed feed, Logger logger, Action<Exception> onFailure)
     {
-        (_wiring, _self, _transport, _feed) = (wiring, setup.Self, transport, feed);
+        (_wiring, _self, _network, _feed) = (wiring, setup.Self, network, feed);
         _notices = new Notices(logger, setup.Committee);
         Recorder = new Recorder(setup.Committee, _self);
         _mempool = new Mempool(wiring, Recorder);
@@ -40,7 +40,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         View = new ReplicaView(setup.Committee, _replica);
         _keeper = new LogKeeper(setup, _replica, logger, wiring.Consensus.Wake, onFailure);
         _log = _keeper.Writer;
-        _storedSender = new StoredSender(wiring, setup, logger, onFailure);
+        _storedSender = new StoredSender(wiring, setup, network.Transport, Recorder, logger, onFailure);
         _backlog = new BacklogReader(wiring, setup.Log, onFailure);
         feed.Open(_replica.LastOutput, _replica.LastGap, _keeper.Pruner);
         if (_log.NeedsSnapshot)
@@ -116,7 +116,12 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public void Sign(in Statement statement) => _wiring.SignatureRequests.Post(new SignatureWork(new Share(statement, default)));
 
-    public void Check(SignatureCheck check) => _wiring.SignatureRequests.Post(new SignatureWork(default, check));
+    public void Check(SignatureCheck check)
+    {
+        if (check.Sender != _self)
+            _wiring.Budgets.Charge(check.Sender.Value, PeerBudgets.Certificate, _replica.Now);
+        _wiring.SignatureRequests.Post(new SignatureWork(default, check));
+    }
 
     public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message) =>
         _wiring.Outgoing.Post(new Outgoing(recipients, Frame.Copy(_wiring.Pool, message)));
@@ -154,11 +159,16 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         _mempool.OnOutput(output.Index, _outputVertices, _self);
     }
 
-    public TimeSpan LastHeard(ValidatorId peer) => _transport.LastHeard(peer.Value);
+    public TimeSpan LastHeard(ValidatorId peer) => _network.Transport.LastHeard(peer.Value);
 
-    public TimeSpan RoundTrip(ValidatorId peer) => _transport.RoundTrip(peer.Value);
+    public TimeSpan RoundTrip(ValidatorId peer) => _network.Pinger.RoundTrip(peer.Value);
 
-    public void Report(ValidatorId peer, Misbehaviour misbehaviour) => _notices.Report(peer, misbehaviour);
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour)
+    {
+        if (misbehaviour == Misbehaviour.MalformedMessage && !_wiring.Budgets.IsOverdrawn(peer.Value, _replica.Now))
+            _wiring.Budgets.Charge(peer.Value, PeerBudgets.Malformed, _replica.Now);
+        _notices.Report(peer, misbehaviour);
+    }
 
     private void PublishState()
     {
@@ -189,7 +199,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
                 _replica.OnMessage(link.Peer, link.Body.Span);
                 break;
             case LinkEventKind.Payload:
-                _replica.OnPayload(link.Peer, link.Slot, link.Payload, link.Body.Span);
+                if (!_replica.OnPayload(link.Peer, link.Slot, link.Payload, link.Body.Span) && !_replica.IsBehind)
+                    _wiring.Budgets.Charge(link.Peer.Value, PeerBudgets.Bytes(link.Payload.Size), _replica.Now);
                 break;
             default:
                 Report(link.Peer, Misbehaviour.MalformedMessage);

@@ -30,7 +30,12 @@ internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
             new KestrelServerOptions { AddServerHeader = false, Limits = { MaxConcurrentConnections = MaxConnections } };
         options.Listen(
             listener.LocalEndPoint ?? new IPEndPoint(IPAddress.Loopback, 0), listen => listen.Protocols = HttpProtocols.Http1);
-        var sockets = new SocketTransportOptions { CreateBoundListenSocket = _ => listener, Backlog = MaxConnections };
+        var sockets = new SocketTransportOptions
+        {
+            CreateBoundListenSocket = _ => listener,
+            Backlog = MaxConnections,
+            MaxReadBufferSize = 40 * 1024
+        };
         var transport = new SocketTransportFactory(Options.Create(sockets), NullLoggerFactory.Instance);
         _kestrel = new KestrelServer(Options.Create(options), transport, NullLoggerFactory.Instance);
     }

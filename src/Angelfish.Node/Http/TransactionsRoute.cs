@@ -1,5 +1,5 @@
 using System.Buffers;
-using System.IO.Pipelines;
+using System.Threading.Channels;
 using Microsoft.AspNetCore.Http;
 
 namespace Angelfish.Node;
@@ -10,14 +10,32 @@ internal sealed class TransactionsRoute(NodeSetup setup, Wiring wiring, Submitte
     /// <summary>What a request that waits is taken to cost, however small its transaction.</summary>
     private const int LeastCost = 1024;
 
+    /// <summary>Bodies past this size take turns, so that stalled ones hold little memory.</summary>
+    private const int SmallBodyBytes = 16 * 1024;
+
+    private static readonly TimeSpan BodyLimit = TimeSpan.FromSeconds(10);
+
+    private readonly Channel<bool> _largeBodies = Channel.CreateBounded<bool>(16);
+
     /// <summary>The transactions without a receipt: those in the queue, and those in vertices on their way.</summary>
     private long _openBytes;
 
     public async Task HandleAsync(HttpContext context)
     {
-        byte[]? transaction = context.Request.ContentLength > ClientWire.MaxTransactionBytes
-            ? null
-            : await ReadBodyAsync(context);
+        byte[]? transaction;
+        try
+        {
+            transaction = context.Request.ContentLength > ClientWire.MaxTransactionBytes ? null : await ReadBodyAsync(context);
+        }
+        catch (OperationCanceledException) when (!context.RequestAborted.IsCancellationRequested)
+        {
+            context.Response.Headers.Connection = "close";
+            await context.ReplyErrorAsync(
+                StatusCodes.Status408RequestTimeout,
+                "the body was not whole within the limit of 10 s, and was not taken; try again");
+            return;
+        }
+
         if (ClientWire.CheckLength(transaction?.Length ?? long.MaxValue) is string problem)
         {
             await context.ReplyErrorAsync(
@@ -41,21 +59,37 @@ internal sealed class TransactionsRoute(NodeSetup setup, Wiring wiring, Submitte
         }
     }
 
-    /// <summary>Returns null as soon as the body is too long.</summary>
-    private static async Task<byte[]?> ReadBodyAsync(HttpContext context)
-    {
-        PipeReader body = context.Request.BodyReader;
-        ReadResult read = await body.ReadAtLeastAsync(ClientWire.MaxTransactionBytes + 1, context.RequestAborted);
-        byte[]? transaction = read.Buffer.Length <= ClientWire.MaxTransactionBytes ? read.Buffer.ToArray() : null;
-        body.AdvanceTo(read.Buffer.End);
-        return transaction;
-    }
-
     private static Task RefuseAsFullAsync(HttpContext context)
     {
         context.Response.Headers.RetryAfter = "1";
         return context.ReplyErrorAsync(
             StatusCodes.Status429TooManyRequests, "the node's queue is full, and the transaction was not taken; try again");
+    }
+
+    /// <summary>Returns null as soon as the body is too long.</summary>
+    private async Task<byte[]?> ReadBodyAsync(HttpContext context)
+    {
+        using var limit = CancellationTokenSource.CreateLinkedTokenSource(context.RequestAborted);
+        limit.CancelAfter(BodyLimit);
+        var body = new byte[Math.Min(SmallBodyBytes, context.Request.ContentLength + 1 ?? SmallBodyBytes)];
+        int length = await context.Request.Body.ReadAtLeastAsync(body, body.Length, throwOnEndOfStream: false, limit.Token);
+        if (length < body.Length)
+            return body[..length];
+
+        await _largeBodies.Writer.WriteAsync(true, limit.Token);
+        byte[] large = ArrayPool<byte>.Shared.Rent(ClientWire.MaxTransactionBytes + 1);
+        try
+        {
+            body.CopyTo(large, 0);
+            Memory<byte> rest = large.AsMemory(length..(ClientWire.MaxTransactionBytes + 1));
+            length += await context.Request.Body.ReadAtLeastAsync(rest, rest.Length, throwOnEndOfStream: false, limit.Token);
+            return length <= ClientWire.MaxTransactionBytes ? large[..length] : null;
+        }
+        finally
+        {
+            ArrayPool<byte>.Shared.Return(large);
+            _largeBodies.Reader.TryRead(out _);
+        }
     }
 
     private async Task<Receipt> SubmitAsync(Submitter gateway, byte[] transaction)

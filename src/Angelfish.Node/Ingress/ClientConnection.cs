@@ -6,6 +6,9 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     /// <summary>After an error, this much is read and thrown away: closing on unread bytes could destroy the error.</summary>
     private const int DrainBytes = 16 << 20;
 
+    /// <summary>If a transaction lacks more than this, the kernel keeps the rest until it is all there.</summary>
+    private const int WorthWaitingBytes = 16 * 1024;
+
     private readonly TransactionCutter _cutter = new(wiring.Pool);
     private readonly ClientReplies _replies = new(wiring.Pool);
     private readonly byte[] _opening = new byte[ClientWire.PreambleBytes];
@@ -16,6 +19,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     private Readiness _watched;
     private string? _error;
     private bool _isLocal;
+    private int _wakesAtBytes;
     private enum Phase
     {
         Closed,
@@ -34,10 +38,20 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     public bool IsDueToSend { get; set; }
 
+    /// <summary>When it last finished or began something, or was given its turn.</summary>
+    public TimeSpan ProgressAt { get; private set; }
+
+    /// <summary>Whether it has sent part of something, or been refused, and it is up to the client to go on.</summary>
+    public bool IsHalfway => !_isLocal && !IsInLine && (_phase == Phase.Draining
+        || (_phase == Phase.Opening && _openingLength > 0)
+        || (_phase == Phase.Reading && _cutter.IsMidTransaction && _replies.HasRoomForRead));
+
+    /// <summary>Whether closing it would lose nothing that we have taken.</summary>
+    public bool IsDispensable => !_isLocal && !IsInLine && _phase != Phase.Closed && _replies.ChunksOwed == 0;
     /// <summary>A local client outlasts every refusal that is not its own fault, and takes receipts that are not known.</summary>
     public void Open(int descriptor, bool isLocal = false)
     {
-        _isLocal = isLocal;
+        (_isLocal, _wakesAtBytes, ProgressAt) = (isLocal, 1, Clock.Now);
         (_descriptor, _phase, _openingLength, _drained, _error) = (descriptor, Phase.Opening, 0, 0, null);
         Id = Id with { Generation = Id.Generation + 1 };
         Update();
@@ -54,8 +68,19 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
         Update();
     }
 
+    /// <summary>Closes it at once. The reason reaches a client that reads its replies.</summary>
+    public void Evict(string reason)
+    {
+        ingress.WarnOfClient(reason);
+        if (_replies.AreWanted && _replies.HasRoomForRead && _phase != Phase.Draining)
+            _replies.AddError(reason);
+        _replies.TrySend(_descriptor);
+        Close();
+    }
+
     public void OnTurnInLine()
     {
+        ProgressAt = Clock.Now;
         if (_phase == Phase.Reading)
             Read();
         Update();
@@ -200,14 +225,25 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     private void OnTransactionBytes(ReadOnlySpan<byte> bytes)
     {
+        if (!_cutter.IsMidTransaction)
+            ProgressAt = Clock.Now;
         while (_cutter.TryCut(ref bytes, out PooledBuffer run, out int count))
         {
-            var chunk = new Chunk(run, count, _replies.AreWanted ? Id : default, Clock.Now);
+            ProgressAt = Clock.Now;
+            var chunk = new Chunk(run, count, _replies.AreWanted ? Id : default, ProgressAt);
             if (_replies.AreWanted)
                 _replies.ExpectReceipts();
             wiring.AddQueuedBytes(chunk.Cost);
             wiring.Chunks.Post(chunk);
         }
+        int wakesAt = _cutter.Missing > WorthWaitingBytes ? _cutter.Missing : 1;
+        if (wakesAt != _wakesAtBytes)
+        {
+            // If this fails, the rest is read as it comes.
+            _wakesAtBytes = wakesAt;
+            _ = Os.WakeAtBytes(_descriptor, wakesAt);
+        }
+
         if (_cutter.Problem is string problem)
             Refuse(problem);
     }

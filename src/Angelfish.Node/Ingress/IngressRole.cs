@@ -10,6 +10,13 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
 
     public const string StoppedSigning = "this validator has stopped signing, and its log says why; send transactions to another";
     public const string LostInGap = "this validator passed over some commits, so it cannot say whether the transaction is in one";
+
+    /// <summary>A transaction or a preamble that has begun must be whole within this time.</summary>
+    private static readonly TimeSpan HalfwayLimit = TimeSpan.FromSeconds(30);
+
+    /// <summary>When every place is taken, a client that has finished nothing for this long gives way to a new one.</summary>
+    private static readonly TimeSpan IdleLimit = TimeSpan.FromSeconds(2);
+
     private static readonly TimeSpan AcceptPause = TimeSpan.FromMilliseconds(100);
 
     private readonly Wiring _wiring;
@@ -20,8 +27,8 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
     private readonly Queue<ClientConnection> _line = new(MaxClients);
     private readonly List<ClientConnection> _dueToSend = new(MaxClients);
     private TimeSpan _resumeAcceptingAt = Clock.Never;
+    private TimeSpan _sweepAt;
     private Throttle _warnings;
-
     public IngressRole(NodeSetup setup, Wiring wiring, Socket listener, Followers followers, Logger logger)
     {
         (_wiring, _listener, Followers, _logger) = (wiring, listener, followers, logger);
@@ -59,6 +66,8 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
             client.IsInLine = false;
             client.OnTurnInLine();
         }
+        if (_sweepAt <= now)
+            EvictStalled(now);
         if (_resumeAcceptingAt <= now)
         {
             _resumeAcceptingAt = Clock.Never;
@@ -93,18 +102,39 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
             client.Close();
     }
 
-    /// <summary>Clients over the limit wait in the kernel's backlog until another leaves.</summary>
+    /// <summary>Clients over the limit wait in the kernel's backlog until another leaves or gives way.</summary>
     void IWatcher.OnReady(Readiness readiness)
     {
         int descriptor = 0;
+        if (_free.Count == 0)
+            EvictIdlest();
+        bool hadRoom = _free.Count > 0;
         while (_free.Count > 0 && (descriptor = Os.Accept(Descriptor)) >= 0)
             _free.Pop().Open(descriptor);
-        if (descriptor == Os.WouldBlock)
+        if (descriptor == Os.WouldBlock || (hadRoom && descriptor >= 0))
             return;
         if (_warnings.Allows(Clock.Now))
             _logger.Warn($"new clients must wait: this node is at its limit of {MaxClients} clients or of open files");
         _wiring.Ingress.Forget(Descriptor);
         _resumeAcceptingAt = Clock.Now + AcceptPause;
+    }
+
+    private void EvictStalled(TimeSpan now)
+    {
+        _sweepAt = now + TimeSpan.FromSeconds(1);
+        foreach (ClientConnection client in _clients)
+        {
+            if (client is { IsHalfway: true, IsDispensable: true } && now - client.ProgressAt > HalfwayLimit)
+                client.Evict("a transaction was not whole within the limit of 30 s");
+        }
+    }
+
+    private void EvictIdlest()
+    {
+        ClientConnection? idlest = null;
+        foreach (ClientConnection client in _clients)
+            idlest = client.IsDispensable && client.ProgressAt < (idlest?.ProgressAt ?? Clock.Now - IdleLimit) ? client : idlest;
+        idlest?.Evict("this node is at its limit of 1024 clients, and this one had been idle the longest");
     }
 
     private void SendReceipts()

@@ -3,19 +3,24 @@ using System.Buffers.Binary;
 namespace Angelfish.Node;
 
 /// <summary>
-/// Cuts one client's bytes into runs of whole transactions, and keeps the one that is cut off by the end of a read.
+/// Cuts one client's bytes into runs of whole transactions, and keeps the one that is cut off by the end of a read. That
+/// one takes memory as its bytes come, not as its length says.
 /// </summary>
 internal sealed class TransactionCutter(BufferPool pool)
 {
+    private const int LeastBytes = 4000;
+
     private readonly byte[] _prefix = new byte[ClientWire.LengthBytes];
     private PooledBuffer _partial;
     private int _filled;
-
+    private int _length;
     /// <summary>Why the stream cannot go on, once a length is not legal.</summary>
     public string? Problem { get; private set; }
 
     public bool IsMidTransaction => _filled > 0;
 
+    /// <summary>How many bytes the transaction that is cut off still lacks, if its length is known.</summary>
+    public int Missing => _partial.IsNone ? 0 : _length - _filled;
     /// <summary>
     /// Takes bytes until it has a run, which then belongs to the caller. Fails when it needs more, or has a problem.
     /// </summary>
@@ -28,7 +33,11 @@ internal sealed class TransactionCutter(BufferPool pool)
             input = input[length..];
             return true;
         }
-        if ((_partial.IsNone && !(Fill(_prefix, ref input) && TryStartPartial())) || !Fill(_partial.Span, ref input))
+        if (_partial.IsNone && !(Fill(_prefix, ref input) && TryStartPartial()))
+            return false;
+        Reserve(Math.Min(_length, _filled + input.Length));
+        Fill(_partial.Span, ref input);
+        if (_filled < _length)
             return false;
         (run, count, _partial, _filled) = (_partial, 1, default, 0);
         return true;
@@ -46,10 +55,21 @@ internal sealed class TransactionCutter(BufferPool pool)
         Problem = ClientWire.CheckLength(length);
         if (Problem is not null)
             return false;
-        _partial = pool.Rent(ClientWire.LengthBytes + (int)length);
+        _length = ClientWire.LengthBytes + (int)length;
+        _partial = pool.Rent(Math.Min(_length, LeastBytes));
         _prefix.CopyTo(_partial.Span);
         return true;
     }
 
+    /// <summary>It grows once to what has come, and the second time to its whole length.</summary>
+    private void Reserve(int bytes)
+    {
+        if (bytes <= _partial.Length)
+            return;
+        PooledBuffer larger = pool.Rent(_partial.Length == LeastBytes ? bytes : _length);
+        _partial.Span[.._filled].CopyTo(larger.Span);
+        _partial.Release();
+        _partial = larger;
+    }
     private bool Fill(Span<byte> target, ref ReadOnlySpan<byte> input) => Streams.Fill(target, ref _filled, ref input);
 }

@@ -7,38 +7,87 @@ internal sealed class NetworkRole : IRole, ILinkListener, IDisposable
 
     private readonly Wiring _wiring;
     private readonly Committee _committee;
-
+    private readonly Logger _logger;
+    private readonly Throttle[] _warnings;
     public NetworkRole(Wiring wiring, Committee committee, TransportOptions options, Logger logger)
     {
-        (_wiring, _committee) = (wiring, committee);
+        (_wiring, _committee, _logger, _warnings) = (wiring, committee, logger, new Throttle[committee.Size]);
         Transport = Transports.Create(options, wiring.Network, wiring.Pool, logger, this);
+        Pinger = new Pinger(Transport, wiring.Pool, options);
     }
 
     public ITransport Transport { get; }
+
+    public Pinger Pinger { get; }
 
     public TimeSpan Run(TimeSpan now)
     {
         SendAll(_wiring.Outgoing);
         SendAll(_wiring.OutgoingFromDisk);
         Transport.IsPaused = _wiring.IsCongested;
-        return Clock.Earlier(Transport.Run(now), Transport.IsPaused ? now + CongestionPoll : Clock.Never);
+        TimeSpan next = Clock.Earlier(Pinger.Run(now), Transport.Run(now));
+        return Clock.Earlier(next, Transport.IsPaused ? now + CongestionPoll : Clock.Never);
     }
 
-    public void OnLinkUp(int peer) => _wiring.LinkEvents.Post(new LinkEvent(LinkEventKind.Up, new ValidatorId(peer)));
+    public void OnLinkUp(int peer)
+    {
+        // Each new link costs us a status and our open broadcasts.
+        _wiring.Budgets.Charge(peer, PeerBudgets.Malformed, Clock.Now);
+        _wiring.LinkEvents.Post(new LinkEvent(LinkEventKind.Up, new ValidatorId(peer)));
+        Pinger.OnLinkUp(peer);
+    }
 
     public void OnLinkDown(int peer) => _wiring.LinkEvents.Post(new LinkEvent(LinkEventKind.Down, new ValidatorId(peer)));
 
+    public TimeSpan ThrottledUntil(int peer) => _wiring.Budgets.ThrottledUntil(peer);
+
     public void OnFrame(int peer, Lane lane, PooledBuffer body)
     {
+        if (!Admit(peer, lane, body.Span) || (lane == Lane.Control && Pinger.TryTake(peer, body.Span)))
+        {
+            body.Release();
+            return;
+        }
+
         (Slot slot, PayloadInfo info) = (default, default);
         LinkEventKind kind = lane == Lane.Control ? LinkEventKind.Message
             : PayloadCoder.TryInspect(body.Span, _committee, _wiring.Pool, out slot, out info) ? LinkEventKind.Payload
             : LinkEventKind.Malformed;
+        if (kind == LinkEventKind.Malformed)
+        {
+            _wiring.Budgets.Charge(
+                peer, PeerBudgets.Malformed + PeerBudgets.Bytes(Math.Max(body.Length, _committee.Rules.MaxPayloadBytes)),
+                Clock.Now);
+        }
+
+        // Many small frames that unpack to huge payloads could else all be opened before consensus has seen the first.
+        if (info.Size > 16L * body.Length)
+            _wiring.Budgets.Charge(peer, PeerBudgets.Bytes(info.Size) / 64, Clock.Now);
         _wiring.AddInboundBytes(body.Length);
         _wiring.LinkEvents.Post(new LinkEvent(kind, new ValidatorId(peer), body, slot, info));
     }
 
     public void Dispose() => Transport.Dispose();
+
+    /// <summary>Payloads are charged once consensus has found whether it wants them.</summary>
+    private bool Admit(int peer, Lane lane, ReadOnlySpan<byte> message)
+    {
+        TimeSpan now = Clock.Now;
+        if (!_wiring.Budgets.IsOverdrawn(peer, now))
+        {
+            _wiring.Budgets.Charge(peer, PeerBudgets.Message + PeerBudgets.Bytes(lane == Lane.Control ? message.Length : 0), now);
+            return true;
+        }
+
+        _wiring.Budgets.Charge(peer, PeerBudgets.Bytes(message.Length) / 2, now);
+        if (_warnings[peer].Allows(now))
+        {
+            _logger.Warn(
+                $"validator {peer} is over its budget of messages, bytes and certificates; what it sends is dropped for now");
+        }
+
+        return false;
+    }
 
     private void SendAll(Mailbox<Outgoing> mailbox)
     {

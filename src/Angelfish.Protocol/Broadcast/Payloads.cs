@@ -5,15 +5,16 @@ internal sealed class Payloads(Context context, RoundTable rounds, LiveVertices 
 {
     private readonly long[] _unorderedBytes = new long[context.Committee.Size];
 
-    public void OnPayload(ValidatorId sender, Slot slot, in PayloadInfo info, ReadOnlySpan<byte> message)
+    /// <summary>Returns whether it was wanted.</summary>
+    public bool OnPayload(ValidatorId sender, Slot slot, in PayloadInfo info, ReadOnlySpan<byte> message)
     {
         if (sender == slot.Author)
             missing.OnPushed(slot);
-        if (IsWanted(sender, slot, info))
-        {
-            LogPosition at = context.Outbox.Append(RecordKind.Payload, info.Write(context.Scratch.Clear()).Written, message);
-            Hold(slot, new StoredPayload(info, at));
-        }
+        if (!IsWanted(sender, slot, info))
+            return false;
+        LogPosition at = context.Outbox.Append(RecordKind.Payload, info.Write(context.Scratch.Clear()).Written, message);
+        Hold(slot, new StoredPayload(info, at));
+        return true;
     }
 
     public void Hold(Slot slot, in StoredPayload payload)

@@ -16,6 +16,10 @@ internal enum MessageKind : byte
 
     /// <summary>An echo from a validator that expects unanimity. It has a signature only if some peer wants one.</summary>
     LightEcho = 10,
+
+    /// <summary>These two never reach the state machine. A ping's eight bytes come back in a pong.</summary>
+    Ping = 11,
+    Pong = 12,
 }
 
 internal static class WireFormat

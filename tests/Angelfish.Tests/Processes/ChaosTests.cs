@@ -6,14 +6,26 @@ namespace Angelfish.Tests;
 [Collection(nameof(RealProcesses))]
 public class ChaosTests
 {
-    [Fact]
-    public async Task Receipts_hold_through_kills_and_stops() =>
-        Assert.Contains("receipts hold", await Kills.RunAsync(Cli.Binary, FreePorts.Take(12), count: 40, seed: 1));
+    [SkippableTheory]
+    [InlineData("ngtcp2", 40)]
+    [InlineData("msquic", 20)]
+    [InlineData("msquic,ngtcp2", 20)]
+    public async Task Receipts_hold_through_kills_and_stops(string transports, int kills)
+    {
+        if (transports != "ngtcp2")
+            Needs.MsQuic();
+        Assert.Contains(
+            "receipts hold", await Kills.RunAsync(Cli.Binary, FreePorts.Take(12), kills, seed: 1, "--transport", transports));
+    }
 
-    [NamespaceFact("--net", "nft", "list ruleset")]
-    public async Task Receipts_hold_through_partitions_and_packet_loss() => Assert.Contains("receipts hold", await Child.RunAsync(
-        "unshare", "--net", "--map-root-user", "dotnet", typeof(Kills).Assembly.Location, Cli.Binary, "9000", "partitions", "3",
-        "1"));
+    [SkippableFact]
+    public async Task Receipts_hold_through_partitions_and_packet_loss()
+    {
+        await Needs.Namespace("--net", "nft", "list ruleset");
+        Assert.Contains("receipts hold", await Child.RunAsync(
+            "unshare", "--net", "--map-root-user", "dotnet", typeof(Kills).Assembly.Location, Cli.Binary, "9000", "partitions",
+            "3", "1"));
+    }
 
     [Theory]
     [InlineData("a receipt for another", "does not name")]

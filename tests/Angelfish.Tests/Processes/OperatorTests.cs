@@ -105,9 +105,10 @@ public class OperatorTests
             name => Assert.Matches($"\n{name.Value}[ {{]", metrics));
     }
 
-    [ProgramFact("promtool")]
+    [SkippableFact]
     public async Task Promtool_accepts_the_metrics_and_the_rules()
     {
+        Needs.Program("promtool");
         using var cluster = await TestCluster.Started(2);
         using Cli metrics = new("promtool", (IEnumerable<string>)["check", "metrics"]),
         rules = new("promtool", (IEnumerable<string>)["check", "rules", "alerts.yml"]);

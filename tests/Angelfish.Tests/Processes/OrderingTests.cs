@@ -16,6 +16,24 @@ public class OrderingTests
         await cluster.AssertReceiptsAreTheWholeLog();
     }
 
+    [SkippableTheory]
+    [InlineData(2)]
+    [InlineData(4)]
+    public async Task Validators_on_msquic_order_with_each_other_and_with_those_on_ngtcp2(int onMsQuic)
+    {
+        Needs.MsQuic();
+        using var cluster = await TestCluster.Init(4);
+        await cluster.Start(Enumerable.Range(0, onMsQuic), "--transport", "msquic");
+        await cluster.Start(Enumerable.Range(onMsQuic, 4 - onMsQuic));
+        await SubmitEverywhere(cluster);
+        await cluster.AssertReceiptsAreTheWholeLog();
+        await Wait.Until(async () => !await cluster.Is(0, "signs_echoes"), cluster.Logs);
+        long allocated = await cluster.Status(0, "loop_allocated_bytes");
+        await SubmitEverywhere(cluster);
+        Assert.Equal(allocated, await cluster.Status(0, "loop_allocated_bytes"));
+        await cluster.Stop(0, 15);
+    }
+
     [Fact]
     public async Task Four_of_six_commit_nothing_until_a_fifth_starts()
     {

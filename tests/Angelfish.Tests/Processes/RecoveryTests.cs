@@ -97,9 +97,10 @@ public class RecoveryTests
             Assert.Contains("is sound", await Cli.Succeeds("log", "verify", "--dir", cluster.NodeDirectory(node)));
     }
 
-    [NamespaceFact("--mount", "mount", "-t", "tmpfs", "none", "/tmp")]
+    [SkippableFact]
     public async Task A_full_disk_stops_the_validator_and_it_goes_on_when_there_is_room()
     {
+        await Needs.Namespace("--mount", "mount", "-t", "tmpfs", "none", "/tmp");
         using var cluster = await TestCluster.Init(1);
         const string Script = """
             mkdir "$2.small" && mount -t tmpfs -o size=2m none "$2.small" && cp "$2"/* "$2.small" && mount --bind "$2.small" "$2"

@@ -49,6 +49,14 @@ public class StartUpTests
         await RunFails(cluster, "member 2's proof of possession does not verify");
     }
 
+    [SkippableFact]
+    public async Task The_msquic_transport_without_its_library()
+    {
+        Skip.If(Needs.HasMsQuic, "libmsquic is installed");
+        using var cluster = await TestCluster.Init(1);
+        await Cli.Fails("Install the libmsquic package", "run", "--dir", cluster.NodeDirectory(0), "--transport", "msquic");
+    }
+
     [Fact]
     public async Task A_duplicate_member()
     {

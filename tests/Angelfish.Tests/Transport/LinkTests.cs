@@ -5,13 +5,14 @@ using Angelfish.Transport;
 
 namespace Angelfish.Tests;
 
-public class LinkTests
+/// <summary>The contract of a link, which holds for either transport and between the two.</summary>
+public abstract class LinkTests(string firstKind, string secondKind)
 {
     private readonly LinkKey[] _keys = [LinkKey.Generate(), LinkKey.Generate()];
     private readonly IPEndPoint[] _addresses =
         [new(IPAddress.Loopback, FreePorts.Take(1)), new(IPAddress.Loopback, FreePorts.Take(1))];
 
-    [Theory]
+    [SkippableTheory]
     [InlineData(0.0, true)]
     [InlineData(0.05, true)]
     [InlineData(0.05, false)]
@@ -22,7 +23,8 @@ public class LinkTests
             Options(self, relay) with { Offload = offload, ControlWindowBytes = 32 << 10, BulkWindowBytes = 128 << 10 };
         using TestPeer first = new(Lossy(0)), second = new(Lossy(1));
         await Settled(first, second);
-        Assert.Equal(offload, first.Transport.UsesSegmentationOffload);
+        if (first.Transport is Transport.Ngtcp2.Ngtcp2Transport own)
+            Assert.Equal(offload, own.UsesSegmentationOffload);
 
         var random = new Random(1);
         List<(Lane Lane, byte[] Body)>[] sent = [[], []];
@@ -43,7 +45,7 @@ public class LinkTests
         Assert.Equal(loss > 0, relay.Lost > 50);
     }
 
-    [Fact]
+    [SkippableFact]
     public async Task A_vote_overtakes_the_payloads_queued_before_it()
     {
         using TestPeer first = new(Options(0)), second = new(Options(1));
@@ -53,7 +55,7 @@ public class LinkTests
         Assert.Equal(Lane.Control, second.Received.First().Lane);
     }
 
-    [Fact]
+    [SkippableFact]
     public async Task A_peer_that_takes_nothing_holds_only_a_bounded_queue_and_gets_that_later()
     {
         TransportOptions Small(int self) =>
@@ -70,7 +72,7 @@ public class LinkTests
         await Wait.Until(() => second.Received.Count == 4);
     }
 
-    [Fact]
+    [SkippableFact]
     public async Task Keep_alives_show_a_quiet_peer_alive_and_a_cut_link_comes_back_without_allocating()
     {
         using var relay = new LossyRelay(_addresses[0], _addresses[1]);
@@ -86,7 +88,8 @@ public class LinkTests
         {
             await Settled(first, second);
             var quietFrom = Clock.Now + TimeSpan.FromMilliseconds(300);
-            await Wait.Until(() => first.Transport.LastHeard(1) > quietFrom && second.Transport.LastHeard(0) > quietFrom);
+            await Wait.Until(() => (first.Transport.LastHeard(1) > quietFrom || !first.Transport.SeesPackets)
+                && (second.Transport.LastHeard(0) > quietFrom || !second.Transport.SeesPackets));
             allocated = first.AllocatedBytes;
             relay.Loss = 1;
             await Wait.Until(() => !first.IsLinked && !second.IsLinked);
@@ -97,7 +100,7 @@ public class LinkTests
         Assert.Contains("link to validator 1 is down: it went silent", first.Log);
     }
 
-    [Theory]
+    [SkippableTheory]
     [InlineData(0)]
     [InlineData(1)]
     public async Task A_peer_that_comes_back_without_having_said_goodbye_replaces_its_link(int restarting)
@@ -118,7 +121,7 @@ public class LinkTests
         await Wait.Until(() => !reborn.Received.IsEmpty);
     }
 
-    [Theory]
+    [SkippableTheory]
     [InlineData("chain", "its chain id differs", "its chain id differs")]
     [InlineData("version", "another wire version", "another wire version")]
     [InlineData("key", "its link key is not in our committee file", "our link key is not in its committee file")]
@@ -135,7 +138,7 @@ public class LinkTests
         Assert.Equal((0, 0), (first.LinksMade, second.LinksMade));
     }
 
-    [Fact]
+    [SkippableFact]
     public async Task A_stranger_that_trusts_us_is_refused_when_only_it_dials()
     {
         var nowhere = new IPEndPoint(IPAddress.Loopback, FreePorts.Take(1));
@@ -143,11 +146,12 @@ public class LinkTests
             new(Options(0) with { Peers = [new(_addresses[0], _keys[0].Public), new(nowhere, _keys[1].Public)] });
         using TestPeer second = new(Options(1) with { Key = LinkKey.Generate() });
         await Wait.Until(
-            () => first.Log.Contains($"the peer at 127.0.0.1 port {_addresses[1].Port}: its link key"), () => first.Log);
+            () => first.Log.Contains(": its link key is not") && first.Log.Contains("the peer at 127.0.0.1 port "),
+            () => first.Log);
         Assert.Equal((0, 0), (first.LinksMade, second.LinksMade));
     }
 
-    [Fact]
+    [SkippableFact]
     public async Task A_frame_over_the_limit_closes_the_link_and_junk_datagrams_do_not()
     {
         using TestPeer first = new(Options(0)), second = new(Options(1) with { MaxControlFrameBytes = 100 });
@@ -165,19 +169,6 @@ public class LinkTests
         Assert.Single(second.Received);
     }
 
-    [Fact]
-    public void The_hello_and_the_frame_are_pinned()
-    {
-        var hello = new byte[Hello.Size];
-        Hello.Write(hello, 1, Golden.Fill(0xC1, 32), 0x0102);
-        Assert.Equal(Golden.Bytes("4146504c 0100 c1*32 0201 00*6"), hello);
-        Assert.Equal(0x0102, Hello.Incarnation(hello));
-        using var pool = new BufferPool();
-        var frame = Frame.Copy(pool, [7, 8]);
-        Assert.Equal(Golden.Bytes("02000000 0708"), frame.Span.ToArray());
-        frame.Release();
-    }
-
     /// <summary>When both dial at once, the first link may give way to the other.</summary>
     private static async Task Settled(TestPeer first, TestPeer second)
     {
@@ -191,11 +182,19 @@ public class LinkTests
         while (links != first.LinksMade + second.LinksMade || !first.IsLinked || !second.IsLinked);
     }
 
+    private TransportKind KindOf(int self)
+    {
+        if ((firstKind, secondKind) != ("Ngtcp2", "Ngtcp2"))
+            Needs.MsQuic();
+        return Enum.Parse<TransportKind>(self == 0 ? firstKind : secondKind);
+    }
+
     private TransportOptions Options(int self, LossyRelay relay = null) => new()
     {
+        Kind = KindOf(self),
         Self = self,
         Listen = _addresses[self],
-        Peers = [.. _keys.Select((key, id) => new PeerAddress(relay?.Address ?? _addresses[id], key.Public))],
+        Peers = [.. _keys.Select((key, id) => new PeerAddress(relay?.Addresses[id] ?? _addresses[id], key.Public))],
         Key = _keys[self],
         ChainId = Golden.Fill(1, 32),
         WireVersion = 1,
@@ -203,3 +202,25 @@ public class LinkTests
         MaxBulkFrameBytes = 1 << 20,
     };
 }
+
+public class Ngtcp2LinkTests() : LinkTests("Ngtcp2", "Ngtcp2")
+{
+    [Fact]
+    public void The_hello_and_the_frame_are_pinned()
+    {
+        var hello = new byte[Hello.Size];
+        Hello.Write(hello, 1, Golden.Fill(0xC1, 32), 0x0102);
+        Assert.Equal(Golden.Bytes("4146504c 0100 c1*32 0201 00*6"), hello);
+        Assert.Equal(0x0102, Hello.Incarnation(hello));
+        using var pool = new BufferPool();
+        var frame = Frame.Copy(pool, [7, 8]);
+        Assert.Equal(Golden.Bytes("02000000 0708"), frame.Span.ToArray());
+        frame.Release();
+    }
+}
+
+public class MsQuicLinkTests() : LinkTests("MsQuic", "MsQuic");
+
+public class MsQuicToNgtcp2LinkTests() : LinkTests("MsQuic", "Ngtcp2");
+
+public class Ngtcp2ToMsQuicLinkTests() : LinkTests("Ngtcp2", "MsQuic");

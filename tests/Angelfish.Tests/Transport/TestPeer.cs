@@ -2,7 +2,6 @@ using System.Collections.Concurrent;
 using System.Text;
 using Angelfish.Runtime;
 using Angelfish.Transport;
-using Angelfish.Transport.Ngtcp2;
 
 namespace Angelfish.Tests;
 
@@ -23,12 +22,12 @@ internal sealed class TestPeer : IRole, ILinkListener, IDisposable
         _other = 1 - options.Self;
         _logger = new Logger(_log);
         _loop = new EventLoop("peer", null, false, failure => _failure = failure);
-        Transport = new Ngtcp2Transport(options, _loop, _pool, _logger, this);
+        Transport = Transports.Create(options, _loop, _pool, _logger, this);
         _loop.Add(this);
         _loop.Start();
     }
 
-    public Ngtcp2Transport Transport { get; }
+    public ITransport Transport { get; }
 
     public ConcurrentQueue<(Lane Lane, Digest Body)> Received { get; } = new();
 

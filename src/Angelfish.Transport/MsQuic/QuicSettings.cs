@@ -1,0 +1,112 @@
+using System.Net;
+using System.Net.Quic;
+using System.Net.Security;
+using System.Runtime.Versioning;
+using System.Security.Cryptography;
+using System.Security.Cryptography.X509Certificates;
+
+namespace Angelfish.Transport.MsQuic;
+
+/// <summary>The TLS and QUIC settings of our connections, the same as those of the default transport.</summary>
+[SupportedOSPlatform("linux")]
+internal sealed class QuicSettings : IDisposable
+{
+    private static readonly List<SslApplicationProtocol> Protocols = [new("angelfish")];
+
+    private readonly TransportOptions _options;
+    private readonly X509Certificate2 _certificate;
+    private readonly SslStreamCertificateContext _context;
+
+    public QuicSettings(TransportOptions options)
+    {
+        _options = options;
+        using var key = ECDsa.Create();
+        key.ImportPkcs8PrivateKey(options.Key.Secret, out _);
+
+        // Only the key in the certificate is ever looked at, so its name and dates are fixed.
+        _certificate = new CertificateRequest("CN=angelfish", key, HashAlgorithmName.SHA256)
+            .CreateSelfSigned(DateTimeOffset.UnixEpoch, DateTimeOffset.UnixEpoch.AddYears(1000));
+        _context = SslStreamCertificateContext.Create(_certificate, null, offline: true);
+    }
+
+    /// <summary>The framework builds a chain before it asks us, and must not fetch what a stranger's certificate names.</summary>
+    private static X509ChainPolicy NoDownloads => new()
+    {
+        DisableCertificateDownloads = true,
+        RevocationMode = X509RevocationMode.NoCheck,
+        TrustMode = X509ChainTrustMode.CustomRootTrust,
+    };
+
+    /// <summary>The member whose pinned key is in the certificate, or -1.</summary>
+    public int Identify(X509Certificate? certificate)
+    {
+        try
+        {
+            byte[] key = (certificate as X509Certificate2)?.PublicKey.ExportSubjectPublicKeyInfo() ?? [];
+            return _options.Peers.ToList().FindIndex(peer => peer.LinkKey.AsSpan().SequenceEqual(key));
+        }
+        catch (CryptographicException)
+        {
+            return -1;
+        }
+    }
+
+    /// <param name="onStranger">Told of each handshake whose key is no member's.</param>
+    public QuicListenerOptions Listener(int backlog, Action<IPEndPoint> onStranger) => new()
+    {
+        ListenEndPoint = _options.Listen,
+        ApplicationProtocols = Protocols,
+        ListenBacklog = backlog,
+        ConnectionOptionsCallback = (connection, _, _) => ValueTask.FromResult(Common(new QuicServerConnectionOptions
+        {
+            ServerAuthenticationOptions = new SslServerAuthenticationOptions
+            {
+                ApplicationProtocols = Protocols,
+                ServerCertificateContext = _context,
+                ClientCertificateRequired = true,
+                CertificateChainPolicy = NoDownloads,
+                RemoteCertificateValidationCallback = Pinned(() => onStranger(connection.RemoteEndPoint)),
+            },
+        })),
+    };
+
+    public QuicClientConnectionOptions Dial(int peer, Action onStranger) => Common(new QuicClientConnectionOptions
+    {
+        RemoteEndPoint = _options.Peers[peer].Address,
+        LocalEndPoint = new IPEndPoint(_options.Listen.Address, 0),
+        ClientAuthenticationOptions = new SslClientAuthenticationOptions
+        {
+            ApplicationProtocols = Protocols,
+            ClientCertificateContext = _context,
+            CertificateChainPolicy = NoDownloads,
+            RemoteCertificateValidationCallback = Pinned(onStranger),
+        },
+    });
+
+    public void Dispose() => _certificate.Dispose();
+
+    private RemoteCertificateValidationCallback Pinned(Action onStranger) => (_, certificate, _, _) =>
+    {
+        bool isMember = Identify(certificate) >= 0;
+        if (!isMember)
+            onStranger();
+        return isMember;
+    };
+
+    private T Common<T>(T options)
+        where T : QuicConnectionOptions
+    {
+        // msquic takes only powers of two, and has one window for all streams of a kind.
+        int window = 1 << int.Log2(_options.BulkWindowBytes);
+        (options.DefaultCloseErrorCode, options.DefaultStreamErrorCode) = ((long)CloseCode.Stopping, (long)CloseCode.Stopping);
+        (options.MaxInboundUnidirectionalStreams, options.MaxInboundBidirectionalStreams) = (2, 0);
+        (options.IdleTimeout, options.HandshakeTimeout) = (_options.IdleTimeout, _options.HandshakeTimeout);
+        options.KeepAliveInterval = _options.KeepAlive;
+        options.InitialReceiveWindowSizes = new QuicReceiveWindowSizes
+        {
+            UnidirectionalStream = window,
+            Connection = (int)Math.Min(2L * window, 1 << 30),
+        };
+        return options;
+    }
+}
