@@ -1,12 +1,16 @@
 # Builds blst and the shim, as archives for the AOT binary and as shared objects for JIT runs and tests.
 # BLAKE3_SOURCE names the c directory of the BLAKE3 project; by default it is that of Debian's librust-blake3-dev.
 # BLST_LIBRARY=/path/to/libblst.a links an installed blst instead of the pinned one.
+# PKG_CONFIG_PATH=/prefix/lib/pkgconfig links the ngtcp2 that is installed there, with its GnuTLS helper, as static archives.
 
 OUT := $(abspath ../artifacts/native)
-SOURCES := os.c udp.c tls.c quic.c hash.c
+QUIC := tls.c initial.c memory.c screen.c quic.c
+SOURCES := os.c udp.c hash.c $(QUIC)
 OBJECTS := $(SOURCES:%.c=$(OUT)/%.o)
 CFLAGS := -std=gnu11 -O2 -g -fPIC -fno-omit-frame-pointer -D_GNU_SOURCE -Wall -Wextra -Werror
+CFLAGS += $(shell pkg-config --cflags libngtcp2 libngtcp2_crypto_gnutls)
 NGTCP2_DIRECTORY := $(shell pkg-config --variable=libdir libngtcp2)
+NGTCP2_LIBRARIES := -L$(NGTCP2_DIRECTORY) -Wl,-rpath,$(NGTCP2_DIRECTORY) -lngtcp2_crypto_gnutls -lngtcp2 -lgnutls
 NGTCP2 := $(OUT)/libngtcp2.a $(OUT)/libngtcp2_crypto_gnutls.a
 
 BLAKE3_SOURCE ?= $(lastword $(sort $(wildcard /usr/share/cargo/registry/blake3-*/c)))
@@ -24,7 +28,7 @@ all: $(OUT)/libangelfish_shim.a $(OUT)/libangelfish_shim.so $(OUT)/libblst.so $(
 $(OUT):
 	mkdir -p $@
 
-$(OUT)/%.o: %.c shim.h Makefile $(NGTCP2) | $(OUT)
+$(OUT)/%.o: %.c shim.h quic.h Makefile $(NGTCP2) | $(OUT)
 	$(CC) $(CFLAGS) -c $< -o $@
 
 $(OUT)/hash.o: $(OUT)/choices
@@ -38,15 +42,32 @@ $(OUT)/libangelfish_shim.a: $(OBJECTS)
 
 # Debian's ngtcp2 archives are not position-independent, so the shared object links the shared libraries.
 $(OUT)/libangelfish_shim.so: $(OBJECTS)
-	$(CC) -shared $^ -lngtcp2_crypto_gnutls -lngtcp2 -lgnutls -o $@
+	$(CC) -shared $^ $(NGTCP2_LIBRARIES) -o $@
 
-$(NGTCP2): $(OUT)/%: $(NGTCP2_DIRECTORY)/% | $(OUT)
+$(NGTCP2): $(OUT)/%: $(NGTCP2_DIRECTORY)/% $(OUT)/ngtcp2.choice
 	cp $< $@
 
 # Rewritten only when the choice of libraries changes, which then rebuilds them.
 CHOICES := $(BLST_LIBRARY) $(ANGELFISH_ISA) $(BLAKE3_SOURCE)
 $(OUT)/choices: FORCE | $(OUT)
 	echo '$(CHOICES)' | cmp -s - $@ || echo '$(CHOICES)' > $@
+
+$(OUT)/ngtcp2.choice: FORCE | $(OUT)
+	echo '$(NGTCP2_DIRECTORY)' | cmp -s - $@ || echo '$(NGTCP2_DIRECTORY)' > $@
+
+# The QUIC files under AddressSanitizer and UBSan, between two peers that a script drives. The fuzzer needs clang.
+SANITIZED := $(filter-out -O2,$(CFLAGS)) -O1 -I. -fsanitize=address,undefined -fno-sanitize-recover=all \
+	-Wl,--wrap=ngtcp2_crypto_decrypt_cb $(QUIC) fuzz/script.c
+CLANG ?= clang
+
+$(OUT)/shim-replay: $(QUIC) $(wildcard *.h fuzz/*) Makefile $(NGTCP2)
+	$(CC) $(SANITIZED) fuzz/replay.c $(NGTCP2_LIBRARIES) -o $@
+
+$(OUT)/shim-fuzzer: $(QUIC) $(wildcard *.h fuzz/*) Makefile $(NGTCP2)
+	$(CLANG) -fsanitize=fuzzer $(SANITIZED) $(NGTCP2_LIBRARIES) -o $@
+
+.PHONY: replay fuzzer
+replay fuzzer: %: $(OUT)/shim-%
 
 $(OUT)/libblst.a: build-blst.sh $(OUT)/choices $(BLST_LIBRARY)
 ifdef BLST_LIBRARY

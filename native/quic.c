@@ -1,67 +1,32 @@
-/* One QUIC connection with two unidirectional streams each way. All that differs between ngtcp2 versions stays here. */
-#include <gnutls/crypto.h>
-#include <ngtcp2/ngtcp2.h>
-#include <ngtcp2/ngtcp2_crypto.h>
+/* One QUIC connection with two unidirectional streams each way. */
 #include <ngtcp2/ngtcp2_crypto_gnutls.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "shim.h"
+#include "quic.h"
 
-#if NGTCP2_VERSION_NUM < 0x010000
-#define ngtcp2_ccerr ngtcp2_connection_close_error
-#define ngtcp2_ccerr_default ngtcp2_connection_close_error_default
-#define ngtcp2_ccerr_set_liberr ngtcp2_connection_close_error_set_transport_error_liberr
-#define ngtcp2_ccerr_set_tls_alert ngtcp2_connection_close_error_set_transport_error_tls_alert
-#define ngtcp2_ccerr_set_application_error ngtcp2_connection_close_error_set_application_error
-#define ngtcp2_conn_info ngtcp2_conn_stat
-#define ngtcp2_conn_get_conn_info ngtcp2_conn_get_conn_stat
-#define NGTCP2_CCERR_TYPE_APPLICATION NGTCP2_CONNECTION_CLOSE_ERROR_CODE_TYPE_APPLICATION
-#endif
+enum { BURST_BYTES = 256 * 1024, LONG_HEADER = 0x80 };
 
-enum { STREAMS = 2, CID_BYTES = 16, DATAGRAM_BYTES = 1452, BURST_BYTES = 256 * 1024 };
+/* What a peer may cost until it has proved its key. An honest handshake takes 4 datagrams, 2 KiB of TLS and 100 KiB. */
+enum { HANDSHAKE_DATAGRAMS = 64, HANDSHAKE_TLS_BYTES = 16 * 1024, HANDSHAKE_MEMORY_BYTES = 512 * 1024 };
 
-/* Mirrored. */
-enum { OPEN, TIMED_OUT, UNKNOWN_KEY, KEY_REFUSED, CLOSED_BY_PEER, FAILED };
-
-/* Mirrored. */
-typedef struct {
-    af_udp udp;
-    af_address local;
-    const af_tls *tls;
-    void (*on_data)(void *owner, int32_t stream, const uint8_t *data, size_t length);
-    uint64_t handshake_timeout_ns;
-    uint64_t idle_timeout_ns;
-    uint64_t keep_alive_ns;
-    uint64_t windows[STREAMS];
-} af_endpoint;
-
-/* Mirrored: the start of a connection, which C# reads after each call. */
-typedef struct {
-    uint64_t sent[STREAMS];
-    uint64_t acknowledged[STREAMS];
-    uint64_t packets_received;
-    uint64_t expiry_ns;
-    uint64_t round_trip_ns;
-    uint64_t close_code;
-    int32_t peer;
-    int32_t end;
-    int32_t has_more;
-} af_state;
-
-typedef struct {
+struct af_connection {
     af_state state;
     af_endpoint *endpoint;
     void *owner;
-    uint64_t route;
     af_address remote;
     ngtcp2_conn *quic;
     gnutls_session_t session;
     ngtcp2_crypto_conn_ref reference;
     int64_t streams[STREAMS];
-    int confirmed;
+    ngtcp2_mem allocator;
+    size_t allocated_bytes;
+    size_t tls_bytes;
+    int unproven_datagrams;
+    int key_owner;
     int key_unknown;
-} af_connection;
+    int confirmed;
+};
 
 /* Datagrams of one size that wait to go out in one call. */
 typedef struct {
@@ -83,35 +48,53 @@ static ngtcp2_conn *on_get_connection(ngtcp2_crypto_conn_ref *reference) {
 
 static int on_certificate(gnutls_session_t session) {
     af_connection *connection = ((ngtcp2_crypto_conn_ref *)gnutls_session_get_ptr(session))->user_data;
-    connection->state.peer = af_tls_identify(connection->endpoint->tls, session);
-    connection->key_unknown = connection->state.peer < 0;
+    connection->key_owner = af_tls_identify(connection->endpoint->tls, session);
+    connection->key_unknown = connection->key_owner < 0;
     return connection->key_unknown ? GNUTLS_E_CERTIFICATE_ERROR : 0;
 }
 
 static void on_random(uint8_t *data, size_t length, const ngtcp2_rand_ctx *context) {
     (void)context;
-    if (gnutls_rnd(GNUTLS_RND_RANDOM, data, length) != 0) abort();
+    af_random(data, length);
 }
 
 /* Every id of a connection starts with its route, by which C# finds it. */
 static void new_id(const af_connection *connection, ngtcp2_cid *id) {
     id->datalen = CID_BYTES;
-    on_random(id->data, CID_BYTES, NULL);
-    memcpy(id->data, &connection->route, sizeof connection->route);
+    af_random(id->data, CID_BYTES);
+    memcpy(id->data, &connection->state.route, sizeof connection->state.route);
 }
 
 static int on_new_id(ngtcp2_conn *quic, ngtcp2_cid *id, uint8_t *token, size_t length, void *user) {
     (void)quic, (void)length;
     new_id(user, id);
-    on_random(token, NGTCP2_STATELESS_RESET_TOKENLEN, NULL);
+    af_random(token, NGTCP2_STATELESS_RESET_TOKENLEN);
     return 0;
 }
 
-/* A client's handshake completes before the server has accepted its key, so a client waits for confirmation. */
+/*
+ * Nothing after the handshake is for GnuTLS: we take no tickets, and on a TLS KeyUpdate, which QUIC forbids, it would hand
+ * ngtcp2 a second set of keys.
+ */
+static int on_tls_data(ngtcp2_conn *quic, ngtcp2_encryption_level level, uint64_t offset, const uint8_t *data, size_t length,
+                       void *user) {
+    af_connection *connection = user;
+    connection->tls_bytes += length;
+    if (connection->tls_bytes > HANDSHAKE_TLS_BYTES) return NGTCP2_ERR_CALLBACK_FAILURE;
+    if (level == NGTCP2_ENCRYPTION_LEVEL_1RTT || ngtcp2_conn_get_handshake_completed(quic)) return 0;
+    return ngtcp2_crypto_recv_crypto_data_cb(quic, level, offset, data, length, user);
+}
+
+/*
+ * Anybody can show a member's certificate, so the peer has a name only from here on. A client's handshake completes before
+ * the server has accepted its key, so a client waits for confirmation.
+ */
 static int on_completed(ngtcp2_conn *quic, void *user) {
     af_connection *connection = user;
+    if (connection->key_owner < 0 || !af_tls_has_protocol(connection->session)) return NGTCP2_ERR_CALLBACK_FAILURE;
+    connection->state.peer = connection->key_owner;
     connection->confirmed |= ngtcp2_conn_is_server(quic);
-    return connection->state.peer < 0 ? NGTCP2_ERR_CALLBACK_FAILURE : 0;
+    return 0;
 }
 
 static int on_confirmed(ngtcp2_conn *quic, void *user) {
@@ -127,8 +110,10 @@ static int on_decrypt(uint8_t *plain, const ngtcp2_crypto_aead *aead, const ngtc
                       const uint8_t *cipher, size_t cipher_length, const uint8_t *nonce, size_t nonce_length,
                       const uint8_t *aad, size_t aad_length) {
     int result = ngtcp2_crypto_decrypt_cb(plain, aead, context, cipher, cipher_length, nonce, nonce_length, aad, aad_length);
-    packets_decrypted += result == 0;
-    return result;
+    if (result != 0) return result;
+    packets_decrypted++;
+    if (!(aad[0] & LONG_HEADER)) af_screen_frames(plain, cipher_length - aead->max_overhead);
+    return 0;
 }
 
 static int on_stream_data(ngtcp2_conn *quic, uint32_t flags, int64_t id, uint64_t offset, const uint8_t *data,
@@ -154,10 +139,15 @@ static int on_stream_close(ngtcp2_conn *quic, uint32_t flags, int64_t id, uint64
     return NGTCP2_ERR_CALLBACK_FAILURE;
 }
 
+static int on_stream_reset(ngtcp2_conn *quic, int64_t id, uint64_t size, uint64_t code, void *user, void *stream_user) {
+    (void)quic, (void)id, (void)size, (void)code, (void)user, (void)stream_user;
+    return NGTCP2_ERR_CALLBACK_FAILURE;
+}
+
 static const ngtcp2_callbacks CALLBACKS = {
     .client_initial = ngtcp2_crypto_client_initial_cb,
     .recv_client_initial = ngtcp2_crypto_recv_client_initial_cb,
-    .recv_crypto_data = ngtcp2_crypto_recv_crypto_data_cb,
+    .recv_crypto_data = on_tls_data,
     .recv_retry = ngtcp2_crypto_recv_retry_cb,
     .encrypt = ngtcp2_crypto_encrypt_cb,
     .decrypt = on_decrypt,
@@ -174,6 +164,7 @@ static const ngtcp2_callbacks CALLBACKS = {
     .recv_stream_data = on_stream_data,
     .acked_stream_data_offset = on_acknowledged,
     .stream_close = on_stream_close,
+    .stream_reset = on_stream_reset,
 };
 
 void af_connection_free(af_connection *connection) {
@@ -182,7 +173,20 @@ void af_connection_free(af_connection *connection) {
     free(connection);
 }
 
-static int start_quic(af_connection *connection, const ngtcp2_pkt_hd *initial, uint64_t now) {
+/* The client checks these ids against those that it saw. The token lifts the limit of three bytes for each one received. */
+static void answer(const af_initial *initial, int is_proven, ngtcp2_settings *settings, ngtcp2_transport_params *params) {
+    params->original_dcid = initial->original_id;
+#if NGTCP2_VERSION_NUM >= 0x010000
+    params->original_dcid_present = 1;
+#endif
+    if (!is_proven) return;
+    params->retry_scid = initial->header.dcid;
+    params->retry_scid_present = 1;
+    TOKEN(*settings) = TOKEN(initial->header);
+    TOKEN_LENGTH(*settings) = TOKEN_LENGTH(initial->header);
+}
+
+static int start_quic(af_connection *connection, const af_initial *initial, int is_proven, uint64_t now) {
     const af_endpoint *endpoint = connection->endpoint;
     ngtcp2_settings settings;
     ngtcp2_settings_default(&settings);
@@ -203,36 +207,39 @@ static int start_quic(af_connection *connection, const ngtcp2_pkt_hd *initial, u
     ngtcp2_path path = path_to(connection, &connection->remote);
     ngtcp2_cid own, other = {.datalen = CID_BYTES};
     new_id(connection, &own);
+    /* These leave a dangling pointer when they fail. */
+    ngtcp2_conn *quic;
+    int result;
     if (initial == NULL) {
-        on_random(other.data, other.datalen, NULL);
-        return ngtcp2_conn_client_new(&connection->quic, &other, &own, &path, NGTCP2_PROTO_VER_V1, &CALLBACKS, &settings,
-                                      &params, NULL, connection);
+        af_random(other.data, other.datalen);
+        result = ngtcp2_conn_client_new(&quic, &other, &own, &path, NGTCP2_PROTO_VER_V1, &CALLBACKS, &settings, &params,
+                                        &connection->allocator, connection);
+    } else {
+        answer(initial, is_proven, &settings, &params);
+        result = ngtcp2_conn_server_new(&quic, &initial->header.scid, &own, &path, NGTCP2_PROTO_VER_V1, &CALLBACKS, &settings,
+                                        &params, &connection->allocator, connection);
     }
-    params.original_dcid = initial->dcid;
-#if NGTCP2_VERSION_NUM >= 0x010000
-    params.original_dcid_present = 1;
-#endif
-    return ngtcp2_conn_server_new(&connection->quic, &initial->scid, &own, &path, initial->version, &CALLBACKS, &settings,
-                                  &params, NULL, connection);
+    connection->quic = result == 0 ? quic : NULL;
+    return result;
 }
 
 /* Dials `remote` when `packet` is null. Otherwise answers that packet, or returns null if it opens no connection. */
 af_connection *af_connection_new(af_endpoint *endpoint, const af_address *remote, const uint8_t *packet, size_t length,
-                                 uint64_t route, void *owner, uint64_t now) {
-    ngtcp2_pkt_hd initial;
-    int server = packet != NULL;
-    if (server && (ngtcp2_accept(&initial, packet, length) != 0 || initial.version != NGTCP2_PROTO_VER_V1)) return NULL;
-
-    af_connection *connection = calloc(1, sizeof *connection);
+                                 void *owner, uint64_t now) {
+    af_initial initial;
+    int server = packet != NULL, verdict = server ? af_initial_read(endpoint, remote, packet, length, now, &initial) : UNPROVEN;
+    af_connection *connection = verdict == JUNK ? NULL : malloc(sizeof *connection);
     if (connection == NULL) return NULL;
     *connection = (af_connection){.state = {.peer = -1, .round_trip_ns = UINT64_MAX}, .endpoint = endpoint, .owner = owner,
-                                  .route = route, .remote = *remote, .reference = {on_get_connection, connection},
-                                  .streams = {-1, -1}};
+                                  .remote = *remote, .reference = {on_get_connection, connection}, .streams = {-1, -1},
+                                  .allocator = af_counting_allocator(&connection->allocated_bytes), .key_owner = -1};
+    /* Whoever knows a route can make us try to decrypt, so one must say nothing of the next. */
+    af_random((uint8_t *)&connection->state.route, sizeof connection->state.route);
     connection->session = af_tls_session(endpoint->tls, server, on_certificate);
     if (connection->session == NULL ||
         (server ? ngtcp2_crypto_gnutls_configure_server_session(connection->session)
                 : ngtcp2_crypto_gnutls_configure_client_session(connection->session)) != 0 ||
-        start_quic(connection, server ? &initial : NULL, now) != 0) {
+        start_quic(connection, server ? &initial : NULL, verdict == PROVEN, now) != 0) {
         af_connection_free(connection);
         return NULL;
     }
@@ -251,7 +258,8 @@ static void send_close(af_connection *connection, const ngtcp2_ccerr *error, uin
 /* Tells the peer `code`. The connection must be freed next. */
 void af_connection_close(af_connection *connection, uint64_t code, uint64_t now) {
     ngtcp2_ccerr error;
-    if (connection->state.end != OPEN || connection->state.peer < 0) return;
+    /* Some releases of ngtcp2 abort on an application's close in mid-handshake. Our streams open only after that. */
+    if (connection->state.end != OPEN || connection->streams[0] < 0) return;
     ngtcp2_ccerr_default(&error);
     ngtcp2_ccerr_set_application_error(&error, code, NULL, 0);
     send_close(connection, &error, now);
@@ -298,6 +306,16 @@ static void fail(af_connection *connection, int cause, uint64_t now) {
     send_close(connection, &error, now);
 }
 
+/* ngtcp2 queues an answer to many kinds of frame, and a peer need acknowledge none of them. */
+static void check_limits(af_connection *connection, uint64_t now) {
+    int is_member = connection->state.peer >= 0;
+    if (connection->allocated_bytes > (is_member ? connection->endpoint->link_memory_bytes : HANDSHAKE_MEMORY_BYTES) ||
+        (!is_member && ++connection->unproven_datagrams >= HANDSHAKE_DATAGRAMS)) {
+        fail(connection, NGTCP2_ERR_PROTO, now);
+        connection->state.end = OVER_LIMIT;
+    }
+}
+
 void af_connection_read(af_connection *connection, const uint8_t *packet, size_t length, uint64_t now) {
     if (connection->state.end != OPEN || length == 0) return;
     /* Links do not migrate: whatever address a packet came from, the answer goes where the handshake went. */
@@ -306,6 +324,7 @@ void af_connection_read(af_connection *connection, const uint8_t *packet, size_t
     int result = ngtcp2_conn_read_pkt(connection->quic, &path, NULL, packet, length, now);
     connection->state.packets_received += packets_decrypted - before;
     if (result != 0) fail(connection, result, now);
+    else check_limits(connection, now);
 }
 
 /* Lets the peer send `bytes` more on a stream and, for `connection_bytes`, on the connection. */
@@ -382,7 +401,10 @@ void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t 
     ngtcp2_vec *vectors[STREAMS] = {control, bulk};
     size_t counts[STREAMS] = {connection->confirmed ? control_count : 0, connection->confirmed ? bulk_count : 0};
     if (result == 0) result = write_packets(connection, vectors, counts, now);
-    if (result != 0) fail(connection, result, now);
+    if (result != 0) {
+        fail(connection, result, now);
+        return;
+    }
     connection->state.expiry_ns = ngtcp2_conn_get_expiry(connection->quic);
 
     ngtcp2_conn_info info;

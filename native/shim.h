@@ -34,9 +34,18 @@ void af_udp_send(af_udp *udp, const af_address *to, const uint8_t *data, size_t 
 
 typedef struct af_tls af_tls;
 
+int af_link_key_generate(uint8_t *secret, size_t capacity);
+int af_link_key_public(const uint8_t *secret, size_t length, uint8_t out[AF_LINK_KEY_BYTES]);
+af_tls *af_tls_new(const uint8_t *secret, size_t length, const uint8_t *keys, int key_count);
+
 gnutls_session_t af_tls_session(const af_tls *tls, int server, gnutls_certificate_verify_function *verify);
 
 /* The index of the pinned key that the peer presented, or -1. */
 int af_tls_identify(const af_tls *tls, gnutls_session_t session);
+
+/* Whether the handshake agreed on our ALPN name. */
+int af_tls_has_protocol(gnutls_session_t session);
+
+void af_random(uint8_t *data, size_t length);
 
 #endif

@@ -1,5 +1,6 @@
 /* Link keys, and TLS 1.3 sessions in which each side must show one of the committee's keys. */
 #include <gnutls/abstract.h>
+#include <gnutls/crypto.h>
 #include <gnutls/x509.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,6 +17,11 @@ struct af_tls {
     int key_count;
     uint8_t keys[][AF_LINK_KEY_BYTES];
 };
+
+/* Nothing is safe without random bytes, and no peer can make this fail. */
+void af_random(uint8_t *data, size_t length) {
+    if (gnutls_rnd(GNUTLS_RND_RANDOM, data, length) != 0) abort();
+}
 
 /* Writes a new secret key as PKCS #8 DER. Returns its length, or -1. */
 int af_link_key_generate(uint8_t *secret, size_t capacity) {
@@ -100,6 +106,13 @@ gnutls_session_t af_tls_session(const af_tls *tls, int server, gnutls_certificat
     if (server) gnutls_certificate_server_set_request(session, GNUTLS_CERT_REQUIRE);
     gnutls_session_set_verify_function(session, verify);
     return session;
+}
+
+/* GNUTLS_ALPN_MANDATORY refuses other names, but not a peer that gives none. */
+int af_tls_has_protocol(gnutls_session_t session) {
+    gnutls_datum_t protocol;
+    return gnutls_alpn_get_selected_protocol(session, &protocol) == 0 && protocol.size == sizeof NAME - 1 &&
+           memcmp(protocol.data, NAME, protocol.size) == 0;
 }
 
 int af_tls_identify(const af_tls *tls, gnutls_session_t session) {

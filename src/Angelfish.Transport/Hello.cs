@@ -12,6 +12,7 @@ internal enum CloseCode : ulong
     OtherChain = 4,
     BadFrame = 5,
     WrongMember = 6,
+    NoHello = 7,
 }
 
 /// <summary>

@@ -12,6 +12,9 @@ internal static class CloseReasons
         ConnectionEnd.KeyRefused =>
             "our link key is not in its committee file, so it belongs to another committee; check the addresses and " +
             "committee.json",
+        ConnectionEnd.OverLimit => connection.State.Peer == Connection.NoPeer
+            ? "its handshake went over the limit of 64 datagrams or 512 KiB"
+            : "it made QUIC hold more memory than the limit for a link",
         _ => Code(connection) switch
         {
             CloseCode.OtherChain =>
@@ -19,6 +22,7 @@ internal static class CloseReasons
             CloseCode.OtherWireVersion => "it speaks another wire version; run the same release on every member",
             CloseCode.WrongMember => "the member that answered is not the one dialled; check the addresses in committee.json",
             CloseCode.BadFrame => "a frame was malformed or over the limit",
+            CloseCode.NoHello when connection.State.Peer != Connection.NoPeer => "no hello followed the handshake in time",
             _ => null,
         },
     };

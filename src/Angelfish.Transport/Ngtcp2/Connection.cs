@@ -34,6 +34,7 @@ internal sealed unsafe class Connection : IDisposable
     private readonly SendQueue[] _queues;
     private readonly int _extraBulkWindow;
     private readonly int _leastCredit;
+    private readonly TimeSpan _handshakeTimeout;
     private readonly nint _handle;
     private ConnectionState* _native;
     private PerLane _uncredited;
@@ -41,6 +42,7 @@ internal sealed unsafe class Connection : IDisposable
     private bool _mustWrite;
     private int _packetsRead;
     private TimeSpan _writeAt;
+    private TimeSpan _helloDueAt;
     private Exception? _failure;
 
     public Connection(TransportOptions options, BufferPool pool, IConnectionListener listener)
@@ -50,14 +52,18 @@ internal sealed unsafe class Connection : IDisposable
         _queues = [new(ControlFrames, options.ControlQueueBytes), new(BulkFrames, options.BulkQueueBytes)];
         _extraBulkWindow = options.BulkWindowBytes - options.ControlWindowBytes;
         _leastCredit = options.ControlWindowBytes / 8;
+        _handshakeTimeout = options.HandshakeTimeout;
         _handle = GCHandle<Connection>.ToIntPtr(new GCHandle<Connection>(this));
     }
 
     /// <summary>The first eight bytes of every connection id of ours.</summary>
-    public long Route { get; private set; }
+    public long Route => _native->Route;
 
     /// <summary>For an accepted connection, the same of the id that the peer made up for its first packets.</summary>
     public long FirstRoute { get; set; }
+
+    /// <summary>Who pays for an accepted connection until it is a link.</summary>
+    public Allowance? Allowance { get; private set; }
 
     /// <summary>Whom we dialled, or <see cref="NoPeer"/> if the connection was accepted.</summary>
     public int Dialled { get; private set; }
@@ -71,7 +77,7 @@ internal sealed unsafe class Connection : IDisposable
 
     public bool IsOver => Closing != CloseCode.None || _native->End != ConnectionEnd.Open;
 
-    public TimeSpan Deadline => _mustWrite ? TimeSpan.Zero : _writeAt;
+    public TimeSpan Deadline => _mustWrite ? TimeSpan.Zero : Clock.Earlier(_writeAt, _helloDueAt);
 
     public long QueuedBytes => _queues[0].Bytes + _queues[1].Bytes;
 
@@ -79,12 +85,22 @@ internal sealed unsafe class Connection : IDisposable
 
     /// <summary>Dials when <paramref name="packet"/> is the default span. Fails for a packet that opens no connection.</summary>
     public bool TryOpen(
-        Endpoint endpoint, in NativeAddress remote, int dialled, ReadOnlySpan<byte> packet, long route, TimeSpan now)
+        Endpoint endpoint, in NativeAddress remote, int dialled, ReadOnlySpan<byte> packet, Allowance? allowance, TimeSpan now)
     {
-        _native = Shim.NewConnection(endpoint.Native, remote, packet, packet.Length, route, _handle, Shim.Nanoseconds(now));
-        (Route, FirstRoute, Dialled, Remote, Closing) = (route, route, dialled, remote, CloseCode.None);
-        (_uncredited, _hasFullBulkWindow) = (default, false);
-        return _native is not null;
+        _native = Shim.NewConnection(endpoint.Native, remote, packet, packet.Length, _handle, Shim.Nanoseconds(now));
+        if (_native is null)
+            return false;
+        (FirstRoute, Dialled, Remote, Closing, Allowance) = (Route, dialled, remote, CloseCode.None, allowance);
+        (_uncredited, _hasFullBulkWindow, _helloDueAt) = (default, false, now + _handshakeTimeout);
+        allowance?.Pending += 1;
+        return true;
+    }
+
+    /// <summary>Its time limit ends, and its place is free for another handshake.</summary>
+    public void EndHandshake()
+    {
+        Allowance?.Pending -= 1;
+        (Allowance, _helloDueAt) = (null, Clock.Never);
     }
 
     public bool TrySend(Lane lane, PooledBuffer frame)
@@ -128,6 +144,9 @@ internal sealed unsafe class Connection : IDisposable
         int bulkCount = Prepare(Lane.Bulk, bulk);
         PerLane before = _native->Sent;
         Shim.Write(_native, control, controlCount, bulk, bulkCount, Shim.Nanoseconds(now));
+        // ngtcp2's own limit ends with TLS, after which keep-alives would hold a connection open for ever.
+        if (now >= _helloDueAt && !IsOver)
+            Closing = CloseCode.NoHello;
         _mustWrite = _native->HasMore != 0
             || (controlCount == control.Length && _native->Sent[0] != before[0])
             || (bulkCount == bulk.Length && _native->Sent[1] != before[1]);
@@ -138,6 +157,7 @@ internal sealed unsafe class Connection : IDisposable
 
     public void Close(TimeSpan now)
     {
+        EndHandshake();
         Shim.Close(_native, Closing, Shim.Nanoseconds(now));
         Shim.Free(_native);
         _native = null;

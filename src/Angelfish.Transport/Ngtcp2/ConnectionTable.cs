@@ -6,16 +6,18 @@ namespace Angelfish.Transport.Ngtcp2;
 /// <summary>A fixed set of connections, and the way from a packet to its own.</summary>
 internal sealed class ConnectionTable : IDisposable
 {
+    /// <summary>QUIC's least for a datagram that opens a connection.</summary>
+    private const int InitialBytes = 1200;
+
     private readonly Endpoint _endpoint;
     private readonly Stack<Connection> _free;
     private readonly Dictionary<long, Connection> _byRoute;
-    private readonly Random _random = new();
 
     public ConnectionTable(Endpoint endpoint, int capacity, Func<Connection> create)
     {
         _endpoint = endpoint;
         _free = new Stack<Connection>(Enumerable.Range(0, capacity).Select(_ => create()));
-        _byRoute = new Dictionary<long, Connection>(2 * capacity);
+        _byRoute = new Dictionary<long, Connection>(capacity);
         Open = new List<Connection>(capacity);
     }
 
@@ -23,25 +25,40 @@ internal sealed class ConnectionTable : IDisposable
 
     public int Free => _free.Count;
 
+    public static bool MayBeInitial(ReadOnlySpan<byte> packet) => packet.Length >= InitialBytes && HasLongHeader(packet);
+
     public Connection? Find(ReadOnlySpan<byte> packet) =>
         TryReadRoute(packet, out long route) && _byRoute.TryGetValue(route, out Connection? connection) ? connection : null;
 
-    public Connection? Dial(int peer, in NativeAddress address, TimeSpan now) => Add(address, peer, default, now);
-
-    public Connection? Accept(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now)
+    /// <summary>
+    /// A dialler makes up the id of its first packets. That id counts only with its address, and stays out of the routes, so
+    /// that it can neither shadow another connection nor take that one's route away when it closes.
+    /// </summary>
+    public Connection? FindByFirstRoute(ReadOnlySpan<byte> initial, in NativeAddress from)
     {
-        if (!TryReadRoute(packet, out long route) || Add(from, Connection.NoPeer, packet, now) is not Connection connection)
-            return null;
-        connection.FirstRoute = route;
-        _byRoute[route] = connection;
+        TryReadRoute(initial, out long route);
+        foreach (Connection connection in Open)
+        {
+            if (connection.FirstRoute == route && connection.Remote.Port == from.Port && connection.Remote.HasHostOf(from))
+                return connection;
+        }
+        return null;
+    }
+
+    public Connection? Dial(int peer, in NativeAddress address, TimeSpan now) => Add(address, peer, default, null, now);
+
+    public Connection? Accept(ReadOnlySpan<byte> initial, in NativeAddress from, Allowance allowance, TimeSpan now)
+    {
+        TryReadRoute(initial, out long route);
+        Connection? connection = Add(from, Connection.NoPeer, initial, allowance, now);
+        connection?.FirstRoute = route;
         return connection;
     }
 
     public void Close(Connection connection, TimeSpan now)
     {
-        connection.Close(now);
         _byRoute.Remove(connection.Route);
-        _byRoute.Remove(connection.FirstRoute);
+        connection.Close(now);
         Open.Remove(connection);
         _free.Push(connection);
     }
@@ -57,19 +74,18 @@ internal sealed class ConnectionTable : IDisposable
             connection.Dispose();
     }
 
+    private static bool HasLongHeader(ReadOnlySpan<byte> packet) => (packet[0] & 0x80) != 0;
+
     /// <summary>
     /// The destination id follows the first byte in a short header, and the version and its length in a long one.
     /// </summary>
     private static bool TryReadRoute(ReadOnlySpan<byte> packet, out long route) =>
-        MemoryMarshal.TryRead(packet[Math.Min(packet.Length, (packet[0] & 0x80) == 0 ? 1 : 6)..], out route);
+        MemoryMarshal.TryRead(packet[Math.Min(packet.Length, HasLongHeader(packet) ? 6 : 1)..], out route);
 
-    private Connection? Add(in NativeAddress remote, int dialled, ReadOnlySpan<byte> packet, TimeSpan now)
+    private Connection? Add(in NativeAddress remote, int dialled, ReadOnlySpan<byte> packet, Allowance? allowance, TimeSpan now)
     {
-        if (!_free.TryPeek(out Connection? connection)
-            || !connection.TryOpen(_endpoint, remote, dialled, packet, _random.NextInt64(), now))
-        {
+        if (!_free.TryPeek(out Connection? connection) || !connection.TryOpen(_endpoint, remote, dialled, packet, allowance, now))
             return null;
-        }
         _free.Pop();
         Open.Add(connection);
         _byRoute[connection.Route] = connection;

@@ -9,6 +9,9 @@ internal sealed unsafe class Endpoint : IDisposable
 {
     private const int SocketBufferBytes = 4 << 20;
 
+    /// <summary>What ngtcp2 may hold for a link besides reordered bytes: enough to track some 50 MiB in flight.</summary>
+    private const int BookkeepingBytes = 16 << 20;
+
     private readonly Socket _socket;
     private readonly byte[] _slots = new byte[Shim.ReceiveSlots * Shim.ReceiveSlotBytes];
     private readonly ReceivedDatagrams[] _received = new ReceivedDatagrams[Shim.ReceiveSlots];
@@ -43,7 +46,9 @@ internal sealed unsafe class Endpoint : IDisposable
             HandshakeTimeoutNanoseconds = Shim.Nanoseconds(options.HandshakeTimeout),
             IdleTimeoutNanoseconds = Shim.Nanoseconds(options.IdleTimeout),
             KeepAliveNanoseconds = Shim.Nanoseconds(options.KeepAlive),
+            LinkMemoryBytes = (((long)options.ControlWindowBytes + options.BulkWindowBytes) * 9 / 8) + BookkeepingBytes,
         };
+        Shim.FillRandomly(Native->TokenSecret, sizeof(TokenSecret));
         Native->Windows[(int)Lane.Control] = options.ControlWindowBytes;
         Native->Windows[(int)Lane.Bulk] = options.BulkWindowBytes;
         Shim.PrepareUdp(out Native->Udp, Descriptor, options.Offload);
@@ -59,6 +64,12 @@ internal sealed unsafe class Endpoint : IDisposable
     public ReadOnlySpan<ReceivedDatagrams> Receive() => _received.AsSpan(0, Shim.Receive(Native->Udp, _slots, _received));
 
     public ReadOnlySpan<byte> Slot(int index) => _slots.AsSpan(index * Shim.ReceiveSlotBytes, _received[index].Length);
+
+    public Initial Judge(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now) =>
+        Shim.Judge(Native, from, packet, packet.Length, Shim.Nanoseconds(now));
+
+    public void Retry(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now) =>
+        Shim.Retry(Native, from, packet, packet.Length, Shim.Nanoseconds(now));
 
     public void Dispose()
     {

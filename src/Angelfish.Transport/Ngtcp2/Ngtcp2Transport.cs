@@ -8,7 +8,7 @@ namespace Angelfish.Transport.Ngtcp2;
 /// </summary>
 internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListener
 {
-    private const int SpareHandshakes = 8;
+    private const int SpareHandshakes = Admission.UnprovenHandshakes + Admission.StrangerHandshakes;
 
     /// <summary>Reading stops after this many full batches, so that the peers get acknowledgements meanwhile.</summary>
     private const int BatchesPerTurn = 4;
@@ -21,6 +21,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
     private readonly ILinkListener _listener;
     private readonly Endpoint _endpoint;
     private readonly ConnectionTable _connections;
+    private readonly Admission _admission;
     private readonly Peer[] _peers;
     private readonly PooledBuffer _hello;
     private readonly NativeBytes[] _controlPieces = new NativeBytes[128];
@@ -35,6 +36,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
 
         // For each peer: its link, one that we dial and one that it dials.
         _connections = new ConnectionTable(_endpoint, (3 * _peers.Length) + SpareHandshakes, () => new(options, pool, this));
+        _admission = new Admission(_endpoint, _connections, [.. _peers.Select(peer => peer.Address)]);
         _hello = pool.Rent(Hello.Size);
         Hello.Write(_hello.Span, options.WireVersion, options.ChainId, Random.Shared.NextInt64());
         loop.Watch(_endpoint.Descriptor, this, Readiness.Readable);
@@ -45,6 +47,9 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
     public long DroppedFrames { get; private set; }
 
     public bool UsesSegmentationOffload => _endpoint.UsesSegmentationOffload;
+
+    /// <summary>Links and handshakes. Only the loop may ask.</summary>
+    public int OpenConnections => _connections.Open.Count;
 
     public void Send(int peer, Lane lane, PooledBuffer frame)
     {
@@ -72,7 +77,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
                 connection.Credit();
             // A connection that is about to be refused writes too, so that the peer has our hello and sees the cause itself.
             if (connection.Deadline <= now)
-                connection.Write(_controlPieces, _bulkPieces, Clock.Now);
+                Write(connection, now);
             deadline = Clock.Earlier(deadline, connection.IsOver ? now : connection.Deadline);
             if (connection.IsOver)
                 Close(connection, now);
@@ -129,6 +134,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
             _logger.Info($"link to validator {id} is up");
         }
         (peer.Link, peer.Incarnation, peer.BackOff) = (connection, incarnation, FirstBackOff);
+        connection.EndHandshake();
         _listener.OnLinkUp(id);
         return CloseCode.None;
     }
@@ -141,16 +147,47 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
 
     private void Route(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now)
     {
-        // Accepting leaves room for a dial to every peer.
-        Connection? connection = _connections.Find(packet)
-            ?? (_connections.Free > _peers.Length ? Greet(_connections.Accept(packet, from, now)) : null);
-        if (connection is null || !connection.Read(packet, now) || connection.State.Peer == Connection.NoPeer)
+        Connection? connection = _connections.Find(packet) ?? Answer(packet, from, now);
+        if (connection is null || !Read(connection, packet, now) || connection.State.Peer == Connection.NoPeer)
             return;
         Peer peer = _peers[connection.State.Peer];
         if (peer.Link != connection)
             return;
         Volatile.Write(ref peer.LastHeardTicks, now.Ticks);
         Volatile.Write(ref peer.RoundTripTicks, (long)(connection.State.RoundTripNanoseconds / TimeSpan.NanosecondsPerTick));
+    }
+
+    private Connection? Answer(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now)
+    {
+        if (!ConnectionTable.MayBeInitial(packet))
+            return null;
+        if (_connections.FindByFirstRoute(packet, from) is Connection known)
+            return known;
+
+        // Accepting leaves room for a dial to every peer.
+        if (_connections.Free <= _peers.Length || _admission.Admit(packet, from, now) is not Allowance allowance)
+            return null;
+        TimeSpan start = Allowance.CpuTime;
+        Connection? accepted = Greet(_connections.Accept(packet, from, allowance, now));
+        allowance.Charge(start, now);
+        return accepted;
+    }
+
+    private static bool Read(Connection connection, ReadOnlySpan<byte> packet, TimeSpan now)
+    {
+        if (connection.Allowance is not Allowance allowance)
+            return connection.Read(packet, now);
+        TimeSpan start = Allowance.CpuTime;
+        bool isAuthentic = connection.Read(packet, now);
+        allowance.Charge(start, now);
+        return isAuthentic;
+    }
+
+    private void Write(Connection connection, TimeSpan now)
+    {
+        TimeSpan start = connection.Allowance is null ? default : Allowance.CpuTime;
+        connection.Write(_controlPieces, _bulkPieces, Clock.Now);
+        connection.Allowance?.Charge(start, now);
     }
 
     private Connection? Greet(Connection? connection)

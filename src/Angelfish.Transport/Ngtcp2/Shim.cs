@@ -1,10 +1,11 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Net;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace Angelfish.Transport.Ngtcp2;
 
-// These types mirror those of native/shim.h, udp.c and quic.c, field for field.
+// These types mirror those of native/shim.h, quic.h and udp.c, field for field.
 internal enum ConnectionEnd
 {
     Open,
@@ -13,6 +14,23 @@ internal enum ConnectionEnd
     KeyRefused,
     ClosedByPeer,
     Failed,
+    OverLimit,
+}
+
+/// <summary>What a datagram is that belongs to no connection.</summary>
+internal enum Initial
+{
+    Junk,
+    Unproven,
+
+    /// <summary>It carries the token that we sent to its address.</summary>
+    Proven,
+}
+
+[InlineArray(32)]
+internal struct TokenSecret
+{
+    private byte _first;
 }
 
 [InlineArray(2)]
@@ -33,6 +51,14 @@ internal struct NativeAddress
     public SocketAddressBytes Bytes;
     public int Length;
 
+    public readonly int Port => (Bytes[2] << 8) | Bytes[3];
+
+    /// <summary>An IPv6 socket reports an IPv4 sender in the mapped form, which is undone here.</summary>
+    [UnscopedRef]
+    private readonly ReadOnlySpan<byte> Host => Length < ((ReadOnlySpan<byte>)Bytes).Length ? Bytes[4..8]
+        : Bytes[8..20] is [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xFF, 0xFF] ? Bytes[20..24]
+        : Bytes[8..24];
+
     public static NativeAddress From(IPEndPoint endPoint)
     {
         // On Linux the framework keeps a socket address in the kernel's layout.
@@ -42,11 +68,16 @@ internal struct NativeAddress
         return native;
     }
 
+    public readonly bool HasHostOf(in NativeAddress other) => Host.SequenceEqual(other.Host);
+
+    /// <summary>The same IPv4 address, or the same IPv6 /64, since one machine may have all of that.</summary>
+    public readonly bool HasNetworkOf(in NativeAddress other) =>
+        Host.Length == other.Host.Length && Host.CommonPrefixLength(other.Host) >= Math.Min(Host.Length, 8);
+
     /// <summary>Writes the host and the port without allocating.</summary>
     public readonly ReadOnlySpan<char> Format(Span<char> text)
     {
         ReadOnlySpan<byte> bytes = Bytes;
-        int port = (bytes[2] << 8) | bytes[3];
         bool isVersion4 = Length < bytes.Length;
         int length = 0;
         for (int part = 0; part < (isVersion4 ? 4 : 8); part++)
@@ -57,7 +88,7 @@ internal struct NativeAddress
             text[length++] = isVersion4 ? '.' : ':';
         }
         " port ".CopyTo(text[--length..]);
-        port.TryFormat(text[(length + 6)..], out int portDigits, provider: null);
+        Port.TryFormat(text[(length + 6)..], out int portDigits, provider: null);
         return text[..(length + 6 + portDigits)];
     }
 }
@@ -89,6 +120,8 @@ internal unsafe struct NativeEndpoint
     public long IdleTimeoutNanoseconds;
     public long KeepAliveNanoseconds;
     public PerLane Windows;
+    public long LinkMemoryBytes;
+    public TokenSecret TokenSecret;
 }
 
 [StructLayout(LayoutKind.Sequential)]
@@ -100,6 +133,7 @@ internal struct ConnectionState
     public ulong ExpiryNanoseconds;
     public ulong RoundTripNanoseconds;
     public CloseCode CloseCode;
+    public long Route;
     public int Peer;
     public ConnectionEnd End;
     public int HasMore;
@@ -136,10 +170,20 @@ internal static unsafe partial class Shim
     [LibraryImport(Library, EntryPoint = "af_udp_receive")]
     public static partial int Receive(in NativeUdp udp, Span<byte> slots, Span<ReceivedDatagrams> received);
 
+    [LibraryImport(Library, EntryPoint = "af_random")]
+    public static partial void FillRandomly(Span<byte> bytes, nint length);
+
+    [LibraryImport(Library, EntryPoint = "af_initial_judge")]
+    public static partial Initial Judge(
+        NativeEndpoint* endpoint, in NativeAddress from, ReadOnlySpan<byte> packet, nint length, long now);
+
+    [LibraryImport(Library, EntryPoint = "af_initial_retry")]
+    public static partial void Retry(
+        NativeEndpoint* endpoint, in NativeAddress from, ReadOnlySpan<byte> packet, nint length, long now);
+
     [LibraryImport(Library, EntryPoint = "af_connection_new")]
     public static partial ConnectionState* NewConnection(
-        NativeEndpoint* endpoint, in NativeAddress remote, ReadOnlySpan<byte> packet, nint length, long route, nint owner,
-        long now);
+        NativeEndpoint* endpoint, in NativeAddress remote, ReadOnlySpan<byte> packet, nint length, nint owner, long now);
 
     [LibraryImport(Library, EntryPoint = "af_connection_read")]
     public static partial void Read(ConnectionState* connection, ReadOnlySpan<byte> packet, nint length, long now);

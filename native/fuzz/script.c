@@ -1,0 +1,229 @@
+/*
+ * A client and a server on the shim, with no socket or clock, driven by a script that may be any bytes. Packets can be
+ * rewritten just after they are decrypted, which is all that a peer with the keys could do. ShimScript.cs writes scripts.
+ */
+#include <sanitizer/asan_interface.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "script.h"
+
+enum { CLIENT, SERVER, FLIGHT_DATAGRAMS = 64, STREAM_BYTES = 1 << 18, MOST_STEPS = 128 };
+
+/* The bits of a script's first byte. */
+enum { DEMANDS_RETRY = 1, WRONG_KEY = 2 };
+
+/* Each step is a byte, twice its kind plus the side that acts, and then its arguments. */
+enum { FLY, FORGE, CORRUPT, LOSE, INJECT, WAIT, QUEUE, CLOSE, STEP_KINDS };
+
+typedef struct {
+    const uint8_t *at;
+    size_t length;
+} bytes;
+
+/* Bytes that go over those of one packet or datagram of a flight. */
+typedef struct {
+    int countdown;
+    size_t offset;
+    bytes with;
+} patch;
+
+typedef struct {
+    af_endpoint endpoint;
+    af_connection *connection;
+    af_outcome outcome;
+    size_t queued[STREAMS];
+    _Alignas(8) uint8_t streams[STREAMS][STREAM_BYTES];
+} side;
+
+static side sides[2];
+static af_tls *credentials[3];
+static bytes flight[FLIGHT_DATAGRAMS];
+static int flight_length, options;
+static patch forgery;
+static uint64_t now;
+
+static bytes take(bytes *script, size_t length) {
+    bytes taken = {script->at, length < script->length ? length : script->length};
+    *script = (bytes){script->at + taken.length, script->length - taken.length};
+    return taken;
+}
+
+static size_t take_number(bytes *script, size_t width) {
+    size_t number = 0;
+    for (bytes digits = take(script, width); digits.length > 0; digits.length--) number = number << 8 | *digits.at++;
+    return number;
+}
+
+static patch take_patch(bytes *script) {
+    patch taken = {.countdown = (int)take_number(script, 1) % 4};
+    taken.offset = take_number(script, 2) % DATAGRAM_BYTES;
+    taken.with = take(script, take_number(script, 1));
+    return taken;
+}
+
+static void apply(const patch *change, uint8_t *data, size_t length) {
+    for (size_t i = 0; i < change->with.length && change->offset + i < length; i++) data[change->offset + i] = change->with.at[i];
+}
+
+__typeof__(ngtcp2_crypto_decrypt_cb) __real_ngtcp2_crypto_decrypt_cb, __wrap_ngtcp2_crypto_decrypt_cb;
+
+/* A forgery at offset zero replaces all the packet's frames. */
+int __wrap_ngtcp2_crypto_decrypt_cb(uint8_t *plain, const ngtcp2_crypto_aead *aead, const ngtcp2_crypto_aead_ctx *context,
+                                    const uint8_t *cipher, size_t cipher_length, const uint8_t *nonce, size_t nonce_length,
+                                    const uint8_t *aad, size_t aad_length) {
+    int result = __real_ngtcp2_crypto_decrypt_cb(plain, aead, context, cipher, cipher_length, nonce, nonce_length, aad,
+                                                 aad_length);
+    if (result == 0 && forgery.countdown-- == 0) {
+        if (forgery.offset == 0) memset(plain, 0, cipher_length - aead->max_overhead);
+        apply(&forgery, plain, cipher_length - aead->max_overhead);
+    }
+    return result;
+}
+
+/* In place of udp.c. Each datagram gets a block of its own size, so that a read past its end is seen. */
+void af_udp_send(af_udp *udp, const af_address *to, const uint8_t *data, size_t length, size_t segment) {
+    (void)udp, (void)to;
+    for (bytes rest = {data, length}; rest.length > 0 && flight_length < FLIGHT_DATAGRAMS;) {
+        bytes datagram = take(&rest, segment);
+        flight[flight_length++] = (bytes){memcpy(malloc(datagram.length), datagram.at, datagram.length), datagram.length};
+    }
+}
+
+static void on_data(void *owner, int32_t stream, const uint8_t *data, size_t length) {
+    if (stream < 0 || stream >= STREAMS || __asan_region_is_poisoned((void *)data, length)) abort();
+    ((side *)owner)->outcome.received += length;
+}
+
+static af_state *state_of(const side *self) { return (af_state *)self->connection; }
+
+static void lose_flight(void) {
+    while (flight_length > 0) free((void *)flight[--flight_length].at);
+}
+
+static void receive(side *self, bytes datagram) {
+    const af_address *from = &sides[self == &sides[CLIENT]].endpoint.local;
+    if (self->connection == NULL && self->outcome.end < 0) {
+        int verdict = af_initial_judge(&self->endpoint, from, datagram.at, datagram.length, now);
+        if (verdict == UNPROVEN && (options & DEMANDS_RETRY))
+            af_initial_retry(&self->endpoint, from, datagram.at, datagram.length, now);
+        else
+            self->connection = af_connection_new(&self->endpoint, from, datagram.at, datagram.length, self, now);
+    }
+    if (self->connection == NULL) return;
+    af_connection_read(self->connection, datagram.at, datagram.length, now);
+    /* The transport gives these bytes back to its pool, so ngtcp2 must never read them again. */
+    for (int i = 0; i < STREAMS; i++) {
+        if (state_of(self)->acknowledged[i] > state_of(self)->sent[i]) abort();
+        ASAN_POISON_MEMORY_REGION(self->streams[i], state_of(self)->acknowledged[i]);
+    }
+}
+
+/* What the receiver sends at once, a Retry or a close, goes straight back. */
+static void deliver_flight(side *to) {
+    for (; flight_length > 0; to = &sides[to == &sides[CLIENT]]) {
+        bytes datagrams[FLIGHT_DATAGRAMS];
+        int count = flight_length;
+        memcpy(datagrams, flight, sizeof flight);
+        flight_length = 0;
+        for (int i = 0; i < count; i++) {
+            receive(to, datagrams[i]);
+            free((void *)datagrams[i].at);
+        }
+    }
+}
+
+static void write_flight(side *self) {
+    ngtcp2_vec unsent[STREAMS];
+    now += 5 * NGTCP2_MILLISECONDS;
+    if (self->connection == NULL) return;
+    for (int i = 0; i < STREAMS; i++) {
+        size_t sent = state_of(self)->sent[i];
+        unsent[i] = (ngtcp2_vec){self->streams[i] + sent, self->queued[i] - sent};
+        if (self->outcome.received > 0 && state_of(self)->end == OPEN) af_connection_credit(self->connection, i, 4096, 4096);
+    }
+    af_connection_write(self->connection, &unsent[0], unsent[0].len > 0, &unsent[1], unsent[1].len > 0, now);
+}
+
+static void queue(side *self, int stream, size_t length) {
+    if (self->queued[stream] + length <= STREAM_BYTES) self->queued[stream] += length;
+}
+
+static void close_side(side *self) {
+    if (self->connection == NULL) return;
+    self->outcome.end = state_of(self)->end;
+    self->outcome.peer = state_of(self)->peer;
+    af_connection_close(self->connection, 1, now);
+    af_connection_free(self->connection);
+    self->connection = NULL;
+}
+
+static void step(bytes *script) {
+    size_t code = take_number(script, 1), kind = code / 2 % STEP_KINDS;
+    side *self = &sides[code % 2], *other = &sides[1 - code % 2];
+    patch change = kind == FORGE || kind == CORRUPT ? take_patch(script) : (patch){0};
+    /* Stream bytes make the packet long enough to hold the forgery. */
+    if (kind == FORGE) queue(self, 0, 256);
+    if (kind <= LOSE) write_flight(self);
+    if (kind == CORRUPT && change.countdown < flight_length)
+        apply(&change, (uint8_t *)flight[change.countdown].at, flight[change.countdown].length);
+    if (kind == LOSE) lose_flight();
+    if (kind == INJECT) {
+        bytes datagram = take(script, take_number(script, 2));
+        af_udp_send(NULL, NULL, datagram.at, datagram.length, datagram.length);
+    }
+    if (kind == WAIT) now += take_number(script, 1) * 20 * NGTCP2_MILLISECONDS;
+    if (kind == QUEUE) {
+        size_t amount = take_number(script, 1);
+        queue(self, amount % 2, amount / 2 * 200);
+    }
+    if (kind == CLOSE) close_side(self);
+    forgery = kind == FORGE ? change : (patch){.countdown = -1};
+    deliver_flight(other);
+}
+
+/* The client's, the server's, and those of a stranger that trusts both. */
+static void make_credentials(void) {
+    uint8_t secrets[3][512], keys[3][AF_LINK_KEY_BYTES];
+    int lengths[3];
+    for (int i = 0; i < 3; i++) {
+        lengths[i] = af_link_key_generate(secrets[i], sizeof secrets[i]);
+        if (lengths[i] < 0 || !af_link_key_public(secrets[i], (size_t)lengths[i], keys[i])) abort();
+    }
+    for (int i = 0; i < 3; i++) credentials[i] = af_tls_new(secrets[i], (size_t)lengths[i], (uint8_t *)keys, 2);
+}
+
+static void open_side(side *self, const af_tls *tls, uint16_t port) {
+    struct sockaddr_in address = {.sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    /* The memory limit lies below the windows, so that a short script can reach it. */
+    self->endpoint = (af_endpoint){.local.length = sizeof address, .tls = tls, .on_data = on_data,
+                                   .handshake_timeout_ns = 3 * NGTCP2_SECONDS, .idle_timeout_ns = 10 * NGTCP2_SECONDS,
+                                   .keep_alive_ns = NGTCP2_SECONDS, .windows = {1 << 20, 1 << 20}, .link_memory_bytes = 1 << 19};
+    memcpy(&self->endpoint.local.socket, &address, sizeof address);
+    self->outcome = (af_outcome){.end = -1, .peer = -1};
+    memset(self->queued, 0, sizeof self->queued);
+    ASAN_UNPOISON_MEMORY_REGION(self->streams, sizeof self->streams);
+}
+
+void af_run_script(const uint8_t *text, size_t length, af_outcome outcomes[2]) {
+    bytes script = {text, length};
+    side *client = &sides[CLIENT], *server = &sides[SERVER];
+    if (credentials[0] == NULL) make_credentials();
+    options = (int)take_number(&script, 1);
+    now = NGTCP2_SECONDS;
+    open_side(client, credentials[options & WRONG_KEY ? 2 : CLIENT], 1);
+    open_side(server, credentials[SERVER], 2);
+    client->connection = af_connection_new(&client->endpoint, &server->endpoint.local, NULL, 0, client, now);
+    for (int steps = 0; script.length > 0 && steps < MOST_STEPS; steps++) step(&script);
+    for (int i = 0; i < 2; i++) {
+        close_side(&sides[i]);
+        outcomes[i] = sides[i].outcome;
+    }
+    lose_flight();
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *script, size_t length) {
+    af_outcome outcomes[2];
+    if (length > 0) af_run_script(script, length, outcomes);
+    return 0;
+}
