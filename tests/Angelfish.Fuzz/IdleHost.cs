@@ -1,0 +1,35 @@
+namespace Angelfish.Fuzz;
+
+/// <summary>Takes every effect, and carries out none.</summary>
+internal sealed class IdleHost : IReplicaHost
+{
+    private long _end = 1 << 20;
+
+    public int NextPayloadBytes => 0;
+
+    public StoredPayload SealPayload(Slot slot, int maxBytes) => default;
+
+    public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail) => new(_end++);
+
+    public TimeSpan RoundTrip(ValidatorId peer) => default;
+
+    public TimeSpan LastHeard(ValidatorId peer) => default;
+
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour) { }
+
+    public void Sign(in Statement statement) { }
+
+    public void Check(SignatureCheck check) { }
+
+    public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message) { }
+
+    public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) { }
+
+    public void SendArchived(ValidatorId recipient, in Fetch fetch) { }
+
+    public void ReadCommit(long index) { }
+
+    public void Output(ReadOnlySpan<byte> record) { }
+
+    public void SkipTo(in OutputRecord commit) { }
+}

@@ -1,0 +1,102 @@
+namespace Angelfish.Fuzz;
+
+/// <summary>
+/// A Byzantine member's messages to real replicas, which must keep their promises, agree and go on committing. The first
+/// byte says whether the member's own replica falls silent; then each message follows a byte of <see cref="How"/>.
+/// </summary>
+internal sealed class MessageTarget : Target
+{
+    private const int MostMessages = 32;
+
+    [Flags]
+    private enum How : byte
+    {
+        None = 0,
+
+        /// <summary>One bit for each honest validator.</summary>
+        Recipients = 7,
+
+        /// <summary>A share gets the member's true signature, which no fuzzer would find.</summary>
+        Signed = 8,
+        Bulk = 16,
+        AfterPause = 32,
+    }
+
+    public override IEnumerable<byte[]> Seeds()
+    {
+        List<Envelope> sent = [];
+        VirtualCluster cluster = World.Start(sent.Add);
+        int past = sent.Count;
+        cluster.Time.RunUntil(() => false, TimeSpan.FromMilliseconds(500));
+
+        // What the others sign later cannot be known to the member, so no seed may hold it.
+        IEnumerable<byte[]> future = sent.Skip(past)
+            .Where(each => each.From == World.Byzantine && each.Kind is not (MessageKind.Certificate or MessageKind.History))
+            .Select(each => each.Message).Distinct();
+        yield return [1, .. future.Take(MostMessages).SelectMany(message => Step(message, How.AfterPause))];
+        IEnumerable<byte[]> samples = sent.Take(past).Select(each => each.Message).Reverse().Concat(Requests(cluster));
+        foreach (byte[] message in samples.DistinctBy(Shape).Concat(future.DistinctBy(Shape)))
+            yield return [0, .. Step(message, How.None), .. Step(message, How.AfterPause)];
+        foreach (byte[] payload in PayloadTarget.Samples(Pool, new Slot(new Round(15), World.Byzantine)))
+            yield return [0, .. Step(payload, How.Bulk)];
+    }
+
+    protected override bool Run(Input input)
+    {
+        VirtualCluster cluster = World.Start();
+        VirtualValidator[] honest = cluster.Validators[..World.Byzantine.Value];
+        if (input.Byte() % 2 == 1)
+            cluster.Network.Filter = envelope => envelope.IsDropped = envelope.From == World.Byzantine;
+        for (int count = 0; count < MostMessages && !input.IsEmpty; count++)
+            Deliver(cluster, (How)input.Byte(), input.Piece());
+
+        long goal = honest.Max(each => each.CommitIndex) + 3;
+        Require(
+            cluster.Time.RunUntil(() => honest.All(each => each.CommitIndex >= goal), TimeSpan.FromMinutes(1)),
+            "the honest validators stopped committing");
+        Require(honest.All(each => each.Replica?.Signing == Signing.Active), "an honest validator stopped signing");
+        Require(honest.SelectMany(each => each.Reports).All(each => each.Peer == World.Byzantine), "an honest one was blamed");
+        return honest.All(each => each.Reports.Count == 0);
+    }
+
+    private static (byte, byte) Shape(byte[] message) =>
+        (message[0], (MessageKind)message[0] is MessageKind.Share or MessageKind.Certificate or MessageKind.Fetch
+            ? message[1]
+            : (byte)(message.Length / 100));
+
+    private static byte[] Step(byte[] message, How how) => [(byte)(how | How.Recipients | How.Signed), .. Input.Piece(message)];
+
+    private static List<byte[]> Requests(VirtualCluster cluster)
+    {
+        var writer = new WireWriter(0);
+        VirtualCommit commit = cluster.Agreement.Log[5];
+        OutputVertex vertex = commit.Vertices[0];
+        byte[] record = [.. new WireWriter(0).Sized(commit.Record.Commit.Write(writer, [.. commit.Vertices])).Written];
+        return
+        [
+            .. Enum.GetValues<FetchKind>().Select(kind => new Fetch(kind, vertex.Slot, vertex.Digest, 6).Write(writer).ToArray()),
+            new History(cluster.Agreement.Log[0].Record.Index + 1, 0, [], record).Write(writer).ToArray(),
+            new Gone(9).Write(writer).ToArray(),
+            new HistoryBase(6, commit.Record.ChainHash).Write(writer).ToArray(),
+        ];
+    }
+
+    private void Deliver(VirtualCluster cluster, How how, byte[] message)
+    {
+        cluster.Time.RunUntil(() => false, TimeSpan.FromMilliseconds(how.HasFlag(How.AfterPause) ? 10 : 0));
+        if (how.HasFlag(How.Signed) && message is [(byte)MessageKind.Share or (byte)MessageKind.LightEcho, ..]
+            && Share.TryRead(message, cluster.Committee, out Share share))
+        {
+            share = share with { Signature = cluster.Validators[World.Byzantine.Value].Signer.Sign(share.Statement) };
+            message = share.Write(new WireWriter(0), isLight: message[0] == (byte)MessageKind.LightEcho).ToArray();
+        }
+
+        foreach (VirtualValidator to in cluster.Validators.Where(each => (((int)(how & How.Recipients) >> each.Id.Value) & 1) == 1))
+        {
+            if (!how.HasFlag(How.Bulk))
+                to.At(cluster.Time.Now, replica => replica.OnMessage(World.Byzantine, message));
+            else if (PayloadCoder.TryInspect(message, cluster.Committee, Pool, out Slot slot, out PayloadInfo info))
+                to.At(cluster.Time.Now, replica => replica.OnPayload(World.Byzantine, slot, info, message));
+        }
+    }
+}
