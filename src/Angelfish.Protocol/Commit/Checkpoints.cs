@@ -118,7 +118,7 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
     public void Load(ref WireReader reader, Certificate certificate)
     {
         (Reached, _commitIndex) = (OutputRecord.Read(ref reader), reader.Int64());
-        for (int count = reader.Int32(); count > 0; count--)
+        for (int count = reader.Count(); count > 0; count--)
             Remember(OutputRecord.Read(ref reader));
         _ahead = Statement.Checkpoint(reader.Int64(), reader.Digest());
         if (reader.Sized() is { IsEmpty: false } message && reader.Require(certificate.TryRead(message)))

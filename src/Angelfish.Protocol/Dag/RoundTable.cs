@@ -43,6 +43,8 @@ internal sealed class RoundTable
     /// <summary>Finds or makes a round that must be above the floor.</summary>
     public RoundState Get(Round round)
     {
+        if (_context.IsReplaying && (round <= Floor || !IsWithinReach(round)))
+            throw new InvalidDataException($"round {round} cannot follow the records before it");
         ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(round.Value, Floor.Value);
         while (round - _dropped > _rounds.Count)
         {
@@ -54,6 +56,12 @@ internal sealed class RoundTable
     }
 
     public SlotState Get(Slot slot) => Get(slot.Round)[slot.Author];
+
+    /// <summary>
+    /// No record lies further past those before it. The longest leap is to a vertex that catch-up has fetched, at most 256
+    /// commits on, and this allows for 256 failed rounds before each of them.
+    /// </summary>
+    public bool IsWithinReach(Round round) => round - Highest <= _context.Committee.Rules.GarbageDepth + (1 << 16);
 
     public void RaiseFloor()
     {

@@ -94,9 +94,9 @@ internal sealed class OwnVertices(Context context)
 
     public void Load(ref WireReader reader)
     {
-        for (int count = reader.Int32(); count > 0; count--)
+        for (int count = reader.Count(); count > 0; count--)
             OnProposed(reader.Round(), reader.StoredPayload(), Round.Genesis);
-        for (int count = reader.Int32(); count > 0; count--)
+        for (int count = reader.Count(); count > 0; count--)
             _requeued.Add(new Entry(reader.Round(), reader.StoredPayload(), null));
     }
 

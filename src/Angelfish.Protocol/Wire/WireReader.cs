@@ -35,6 +35,9 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
 
     public int Int32() => (int)InRange(BinaryPrimitives.ReadInt32LittleEndian(Take(4)), int.MaxValue);
 
+    /// <summary>How many items follow. Each takes a byte at least, which bounds the work that a bad count can cause.</summary>
+    public int Count() => (int)InRange(Int32(), Rest.Length);
+
     public long Int64() => InRange(BinaryPrimitives.ReadInt64LittleEndian(Take(8)), LargestNumber);
 
     public Digest Digest() => Crypto.Digest.Read(Take(Crypto.Digest.Size));
