@@ -39,8 +39,12 @@ internal static class PayloadCoder
         ReadOnlySpan<byte> message, Committee committee, BufferPool pool, out Slot slot, out PayloadInfo info)
     {
         (slot, info) = (default, default);
-        if (!PayloadPrefix.TryRead(message, committee, out PayloadPrefix prefix))
+        if (!PayloadPrefix.TryRead(message, committee, out PayloadPrefix prefix)
+            || (prefix.Codec == PayloadCodec.Lz4 && Lz4Block.Measure(message[PayloadPrefix.Bytes..]) != prefix.PlainSize))
+        {
             return false;
+        }
+
         PooledBuffer unpacked = prefix.Codec == PayloadCodec.Lz4 ? pool.Rent(prefix.PlainSize) : default;
         ReadOnlySpan<byte> plain = message[PayloadPrefix.Bytes..];
         if (!unpacked.IsNone)
@@ -60,7 +64,10 @@ internal static class PayloadCoder
             return message[PayloadPrefix.Bytes..];
         if (scratch.Length < prefix.PlainSize)
             scratch = GC.AllocateUninitializedArray<byte>(Math.Max(prefix.PlainSize, 2 * scratch.Length));
-        return new ArraySegment<byte>(scratch, 0, LZ4Codec.Decode(message.AsSpan(PayloadPrefix.Bytes), scratch));
+        var plain = new ArraySegment<byte>(scratch, 0, prefix.PlainSize);
+        return LZ4Codec.Decode(message.AsSpan(PayloadPrefix.Bytes), plain) == prefix.PlainSize
+            ? plain
+            : throw new InvalidDataException("a payload in the log does not unpack to its stated size");
     }
 
     /// <summary>A large payload is judged by three samples, since a pass over bytes that do not shrink is wasted.</summary>
