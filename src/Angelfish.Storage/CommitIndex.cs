@@ -6,7 +6,9 @@ namespace Angelfish.Storage;
 internal readonly record struct IndexEntry(RecordKind Column, long CommitIndex, LogPosition Position)
 {
     public static IndexEntry? For(RecordKind kind, ReadOnlySpan<byte> body, LogPosition position) =>
-        Records.IndexedAs(kind) is RecordKind column ? new(column, BinaryPrimitives.ReadInt64LittleEndian(body), position) : null;
+        Records.IndexedAs(kind) is not RecordKind column ? null
+        : new WireReader(body).Int64() is > 0 and long index ? new(column, index, position)
+        : throw new InvalidDataException($"a {kind} record names no commit");
 }
 
 /// <summary>

@@ -13,6 +13,8 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
     private SegmentHeader _header;
     private byte[] _body = new byte[4096];
 
+    private SafeFileHandle Segment => _segment ?? throw new InvalidOperationException("No segment is open.");
+
     /// <summary>Opens a segment, unless it is the open one.</summary>
     public SegmentHeader Open(int number) => TryOpen(number) ? _header : throw files.Missing(number);
 
@@ -39,7 +41,13 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
             return false;
         int padded = header.Stride - RecordHeader.Bytes;
         if (_body.Length < padded)
+        {
+            // A torn record states more than the file has.
+            if (header.Length > RandomAccess.GetLength(Segment) - offset)
+                return false;
             _body = GC.AllocateUninitializedArray<byte>(Math.Max(padded, 2 * _body.Length));
+        }
+
         body = new ArraySegment<byte>(_body, 0, header.Length);
         return header.Matches(_body.AsSpan(0, ReadBytes(offset + RecordHeader.Bytes, _body.AsSpan(0, padded))), seed);
     }
@@ -58,8 +66,9 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
         if (!TryOpen(LogFiles.SegmentOf(position)))
             return [];
         return TryRead(position, out RecordHeader header, out ArraySegment<byte> body)
+            && body.Count >= Records.MessageAt(header.Kind)
             ? body[Records.MessageAt(header.Kind)..]
-            : throw files.Damage(position, "a record does not match its checksum");
+            : throw files.Damage(position, "a record does not match its checksum, or is too short for its kind");
     }
 
     public ReadOnlySpan<byte> ReadCommit(RecordKind kind, long index)
@@ -114,9 +123,8 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
 
     private int ReadFile(int offset, Span<byte> bytes)
     {
-        SafeFileHandle segment = _segment ?? throw new InvalidOperationException("No segment is open.");
         int filled = 0;
-        while (filled < bytes.Length && RandomAccess.Read(segment, bytes[filled..], (long)offset + filled) is > 0 and int count)
+        while (filled < bytes.Length && RandomAccess.Read(Segment, bytes[filled..], (long)offset + filled) is > 0 and int count)
             filled += count;
         return filled;
     }

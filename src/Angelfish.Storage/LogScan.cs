@@ -46,11 +46,15 @@ internal sealed class LogScan(LogFiles files, LogOwner owner) : IDisposable
         int statedEnd = isLast ? 0 : _reader.Open(number + 1).PreviousEnd;
         SegmentHeader segment = _reader.Open(number);
         CheckOwner(segment.Owner);
+        if (new FileInfo(files.Segment(number)).Length > int.MaxValue - (2 * WindowBytes))
+            throw files.Damage(LogFiles.Position(number, 0), "it is longer than a segment can be");
         (int end, int lastFlush) = (SegmentHeader.Bytes, SegmentHeader.Bytes);
         while (LogFiles.Position(number, end) is var position && _reader.TryRead(position, out RecordHeader header, out var body))
         {
             try
             {
+                if (header.BatchOffset < 0 || header.BatchOffset > end)
+                    throw new InvalidDataException("a record lies outside its own flush");
                 handler(header.Kind, body, position);
             }
             catch (InvalidDataException error)

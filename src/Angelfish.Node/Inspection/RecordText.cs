@@ -5,6 +5,7 @@ internal sealed class RecordText(Committee committee)
 {
     private readonly Certificate _certificate = new(committee);
     private readonly Domain _domain = new(committee.ChainId);
+    private readonly HeaderRules _rules = new(committee, new Schedule(committee));
     private readonly List<OutputVertex> _vertices = [];
 
     public static string Of(in Statement statement) => statement.Kind switch
@@ -36,7 +37,8 @@ internal sealed class RecordText(Committee committee)
         {
             case RecordKind.Promise or RecordKind.Unanimous or RecordKind.Committed:
                 return Of(Statement.Read(ref reader, committee));
-            case RecordKind.Message or RecordKind.Proposal when message is [(byte)MessageKind.Header, ..]:
+            case RecordKind.Message or RecordKind.Proposal
+                when message is [(byte)MessageKind.Header, ..] && _rules.IsWellFormed(new Header(message)):
                 var header = new Header(message);
                 return $"header of {header.Slot}, {header.EdgeCount} edges, {header.Payload.Count} transactions, " +
                     $"digest {_domain.DigestOf(header)}";

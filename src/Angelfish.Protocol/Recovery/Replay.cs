@@ -5,6 +5,7 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
 {
     private readonly Context _context = parts.Context;
     private readonly Certificate _certificate = new(parts.Context.Committee);
+    private readonly HeaderRules _rules = new(parts.Context.Committee, parts.Context.Schedule);
 
     private bool _hasBegun;
 
@@ -18,6 +19,7 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
             case RecordKind.Promise or RecordKind.Unanimous or RecordKind.Committed:
                 Statement statement = Statement.Read(ref reader, _context.Committee);
                 Require(reader.IsDone && statement.Round > parts.Rounds.Floor, kind);
+                Require(kind == RecordKind.Promise ? statement.Kind != Tag.Checkpoint : statement.Kind == Tag.Echo, kind);
                 if (kind == RecordKind.Promise)
                     RestorePromise(statement);
                 else if (kind == RecordKind.Unanimous)
@@ -37,6 +39,7 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
                 parts.Payloads.Hold(prefix.Slot, new StoredPayload(PayloadInfo.Read(record), at));
                 break;
             case RecordKind.Proposal:
+                Require(_rules.IsWellFormed(new Header(message)) && new Header(message).Slot.Author == _context.Self, kind);
                 parts.Proposer.Adopt(ProposalRecord.Read(ref reader), new Header(message), at);
                 break;
             case RecordKind.Commit:
@@ -51,6 +54,7 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
                 Require(reader.IsDone, kind);
                 break;
             case RecordKind.Resume:
+                Require(NamesOnlyMembers(record), kind);
                 parts.Resumption.Replay(record);
                 break;
             case RecordKind.Abstain:
@@ -94,6 +98,14 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
             throw new InvalidDataException($"a {kind} record is malformed");
     }
 
+    private bool NamesOnlyMembers(ReadOnlySpan<byte> record)
+    {
+        List<OutputVertex> vertices = [];
+        Slot leader = OutputRecord.Read(record, vertices).Leader;
+        return vertices.Select(vertex => vertex.Slot).Append(leader)
+            .All(slot => slot.Round <= leader.Round && slot.Author.Value < _context.Committee.Size);
+    }
+
     private void RestorePromise(in Statement statement)
     {
         switch (statement.Kind)
@@ -125,6 +137,7 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
                 parts.Checkpoints.Hold(_certificate);
                 break;
             default:
+                Require(_certificate.Kind == CertificateKind.Evidence, RecordKind.Message);
                 parts.Checks.CountEvidence(_certificate);
                 break;
         }

@@ -61,11 +61,14 @@ internal sealed class RoundSnapshots(Parts parts)
     public void Load(ref WireReader reader, Round floor)
     {
         Round first = reader.Round();
+        if (!reader.Require(first - 1 <= Round.Later(floor, Round.Genesis)))
+            return;
         _rounds.SkipTo(first - 1);
         for (Round each = first, end = first + reader.Int32(); each < end && !reader.HasFailed; each++)
         {
             RoundState round = _rounds.Get(each);
-            (bool hasVoted, Statement vote) = (reader.Flag(), Statement.Vote(each, reader.UInt16(), reader.Flag()));
+            (bool hasVoted, Statement vote) =
+                (reader.Flag(), Statement.Vote(each, reader.UInt16(parts.Context.LeadersPerRound), reader.Flag()));
             if (hasVoted)
                 round.OwnVote.Restore(vote);
             if (reader.Flag())
@@ -106,7 +109,7 @@ internal sealed class RoundSnapshots(Parts parts)
         {
             (var certification, Digest digest, state.CertificateAt) =
                 ((Certification)reader.Byte(), reader.Digest(), reader.LogPosition());
-            state.NamedBy = certification == Certification.Descendant ? reader.Slot() : default;
+            state.NamedBy = certification == Certification.Descendant ? reader.Slot(parts.Context.Committee.Size) : default;
             if (isLive && !state.IsOrdered)
                 parts.Certifier.Certify(state, digest, certification);
             (state.Certification, state.Digest) = (certification, digest);

@@ -30,6 +30,7 @@ internal sealed class Snapshots(Parts parts)
     {
         SnapshotMark.Read(ref reader);
         OutputRecord last = OutputRecord.Read(ref reader);
+        reader.Require(last.Index == 0 == (last.Leader.Round == Round.Genesis));
         _context.Round = reader.RoundOrGenesis();
         _context.Abstention.Load(ref reader);
         for (var evidence = new WireReader(reader.Sized()); !evidence.Rest.IsEmpty
@@ -41,6 +42,8 @@ internal sealed class Snapshots(Parts parts)
         parts.Output.Load(ref reader);
         parts.Own.Load(ref reader);
         _rounds.Load(ref reader, floor: last.Leader.Round - _context.Committee.Rules.GarbageDepth);
+        if (!reader.Require(parts.Rounds.IsWithinReach(_context.Round)))
+            return;
         parts.Committer.Restore(last);
         parts.Checkpoints.Load(ref reader, _certificate);
     }
