@@ -21,6 +21,7 @@ struct af_connection {
     int64_t streams[STREAMS];
     ngtcp2_mem allocator;
     size_t allocated_bytes;
+    uint64_t latest_ns;
     size_t tls_bytes;
     int unproven_datagrams;
     int key_owner;
@@ -36,6 +37,11 @@ typedef struct {
 } batch;
 
 static int stream_index(int64_t id) { return (int)(id >> 2); }
+
+/* ngtcp2 1.x aborts if time goes back, and callers read the clock at different moments of a turn. */
+static uint64_t advance(af_connection *connection, uint64_t now) {
+    return connection->latest_ns = now > connection->latest_ns ? now : connection->latest_ns;
+}
 
 static ngtcp2_path path_to(af_connection *connection, af_address *remote) {
     af_address *local = &connection->endpoint->local;
@@ -190,7 +196,7 @@ static int start_quic(af_connection *connection, const af_initial *initial, int 
     const af_endpoint *endpoint = connection->endpoint;
     ngtcp2_settings settings;
     ngtcp2_settings_default(&settings);
-    settings.initial_ts = now;
+    settings.initial_ts = advance(connection, now);
     settings.initial_rtt = 20 * NGTCP2_MILLISECONDS; /* The default paces the first packets for a third of a second. */
     settings.ack_thresh = 1;
     settings.handshake_timeout = endpoint->handshake_timeout_ns;
@@ -262,7 +268,7 @@ void af_connection_close(af_connection *connection, uint64_t code, uint64_t now)
     if (connection->state.end != OPEN || connection->streams[0] < 0) return;
     ngtcp2_ccerr_default(&error);
     ngtcp2_ccerr_set_application_error(&error, code, NULL, 0);
-    send_close(connection, &error, now);
+    send_close(connection, &error, advance(connection, now));
 }
 
 static int why_peer_closed(af_connection *connection) {
@@ -318,6 +324,7 @@ static void check_limits(af_connection *connection, uint64_t now) {
 
 void af_connection_read(af_connection *connection, const uint8_t *packet, size_t length, uint64_t now) {
     if (connection->state.end != OPEN || length == 0) return;
+    now = advance(connection, now);
     /* Links do not migrate: whatever address a packet came from, the answer goes where the handshake went. */
     ngtcp2_path path = path_to(connection, &connection->remote);
     uint64_t before = packets_decrypted;
@@ -394,6 +401,7 @@ static int write_packets(af_connection *connection, ngtcp2_vec *vectors[STREAMS]
 void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t control_count, ngtcp2_vec *bulk,
                          size_t bulk_count, uint64_t now) {
     if (connection->state.end != OPEN) return;
+    now = advance(connection, now);
     int result = ngtcp2_conn_get_expiry(connection->quic) <= now ? ngtcp2_conn_handle_expiry(connection->quic, now) : 0;
     for (int i = 0; result == 0 && connection->confirmed && i < STREAMS; i++) {
         if (connection->streams[i] < 0) result = ngtcp2_conn_open_uni_stream(connection->quic, &connection->streams[i], NULL);

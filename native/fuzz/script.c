@@ -153,7 +153,8 @@ static void close_side(side *self) {
     if (self->connection == NULL) return;
     self->outcome.end = state_of(self)->end;
     self->outcome.peer = state_of(self)->peer;
-    af_connection_close(self->connection, 1, now);
+    /* The transport closes with the time at which its turn began. */
+    af_connection_close(self->connection, 1, now - 1);
     af_connection_free(self->connection);
     self->connection = NULL;
 }

@@ -186,7 +186,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
     private void Write(Connection connection, TimeSpan now)
     {
         TimeSpan start = connection.Allowance is null ? default : Allowance.CpuTime;
-        connection.Write(_controlPieces, _bulkPieces, Clock.Now);
+        connection.Write(_controlPieces, _bulkPieces, new TimeSpan(Math.Max(now.Ticks, Clock.Now.Ticks)));
         connection.Allowance?.Charge(start, now);
     }
 
