@@ -12,13 +12,17 @@ internal sealed class ConfigTarget : Target
         string node = ClusterPlan.NodeDirectory(Scratch, 0), committeePath = Path.Combine(Scratch, CommitteeFile.Name);
         var committee = CommitteeFile.Read(committeePath);
         File.WriteAllText(Path.Combine(Scratch, "pings.csv"), "# ms\n,east,west\neast,0.7,64\n\"west\";65;0.7\n");
+        File.WriteAllText(Path.Combine(Scratch, "hosts"), "a.example:1, [::1]:2 # two\n10.0.0.1:3\n");
+        ConfigObject.Write(Path.Combine(Scratch, MemberEntry.FileName), isSecret: false, committee.Members[0].Write);
         _files =
         [
             (Path.Combine(node, NodeSettings.FileName), _ => NodeSettings.Read(node)),
             (committeePath, path => CommitteeFile.Read(path)),
-            (Path.Combine(node, "signing.key"), _ => NodeKeys.Read(node, committee, default)),
-            (Path.Combine(node, "link.key"), _ => NodeKeys.Read(node, committee, default)),
+            (Path.Combine(node, NodeKeys.SigningFile), _ => NodeKeys.Read(node, committee, default)),
+            (Path.Combine(node, NodeKeys.LinkFile), _ => NodeKeys.Read(node, committee, default)),
             (Path.Combine(Scratch, "pings.csv"), ReadPings),
+            (Path.Combine(Scratch, "hosts"), path => TextFile.ReadList(path, HostAndPort.Parse)),
+            (Path.Combine(Scratch, MemberEntry.FileName), path => MemberEntry.Read(path)),
         ];
         _originals = [.. _files.Select(file => File.ReadAllBytes(file.Path))];
     }
@@ -50,7 +54,7 @@ internal sealed class ConfigTarget : Target
         PingTable table;
         try
         {
-            table = PingTable.Parse(File.ReadAllText(path));
+            table = PingTable.Parse(TextFile.Read(path));
         }
         catch (FormatException refusal)
         {

@@ -41,7 +41,7 @@ internal sealed class SegmentTarget : Target
             && Accepts(() => reader.ReadCommit(RecordKind.Commit, 1)) && Accepts(() => reader.FindCheckpoint(1));
     }
 
-    private static byte[] Segment(int number, int previousEnd, params (RecordKind Kind, byte[] Body)[] records)
+    public static byte[] Segment(int number, int previousEnd, params (RecordKind Kind, byte[] Body)[] records)
     {
         var bytes = new byte[SegmentHeader.Bytes + records.Sum(record => RecordHeader.StrideOf(record.Body.Length))];
         new SegmentHeader(Owner, number, previousEnd, Salt: 0).Write(bytes);

@@ -24,9 +24,12 @@ internal sealed record ShimScript(byte[] Bytes)
         ["bidirectional stream"] = Linked.From(Client, "0a 00 01 aa").Talk(),
         ["beyond the window"] = Linked.From(Client, "0e 02 bfffffff 01 aa").Talk(),
         ["repeated id"] = Linked.From(Client, NewId(9, 9) + NewId(8, 0) + NewId(8, 0)).Exchange(1),
-        ["early id"] = Start.Exchange(1).From(Server, NewId(1, 1)).Exchange(2),
+        ["early id"] = Start.Then(Fly + Client).From(Server, NewId(1, 1), packet: 2).Exchange(2),
         ["tls key update"] = Linked.From(Client, "06 00 05 1800000101").Exchange(1),
-        ["other frames"] = Linked.From(Server, "0701aa 1001 110201 1201 1301 1401 150301 1601 1701 1901 1a0102030405060708 1e"),
+        ["repeated id behind other frames"] = Linked.From(
+            Server,
+            "00 01 03 00 00 00 00 000000 060002 1818 0701 18 1018 110218 1218 1318 1418 150300 1600 1702 1a1818181818181818" +
+            "0e 07 4000 02 1818" + NewId(9, 9) + NewId(8, 0) + NewId(8, 0)).Exchange(1),
         ["gaps"] = Enumerable.Range(0, 8).Aggregate(Linked, (script, packet) => script.From(Client, Scattered(packet))),
     };
 
@@ -44,9 +47,9 @@ internal sealed record ShimScript(byte[] Bytes)
     /// <summary>Each side sends 1,000 bytes on each stream.</summary>
     private ShimScript Talk() => Then(Queue + Client, 10, Queue + Client, 11, Queue + Server, 10, Queue + Server, 11).Exchange(2);
 
-    private ShimScript From(byte side, string hex)
+    private ShimScript From(byte side, string hex, byte packet = 0)
     {
         byte[] frames = Convert.FromHexString(hex.Replace(" ", "", StringComparison.Ordinal));
-        return Then([(byte)(Forge + side), 0, 0, 0, (byte)frames.Length, .. frames]);
+        return Then([(byte)(Forge + side), packet, 0, 0, (byte)frames.Length, .. frames]);
     }
 }

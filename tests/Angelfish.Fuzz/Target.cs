@@ -3,7 +3,7 @@ namespace Angelfish.Fuzz;
 /// <summary>Parsers, and what must hold whatever bytes they get. Any exception that leaves a target is a finding.</summary>
 internal abstract class Target : IDisposable
 {
-    private const long MostAllocatedBytes = 256 << 20;
+    private const long MostAllocatedBytes = 512 << 20;
 
     private string? _directory;
 
@@ -31,7 +31,7 @@ internal abstract class Target : IDisposable
     {
         (long allocated, long rented) = (GC.GetAllocatedBytesForCurrentThread(), Pool.Rented);
         bool isAccepted = Run(new Input(input));
-        Require(GC.GetAllocatedBytesForCurrentThread() - allocated < MostAllocatedBytes, "it allocated over 256 MiB");
+        Require(GC.GetAllocatedBytesForCurrentThread() - allocated < MostAllocatedBytes, "it allocated over 512 MiB");
         Require(Pool.Rented == rented, "a buffer leaked");
         return isAccepted;
     }

@@ -145,8 +145,8 @@ public class StrangerTests
             return first.IsOver;
         });
         Assert.Equal(CloseCode.NoHello, first.State.CloseCode);
-        // Its address and its host have one each, and one is the victim's own dial.
-        Assert.InRange(most, 2, Admission.UnprovenHandshakes + Admission.HandshakesPerNetwork + 3);
+        // Its address has one, its host one for each of the two members there, and one is the victim's own dial.
+        Assert.InRange(most, 2, Admission.UnprovenHandshakes + Admission.HandshakesPerNetwork + 4);
         Assert.Equal(0, victim.LinksMade);
     }
 
