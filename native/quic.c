@@ -26,6 +26,7 @@ struct af_connection {
     int unproven_datagrams;
     int key_owner;
     int key_unknown;
+    int takes_1rtt;
     int confirmed;
 };
 
@@ -36,12 +37,16 @@ typedef struct {
     uint8_t bytes[AF_GSO_MAX_BYTES];
 } batch;
 
-static int stream_index(int64_t id) { return (int)(id >> 2); }
+/* The connection that ngtcp2 is working on, which it does not tell its ciphers. */
+static _Thread_local af_connection *current;
 
-/* ngtcp2 1.x aborts if time goes back, and callers read the clock at different moments of a turn. */
-static uint64_t advance(af_connection *connection, uint64_t now) {
+/* Starts work on a connection, and returns its time. Callers' clocks may go back within a turn, on which 1.x would abort. */
+static uint64_t enter(af_connection *connection, uint64_t now) {
+    current = connection;
     return connection->latest_ns = now > connection->latest_ns ? now : connection->latest_ns;
 }
+
+static int stream_index(int64_t id) { return (int)(id >> 2); }
 
 static ngtcp2_path path_to(af_connection *connection, af_address *remote) {
     af_address *local = &connection->endpoint->local;
@@ -109,16 +114,28 @@ static int on_confirmed(ngtcp2_conn *quic, void *user) {
     return 0;
 }
 
-/* Counts packets that decrypt, so that forged ones never pass for signs of life. */
-static _Thread_local uint64_t packets_decrypted;
+static int on_encrypt(uint8_t *cipher, const ngtcp2_crypto_aead *aead, const ngtcp2_crypto_aead_ctx *context,
+                      const uint8_t *plain, size_t plain_length, const uint8_t *nonce, size_t nonce_length,
+                      const uint8_t *aad, size_t aad_length) {
+    /* ngtcp2 also checks a Retry by encrypting, with a text that starts with a length and has no payload. */
+    current->takes_1rtt |= plain_length > 0 && !(aad[0] & LONG_HEADER);
+    return ngtcp2_crypto_encrypt_cb(cipher, aead, context, plain, plain_length, nonce, nonce_length, aad, aad_length);
+}
 
+/*
+ * A client takes 1-RTT packets only once it has sent one. Until then ngtcp2 is still in its handshake, and crashes on a
+ * server's early HANDSHAKE_DONE. Only packets that decrypt are counted, so that forged ones never pass for signs of life.
+ */
 static int on_decrypt(uint8_t *plain, const ngtcp2_crypto_aead *aead, const ngtcp2_crypto_aead_ctx *context,
                       const uint8_t *cipher, size_t cipher_length, const uint8_t *nonce, size_t nonce_length,
                       const uint8_t *aad, size_t aad_length) {
+    af_connection *connection = current;
+    int is_1rtt = !(aad[0] & LONG_HEADER);
+    if (is_1rtt && (!connection->takes_1rtt || connection->state.peer < 0)) return NGTCP2_ERR_DECRYPT;
     int result = ngtcp2_crypto_decrypt_cb(plain, aead, context, cipher, cipher_length, nonce, nonce_length, aad, aad_length);
     if (result != 0) return result;
-    packets_decrypted++;
-    if (!(aad[0] & LONG_HEADER)) af_screen_frames(plain, cipher_length - aead->max_overhead);
+    connection->state.packets_received++;
+    if (is_1rtt) af_screen_frames(plain, cipher_length - aead->max_overhead);
     return 0;
 }
 
@@ -155,7 +172,7 @@ static const ngtcp2_callbacks CALLBACKS = {
     .recv_client_initial = ngtcp2_crypto_recv_client_initial_cb,
     .recv_crypto_data = on_tls_data,
     .recv_retry = ngtcp2_crypto_recv_retry_cb,
-    .encrypt = ngtcp2_crypto_encrypt_cb,
+    .encrypt = on_encrypt,
     .decrypt = on_decrypt,
     .hp_mask = ngtcp2_crypto_hp_mask_cb,
     .update_key = ngtcp2_crypto_update_key_cb,
@@ -196,7 +213,7 @@ static int start_quic(af_connection *connection, const af_initial *initial, int 
     const af_endpoint *endpoint = connection->endpoint;
     ngtcp2_settings settings;
     ngtcp2_settings_default(&settings);
-    settings.initial_ts = advance(connection, now);
+    settings.initial_ts = enter(connection, now);
     settings.initial_rtt = 20 * NGTCP2_MILLISECONDS; /* The default paces the first packets for a third of a second. */
     settings.ack_thresh = 1;
     settings.handshake_timeout = endpoint->handshake_timeout_ns;
@@ -238,7 +255,8 @@ af_connection *af_connection_new(af_endpoint *endpoint, const af_address *remote
     if (connection == NULL) return NULL;
     *connection = (af_connection){.state = {.peer = -1, .round_trip_ns = UINT64_MAX}, .endpoint = endpoint, .owner = owner,
                                   .remote = *remote, .reference = {on_get_connection, connection}, .streams = {-1, -1},
-                                  .allocator = af_counting_allocator(&connection->allocated_bytes), .key_owner = -1};
+                                  .allocator = af_counting_allocator(&connection->allocated_bytes), .key_owner = -1,
+                                  .takes_1rtt = server};
     /* Whoever knows a route can make us try to decrypt, so one must say nothing of the next. */
     af_random((uint8_t *)&connection->state.route, sizeof connection->state.route);
     connection->session = af_tls_session(endpoint->tls, server, on_certificate);
@@ -268,7 +286,7 @@ void af_connection_close(af_connection *connection, uint64_t code, uint64_t now)
     if (connection->state.end != OPEN || connection->streams[0] < 0) return;
     ngtcp2_ccerr_default(&error);
     ngtcp2_ccerr_set_application_error(&error, code, NULL, 0);
-    send_close(connection, &error, advance(connection, now));
+    send_close(connection, &error, enter(connection, now));
 }
 
 static int why_peer_closed(af_connection *connection) {
@@ -324,12 +342,10 @@ static void check_limits(af_connection *connection, uint64_t now) {
 
 void af_connection_read(af_connection *connection, const uint8_t *packet, size_t length, uint64_t now) {
     if (connection->state.end != OPEN || length == 0) return;
-    now = advance(connection, now);
+    now = enter(connection, now);
     /* Links do not migrate: whatever address a packet came from, the answer goes where the handshake went. */
     ngtcp2_path path = path_to(connection, &connection->remote);
-    uint64_t before = packets_decrypted;
     int result = ngtcp2_conn_read_pkt(connection->quic, &path, NULL, packet, length, now);
-    connection->state.packets_received += packets_decrypted - before;
     if (result != 0) fail(connection, result, now);
     else check_limits(connection, now);
 }
@@ -401,7 +417,7 @@ static int write_packets(af_connection *connection, ngtcp2_vec *vectors[STREAMS]
 void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t control_count, ngtcp2_vec *bulk,
                          size_t bulk_count, uint64_t now) {
     if (connection->state.end != OPEN) return;
-    now = advance(connection, now);
+    now = enter(connection, now);
     int result = ngtcp2_conn_get_expiry(connection->quic) <= now ? ngtcp2_conn_handle_expiry(connection->quic, now) : 0;
     for (int i = 0; result == 0 && connection->confirmed && i < STREAMS; i++) {
         if (connection->streams[i] < 0) result = ngtcp2_conn_open_uni_stream(connection->quic, &connection->streams[i], NULL);

@@ -11,7 +11,7 @@
 enum { CLIENT, SERVER, FLIGHT_DATAGRAMS = 64, STREAM_BYTES = 1 << 18, MOST_STEPS = 128 };
 
 /* The bits of a script's first byte. */
-enum { DEMANDS_RETRY = 1, WRONG_KEY = 2 };
+enum { DEMANDS_RETRY = 1, WRONG_KEY = 2, SERVER_SPEAKS_EARLY = 4 };
 
 /* Each step is a byte, twice its kind plus the side that acts, and then its arguments. */
 enum { FLY, FORGE, CORRUPT, LOSE, INJECT, WAIT, QUEUE, CLOSE, STEP_KINDS };
@@ -42,6 +42,7 @@ static bytes flight[FLIGHT_DATAGRAMS];
 static int flight_length, options;
 static patch forgery;
 static uint64_t now;
+static ngtcp2_conn *early_server;
 
 static bytes take(bytes *script, size_t length) {
     bytes taken = {script->at, length < script->length ? length : script->length};
@@ -79,6 +80,13 @@ int __wrap_ngtcp2_crypto_decrypt_cb(uint8_t *plain, const ngtcp2_crypto_aead *ae
         apply(&forgery, plain, cipher_length - aead->max_overhead);
     }
     return result;
+}
+
+__typeof__(ngtcp2_conn_set_tls_native_handle) __real_ngtcp2_conn_set_tls_native_handle, __wrap_ngtcp2_conn_set_tls_native_handle;
+
+void __wrap_ngtcp2_conn_set_tls_native_handle(ngtcp2_conn *quic, void *session) {
+    __real_ngtcp2_conn_set_tls_native_handle(quic, session);
+    if (ngtcp2_conn_is_server(quic) && (options & SERVER_SPEAKS_EARLY)) early_server = quic;
 }
 
 /* In place of udp.c. Each datagram gets a block of its own size, so that a read past its end is seen. */
@@ -133,6 +141,19 @@ static void deliver_flight(side *to) {
     }
 }
 
+/* QUIC lets a server send 1-RTT packets with its first flight. The shim never does, so this goes behind its back. */
+static void speak_early(void) {
+    static const uint8_t text[256];
+    uint8_t packet[DATAGRAM_BYTES];
+    int64_t id;
+    if (ngtcp2_conn_open_uni_stream(early_server, &id, NULL) == 0) {
+        ngtcp2_ssize length =
+            ngtcp2_conn_write_stream(early_server, NULL, NULL, packet, sizeof packet, NULL, 0, id, text, sizeof text, now);
+        if (length > 0) af_udp_send(NULL, NULL, packet, (size_t)length, (size_t)length);
+    }
+    early_server = NULL;
+}
+
 static void write_flight(side *self) {
     ngtcp2_vec unsent[STREAMS];
     now += 5 * NGTCP2_MILLISECONDS;
@@ -142,6 +163,7 @@ static void write_flight(side *self) {
         unsent[i] = (ngtcp2_vec){self->streams[i] + sent, self->queued[i] - sent};
         if (self->outcome.received > 0 && state_of(self)->end == OPEN) af_connection_credit(self->connection, i, 4096, 4096);
     }
+    if (self == &sides[SERVER] && early_server != NULL && state_of(self)->end == OPEN) speak_early();
     af_connection_write(self->connection, &unsent[0], unsent[0].len > 0, &unsent[1], unsent[1].len > 0, now);
 }
 
@@ -212,6 +234,7 @@ void af_run_script(const uint8_t *text, size_t length, af_outcome outcomes[2]) {
     if (credentials[0] == NULL) make_credentials();
     options = (int)take_number(&script, 1);
     now = NGTCP2_SECONDS;
+    early_server = NULL;
     open_side(client, credentials[options & WRONG_KEY ? 2 : CLIENT], 1);
     open_side(server, credentials[SERVER], 2);
     client->connection = af_connection_new(&client->endpoint, &server->endpoint.local, NULL, 0, client, now);

@@ -9,6 +9,9 @@ internal sealed record ShimScript(byte[] Bytes)
     private static readonly ShimScript Start = new([0]);
     private static readonly ShimScript Linked = Start.Exchange(3);
 
+    /// <summary>The third packet that the server sends next is a 1-RTT one, before the client has finished.</summary>
+    private static readonly ShimScript Early = new([4, Fly + Client]);
+
     public static IReadOnlyDictionary<string, ShimScript> Scenarios { get; } = new Dictionary<string, ShimScript>
     {
         ["honest"] = Linked.Talk(),
@@ -24,7 +27,8 @@ internal sealed record ShimScript(byte[] Bytes)
         ["bidirectional stream"] = Linked.From(Client, "0a 00 01 aa").Talk(),
         ["beyond the window"] = Linked.From(Client, "0e 02 bfffffff 01 aa").Talk(),
         ["repeated id"] = Linked.From(Client, NewId(9, 9) + NewId(8, 0) + NewId(8, 0)).Exchange(1),
-        ["early id"] = Start.Then(Fly + Client).From(Server, NewId(1, 1), packet: 2).Exchange(2),
+        ["early id"] = Early.From(Server, NewId(1, 1), packet: 2).Then(Fly + Client),
+        ["early confirmation"] = Early.From(Server, "1e", packet: 2).Then(Fly + Client),
         ["tls key update"] = Linked.From(Client, "06 00 05 1800000101").Exchange(1),
         ["repeated id behind other frames"] = Linked.From(
             Server,

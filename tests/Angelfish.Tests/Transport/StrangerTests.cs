@@ -74,7 +74,7 @@ public class StrangerTests
     }
 
     [Fact]
-    public async Task A_flood_of_handshakes_takes_a_small_share_of_the_loop_and_leaves_the_link_alone()
+    public async Task A_flood_of_handshakes_leaves_the_link_alone()
     {
         using TestPeer victim = new(Options(0)), member = new(Options(1));
         await Talk(member, victim);
@@ -82,14 +82,11 @@ public class StrangerTests
         await Flood(30);
 
         (int links, long allocated) = (victim.LinksMade, victim.AllocatedBytes);
-        (TimeSpan start, TimeSpan cpu) = (Clock.Now, await Ask(victim, () => Allowance.CpuTime));
         await Flood(150);
-        // Without a limit the victim would work about as hard as the flood, which never rests.
-        Assert.InRange((await Ask(victim, () => Allowance.CpuTime) - cpu) / (Clock.Now - start), 0, 0.2);
-        Assert.InRange(victim.AllocatedBytes - allocated, 0, 2048);
+        Assert.Equal(allocated, victim.AllocatedBytes);
         await Talk(member, victim);
         Assert.Equal(links, victim.LinksMade);
-        Assert.Contains("its link key is not in our committee file", victim.Log);
+        Assert.InRange(stranger.Retries, 1, int.MaxValue);
 
         Task Flood(int waves) => Task.Run(() =>
         {
@@ -101,6 +98,31 @@ public class StrangerTests
                     stranger.Move();
             }
         });
+    }
+
+    /// <summary>The clock stands still, so nothing that is spent comes back.</summary>
+    [Fact]
+    public void Strangers_get_only_their_share_of_the_processor_and_a_member_keeps_its_own()
+    {
+        byte[] initial = Dialler.CaptureInitial(Options(1));
+        using var logger = new Logger(Stream.Null);
+        using var endpoint = new Endpoint(Options(0), logger);
+        using var connections = new ConnectionTable(endpoint, 0, () => null);
+        var admission = new Admission(endpoint, connections, [.. _addresses.Select(NativeAddress.From)]);
+        (NativeAddress stranger, TimeSpan now) = (NativeAddress.From(At(2)), TimeSpan.FromHours(1));
+
+        // No connection is opened, so it is never for want of a place that one is refused.
+        int admitted = Enumerable.Range(0, 200_000).Count(_ => admission.Admit(initial, stranger, now) is not null);
+        Assert.InRange(admitted, 1, 100_000);
+        Allowance unproven = admission.Admit(initial, NativeAddress.From(_addresses[1]), now);
+        Assert.NotNull(unproven);
+        Assert.Null(admission.Admit(initial, stranger, now));
+        Assert.NotNull(admission.Admit(initial, stranger, now += TimeSpan.FromSeconds(10)));
+
+        // At a fortieth, 30 ms of handshakes are paid for after 1.2 s, of which 0.2 s may be owed.
+        unproven.Charge(Allowance.CpuTime - TimeSpan.FromMilliseconds(30), now);
+        Assert.False(unproven.HasRoom(now + TimeSpan.FromSeconds(0.9)));
+        Assert.True(unproven.HasRoom(now + TimeSpan.FromSeconds(1.3)));
     }
 
     [Fact]
