@@ -6,31 +6,18 @@ internal static class CloseReasons
     /// <summary>A cause that someone has to put right, or null for the ordinary ways in which links end.</summary>
     public static string? Fault(Connection connection) => connection.State.End switch
     {
-        ConnectionEnd.UnknownKey =>
-            "its link key is not in our committee file, so it belongs to another committee; check the addresses and " +
-            "committee.json",
-        ConnectionEnd.KeyRefused =>
-            "our link key is not in its committee file, so it belongs to another committee; check the addresses and " +
-            "committee.json",
+        ConnectionEnd.UnknownKey => LinkFaults.UnknownKey,
+        ConnectionEnd.KeyRefused => LinkFaults.KeyRefused,
         ConnectionEnd.OverLimit => connection.State.Peer == Connection.NoPeer
             ? "its handshake went over the limit of 64 datagrams or 512 KiB"
             : "it made QUIC hold more memory than the limit for a link",
-        _ => Code(connection) switch
-        {
-            CloseCode.OtherChain =>
-                "its chain id differs from ours, so it runs another committee; give every member the same committee.json",
-            CloseCode.OtherWireVersion => "it speaks another wire version; run the same release on every member",
-            CloseCode.WrongMember => "the member that answered is not the one dialled; check the addresses in committee.json",
-            CloseCode.BadFrame => "a frame was malformed or over the limit",
-            CloseCode.NoHello when connection.State.Peer != Connection.NoPeer => "no hello followed the handshake in time",
-            _ => null,
-        },
+        _ when Code(connection) == CloseCode.NoHello && connection.State.Peer != Connection.NoPeer =>
+            "no hello followed the handshake in time",
+        _ => LinkFaults.Of(Code(connection)),
     };
 
     public static string Ordinary(Connection connection) =>
-        connection.State.End == ConnectionEnd.TimedOut ? "it went silent"
-        : Code(connection) == CloseCode.Stopping ? "it is stopping"
-        : "the connection was closed";
+        LinkFaults.Ordinary(connection.State.End == ConnectionEnd.TimedOut, Code(connection));
 
     private static CloseCode Code(Connection connection) =>
         connection.State.End == ConnectionEnd.ClosedByPeer ? connection.State.CloseCode : connection.Closing;

@@ -13,10 +13,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
     /// <summary>Reading stops after this many full batches, so that the peers get acknowledgements meanwhile.</summary>
     private const int BatchesPerTurn = 4;
 
-    private static readonly TimeSpan FirstBackOff = TimeSpan.FromMilliseconds(50);
-    private static readonly TimeSpan LongestBackOff = TimeSpan.FromSeconds(2);
-
-    private readonly int _self;
+    private readonly TransportOptions _options;
     private readonly Logger _logger;
     private readonly ILinkListener _listener;
     private readonly Endpoint _endpoint;
@@ -30,9 +27,9 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
 
     public Ngtcp2Transport(TransportOptions options, EventLoop loop, BufferPool pool, Logger logger, ILinkListener listener)
     {
-        (_self, _logger, _listener) = (options.Self, logger, listener);
+        (_options, _logger, _listener) = (options, logger, listener);
         _endpoint = new Endpoint(options, logger);
-        _peers = [.. options.Peers.Select(peer => new Peer(NativeAddress.From(peer.Address)))];
+        _peers = [.. options.Peers.Select(peer => new Peer(NativeAddress.From(peer.Address), options.FirstBackOff))];
 
         // For each peer: its link, one that we dial and one that it dials.
         _connections = new ConnectionTable(_endpoint, (3 * _peers.Length) + SpareHandshakes, () => new(options, pool, this));
@@ -116,7 +113,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         Peer peer = _peers[id];
         if (Hello.Check(hello, _hello.Span) is var mismatch and not CloseCode.None)
             return mismatch;
-        if (id == _self || (connection.Dialled != Connection.NoPeer && connection.Dialled != id))
+        if (id == _options.Self || (connection.Dialled != Connection.NoPeer && connection.Dialled != id))
             return CloseCode.WrongMember;
         if (peer.Link == connection)
             return CloseCode.None;
@@ -133,7 +130,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         {
             _logger.Info($"link to validator {id} is up");
         }
-        (peer.Link, peer.Incarnation, peer.BackOff) = (connection, incarnation, FirstBackOff);
+        (peer.Link, peer.Incarnation, peer.BackOff) = (connection, incarnation, _options.FirstBackOff);
         connection.EndHandshake();
         _listener.OnLinkUp(id);
         return CloseCode.None;
@@ -143,7 +140,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         _listener.OnFrame(connection.State.Peer, lane, body);
 
     private bool IsDialledByLowerId(Connection connection) =>
-        (connection.Dialled != Connection.NoPeer) == (_self < connection.State.Peer);
+        (connection.Dialled != Connection.NoPeer) == (_options.Self < connection.State.Peer);
 
     private void Route(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now)
     {
@@ -203,7 +200,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         for (int id = 0; id < _peers.Length; id++)
         {
             Peer peer = _peers[id];
-            if (id == _self || peer.Link is not null || peer.Dial is not null)
+            if (id == _options.Self || peer.Link is not null || peer.Dial is not null)
                 continue;
             if (peer.DialAt <= now)
             {
@@ -231,7 +228,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
                 _listener.OnLinkDown(id);
             }
             peer.DialAt = now + peer.BackOff;
-            peer.BackOff = Clock.Earlier(2 * peer.BackOff, LongestBackOff);
+            peer.BackOff = Clock.Earlier(2 * peer.BackOff, _options.LongestBackOff);
         }
         _connections.Close(connection, now);
     }
@@ -245,7 +242,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
             _logger.Warn($"no link with validator {id} at {address}: {fault}");
     }
 
-    private sealed class Peer(NativeAddress address)
+    private sealed class Peer(NativeAddress address, TimeSpan backOff)
     {
         public readonly NativeAddress Address = address;
         public Connection? Link;
@@ -253,7 +250,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         /// <summary>The connection that we dialled, from its handshake on.</summary>
         public Connection? Dial;
         public TimeSpan DialAt;
-        public TimeSpan BackOff = FirstBackOff;
+        public TimeSpan BackOff = backOff;
         public long Incarnation;
         public long LastHeardTicks;
         public long RoundTripTicks = TimeSpan.TicksPerHour;

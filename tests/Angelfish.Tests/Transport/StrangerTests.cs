@@ -1,6 +1,5 @@
 using System.Net;
 using System.Net.Sockets;
-using System.Runtime.InteropServices;
 using Angelfish.Runtime;
 using Angelfish.Transport;
 using Angelfish.Transport.Ngtcp2;
@@ -200,11 +199,11 @@ public class StrangerTests
         await Talk(member, victim);
         await SendJunk(2_000);
 
-        (int links, long native) = (victim.LinksMade, NativeBytesInUse());
+        (int links, long native) = (victim.LinksMade, NativeHeap.BytesInUse());
         await SendJunk(50_000);
         await Talk(member, victim);
         Assert.Equal(links, victim.LinksMade);
-        Assert.InRange(NativeBytesInUse() - native, long.MinValue, 8 << 20);
+        Assert.InRange(NativeHeap.BytesInUse() - native, long.MinValue, 8 << 20);
         Assert.InRange(await OpenConnections(victim), 1, Admission.UnprovenHandshakes + 2);
 
         // A third is noise, and the rest is a true first packet with some of its header changed.
@@ -234,10 +233,10 @@ public class StrangerTests
         {
             TimeSpan now = Clock.Now;
             Redial(500);
-            (long native, long managed) = (NativeBytesInUse(), GC.GetAllocatedBytesForCurrentThread());
+            (long native, long managed) = (NativeHeap.BytesInUse(), GC.GetAllocatedBytesForCurrentThread());
             Redial(10_000);
             Assert.Equal(managed, GC.GetAllocatedBytesForCurrentThread());
-            Assert.InRange(NativeBytesInUse() - native, long.MinValue, 1 << 20);
+            Assert.InRange(NativeHeap.BytesInUse() - native, long.MinValue, 1 << 20);
             Assert.True(dead.Available >= 1200);
 
             void Redial(int times)
@@ -310,11 +309,6 @@ public class StrangerTests
         });
     }
 
-    private static long NativeBytesInUse() => MallocInfo() is var info ? info.InUse + info.Mapped : 0;
-
-    [DllImport("libc", EntryPoint = "mallinfo2")]
-    private static extern MallocCounts MallocInfo();
-
     private Dialler Stranger(int host) => new(Options(1) with { Listen = At(host), Key = LinkKey.Generate() }, _addresses[0]);
 
     private TransportOptions Options(int self) => new()
@@ -331,16 +325,6 @@ public class StrangerTests
         IdleTimeout = Forever,
         Offload = false,
     };
-
-    [StructLayout(LayoutKind.Explicit, Size = 80)]
-    private readonly struct MallocCounts
-    {
-        [FieldOffset(32)]
-        public readonly long Mapped;
-
-        [FieldOffset(56)]
-        public readonly long InUse;
-    }
 
     private sealed class Unlinked : ILinkListener
     {
