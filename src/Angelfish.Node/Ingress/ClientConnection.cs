@@ -131,6 +131,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     private void Retire()
     {
         _phase = Phase.Closed;
+        ingress.UnfinishedBytes -= _cutter.HeldBytes;
         _cutter.Reset();
         _replies.Reset();
         ingress.OnClosed(this);
@@ -227,6 +228,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     {
         if (!_cutter.IsMidTransaction)
             ProgressAt = Clock.Now;
+        ingress.UnfinishedBytes -= _cutter.HeldBytes;
         while (_cutter.TryCut(ref bytes, out PooledBuffer run, out int count))
         {
             ProgressAt = Clock.Now;
@@ -236,6 +238,8 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
             wiring.AddQueuedBytes(chunk.Cost);
             wiring.Chunks.Post(chunk);
         }
+
+        ingress.UnfinishedBytes += _cutter.HeldBytes;
         int wakesAt = _cutter.Missing > WorthWaitingBytes ? _cutter.Missing : 1;
         if (wakesAt != _wakesAtBytes)
         {

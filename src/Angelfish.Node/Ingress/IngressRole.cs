@@ -11,6 +11,11 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
     public const string StoppedSigning = "this validator has stopped signing, and its log says why; send transactions to another";
     public const string LostInGap = "this validator passed over some commits, so it cannot say whether the transaction is in one";
 
+    /// <summary>With more than this in unfinished transactions reads are short, and with twice that the stalled go.</summary>
+    private const int UnfinishedLimit = 16 << 20;
+
+    private const int ShortReadBytes = 8000;
+
     /// <summary>A transaction or a preamble that has begun must be whole within this time.</summary>
     private static readonly TimeSpan HalfwayLimit = TimeSpan.FromSeconds(30);
 
@@ -26,9 +31,11 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
     private readonly Stack<ClientConnection> _free;
     private readonly Queue<ClientConnection> _line = new(MaxClients);
     private readonly List<ClientConnection> _dueToSend = new(MaxClients);
+    private readonly byte[] _readBuffer = new byte[(128 * 1024) - BufferPool.HeaderBytes];
     private TimeSpan _resumeAcceptingAt = Clock.Never;
     private TimeSpan _sweepAt;
     private Throttle _warnings;
+
     public IngressRole(NodeSetup setup, Wiring wiring, Socket listener, Followers followers, Logger logger)
     {
         (_wiring, _listener, Followers, _logger) = (wiring, listener, followers, logger);
@@ -44,9 +51,11 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
 
     public Followers Followers { get; }
 
-    /// <summary>Shared by all clients. Its size is the most that one reads in a turn.</summary>
-    public byte[] ReadBuffer { get; } = new byte[(128 * 1024) - BufferPool.HeaderBytes];
+    /// <summary>What has been read, over all clients, of transactions that are not whole yet.</summary>
+    public long UnfinishedBytes { get; set; }
 
+    /// <summary>Shared by all clients. Its size is the most that one reads in a turn.</summary>
+    public Span<byte> ReadBuffer => UnfinishedBytes > UnfinishedLimit ? _readBuffer.AsSpan(0, ShortReadBytes) : _readBuffer;
     private int Descriptor => (int)_listener.Handle;
 
     /// <summary>A client inside this process. It may be made only before the loop starts.</summary>
@@ -124,8 +133,19 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
         _sweepAt = now + TimeSpan.FromSeconds(1);
         foreach (ClientConnection client in _clients)
         {
-            if (client is { IsHalfway: true, IsDispensable: true } && now - client.ProgressAt > HalfwayLimit)
+            if (client is not { IsHalfway: true, IsDispensable: true })
+            {
+                continue;
+            }
+
+            if (now - client.ProgressAt > HalfwayLimit)
+            {
                 client.Evict("a transaction was not whole within the limit of 30 s");
+            }
+            else if (UnfinishedBytes > 2 * UnfinishedLimit && now - client.ProgressAt > IdleLimit)
+            {
+                client.Evict("unfinished transactions are over their limit of 32 MiB, and this one has stalled");
+            }
         }
     }
 

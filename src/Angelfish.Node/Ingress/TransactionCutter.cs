@@ -17,6 +17,8 @@ internal sealed class TransactionCutter(BufferPool pool)
     /// <summary>Why the stream cannot go on, once a length is not legal.</summary>
     public string? Problem { get; private set; }
 
+    public int HeldBytes => _filled;
+
     public bool IsMidTransaction => _filled > 0;
 
     /// <summary>How many bytes the transaction that is cut off still lacks, if its length is known.</summary>

@@ -1,3 +1,4 @@
+using System.Formats.Asn1;
 using System.Net;
 using System.Net.Quic;
 using System.Net.Security;
@@ -20,9 +21,7 @@ internal sealed class QuicSettings : IDisposable
     public QuicSettings(TransportOptions options)
     {
         _options = options;
-        using var key = ECDsa.Create();
-        key.ImportPkcs8PrivateKey(options.Key.Secret, out _);
-
+        using ECDsa key = Import(options.Key);
         // Only the key in the certificate is ever looked at, so its name and dates are fixed.
         _certificate = new CertificateRequest("CN=angelfish", key, HashAlgorithmName.SHA256)
             .CreateSelfSigned(DateTimeOffset.UnixEpoch, DateTimeOffset.UnixEpoch.AddYears(1000));
@@ -84,6 +83,22 @@ internal sealed class QuicSettings : IDisposable
     });
 
     public void Dispose() => _certificate.Dispose();
+
+    /// <summary>GnuTLS writes the scalar as it would a signed integer, and the framework takes only exactly 32 bytes.</summary>
+    private static ECDsa Import(LinkKey key)
+    {
+        AsnReader wrapper = new AsnReader(key.Secret, AsnEncodingRules.BER).ReadSequence();
+        (_, _) = (wrapper.ReadInteger(), wrapper.ReadSequence());
+        AsnReader secret = new AsnReader(wrapper.ReadOctetString(), AsnEncodingRules.BER).ReadSequence();
+        _ = secret.ReadInteger();
+        byte[] scalar = [.. new byte[32], .. secret.ReadOctetString()];
+        return ECDsa.Create(new ECParameters
+        {
+            Curve = ECCurve.NamedCurves.nistP256,
+            D = scalar[^32..],
+            Q = new ECPoint { X = key.Public[^64..^32], Y = key.Public[^32..] },
+        });
+    }
 
     private RemoteCertificateValidationCallback Pinned(Action onStranger) => (_, certificate, _, _) =>
     {
