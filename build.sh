@@ -10,6 +10,7 @@ usage() {
 usage: ./build.sh                     build artifacts/angelfish
        ./build.sh run [bench flags]   build, then run 'angelfish bench' on four local validators
        ./build.sh test                build, then run the format check, the linters and all tests
+       ./build.sh package             put a tarball and a .deb for x86-64-v3, and the client's .nupkg, in artifacts/packages
 
 ANGELFISH_ISA=x86-64-v3 builds for that instruction set, and not for this processor alone.
 BLST_LIBRARY=/path/to/libblst.a links that blst, and not the pinned one.
@@ -26,6 +27,13 @@ has_command() { command -v "$1" > /dev/null; }
 
 has_header() { has_command cc && echo "#include <$1>" | cc -E - > /dev/null 2>&1; }
 
+# Installing a Debian package starts its service, unless policy-rc.d answers 101, as it does in container images.
+forbids_service() {
+    local status=0
+    /usr/sbin/policy-rc.d "$1" start > /dev/null 2>&1 || status=$?
+    [ "$status" -eq 101 ]
+}
+
 # Prints the Debian name of each package that is missing.
 missing_packages() {
     has_header stdio.h || echo gcc libc6-dev
@@ -36,11 +44,14 @@ missing_packages() {
     has_header gnutls/gnutls.h || echo libgnutls28-dev
     has_header ngtcp2/ngtcp2.h || echo libngtcp2-dev
     has_header ngtcp2/ngtcp2_crypto_gnutls.h || echo libngtcp2-crypto-gnutls-dev
-    compgen -G "${BLAKE3_SOURCE:-/usr/share/cargo/registry/blake3-*/c}" > /dev/null || ! has_command apt-get || echo librust-blake3-dev
+    compgen -G "${BLAKE3_SOURCE:-/usr/share/cargo/registry/blake3-*/c}" > /dev/null || ! has_command apt-get ||
+        echo librust-blake3-dev
+    [ "$1" != package ] || has_command dpkg-shlibdeps || echo dpkg-dev
     [ "$1" = test ] || return 0
     has_command shellcheck || echo shellcheck
     has_command nft || echo nftables
     has_command ip || echo iproute2
+    has_command promtool || ! forbids_service prometheus || echo prometheus
 }
 
 install_packages() {
@@ -57,30 +68,33 @@ install_packages() {
     "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}" > /dev/null
 }
 
+# Builds for the purpose $1, into the directory $2 or else artifacts.
 build() {
+    local out=${2:-$root/artifacts}
     [ "$(uname -s)" = Linux ] || fail "Angelfish builds and runs on Linux only"
     (cd "$root" && dotnet --version > /dev/null 2>&1) || fail "install the .NET 10 SDK, and put 'dotnet' on the PATH"
     install_packages "$1"
-    make --silent --directory "$root/native"
+    make --silent --directory "$root/native" "OUT=$out/native"
 
     # The native compiler does not notice new options or archives, so its output goes when they change.
-    local isa=${ANGELFISH_ISA:-native} stamp=$root/artifacts/native/linked inputs
-    inputs="$isa $(cat "$root"/artifacts/native/*.a | cksum)"
+    local isa=${ANGELFISH_ISA:-native} stamp=$out/native/linked inputs
+    inputs="$isa $(cat "$out"/native/*.a | cksum)"
     if [ "$(cat "$stamp" 2> /dev/null)" != "$inputs" ]; then
-        rm -rf "$root"/artifacts/dotnet/{obj,bin}/Angelfish.Cli/*/native
+        rm -rf "$out"/dotnet/{obj,bin}/Angelfish.Cli/*/native
         echo "$inputs" > "$stamp"
     fi
 
-    echo "Building artifacts/angelfish"
-    dotnet publish "$root/src/Angelfish.Cli" --configuration Release --use-current-runtime --output "$root/artifacts/publish" \
-        --verbosity quiet --disable-build-servers "-p:IlcInstructionSet=$isa"
-    install "$root/artifacts/publish/angelfish" "$root/artifacts/publish/angelfish.dbg" "$root/artifacts"
+    echo "Building ${out#"$root"/}/angelfish"
+    dotnet publish "$root/src/Angelfish.Cli" --configuration Release --use-current-runtime --output "$out/publish" \
+        --verbosity quiet --disable-build-servers "-p:IlcInstructionSet=$isa" \
+        "-p:ArtifactsPath=$out/dotnet" "-p:NativeDirectory=$out/native/"
+    install "$out/publish/angelfish" "$out/publish/angelfish.dbg" "$out"
 }
 
 run_tests() {
     cd "$root"
     echo "Checking the scripts, the format and the analyzers"
-    shellcheck --external-sources build.sh .ci/run native/*.sh perf/*.sh
+    find . \( -name artifacts -o -name .git \) -prune -o -name '*.sh' -exec shellcheck --external-sources .ci/run {} +
     dotnet build Angelfish.Fast.sln --configuration Release --verbosity quiet --disable-build-servers
     dotnet format Angelfish.Fast.sln --verify-no-changes --no-restore
     dotnet test Angelfish.Fast.sln --configuration Release --no-build --disable-build-servers \
@@ -98,6 +112,11 @@ case ${1:-build} in
     test)
         build test >&2
         run_tests
+        ;;
+    package)
+        [ "$(uname -m)" = x86_64 ] || fail "the packages are for x86-64; on this machine use ./build.sh"
+        ANGELFISH_ISA=x86-64-v3 build package "$root/artifacts/portable" >&2
+        "$root/perf/package/assemble.sh" "$root/artifacts/portable" "$root/artifacts/packages"
         ;;
     help | -h | --help) usage ;;
     *)

@@ -1,0 +1,60 @@
+#!/usr/bin/env bash
+# Makes the tarball, the .deb and the .nupkg in OUT, from the portable build in BUILD. './build.sh package' runs it.
+# usage: perf/package/assemble.sh BUILD OUT
+set -euo pipefail
+here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+root=$(cd "$here/../.." && pwd)
+build=$(realpath "${1:?usage: perf/package/assemble.sh BUILD OUT}")
+out=$(realpath -m "${2:?usage: perf/package/assemble.sh BUILD OUT}")
+version=$(dotnet msbuild "$root/src/Angelfish.Cli" -getProperty:Version)
+umask 022
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+# One tree serves both: the tarball unpacks into /usr/local what the .deb puts in /usr.
+package=$work/debian/angelfish
+tree=$package/usr
+install -D "$build/angelfish" "$tree/bin/angelfish"
+install -D -m 0644 "$here/angelfish.service" "$tree/lib/systemd/system/angelfish.service"
+install -D -m 0644 "$here/sysusers.conf" "$tree/lib/sysusers.d/angelfish.conf"
+install -D -m 0644 -t "$tree/share/angelfish/monitoring" "$root"/docs/monitoring/*
+install -D -m 0644 -t "$tree/share/doc/angelfish" "$root/docs/usage.md" "$root/docs/deployment.md"
+"$here/licences.sh" "$build" > "$tree/share/doc/angelfish/copyright"
+
+# Directories are left out, so that unpacking does not change the owner or mode of those in /usr/local.
+mkdir "$work/out"
+(cd "$tree" && find . -type f -printf '%P\n' | sort) |
+    tar --create --gzip --directory "$tree" --owner 0 --group 0 --transform "s|^|angelfish-$version/|" \
+        --file "$work/out/angelfish-$version-linux-x86-64-v3.tar.gz" --files-from -
+
+# dpkg-shlibdeps runs only beside a debian/control.
+mkdir "$package/DEBIAN"
+touch "$work/debian/control"
+libraries=$(cd "$work" && dpkg-shlibdeps -O "$tree/bin/angelfish" | sed -n 's/^shlibs:Depends=//p')
+cat > "$package/DEBIAN/control" << CONTROL
+Package: angelfish
+Version: ${version/-/\~}
+Architecture: amd64
+Maintainer: Angelfish maintainers
+Installed-Size: $(du -sk "$tree" | cut -f 1)
+Depends: $libraries, systemd | systemd-standalone-sysusers
+Section: net
+Priority: optional
+Description: Byzantine fault-tolerant ordering node
+ Validators take opaque transactions from clients and all output them in one
+ order. This build needs an x86-64-v3 processor (AVX2).
+CONTROL
+for script in postinst prerm postrm; do install "$here/debian/$script.sh" "$package/DEBIAN/$script"; done
+(cd "$package" && find usr -type f -exec md5sum {} + > DEBIAN/md5sums)
+dpkg-deb --root-owner-group -Zgzip --build "$package" "$work/out" > /dev/null
+
+dotnet pack "$root/src/Angelfish.Client" --configuration Release --output "$work/out" --verbosity quiet \
+    --disable-build-servers "-p:ArtifactsPath=$build/dotnet" >&2
+compgen -G "$work/out/*.nupkg" > /dev/null ||
+    { echo "error: dotnet pack made no package; set IsPackable in Angelfish.Client.csproj" >&2 && exit 1; }
+
+(cd "$work/out" && sha256sum -- * > ../SHA256SUMS && mv ../SHA256SUMS .)
+mkdir -p "$out"
+rm -f "$out"/angelfish-*.tar.gz "$out"/angelfish_*.deb "$out"/Angelfish.Client.*nupkg
+mv "$work"/out/* "$out"
+printf '%s\n' "$out"/*
