@@ -48,6 +48,10 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
         };
     }
 
+    /// <summary>Debian gives a host's own name a loopback address, where no other machine can reach it.</summary>
+    public static bool IsOutOfReach(IPAddress listen, IEnumerable<IPAddress> peers) =>
+        IPAddress.IsLoopback(listen) && !peers.All(IPAddress.IsLoopback);
+
     public TransportOptions ToTransportOptions()
     {
         IPEndPoint listen = (Settings.PeerListen ?? File.Members[Self.Value].Address).Resolve();

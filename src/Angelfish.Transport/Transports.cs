@@ -22,8 +22,8 @@ internal static class Transports
         return OperatingSystem.IsLinux() && QuicListener.IsSupported
             ? new MsQuicTransport(options, loop, pool, logger, listener)
             : throw new IOException(
-                "the msquic transport needs libmsquic 2.2 or later, OpenSSL, and a kernel with IPv6. Install the libmsquic " +
-                "package " +
-                "from Microsoft's Linux repository, or put the directory of libmsquic.so.2 in LD_LIBRARY_PATH");
+                "the msquic transport needs libmsquic 2.2 or later, OpenSSL, and a kernel with IPv6. Install the " +
+                "libmsquic package from Microsoft's Linux repository, or put the directory of libmsquic.so.2 in " +
+                "LD_LIBRARY_PATH");
     }
 }

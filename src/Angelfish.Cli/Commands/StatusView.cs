@@ -63,6 +63,7 @@ internal sealed class StatusView
     private static (string, int) StateOf(JsonElement status) =>
         Is(status, "stopped_signing") ? ("STOPPED SIGNING: its log says why", Red)
         : Is(status, "behind_retention") ? ("BEHIND RETENTION: no peer has its next commit", Red)
+        : Is(status, "starting") ? ("starting", Yellow)
         : status.GetProperty("waiting_for").GetString() is string cause ? ($"STALLED: waiting for {cause}", Red)
         : Is(status, "recovering") ? ("recovering", Yellow)
         : Is(status, "catching_up") ? ("catching up", Yellow)

@@ -70,8 +70,7 @@ internal sealed class Notices(Logger logger, Committee committee)
         {
             logger.Warn($"stopped signing: this validator was shown its own signature for round " +
                 $"{replica.UnknownSignatureRound.Value}, which its log lacks. The log is an old copy, or the key is running " +
-                $"twice; " +
-                $"stop any other process that has the key, and run with --recover");
+                $"twice; stop any other process that has the key, and run with --recover");
         }
         else if (_signing == Signing.Recovering)
         {

@@ -71,6 +71,7 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         json.WriteNumber("ordered_index", state.OrderedIndex);
         json.WriteNumber("checkpoint_index", vitals.Consensus.View.Checkpoint.Statement.CommitIndex);
         json.WriteString("waiting_for", WaitingFor(state));
+        json.WriteBoolean("starting", vitals.IsStarting);
         json.WriteBoolean("catching_up", state.IsCatchingUp);
         json.WriteBoolean("behind_retention", state.IsBehindRetention);
         json.WriteNumber("gap_first", feed.Gap.First);

@@ -14,7 +14,12 @@ internal sealed record Vitals(
     /// <summary>An idle committee commits several times a second, and a dead leader costs one timeout.</summary>
     public TimeSpan LongestPause => TimeSpan.FromSeconds(3) + (2 * Setup.Settings.Replica.Timeout);
 
+    /// <summary>It has not committed since it started, and has not had the time either.</summary>
+    public bool IsStarting => !IsAdvancing && Clock.Now - StartedAt < LongestPause;
+
     public bool IsAdvancing => Clock.Now - Feed.AdvancedAt < LongestPause;
+
+    private TimeSpan StartedAt { get; } = Clock.Now;
 
     /// <summary>Null while the link is down or has not been measured.</summary>
     public TimeSpan? RoundTrip(ValidatorId peer) =>

@@ -8,6 +8,14 @@ namespace Angelfish.Tests;
 public class StartUpTests
 {
     [Theory]
+    [InlineData("127.0.1.1", "192.0.2.1", true)]
+    [InlineData("127.0.0.1", "127.0.0.2", false)]
+    [InlineData("0.0.0.0", "192.0.2.1", false)]
+    public void Listening_on_loopback_is_noticed_when_a_peer_is_elsewhere(string listen, string peer, bool isNoticed) =>
+        Assert.Equal(
+            isNoticed, Node.NodeSetup.IsOutOfReach(System.Net.IPAddress.Parse(listen), [System.Net.IPAddress.Parse(peer)]));
+
+    [Theory]
     [InlineData(0, "peers on UDP")]
     [InlineData(1, "clients on TCP")]
     [InlineData(2, "HTTP on TCP")]

@@ -7,8 +7,9 @@ namespace Angelfish.Tests;
 [Collection(nameof(RealProcesses))]
 public class MsQuicRedialTests
 {
+    /// <summary>Each takes seconds to drain, so there are many peers, and 10,000 need ANGELFISH_REDIALS=10000.</summary>
     [SkippableFact]
-    public async Task Ten_thousand_redials_of_dead_peers_leak_nothing()
+    public async Task Redials_of_dead_peers_leak_nothing()
     {
         Needs.MsQuic();
         var key = LinkKey.Generate();
@@ -19,7 +20,7 @@ public class MsQuicRedialTests
             Kind = TransportKind.MsQuic,
             Self = 0,
             Listen = own,
-            Peers = [new(own, key.Public), .. Enumerable.Repeat(new PeerAddress(nobody, LinkKey.Generate().Public), 16)],
+            Peers = [new(own, key.Public), .. Enumerable.Repeat(new PeerAddress(nobody, LinkKey.Generate().Public), 250)],
             Key = key,
             ChainId = Golden.Fill(1, 32),
             WireVersion = 1,
@@ -29,12 +30,13 @@ public class MsQuicRedialTests
             FirstBackOff = TimeSpan.FromMilliseconds(1),
             LongestBackOff = TimeSpan.FromMilliseconds(1),
         });
-        var connectionIds = new HashSet<long>(12_000);
-        var before = await After(1000);
-        var after = await After(11_000);
+        int redials = int.TryParse(Environment.GetEnvironmentVariable("ANGELFISH_REDIALS"), out int asked) ? asked : 1000;
+        var connectionIds = new HashSet<long>(500 + redials);
+        var before = await After(500);
+        var after = await After(500 + redials);
 
         // An undisposed connection holds over 10 KiB.
-        Assert.InRange(after.Native - before.Native, long.MinValue, 8 << 20);
+        Assert.InRange(after.Native - before.Native, long.MinValue, 6 << 20);
         Assert.InRange(after.Managed - before.Managed, long.MinValue, 1 << 20);
         Assert.InRange(after.Files - before.Files, int.MinValue, 64);
 
