@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Fuzzes the parsers under afl++ and the C shim under libFuzzer with AddressSanitizer and UBSan, all at once.
-# usage: perf/fuzz.sh [SECONDS=600] [TARGET...]    of: messages payloads frames clients segments records config shim
+# usage: perf/fuzz.sh [SECONDS=600] [TARGET...]    of: messages encodings payloads frames clients segments records config shim
 #        perf/fuzz.sh replay TARGET FILE...        runs findings again, and prints what went wrong
 # Needs Debian's afl++, clang and libclang-rt-dev; $CLANG names another clang. Inputs and findings stay in artifacts/fuzz,
 # and the next run goes on from them. To be guided through ngtcp2 as well, set PKG_CONFIG_PATH to one that was compiled
@@ -73,7 +73,7 @@ if [ "${1:-}" = replay ]; then
 fi
 
 targets=("${@:2}")
-[ "${#targets[@]}" -gt 0 ] || targets=(messages payloads frames clients segments records config shim)
+[ "${#targets[@]}" -gt 0 ] || targets=(messages encodings payloads frames clients segments records config shim)
 [[ " ${targets[*]} " != *" shim "* ]] || build_shim fuzzer
 mkdir -p "$work"
 rm -rf "$work/program"

@@ -9,7 +9,8 @@ internal sealed class FrameTarget : Target
     private const int MaxBodyBytes = 300;
 
     public override IEnumerable<byte[]> Seeds() =>
-        new byte[] { 0, 6, 255 }.Select(size => (byte[])[size, .. new byte[Hello.Size], 1, 0, 0, 0, 7, 44, 1, 0, 0, .. new byte[300]]);
+        new byte[] { 0, 6, 255 }
+            .Select(size => (byte[])[size, .. new byte[Hello.Size], 1, 0, 0, 0, 7, 44, 1, 0, 0, .. new byte[300]]);
 
     protected override bool Run(Input input)
     {

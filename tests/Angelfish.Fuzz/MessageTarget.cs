@@ -22,11 +22,35 @@ internal sealed class MessageTarget : Target
         AfterPause = 32,
     }
 
+    public static (byte, byte) Shape(byte[] message) =>
+        (message[0], (MessageKind)message[0] is MessageKind.Share or MessageKind.Certificate or MessageKind.Fetch
+            ? message[1]
+            : (byte)(message.Length / 100));
+
+    public static List<byte[]> Requests(VirtualCluster cluster)
+    {
+        var writer = new WireWriter(0);
+        VirtualCommit commit = cluster.Agreement.Log[5];
+        OutputVertex vertex = commit.Vertices[0];
+        byte[] record = [.. new WireWriter(0).Sized(commit.Record.Commit.Write(writer, [.. commit.Vertices])).Written];
+        return
+        [
+            .. Enum.GetValues<FetchKind>().Select(kind => new Fetch(kind, vertex.Slot, vertex.Digest, 6).Write(writer).ToArray()),
+            new History(cluster.Agreement.Log[0].Record.Index + 1, 0, [], record).Write(writer).ToArray(),
+            new Gone(9).Write(writer).ToArray(),
+            new HistoryBase(6, commit.Record.ChainHash).Write(writer).ToArray(),
+        ];
+    }
+
     public override IEnumerable<byte[]> Seeds()
     {
         List<Envelope> sent = [];
         VirtualCluster cluster = World.Start(sent.Add);
-        int past = sent.Count;
+        (int past, TimeSpan start) = (sent.Count, cluster.Time.Now);
+        Require(
+            cluster.Time.RunUntil(() => cluster.Validators[0].Replica?.IsCatchingUp == true, TimeSpan.FromSeconds(2)),
+            "the world no longer leads to a catch-up, so no input would reach that code");
+        int pauses = (int)((cluster.Time.Now - start).TotalMilliseconds / 10);
         cluster.Time.RunUntil(() => false, TimeSpan.FromMilliseconds(500));
 
         // What the others sign later cannot be known to the member, so no seed may hold it.
@@ -34,9 +58,15 @@ internal sealed class MessageTarget : Target
             .Where(each => each.From == World.Byzantine && each.Kind is not (MessageKind.Certificate or MessageKind.History))
             .Select(each => each.Message).Distinct();
         yield return [1, .. future.Take(MostMessages).SelectMany(message => Step(message, How.AfterPause))];
+        foreach (byte[] answer in Requests(cluster).TakeLast(3))
+            yield return [0, .. Enumerable.Repeat(Step(answer, How.AfterPause), pauses + 4).SelectMany(step => step)];
         IEnumerable<byte[]> samples = sent.Take(past).Select(each => each.Message).Reverse().Concat(Requests(cluster));
-        foreach (byte[] message in samples.DistinctBy(Shape).Concat(future.DistinctBy(Shape)))
-            yield return [0, .. Step(message, How.None), .. Step(message, How.AfterPause)];
+        foreach (byte[][] some in samples.DistinctBy(Shape).Concat(future.DistinctBy(Shape)).Chunk(4))
+        {
+            yield return
+                [0, .. some.SelectMany(each => Step(each, How.None)), .. some.SelectMany(each => Step(each, How.AfterPause))];
+        }
+
         foreach (byte[] payload in PayloadTarget.Samples(Pool, new Slot(new Round(15), World.Byzantine)))
             yield return [0, .. Step(payload, How.Bulk)];
     }
@@ -59,27 +89,7 @@ internal sealed class MessageTarget : Target
         return honest.All(each => each.Reports.Count == 0);
     }
 
-    private static (byte, byte) Shape(byte[] message) =>
-        (message[0], (MessageKind)message[0] is MessageKind.Share or MessageKind.Certificate or MessageKind.Fetch
-            ? message[1]
-            : (byte)(message.Length / 100));
-
     private static byte[] Step(byte[] message, How how) => [(byte)(how | How.Recipients | How.Signed), .. Input.Piece(message)];
-
-    private static List<byte[]> Requests(VirtualCluster cluster)
-    {
-        var writer = new WireWriter(0);
-        VirtualCommit commit = cluster.Agreement.Log[5];
-        OutputVertex vertex = commit.Vertices[0];
-        byte[] record = [.. new WireWriter(0).Sized(commit.Record.Commit.Write(writer, [.. commit.Vertices])).Written];
-        return
-        [
-            .. Enum.GetValues<FetchKind>().Select(kind => new Fetch(kind, vertex.Slot, vertex.Digest, 6).Write(writer).ToArray()),
-            new History(cluster.Agreement.Log[0].Record.Index + 1, 0, [], record).Write(writer).ToArray(),
-            new Gone(9).Write(writer).ToArray(),
-            new HistoryBase(6, commit.Record.ChainHash).Write(writer).ToArray(),
-        ];
-    }
 
     private void Deliver(VirtualCluster cluster, How how, byte[] message)
     {
@@ -91,7 +101,8 @@ internal sealed class MessageTarget : Target
             message = share.Write(new WireWriter(0), isLight: message[0] == (byte)MessageKind.LightEcho).ToArray();
         }
 
-        foreach (VirtualValidator to in cluster.Validators.Where(each => (((int)(how & How.Recipients) >> each.Id.Value) & 1) == 1))
+        int recipients = (int)(how & How.Recipients);
+        foreach (VirtualValidator to in cluster.Validators.Where(each => (recipients & (1 << each.Id.Value)) != 0))
         {
             if (!how.HasFlag(How.Bulk))
                 to.At(cluster.Time.Now, replica => replica.OnMessage(World.Byzantine, message));

@@ -15,6 +15,7 @@ internal abstract class Target : IDisposable
     public static Target Create(string name) => name switch
     {
         "messages" => new MessageTarget(),
+        "encodings" => new EncodingTarget(),
         "payloads" => new PayloadTarget(),
         "frames" => new FrameTarget(),
         "clients" => new ClientTarget(),

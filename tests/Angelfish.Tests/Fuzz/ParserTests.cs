@@ -7,6 +7,7 @@ public class ParserTests
 {
     [Theory]
     [InlineData("messages", 60)]
+    [InlineData("encodings", 5000)]
     [InlineData("payloads", 5000)]
     [InlineData("frames", 1000)]
     [InlineData("clients", 1000)]
