@@ -57,7 +57,8 @@ $(OUT)/ngtcp2.choice: FORCE | $(OUT)
 
 # The QUIC files under AddressSanitizer and UBSan, between two peers that a script drives. The fuzzer needs clang.
 SANITIZED := $(filter-out -O2,$(CFLAGS)) -O1 -I. -fsanitize=address,undefined -fno-sanitize-recover=all \
-	-Wl,--wrap=ngtcp2_crypto_decrypt_cb,--wrap=ngtcp2_conn_set_tls_native_handle $(QUIC) fuzz/script.c
+	-Wl,--wrap=ngtcp2_crypto_decrypt_cb,--wrap=ngtcp2_conn_set_tls_native_handle \
+	-Wl,--wrap=gnutls_certificate_set_x509_key $(QUIC) fuzz/identity.c fuzz/script.c
 CLANG ?= clang
 
 $(OUT)/shim-replay: $(QUIC) $(wildcard *.h fuzz/*) Makefile $(NGTCP2)

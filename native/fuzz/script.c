@@ -10,8 +10,8 @@
 
 enum { CLIENT, SERVER, FLIGHT_DATAGRAMS = 64, STREAM_BYTES = 1 << 18, MOST_STEPS = 128 };
 
-/* The bits of a script's first byte. */
-enum { DEMANDS_RETRY = 1, WRONG_KEY = 2, SERVER_SPEAKS_EARLY = 4 };
+/* The bits of a script's first byte. Its high half is the client's identity, or with FALSE_SERVER the server's. */
+enum { DEMANDS_RETRY = 1, FALSE_SERVER = 2, SERVER_SPEAKS_EARLY = 4 };
 
 /* Each step is a byte, twice its kind plus the side that acts, and then its arguments. */
 enum { FLY, FORGE, CORRUPT, LOSE, INJECT, WAIT, QUEUE, CLOSE, STEP_KINDS };
@@ -37,7 +37,6 @@ typedef struct {
 } side;
 
 static side sides[2];
-static af_tls *credentials[3];
 static bytes flight[FLIGHT_DATAGRAMS];
 static int flight_length, options;
 static patch forgery;
@@ -205,17 +204,6 @@ static void step(bytes *script) {
     deliver_flight(other);
 }
 
-/* The client's, the server's, and those of a stranger that trusts both. */
-static void make_credentials(void) {
-    uint8_t secrets[3][512], keys[3][AF_LINK_KEY_BYTES];
-    int lengths[3];
-    for (int i = 0; i < 3; i++) {
-        lengths[i] = af_link_key_generate(secrets[i], sizeof secrets[i]);
-        if (lengths[i] < 0 || !af_link_key_public(secrets[i], (size_t)lengths[i], keys[i])) abort();
-    }
-    for (int i = 0; i < 3; i++) credentials[i] = af_tls_new(secrets[i], (size_t)lengths[i], (uint8_t *)keys, 2);
-}
-
 static void open_side(side *self, const af_tls *tls, uint16_t port) {
     struct sockaddr_in address = {.sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
     /* The memory limit lies below the windows, so that a short script can reach it. */
@@ -231,12 +219,12 @@ static void open_side(side *self, const af_tls *tls, uint16_t port) {
 void af_run_script(const uint8_t *text, size_t length, af_outcome outcomes[2]) {
     bytes script = {text, length};
     side *client = &sides[CLIENT], *server = &sides[SERVER];
-    if (credentials[0] == NULL) make_credentials();
     options = (int)take_number(&script, 1);
     now = NGTCP2_SECONDS;
     early_server = NULL;
-    open_side(client, credentials[options & WRONG_KEY ? 2 : CLIENT], 1);
-    open_side(server, credentials[SERVER], 2);
+    af_identity identity = (options >> 4) % IDENTITIES;
+    open_side(client, af_credentials(CLIENT, options & FALSE_SERVER ? TRUE_KEY : identity), 1);
+    open_side(server, af_credentials(SERVER, options & FALSE_SERVER ? identity : TRUE_KEY), 2);
     client->connection = af_connection_new(&client->endpoint, &server->endpoint.local, NULL, 0, client, now);
     for (int steps = 0; script.length > 0 && steps < MOST_STEPS; steps++) step(&script);
     for (int i = 0; i < 2; i++) {
