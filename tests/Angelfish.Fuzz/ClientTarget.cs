@@ -12,6 +12,7 @@ internal sealed class ClientTarget : Target
     [
         [0, 0, 0, 0, 1, 7, 0, 0, 0, 2, 8, 9],
         [99, 0, 0, 0, 1, 7, 0, 0, 1, 0, .. new byte[256], 0, 0x10, 0, 0, 1],
+        [200, 0, 0, 0x14, 0, .. Enumerable.Range(0, 0x1400).Select(at => (byte)at), 0, 0, 0, 1, 7],
         [255, .. ClientWire.Preamble(ClientMode.Follow, 5)],
         [255, .. ClientWire.WriteCommit(new CommitHeader(1, 2, 3, new byte[32], 4))],
     ];
