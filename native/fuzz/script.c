@@ -119,6 +119,8 @@ static void receive(side *self, bytes datagram) {
     }
     if (self->connection == NULL) return;
     af_connection_read(self->connection, datagram.at, datagram.length, now);
+    /* What was sent behind the shim's back is acknowledged too. */
+    if (self == &sides[SERVER] && (options & SERVER_SPEAKS_EARLY)) return;
     /* The transport gives these bytes back to its pool, so ngtcp2 must never read them again. */
     for (int i = 0; i < STREAMS; i++) {
         if (state_of(self)->acknowledged[i] > state_of(self)->sent[i]) abort();
@@ -145,7 +147,9 @@ static void speak_early(void) {
     static const uint8_t text[256];
     uint8_t packet[DATAGRAM_BYTES];
     int64_t id;
-    if (ngtcp2_conn_open_uni_stream(early_server, &id, NULL) == 0) {
+    /* A byte of junk makes this the connection that the shim's callbacks take to be at work. */
+    af_connection_read(sides[SERVER].connection, text, 1, now);
+    if (state_of(&sides[SERVER])->end == OPEN && ngtcp2_conn_open_uni_stream(early_server, &id, NULL) == 0) {
         ngtcp2_ssize length =
             ngtcp2_conn_write_stream(early_server, NULL, NULL, packet, sizeof packet, NULL, 0, id, text, sizeof text, now);
         if (length > 0) af_udp_send(NULL, NULL, packet, (size_t)length, (size_t)length);

@@ -18,7 +18,8 @@ internal sealed class EncodingTarget : Target
     }
 
     public override IEnumerable<byte[]> Seeds() =>
-        _sent.Select(each => each.Message).Concat(MessageTarget.Requests(_cluster)).DistinctBy(MessageTarget.Shape);
+        _sent.Where(each => each.Kind != MessageKind.Payload).Select(each => each.Message)
+            .Concat(MessageTarget.Requests(_cluster)).DistinctBy(MessageTarget.Shape);
 
     protected override bool Run(Input input)
     {

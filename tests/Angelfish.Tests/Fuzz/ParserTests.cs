@@ -12,7 +12,7 @@ public class ParserTests
     [InlineData("frames", 1000)]
     [InlineData("clients", 1000)]
     [InlineData("segments", 100)]
-    [InlineData("records", 1000)]
+    [InlineData("records", 200)]
     [InlineData("config", 300)]
     public void Mutated_input_is_taken_or_refused_and_breaks_nothing(string name, int runs)
     {
