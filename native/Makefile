@@ -8,7 +8,7 @@ QUIC := tls.c initial.c memory.c screen.c quic.c
 SOURCES := os.c udp.c hash.c $(QUIC)
 OBJECTS := $(SOURCES:%.c=$(OUT)/%.o)
 CFLAGS := -std=gnu11 -O2 -g -fPIC -fno-omit-frame-pointer -D_GNU_SOURCE -Wall -Wextra -Werror
-CFLAGS += $(shell pkg-config --cflags libngtcp2 libngtcp2_crypto_gnutls)
+CFLAGS += $(shell pkg-config --cflags libngtcp2 libngtcp2_crypto_gnutls) $(EXTRA_CFLAGS)
 NGTCP2_DIRECTORY := $(shell pkg-config --variable=libdir libngtcp2)
 NGTCP2_LIBRARIES := -L$(NGTCP2_DIRECTORY) -Wl,-rpath,$(NGTCP2_DIRECTORY) -lngtcp2_crypto_gnutls -lngtcp2 -lgnutls
 NGTCP2 := $(OUT)/libngtcp2.a $(OUT)/libngtcp2_crypto_gnutls.a

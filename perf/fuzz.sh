@@ -2,6 +2,7 @@
 # Fuzzes the parsers under afl++ and the C shim under libFuzzer with AddressSanitizer and UBSan, all at once.
 # usage: perf/fuzz.sh [SECONDS=600] [TARGET...]    of: messages encodings payloads frames clients segments records config shim
 #        perf/fuzz.sh replay TARGET FILE...        runs findings again, and prints what went wrong
+#        perf/fuzz.sh transport                    runs the transport tests with the whole shim under the sanitizers
 # Needs Debian's afl++, clang and libclang-rt-dev; $CLANG names another clang. Inputs and findings stay in artifacts/fuzz,
 # and the next run goes on from them. To be guided through ngtcp2 as well, set PKG_CONFIG_PATH to one that was compiled
 # with -fsanitize=address,fuzzer-no-link.
@@ -63,7 +64,20 @@ keep() {
     done
 }
 
-[[ ${1:-600} =~ ^([0-9]+|replay)$ ]] || usage
+[[ ${1:-600} =~ ^([0-9]+|replay|transport)$ ]] || usage
+if [ "${1:-}" = transport ]; then
+    tests=$root/artifacts/dotnet/bin/Angelfish.Tests
+    [ -d "$tests/release" ] || { echo "error: the tests are not built; run ./build.sh test" >&2 && exit 1; }
+    make --silent --directory "$root/native" OUT="$work/sanitized" "$work/sanitized/libangelfish_shim.so" \
+        EXTRA_CFLAGS='-fsanitize=address,undefined -fno-sanitize-recover=all'
+    rm -rf "$tests/sanitized"
+    cp -r "$tests/release" "$tests/sanitized"
+    cp "$work/sanitized/libangelfish_shim.so" "$tests/sanitized"
+    # The runtime frees nothing at its exit, and handles segmentation faults itself.
+    exec dotnet test "$tests/sanitized/Angelfish.Tests.dll" --filter '.Ngtcp2LinkTests|StrangerTests' \
+        --environment "LD_PRELOAD=$(cc -print-file-name=libasan.so):$(cc -print-file-name=libubsan.so)" \
+        --environment ASAN_OPTIONS=detect_leaks=0:handle_segv=0:use_sigaltstack=0:quarantine_size_mb=16
+fi
 dotnet build "$root/tests/Angelfish.Fuzz" --configuration Release --verbosity quiet --disable-build-servers \
     > "$root/artifacts/tool.log" || { cat "$root/artifacts/tool.log" >&2 && exit 1; }
 if [ "${1:-}" = replay ]; then
