@@ -8,7 +8,7 @@ QUIC := tls.c initial.c memory.c screen.c quic.c
 SOURCES := os.c udp.c hash.c $(QUIC)
 OBJECTS := $(SOURCES:%.c=$(OUT)/%.o)
 CFLAGS := -std=gnu11 -O2 -g -fPIC -fno-omit-frame-pointer -D_GNU_SOURCE -Wall -Wextra -Werror
-CFLAGS += $(shell pkg-config --cflags libngtcp2 libngtcp2_crypto_gnutls)
+CFLAGS += $(shell pkg-config --cflags libngtcp2 libngtcp2_crypto_gnutls) $(EXTRA_CFLAGS)
 NGTCP2_DIRECTORY := $(shell pkg-config --variable=libdir libngtcp2)
 NGTCP2_LIBRARIES := -L$(NGTCP2_DIRECTORY) -Wl,-rpath,$(NGTCP2_DIRECTORY) -lngtcp2_crypto_gnutls -lngtcp2 -lgnutls
 NGTCP2 := $(OUT)/libngtcp2.a $(OUT)/libngtcp2_crypto_gnutls.a
@@ -57,7 +57,8 @@ $(OUT)/ngtcp2.choice: FORCE | $(OUT)
 
 # The QUIC files under AddressSanitizer and UBSan, between two peers that a script drives. The fuzzer needs clang.
 SANITIZED := $(filter-out -O2,$(CFLAGS)) -O1 -I. -fsanitize=address,undefined -fno-sanitize-recover=all \
-	-Wl,--wrap=ngtcp2_crypto_decrypt_cb,--wrap=ngtcp2_conn_set_tls_native_handle $(QUIC) fuzz/script.c
+	-Wl,--wrap=ngtcp2_crypto_decrypt_cb,--wrap=ngtcp2_conn_set_tls_native_handle \
+	-Wl,--wrap=gnutls_certificate_set_x509_key $(QUIC) fuzz/identity.c fuzz/script.c
 CLANG ?= clang
 
 $(OUT)/shim-replay: $(QUIC) $(wildcard *.h fuzz/*) Makefile $(NGTCP2)

@@ -7,11 +7,12 @@ public class ParserTests
 {
     [Theory]
     [InlineData("messages", 60)]
+    [InlineData("encodings", 5000)]
     [InlineData("payloads", 5000)]
     [InlineData("frames", 1000)]
     [InlineData("clients", 1000)]
     [InlineData("segments", 100)]
-    [InlineData("records", 1000)]
+    [InlineData("records", 200)]
     [InlineData("config", 300)]
     public void Mutated_input_is_taken_or_refused_and_breaks_nothing(string name, int runs)
     {

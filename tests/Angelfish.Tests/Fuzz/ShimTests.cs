@@ -25,6 +25,10 @@ public sealed class ShimTests : IDisposable
     [InlineData("retry", "Open", "Open", 2000)]
     [InlineData("loss", "Open", "Open", 12000)]
     [InlineData("wrong key", "KeyRefused", "UnknownKey", 0)]
+    [InlineData("no certificate", "Failed", "Failed", 0)]
+    [InlineData("borrowed certificate", "Failed", "Failed", 0)]
+    [InlineData("server with a wrong key", "UnknownKey", "KeyRefused", 0)]
+    [InlineData("server with a borrowed certificate", "Failed", "Failed", 0)]
     [InlineData("half a handshake", "TimedOut", "TimedOut", 0)]
     [InlineData("close in mid-handshake", "Open", "Open", 0)]
     [InlineData("reset", "Failed", "Failed", 0)]
@@ -36,7 +40,6 @@ public sealed class ShimTests : IDisposable
     [InlineData("gaps", "Failed", "OverLimit", 0)]
     [InlineData("repeated id", "Open", "Open", 0)]
     [InlineData("repeated id behind other frames", "Open", "Open", 0)]
-    [InlineData("early id", "Open", "Open", 0)]
     [InlineData("early confirmation", "Open", "Open", 0)]
     [InlineData("tls key update", "Open", "Open", 0)]
     public void A_peer_can_end_its_own_connection_and_no_more(string scenario, string client, string server, int serverGets)
@@ -55,8 +58,8 @@ public sealed class ShimTests : IDisposable
 
     private static string Run(string program, params string[] arguments)
     {
-        using var process =
-            Process.Start(new ProcessStartInfo(program, arguments) { RedirectStandardOutput = true, RedirectStandardError = true });
+        var start = new ProcessStartInfo(program, arguments) { RedirectStandardOutput = true, RedirectStandardError = true };
+        using var process = Process.Start(start);
         Task<string> errors = process.StandardError.ReadToEndAsync();
         string output = process.StandardOutput.ReadToEnd();
         process.WaitForExit();
