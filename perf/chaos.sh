@@ -6,7 +6,7 @@
 #        perf/chaos.sh catch-up [ROUNDS=10000] [RATE=150000]            catching up while the others take RATE tx/s
 #        perf/chaos.sh soak [SECONDS=600] [RATE=150000]                 memory, files and disk with one validator down
 #        perf/chaos.sh hostile [SECONDS=10]                             the peak while a member does each kind of harm
-# The logs go in $TMPDIR, or /var/tmp; the last four need up to 40 GB there. Ports start at $BASE_PORT, or 9000.
+# The logs go in $TMPDIR, or /var/tmp; the last four need up to 55 GB there. Ports start at $BASE_PORT, or 9000.
 # shellcheck source=perf/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 

@@ -67,8 +67,8 @@ internal static class Endurance
     /// <summary>Prints the largest figure among three validators, for each tenth of the time.</summary>
     public static async Task<string> SoakAsync(string binary, int basePort, int seconds, int rate)
     {
-        const long Retention = 2L << 30;
-        using var cluster = new Cluster(binary, basePort, "--retention", $"{Retention}");
+        long retention = new Node.NodeSettings().RetentionBytes;
+        using var cluster = new Cluster(binary, basePort);
         await cluster.InitAsync(garbageDepth: 1024);
         await cluster.KillAsync(3);
         Task<double> load = RateOfAsync(cluster.Load(Others, $"{rate}", seconds));
@@ -93,10 +93,10 @@ internal static class Endurance
             largestLog = Math.Max(largestLog, log);
         }
 
-        return largestLog > Retention
-            ? throw new BreachException($"a log reached {largestLog} bytes, which is over its retention of {Retention}")
+        return largestLog > retention
+            ? throw new BreachException($"a log reached {largestLog} bytes, which is over its retention of {retention}")
             : $"{await load:0} of {rate} tx/s with one validator down, and at most {largestLog / 1e6:0} MB of " +
-                $"{Retention / 1e6:0} in a log";
+                $"{retention / 1e6:0} in a log";
     }
 
     private static bool IsOrdering(Status status) => status["ordered_index"] < status["checkpoint_index"];

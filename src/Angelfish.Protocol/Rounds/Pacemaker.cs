@@ -4,6 +4,11 @@ namespace Angelfish.Protocol;
 internal sealed class Pacemaker(
     Context context, RoundTable rounds, LiveVertices live, Dag dag, Votes votes, Timeouts timeouts, Proposer proposer)
 {
+    /// <summary>A leader that was there and let its turn run out gets no time for this many timeouts.</summary>
+    private const int TimeoutsOfDistrust = 16;
+
+    private readonly TimeSpan[] _distrustedUntil = new TimeSpan[context.Committee.Size];
+    private bool _hasWaitedForLiveLeader;
     private TimeSpan _startedAt;
     private TimeSpan _timeoutAt;
     private TimeSpan? _parentsCompleteAt;
@@ -68,8 +73,11 @@ internal sealed class Pacemaker(
 
     private bool TryAdvance()
     {
-        if (!MayAdvance(rounds.Get(context.Round)))
+        RoundState round = rounds.Get(context.Round);
+        if (!MayAdvance(round))
             return false;
+        if (_hasWaitedForLiveLeader && round.LeadersDelivered == 0)
+            _distrustedUntil[round.MainLeader.Value] = context.Now + (TimeoutsOfDistrust * context.Settings.Timeout);
         proposer.OnLeavingRound();
         Enter(context.Round + 1);
         return true;
@@ -99,9 +107,16 @@ internal sealed class Pacemaker(
         if (round.OwnTimeout.Exists || round.LeadersDelivered > 0 || !context.Abstention.MaySign(round.Round))
             return;
         if (context.HasPassed(_timeoutAt))
+        {
+            _hasWaitedForLiveLeader = round.MainLeader != context.Self && context.Linked.Contains(round.MainLeader)
+                && context.Now - SilentSince(round.MainLeader) < CurrentTimeout / 2;
             CurrentTimeout = 2 * CurrentTimeout < context.Settings.MaxTimeout ? 2 * CurrentTimeout : context.Settings.MaxTimeout;
+        }
         else if (!IsLeaderDead(round))
+        {
             return;
+        }
+
         round.OwnTimeout.Promise(context, Statement.Timeout(round.Round));
     }
 
@@ -109,7 +124,7 @@ internal sealed class Pacemaker(
     private bool IsLeaderDead(RoundState round) =>
         context.Settings.ImmediateTimeout && round.MainLeader != context.Self
         && round.Round - context.Position.Round <= context.Committee.Size
-        && (context.PeerRounds.IsAbsent(round.MainLeader, round.Round)
+        && (context.PeerRounds.IsAbsent(round.MainLeader, round.Round) || context.Now < _distrustedUntil[round.MainLeader.Value]
             || context.HasPassed(SilentSince(round.MainLeader) + CurrentTimeout + TimeSpan.FromTicks(1)));
 
     private TimeSpan SilentSince(ValidatorId peer) => new(Math.Max(_startedAt.Ticks, context.Host.LastHeard(peer).Ticks));
@@ -131,7 +146,7 @@ internal sealed class Pacemaker(
 
     private void StartTimers()
     {
-        context.RoundEnteredAt = context.Now;
+        (context.RoundEnteredAt, _hasWaitedForLiveLeader) = (context.Now, false);
         (_timeoutAt, _parentsCompleteAt, _leaderSeenAt, _completeAt) = (context.Now + CurrentTimeout, null, null, null);
     }
 }

@@ -78,6 +78,23 @@ public class StallSchedules
     }
 
     [Fact]
+    public void A_leader_that_is_linked_and_never_leads_costs_one_timeout_in_many_and_is_trusted_again()
+    {
+        var script = new Script(settings: new ReplicaSettings());
+        var (b, z) = (script.All[0], script.All[3]);
+        bool isMute = true;
+        script.Network = packet => packet.Drop(isMute && packet.From == z);
+        script.Start();
+        script.Load(15_000, b);
+
+        // A timeout for each of its turns would leave about 40 commits.
+        Assert.InRange(script.Log.Count, 300, int.MaxValue);
+        isMute = false;
+        script.Load(20_000, b);
+        Assert.Contains(script.Log.TakeLast(12), commit => commit.Record.Leader.Author == z.Id);
+    }
+
+    [Fact]
     public void Starved_proposer()
     {
         var script = new Script(mayNotLead: 2);
