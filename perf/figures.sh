@@ -1,10 +1,8 @@
 #!/usr/bin/env bash
-# Measures the figures in docs/performance.md on this machine. Run ./build.sh first, and nothing else meanwhile.
-# usage: perf/figures.sh [runs]
-set -euo pipefail
-
-angelfish=$(dirname "${BASH_SOURCE[0]}")/../artifacts/angelfish
-runs=${1:-3}
+# Measures the figures of speed in docs/performance.md on this machine. Run nothing else meanwhile.
+# usage: perf/figures.sh [GROUP...]    of: peak latency scale loops wide steady msquic; all but msquic by default
+# shellcheck source=perf/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 # Prints each named number of the JSON on standard input, or a figure worked out from them.
 report() {
@@ -14,22 +12,53 @@ report() {
             if (value["committed_tx"] > 0) value["cpu_us_per_tx"] = 1e6 * value["node_cpu_seconds"] / value["committed_tx"]
             value["core_percent_each"] = 100 * value["node_cpu_seconds"] / value["seconds"] / value["nodes"]
             value["rss_mb"] = value["peak_rss_bytes"] / 1e6
-            printf "%-22s", title
+            printf "%s:", title
             count = split(names, name, " ")
             for (i = 1; i <= count; i++) printf "  %s %.1f", name[i], value[name[i]]
             print ""
         }'
 }
 
-measure() { "$angelfish" bench --json "${@:3}" | report "$1" "$2"; }
+measure() { "$angelfish" bench --json "${@:2}" | report "${*:2}" "$1"; }
 
-peak='tx_per_second cpu_us_per_tx mean rss_mb loop_allocated_bytes'
-for _ in $(seq "$runs"); do
-    measure 'peak, 4' "$peak" --nodes 4 --rate max
-    measure 'peak, 10' "$peak" --nodes 10 --rate max --warm-up 5
-    measure '10,000 tx/s, 4' 'mean p99 loop_allocated_bytes' --nodes 4 --rate 10000
-    measure 'lone transactions, 4' 'p50 p99' --nodes 4 --rate 3
+cost='tx_per_second cpu_us_per_tx rss_mb loop_allocated_bytes'
+[ $# -gt 0 ] || set -- peak latency scale loops wide steady
+for group; do
+    case $group in
+        peak)
+            measure "$cost floor_us_per_tx" --nodes 4 --floor --scrape
+            measure "$cost floor_us_per_tx" --nodes 10 --floor --scrape --warm-up 5
+            ;;
+        latency)
+            measure 'mean p99' --rate 10000 --durability os --duration 5 --scrape
+            measure 'mean p99' --rate 10000 --duration 5 --scrape
+            measure 'mean p99' --rate 10000 --nodes 10 --duration 5 --scrape
+            measure 'p50' --rate 3 --duration 5
 
-    # At this rate the only transaction comes at the start of the warm-up.
-    measure 'idle, 4' 'core_percent_each' --nodes 4 --rate 0.001
+            # At this rate the only transaction comes at the start of the warm-up.
+            measure 'core_percent_each' --rate 0.001 --duration 5
+            ;;
+        scale)
+            for size in 64 4096 65536; do measure "$cost floor_us_per_tx" --size "$size" --floor --duration 5; done
+            measure "$cost floor_us_per_tx" --nodes 16 --floor --warm-up 5
+            ;;
+        loops)
+            for cores in 0 0,1; do measure 'mean cpu_us_per_tx' --nodes 1 --cores "$cores" --rate 10000 --duration 3; done
+            ;;
+        wide)
+            measure 'mean p99' --nodes 10 --network gcp5 --rate 1000
+            pings=$(mktemp)
+            printf '1,250\n250,1\n' > "$pings"
+            measure 'tx_per_second' --nodes 2 --network "$pings" --queue-bytes 8MiB --warm-up 6
+            rm "$pings"
+            ;;
+        steady) measure "$cost collections" --duration 60 ;;
+        msquic)
+            for transport in ngtcp2 msquic; do
+                measure "$cost" --transport "$transport" --duration 5
+                measure 'mean cpu_us_per_tx' --transport "$transport" --rate 10000 --duration 5
+            done
+            ;;
+        *) usage ;;
+    esac
 done
