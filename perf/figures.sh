@@ -43,7 +43,10 @@ for group; do
             measure "$cost floor_us_per_tx" --nodes 16 --floor --warm-up 5
             ;;
         loops)
-            for cores in 0 0,1; do measure 'mean cpu_us_per_tx' --nodes 1 --cores "$cores" --rate 10000 --duration 3; done
+            measure "$cost" --duration 4
+            measure "$cost" --duration 4 --cores 0,1
+            measure 'p50' --rate 10 --duration 4
+            measure 'p50' --rate 10 --duration 4 --cores 0,1
             ;;
         wide)
             measure 'mean p99' --nodes 10 --network gcp5 --rate 1000
