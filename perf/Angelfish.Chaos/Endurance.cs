@@ -31,8 +31,7 @@ internal static class Endurance
         }
 
         return $"with {(await cluster.StatusAsync(3))["log_bytes"] / 1e9:0.0} GB of log and another validator down, seconds " +
-            $"until " +
-            $"linked / until its own transaction commits: {string.Join(", ", times)}";
+            $"until linked / until its own transaction commits: {string.Join(", ", times)}";
     }
 
     public static async Task<string> CatchUpAsync(string binary, int basePort, int rounds, int rate)
@@ -58,8 +57,7 @@ internal static class Endurance
         await cluster.KillAsync(0);
         await CommitOneAsync(cluster, 3);
         return $"missed {before["round"]} rounds and {before["log_bytes"] / 1e9:0.0} GB; ordered all after {ordered:0.0} s " +
-            $"and output " +
-            $"all after {seconds:0.0} s, in {late["peak_rss_bytes"] / 1e6:0} MB, while the others committed " +
+            $"and output all after {seconds:0.0} s, in {late["peak_rss_bytes"] / 1e6:0} MB, while the others committed " +
             $"{(after["committed_transactions"] - before["committed_transactions"]) / seconds:0} of {rate} tx/s; it then " +
             $"carried the quorum";
     }

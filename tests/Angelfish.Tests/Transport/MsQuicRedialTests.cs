@@ -38,7 +38,9 @@ public class MsQuicRedialTests
         // An undisposed connection holds over 10 KiB.
         Assert.InRange(after.Native - before.Native, long.MinValue, 6 << 20);
         Assert.InRange(after.Managed - before.Managed, long.MinValue, 1 << 20);
-        Assert.InRange(after.Files - before.Files, int.MinValue, 64);
+
+        // Each dial that is under way has a socket.
+        Assert.InRange(after.Files - before.Files, int.MinValue, 250);
 
         async Task<(long Native, long Managed, int Files)> After(int dials)
         {
