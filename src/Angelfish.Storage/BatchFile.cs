@@ -14,7 +14,8 @@ internal sealed class BatchFile : IDisposable
 {
     /// <summary>
     /// Small flushes go into zeros that were written this far ahead. The file then keeps its size and its blocks, and a
-    /// flush has no metadata to write, which takes a third off its time.
+    /// flush has no metadata to write, which takes a third off its time. Among large flushes the zeros would only be
+    /// written over, and cost the disk as much again.
     /// </summary>
     private const int AheadBytes = 1 << 20;
 
@@ -25,6 +26,8 @@ internal sealed class BatchFile : IDisposable
     private int _number;
     private int _descriptor;
     private long _length;
+    private int _usualBytes;
+
     /// <summary>Direct I/O takes a tenth of the processor time of the page cache, but not every file system has it.</summary>
     private bool _isDirect;
 
@@ -50,7 +53,8 @@ internal sealed class BatchFile : IDisposable
         ReadOnlySpan<byte> blocks = batch.Blocks();
         long end = (long)batch.Offset + blocks.Length;
         WriteAt(blocks, batch.Offset);
-        if (end > _length && _durability == Durability.Fsync && blocks.Length <= AheadBytes / 16)
+        _usualBytes += (blocks.Length - _usualBytes) / 16;
+        if (end > _length && _durability == Durability.Fsync && Math.Max(blocks.Length, _usualBytes) <= AheadBytes / 16)
         {
             WriteAt(_zeros.Span, end);
             _length = end + _zeros.Span.Length;

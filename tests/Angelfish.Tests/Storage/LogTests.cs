@@ -41,6 +41,19 @@ public sealed class LogTests : IDisposable
         Assert.All(written, record => Assert.Equal(record.Body, Digest.Of(reader.ReadMessage(record.At))));
     }
 
+    [Theory]
+    [InlineData(1000, true)]
+    [InlineData(500_000, false)]
+    public async Task Zeros_are_written_ahead_only_while_most_flushes_are_small(int usualBytes, bool areWritten)
+    {
+        var random = new Random(1);
+        Replay(out var tail);
+        using var log = Open(tail);
+        foreach (int bytes in Enumerable.Repeat(usualBytes, 10).Append(100))
+            await Flush(log, Append(log, random, bytes).At);
+        Assert.Equal(areWritten, new FileInfo(_files.Segment(1)).Length > LogFiles.OffsetOf(log.FlushedEnd) + 4096);
+    }
+
     [Fact]
     public async Task Commits_are_found_by_index_before_and_after_a_restart()
     {
