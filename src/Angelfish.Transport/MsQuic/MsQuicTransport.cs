@@ -118,8 +118,8 @@ internal sealed class MsQuicTransport : ITransport, ILinkOwner
         {
             _logger.Info($"link to validator {link.Peer} is up");
         }
-        else if (link.Incarnation == old.Incarnation && old.Failure is null && IsDialledByLowerId(old)
-            && !IsDialledByLowerId(link))
+        else if (link.Incarnation == old.Incarnation && old.Failure is null
+            && LinkChoice.KeepsOlder(_self, link.Peer, old.Dialled == link.Peer, link.Dialled == link.Peer))
         {
             link.Closing = CloseCode.Duplicate;
             return;
@@ -146,8 +146,6 @@ internal sealed class MsQuicTransport : ITransport, ILinkOwner
         _logger.Info($"link to validator {link.Peer} is down: {LinkFaults.Ordinary(isSilent, code)}");
         _listener.OnLinkDown(link.Peer);
     }
-
-    private bool IsDialledByLowerId(Link link) => (link.Dialled != Link.Accepted) == (_self < link.Peer);
 
     private sealed class Peer
     {

@@ -121,9 +121,12 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         long incarnation = Hello.Incarnation(hello);
         if (peer.Link is Connection old)
         {
-            // When both dial at once, both keep the connection that the lower id dialled. Otherwise the newer one wins.
-            if (incarnation == peer.Incarnation && !old.IsOver && IsDialledByLowerId(old) && !IsDialledByLowerId(connection))
+            if (incarnation == peer.Incarnation && !old.IsOver
+                && LinkChoice.KeepsOlder(_options.Self, id, old.Dialled == id, connection.Dialled == id))
+            {
                 return CloseCode.Duplicate;
+            }
+
             old.Closing = CloseCode.Duplicate;
         }
         else
@@ -138,9 +141,6 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
 
     void IConnectionListener.OnFrame(Connection connection, Lane lane, PooledBuffer body) =>
         _listener.OnFrame(connection.State.Peer, lane, body);
-
-    private bool IsDialledByLowerId(Connection connection) =>
-        (connection.Dialled != Connection.NoPeer) == (_options.Self < connection.State.Peer);
 
     private void Route(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now)
     {
