@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Fuzzes the parsers under afl++ and the C shim under libFuzzer with AddressSanitizer and UBSan, all at once.
-# usage: perf/fuzz.sh [SECONDS=600] [TARGET...]    of: messages encodings payloads frames clients segments records config shim
+# usage: perf/fuzz.sh [SECONDS=600] [TARGET...]    of: messages encodings payloads frames clients commits segments records config shim
 #        perf/fuzz.sh replay TARGET FILE...        runs findings again, and prints what went wrong
 #        perf/fuzz.sh transport                    runs the transport tests with the whole shim under the sanitizers
 # Needs Debian's afl++, clang and libclang-rt-dev; $CLANG names another clang. Inputs and findings stay in artifacts/fuzz,
@@ -87,7 +87,7 @@ if [ "${1:-}" = replay ]; then
 fi
 
 targets=("${@:2}")
-[ "${#targets[@]}" -gt 0 ] || targets=(messages encodings payloads frames clients segments records config shim)
+[ "${#targets[@]}" -gt 0 ] || targets=(messages encodings payloads frames clients commits segments records config shim)
 [[ " ${targets[*]} " != *" shim "* ]] || build_shim fuzzer
 mkdir -p "$work"
 rm -rf "$work/program"

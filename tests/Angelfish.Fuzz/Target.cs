@@ -19,6 +19,7 @@ internal abstract class Target : IDisposable
         "payloads" => new PayloadTarget(),
         "frames" => new FrameTarget(),
         "clients" => new ClientTarget(),
+        "commits" => new CommitTarget(),
         "segments" => new SegmentTarget(),
         "records" => new RecordTarget(),
         "config" => new ConfigTarget(),

@@ -11,6 +11,7 @@ public class ParserTests
     [InlineData("payloads", 5000)]
     [InlineData("frames", 1000)]
     [InlineData("clients", 1000)]
+    [InlineData("commits", 1000)]
     [InlineData("segments", 100)]
     [InlineData("records", 200)]
     [InlineData("config", 300)]
