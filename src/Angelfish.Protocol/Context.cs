@@ -19,6 +19,7 @@ internal sealed class Context
         Outbox = new Outbox(host, Reserve(4096));
         Patience = new Patience(settings.Timeout, committee.Size);
         PeerRounds = new PeerRounds(this);
+        Slack = new Slack(this);
         Unanimity = new Unanimity(this);
     }
 
@@ -45,9 +46,12 @@ internal sealed class Context
 
     public PeerRounds PeerRounds { get; }
 
+    public Slack Slack { get; }
+
     public Unanimity Unanimity { get; }
 
     public Abstention Abstention { get; } = new();
+
     /// <summary>While the log is replayed, nothing is signed, sent or appended.</summary>
     public bool IsReplaying { get; set; } = true;
 

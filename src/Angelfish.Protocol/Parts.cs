@@ -19,7 +19,7 @@ internal sealed class Parts
         Payloads = new Payloads(context, Rounds, Live, MissingPayloads, Output);
         Headers = new Headers(context, Rounds, Live, Payloads);
         Certifier = new Certifier(context, Rounds, Live, Headers, Checks, KeyGuard);
-        Echoer = new Echoer(context, Rounds, Live, Headers, Timeouts, Checks, Certifier);
+        Echoer = new Echoer(context, Rounds, Live, Headers, Timeouts, Checks, Certifier, MissingPayloads);
         Own = new OwnVertices(context);
         Rejoin = new Rejoin(context, Own);
         Dag = new Dag(context, Rounds);

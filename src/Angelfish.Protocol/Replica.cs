@@ -94,7 +94,7 @@ internal sealed class Replica
     /// <summary>The peers that have told it their round since it started. A recovery needs a quorum of them.</summary>
     public ValidatorSet Informants => _parts.Rejoin.Informants;
 
-    /// <summary>Whether a message or a commit waits for the log to be flushed.</summary>
+    /// <summary>Whether the host must flush the log, because a promise, a message or a commit waits for that.</summary>
     public bool AwaitsFlush => _context.Outbox.AwaitsFlush;
 
     /// <summary>The records come in order, from the first of all or from a snapshot.</summary>
@@ -114,6 +114,7 @@ internal sealed class Replica
 
     /// <summary>Appends a record from which a replay can start. It may be called between any two other calls.</summary>
     public void TakeSnapshot() => _snapshots.Take();
+
     /// <summary>Acts on the events so far, and returns when it must be called again at the latest.</summary>
     public TimeSpan Step()
     {
@@ -141,6 +142,7 @@ internal sealed class Replica
         _parts.VertexRepair.Step();
         _parts.MissingPayloads.Step();
         _parts.StatusSender.Step();
+        _parts.Echoer.Step();
         return _context.WakeAt;
     }
 
@@ -161,7 +163,7 @@ internal sealed class Replica
             _ => false,
         };
         if (!isWellFormed)
-            _context.Host.Report(sender, Misbehaviour.MalformedMessage);
+            _context.Host.Report(sender, Misbehaviour.MalformedMessage, message.IsEmpty ? default : (MessageKind)message[0]);
     }
 
     /// <summary>A payload message that the host has parsed and hashed. The replica only hands it on to the log.</summary>

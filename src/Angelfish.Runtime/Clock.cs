@@ -11,5 +11,7 @@ internal static class Clock
 
     public static TimeSpan Now => Stopwatch.GetElapsedTime(Origin);
 
+    public static TimeSpan Later(TimeSpan left, TimeSpan right) => left > right ? left : right;
+
     public static TimeSpan Earlier(TimeSpan left, TimeSpan right) => left < right ? left : right;
 }

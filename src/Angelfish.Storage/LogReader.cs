@@ -13,6 +13,12 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
     private SegmentHeader _header;
     private byte[] _body = new byte[4096];
 
+    /// <summary>Whether it reads only some of the records, so that the kernel should not read ahead.</summary>
+    public bool SkipsAround { get; init; }
+
+    /// <summary>The number of the segment that was read last, or 0.</summary>
+    public int OpenSegment => _header.Number;
+
     private SafeFileHandle Segment => _segment ?? throw new InvalidOperationException("No segment is open.");
 
     /// <summary>Opens a segment, unless it is the open one.</summary>
@@ -108,8 +114,9 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
         (_segment, _header, _window) = (null, default, default);
         try
         {
-            _segment =
-                File.OpenHandle(files.Segment(number), FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
+            _segment = File.OpenHandle(
+                files.Segment(number), FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete,
+                SkipsAround ? FileOptions.RandomAccess : FileOptions.None);
         }
         catch (FileNotFoundException)
         {

@@ -15,7 +15,7 @@ internal sealed class IdleHost : IReplicaHost
 
     public TimeSpan LastHeard(ValidatorId peer) => default;
 
-    public void Report(ValidatorId peer, Misbehaviour misbehaviour) { }
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) { }
 
     public void Sign(in Statement statement) { }
 

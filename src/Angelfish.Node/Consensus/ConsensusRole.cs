@@ -4,7 +4,7 @@ namespace Angelfish.Node;
 internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 {
     /// <summary>Records that nothing waits for are flushed once this many bytes have gathered.</summary>
-    private const int IdleFlushBytes = 1 << 20;
+    private const int IdleFlushBytes = 2 << 20;
 
     /// <summary>Peers are held back while this many bytes wait for the disk.</summary>
     private const int LogBacklogBytes = 16 << 20;
@@ -26,8 +26,6 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     /// <summary>Our sealed payloads, kept until they are flushed and may be sent.</summary>
     private readonly Deque<(LogPosition At, PooledBuffer Frame)> _unsent = new(256);
 
-    private bool _hasPromised;
-
     /// <summary>Replays the log, and starts the replica.</summary>
     public ConsensusRole(
         NodeSetup setup, Wiring wiring, NetworkRole network, CommitFeed feed, Logger logger, Action<Exception> onFailure)
@@ -40,7 +38,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         View = new ReplicaView(setup.Committee, _replica);
         _keeper = new LogKeeper(setup, _replica, logger, wiring.Consensus.Wake, onFailure);
         _log = _keeper.Writer;
-        _storedSender = new StoredSender(wiring, setup, network.Transport, Recorder, logger, onFailure);
+        var rates = new ServingRates(wiring, setup.Settings, () => (Recorder.FlushedBytes, LogFiles.SegmentOf(_log.FlushedEnd)));
+        _storedSender = new StoredSender(wiring, setup, network.Transport, rates, logger, onFailure);
         _backlog = new BacklogReader(wiring, setup.Log, onFailure);
         feed.Open(_replica.LastOutput, _replica.LastGap, _keeper.Pruner);
         if (_log.NeedsSnapshot)
@@ -78,13 +77,11 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
             OnCommitRead(read.Index, read.Record);
 
         TimeSpan wakeAt = _replica.Step();
-        // A promise is flushed while it is being signed, since it will wait for both.
-        if (_replica.AwaitsFlush || _hasPromised || _log.PendingBytes >= IdleFlushBytes)
+        if (_replica.AwaitsFlush || _log.PendingBytes >= IdleFlushBytes)
             _log.Flush();
         if (_log.NeedsSnapshot)
             _replica.TakeSnapshot();
         _keeper.PruneIfDue();
-        _hasPromised = false;
         _wiring.IsLogBehind = _log.PendingBytes >= LogBacklogBytes;
         _notices.Check(_replica);
         PublishState();
@@ -109,7 +106,6 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
     {
-        _hasPromised |= kind is RecordKind.Promise or RecordKind.Abstain;
         Recorder.OnAppended(kind, head, _replica.Now);
         return _log.Append(kind, head, tail);
     }
@@ -163,11 +159,11 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public TimeSpan RoundTrip(ValidatorId peer) => _network.Pinger.RoundTrip(peer.Value);
 
-    public void Report(ValidatorId peer, Misbehaviour misbehaviour)
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about)
     {
         if (misbehaviour == Misbehaviour.MalformedMessage && !_wiring.Budgets.IsOverdrawn(peer.Value, _replica.Now))
             _wiring.Budgets.Charge(peer.Value, PeerBudgets.Malformed, _replica.Now);
-        _notices.Report(peer, misbehaviour);
+        _notices.Report(peer, misbehaviour, about);
     }
 
     private void PublishState()
@@ -203,7 +199,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
                     _wiring.Budgets.Charge(link.Peer.Value, PeerBudgets.Bytes(link.Payload.Size), _replica.Now);
                 break;
             default:
-                Report(link.Peer, Misbehaviour.MalformedMessage);
+                Report(link.Peer, Misbehaviour.MalformedMessage, MessageKind.Payload);
                 break;
         }
         _wiring.AddInboundBytes(-link.Body.Length);

@@ -10,7 +10,8 @@ internal sealed class Notices(Logger logger, Committee committee)
     private TimeSpan _nextReminderAt;
     private bool _wasCatchingUp;
     private Signing _signing;
-    public void Report(ValidatorId peer, Misbehaviour misbehaviour)
+
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about)
     {
         string what = misbehaviour switch
         {
@@ -18,6 +19,12 @@ internal sealed class Notices(Logger logger, Committee committee)
                 "sent a signature that does not verify; its signatures are left out of our certificates from now on",
             Misbehaviour.BadCertificate => "sent a certificate that does not verify; its certificates are ignored from now on",
             Misbehaviour.Equivocation => "signed two conflicting statements; 'angelfish log evidence' prints them",
+            _ when about == MessageKind.Payload =>
+                "sent a malformed payload, or one over the limit of max_payload_bytes, or of 1 MiB for a transaction",
+            _ when about == MessageKind.Header =>
+                "sent a malformed header, or one over the limit of max_payload_bytes, or of n strong and n weak edges",
+            _ when about == MessageKind.Certificate =>
+                "sent a malformed certificate, or one over the limit of 2K + 2 statements with each signer once",
             _ => "sent a malformed message",
         };
 

@@ -29,7 +29,7 @@ internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, LogFiles L
     {
         public int NextPayloadBytes => 0;
 
-        public void Report(ValidatorId peer, Misbehaviour misbehaviour)
+        public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about)
         {
         }
 

@@ -9,6 +9,7 @@ internal sealed class NetworkRole : IRole, ILinkListener, IDisposable
     private readonly Committee _committee;
     private readonly Logger _logger;
     private readonly Throttle[] _warnings;
+
     public NetworkRole(Wiring wiring, Committee committee, TransportOptions options, Logger logger)
     {
         (_wiring, _committee, _logger, _warnings) = (wiring, committee, logger, new Throttle[committee.Size]);
@@ -31,8 +32,7 @@ internal sealed class NetworkRole : IRole, ILinkListener, IDisposable
 
     public void OnLinkUp(int peer)
     {
-        // Each new link costs us a status and our open broadcasts.
-        _wiring.Budgets.Charge(peer, PeerBudgets.Malformed, Clock.Now);
+        _wiring.Budgets.Charge(peer, PeerBudgets.NewLink, Clock.Now);
         _wiring.LinkEvents.Post(new LinkEvent(LinkEventKind.Up, new ValidatorId(peer)));
         Pinger.OnLinkUp(peer);
     }

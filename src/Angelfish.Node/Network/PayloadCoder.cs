@@ -49,8 +49,11 @@ internal static class PayloadCoder
         ReadOnlySpan<byte> plain = message[PayloadPrefix.Bytes..];
         if (!unpacked.IsNone)
             plain = unpacked.Span[..Math.Max(0, LZ4Codec.Decode(plain, unpacked.Span))];
+
+        // The hash streams the bytes into the cache, where the walk from length to length then finds them.
+        Digest digest = Digest.Of(plain);
         if (plain.Length == prefix.PlainSize && ClientWire.MeasureTransactions(plain, out int count) == plain.Length)
-            (slot, info) = (prefix.Slot, new PayloadInfo(Digest.Of(plain), plain.Length, count));
+            (slot, info) = (prefix.Slot, new PayloadInfo(digest, plain.Length, count));
         unpacked.Release();
         return !info.IsEmpty;
     }

@@ -22,6 +22,9 @@ internal sealed class PeerBudgets(int committeeSize)
 
     public static TimeSpan Malformed { get; } = TimeSpan.FromMilliseconds(100);
 
+    /// <summary>Each costs us a status and our open broadcasts.</summary>
+    public static TimeSpan NewLink { get; } = TimeSpan.FromMilliseconds(100);
+
     /// <summary>10 MB a second, of control messages and of payloads that we do not want.</summary>
     public static TimeSpan Bytes(long count) => new(count);
 

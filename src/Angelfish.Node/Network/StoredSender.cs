@@ -2,7 +2,7 @@ namespace Angelfish.Node;
 
 /// <summary>
 /// Reads records that peers need from the log and sends them, on a thread of its own. Peers take turns, and each has a
-/// budget of bytes and of this thread's time.
+/// budget of bytes and of this thread's time. The payloads of a peer's backlog come after its other requests.
 /// </summary>
 internal sealed class StoredSender : IDisposable
 {
@@ -15,9 +15,6 @@ internal sealed class StoredSender : IDisposable
     /// <summary>A peer that has not taken this much is not served until it has.</summary>
     private const int QueuedBytesPerPeer = 16 << 20;
 
-    /// <summary>Or half the rate at which our log grows, so that three servers always outrun the load.</summary>
-    private const double LeastBytesPerSecond = 48e6;
-
     /// <summary>A peer may keep this thread busy for one part in this many.</summary>
     private const int TimeShare = 8;
 
@@ -25,35 +22,42 @@ internal sealed class StoredSender : IDisposable
 
     private readonly Wiring _wiring;
     private readonly ITransport _transport;
-    private readonly Recorder _recorder;
+    private readonly ServingRates _rates;
     private readonly Logger _logger;
     private readonly LogReader _reader;
     private readonly Archive _archive;
     private readonly Worker _worker;
-    private readonly Mailbox<Request>[] _requests;
-    private readonly TimeSpan[] _paidUntil;
-    private (TimeSpan At, long LogBytes, double BytesPerSecond) _rate = (default, 0, LeastBytesPerSecond);
+    private readonly Peer[] _peers;
+
+    /// <summary>A request that has waited this long is dropped, since the peer has asked another by then.</summary>
+    private readonly TimeSpan _staleAfter;
     private Throttle _warnings;
     private volatile bool _isStopping;
 
     public StoredSender(
-        Wiring wiring, NodeSetup setup, ITransport transport, Recorder recorder, Logger logger, Action<Exception> onFailure)
+        Wiring wiring, NodeSetup setup, ITransport transport, ServingRates rates, Logger logger, Action<Exception> onFailure)
     {
-        (_wiring, _transport, _recorder, _logger, _reader) = (wiring, transport, recorder, logger, new LogReader(setup.Log));
+        (_wiring, _transport, _rates, _logger) = (wiring, transport, rates, logger);
+        _reader = new LogReader(setup.Log) { SkipsAround = true };
         _archive = new Archive(_reader, setup.Committee);
-        _paidUntil = new TimeSpan[setup.Committee.Size];
-        _requests = [.. _paidUntil.Select(_ => new Mailbox<Request>(RequestsPerPeer, () => { }))];
+        _peers = [.. Enumerable.Range(0, setup.Committee.Size).Select(_ => new Peer())];
+        _staleAfter = Clock.Later(setup.Settings.Replica.Timeout, TimeSpan.FromSeconds(1)) / 2;
         _worker = new Worker("log-reader", Serve, onFailure);
     }
 
     public void Send(ValidatorSet recipients, LogPosition record, Slot slot)
     {
         foreach (ValidatorId peer in recipients)
-            Post(peer, new Request(record, slot));
+            Post(_peers[peer.Value].Requests, new Request(Clock.Now, record, slot));
     }
 
-    public void SendArchived(ValidatorId recipient, in Fetch fetch, long outputIndex) =>
-        Post(recipient, new Request(default, default, fetch, outputIndex));
+    public void SendArchived(ValidatorId recipient, in Fetch fetch, long outputIndex)
+    {
+        Peer peer = _peers[recipient.Value];
+        Post(fetch.IsForBacklog(outputIndex)
+            ? peer.Backlog
+            : peer.Requests, new Request(Clock.Now, default, default, fetch, outputIndex));
+    }
 
     public void Dispose()
     {
@@ -62,11 +66,11 @@ internal sealed class StoredSender : IDisposable
         _reader.Dispose();
     }
 
-    private void Post(ValidatorId peer, in Request request)
+    private void Post(Mailbox<Request> queue, in Request request)
     {
-        if (_requests[peer.Value].Count == RequestsPerPeer)
+        if (queue.Count == RequestsPerPeer)
             return;
-        _requests[peer.Value].Post(request);
+        queue.Post(request);
         _worker.Wake();
     }
 
@@ -74,47 +78,44 @@ internal sealed class StoredSender : IDisposable
     {
         // An open file would stay on the disk when it is pruned.
         using LogReader reader = _reader;
-        while (!_isStopping && Array.Exists(_requests, queue => queue.Count > 0))
+        while (!_isStopping && Array.Exists(_peers, peer => peer.Requests.Count + peer.Backlog.Count > 0))
         {
             bool hasServed = false;
-            for (int peer = 0; peer < _requests.Length; peer++)
+            for (int peer = 0; peer < _peers.Length; peer++)
                 hasServed |= TryServe(peer);
             if (!hasServed)
                 Thread.Sleep(2);
         }
     }
 
-    private bool TryServe(int peer)
+    private bool TryServe(int id)
     {
-        TimeSpan now = Clock.Now;
-        if (_paidUntil[peer] > now + Burst || _transport.QueuedBytes(peer) > QueuedBytesPerPeer
-            || _wiring.OutgoingFromDisk.Count >= FramesAhead || !_requests[peer].TryTake(out Request request))
+        (Peer peer, TimeSpan now) = (_peers[id], Clock.Now);
+        if (peer.PaidUntil > now + Burst || _transport.QueuedBytes(id) > QueuedBytesPerPeer
+            || _wiring.OutgoingFromDisk.Count >= FramesAhead)
         {
             return false;
         }
 
+        bool isBacklog = !peer.Requests.TryTake(out Request request);
+        if (isBacklog && (peer.BacklogPaidUntil > now || !peer.Backlog.TryTake(out request)))
+            return false;
+        if (now - request.At > _staleAfter)
+            return true;
+
         long start = Os.ThreadCpuNanoseconds();
         ReadOnlySpan<byte> message = Read(request);
         if (!message.IsEmpty)
+            _wiring.OutgoingFromDisk.Post(new Outgoing(ValidatorSet.Of(new ValidatorId(id)), Frame.Copy(_wiring.Pool, message)));
+        double seconds = Math.Max(message.Length / _rates.Full(now), TimeShare * (Os.ThreadCpuNanoseconds() - start) / 1e9);
+        peer.PaidUntil = Clock.Later(peer.PaidUntil, now) + TimeSpan.FromSeconds(seconds);
+        if (isBacklog)
         {
-            _wiring.OutgoingFromDisk.Post(
-                new Outgoing(ValidatorSet.Of(new ValidatorId(peer)), Frame.Copy(_wiring.Pool, message)));
+            peer.BacklogPaidUntil = Clock.Later(peer.BacklogPaidUntil, now - Burst)
+                + TimeSpan.FromSeconds(message.Length / _rates.ForBacklog(_reader.OpenSegment, now));
         }
 
-        double seconds = Math.Max(message.Length / BytesPerSecond(now), TimeShare * (Os.ThreadCpuNanoseconds() - start) / 1e9);
-        _paidUntil[peer] = (_paidUntil[peer] > now ? _paidUntil[peer] : now) + TimeSpan.FromSeconds(seconds);
         return true;
-    }
-
-    private double BytesPerSecond(TimeSpan now)
-    {
-        if ((now - _rate.At).TotalSeconds is >= 1 and double seconds)
-        {
-            _rate = (now, _recorder.FlushedBytes,
-                Math.Max(LeastBytesPerSecond, (_recorder.FlushedBytes - _rate.LogBytes) / seconds / 2));
-        }
-
-        return _rate.BytesPerSecond;
     }
 
     /// <summary>Old damage is no reason to stop: the peer asks another.</summary>
@@ -134,5 +135,14 @@ internal sealed class StoredSender : IDisposable
         }
     }
 
-    private readonly record struct Request(LogPosition Record, Slot Slot, Fetch Fetch = default, long OutputIndex = 0);
+    private readonly record struct Request(
+        TimeSpan At, LogPosition Record, Slot Slot, Fetch Fetch = default, long OutputIndex = 0);
+
+    private sealed class Peer
+    {
+        public readonly Mailbox<Request> Requests = new(RequestsPerPeer, () => { });
+        public readonly Mailbox<Request> Backlog = new(RequestsPerPeer, () => { });
+        public TimeSpan PaidUntil;
+        public TimeSpan BacklogPaidUntil;
+    }
 }

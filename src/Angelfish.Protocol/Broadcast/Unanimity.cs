@@ -9,7 +9,7 @@ internal sealed class Unanimity(Context context)
     /// <summary>A payload of this size doubles a wait: its last echo comes that much later.</summary>
     private const int BytesPerWait = 128 * 1024;
 
-    /// <summary>Peers are near if a round trip takes less than this many unanimity waits.</summary>
+    /// <summary>Peers are near if a round trip takes less than this many unanimity waits, or less than the slack.</summary>
     private const int WaitsPerRoundTrip = 4;
 
     private const float Memory = 256;
@@ -50,6 +50,7 @@ internal sealed class Unanimity(Context context)
     /// <summary>How long after a quorum an echo still counts as prompt: as long again as the quorum took, at least.</summary>
     public TimeSpan Prompt(int payloadBytes, TimeSpan quorumTook) =>
         new(Math.Max(ShortWait(payloadBytes).Ticks, quorumTook.Ticks));
+
     /// <summary>
     /// How long a quorum of echoes waits for the rest. Near peers are late when they are busy, and signing would make
     /// them busier.
@@ -90,9 +91,12 @@ internal sealed class Unanimity(Context context)
     private void LookAtPeers()
     {
         (_lookedInRound, _arePeersNear, _isAnyAbsent) = (context.Round, true, false);
+
+        // A round trip is measured through both loops, so busy peers seem further away than they are.
+        long nearTicks = Math.Max(WaitsPerRoundTrip * context.Settings.UnanimityWait.Ticks, context.Slack.Time.Ticks);
         foreach (ValidatorId peer in context.Linked)
         {
-            _arePeersNear = _arePeersNear && context.Host.RoundTrip(peer) < WaitsPerRoundTrip * context.Settings.UnanimityWait;
+            _arePeersNear = _arePeersNear && context.Host.RoundTrip(peer).Ticks < nearTicks;
             _isAnyAbsent |= context.PeerRounds.IsAbsent(peer, context.Round);
         }
     }

@@ -42,6 +42,7 @@ internal interface IReplicaHost
     /// Reads a durable <see cref="RecordKind.Commit"/> record. Answered in order by <see cref="Replica.OnCommitRead"/>.
     /// </summary>
     void ReadCommit(long index);
+
     /// <summary>
     /// The next commit, with all its payloads, is durable. The bytes are those of its <see cref="RecordKind.Output"/> record.
     /// </summary>
@@ -51,11 +52,13 @@ internal interface IReplicaHost
     /// The output passes over all up to this commit. Our payloads on their way may have been ordered in the gap.
     /// </summary>
     void SkipTo(in OutputRecord commit);
+
     /// <summary>When the link last showed any sign of life.</summary>
     TimeSpan LastHeard(ValidatorId peer);
 
     /// <summary>The shortest round trip that the link has shown.</summary>
     TimeSpan RoundTrip(ValidatorId peer);
 
-    void Report(ValidatorId peer, Misbehaviour misbehaviour);
+    /// <param name="about">The kind of a malformed message.</param>
+    void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about = default);
 }

@@ -9,6 +9,7 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
     private readonly Deque<Entry> _entries = new(reservedEntries);
     private readonly WireWriter _bytes = new(256 * reservedEntries);
     private LogPosition _lastAppended;
+    private LogPosition _awaited;
     private LogPosition _flushedEnd;
 
     private enum Effect
@@ -20,10 +21,28 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
         SkipTo,
     }
 
-    public bool AwaitsFlush => _entries.Count > 0;
+    public bool AwaitsFlush => !IsDurable(_awaited);
 
-    public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail = default) =>
+    /// <summary>Whether it holds a message for which no flush has been asked.</summary>
+    public bool HoldsUnhurried => _entries.Count > 0 && _entries[_entries.Count - 1].After.Value > _awaited.Value;
+
+    public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail = default)
+    {
         _lastAppended = host.Append(kind, head, tail);
+        if (kind == RecordKind.Abstain)
+            AskForFlush();
+        return _lastAppended;
+    }
+
+    public void AskForFlush() => _awaited = _lastAppended;
+
+    /// <summary>The message goes with the next flush, and asks for none.</summary>
+    public void SendUnhurried(in ValidatorSet recipients, ReadOnlySpan<byte> message)
+    {
+        LogPosition awaited = _awaited;
+        Send(recipients, message);
+        _awaited = awaited;
+    }
 
     public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message)
     {
@@ -39,6 +58,7 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
     public void Output(ReadOnlySpan<byte> record) => Hold(new Entry(Effect.Output, _lastAppended, record.Length), record);
 
     public void SkipTo(ReadOnlySpan<byte> record) => Hold(new Entry(Effect.SkipTo, _lastAppended, record.Length), record);
+
     public void OnFlushed(LogPosition end)
     {
         _flushedEnd = end;
@@ -63,6 +83,7 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
         }
         _entries.Add(entry);
         _bytes.Bytes(bytes);
+        AskForFlush();
     }
 
     private void Release(in Entry entry, ReadOnlySpan<byte> bytes)

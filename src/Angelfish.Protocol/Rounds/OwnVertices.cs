@@ -48,8 +48,10 @@ internal sealed class OwnVertices(Context context)
         ref Entry entry = ref CollectionsMarshal.AsSpan(_unordered)[index];
         entry.IsDelivered = true;
         _undeliveredBytes -= entry.Payload.Info.Size;
-        if (entry.SentAt is TimeSpan sentAt)
-            _sizer.OnBroadcast(entry.Payload.Info.Size, context.Now - sentAt, context.Unanimity.ArePeersNear);
+        if (entry.SentAt is not TimeSpan sentAt)
+            return;
+        context.Slack.OnBroadcast(context.Now - sentAt, _sizer.IsFull(entry.Payload.Info.Size));
+        _sizer.OnBroadcast(entry.Payload.Info.Size, context.Now - sentAt, context.Unanimity.ArePeersNear);
     }
 
     public void OnOrdered(Slot slot)

@@ -88,7 +88,9 @@ internal sealed class Pacemaker(
         if (round.HasTimeoutCertificate)
             return true;
         int delivered = round.LeadersDelivered;
-        if (delivered == 0)
+
+        // In a committee of one no peer paces the rounds, and they would outrun the votes that commit them.
+        if (delivered == 0 || (context.Peers.IsEmpty && round.OwnVote.IsBeingSigned))
             return false;
         bool hasAllLeaders = delivered == context.LeadersPerRound;
         if (hasAllLeaders && context.Settings.EarlyVote)

@@ -2,8 +2,8 @@ namespace Angelfish.Protocol;
 
 /// <summary>
 /// Sizes payloads under overload, so that a broadcast takes at most a quarter of the timeout longer than the
-/// network's own delay, which is taken to be the fastest broadcast seen. Between near peers it is an eighth: there, larger
-/// payloads gain nothing, and the slowest members fall behind.
+/// network's own delay, which is taken to be the fastest broadcast seen. Between near peers that delay is nothing, and even
+/// the fastest broadcast may have been slowed by the load.
 /// </summary>
 internal sealed class PayloadSizer(TimeSpan timeout, int maxBytes)
 {
@@ -12,14 +12,16 @@ internal sealed class PayloadSizer(TimeSpan timeout, int maxBytes)
 
     public int TargetBytes { get; private set; } = Math.Min(maxBytes, 256 * 1024);
 
+    public bool IsFull(int bytes) => bytes >= TargetBytes / 2;
+
     public void OnBroadcast(int bytes, TimeSpan duration, bool arePeersNear = false)
     {
         // A payload of the smallest size cannot be made faster: if it is slow, the network has become slower.
         if (duration < _fastest || (TargetBytes == _minBytes && duration < timeout / 2))
             _fastest = duration;
-        if (bytes < TargetBytes / 2)
+        if (!IsFull(bytes))
             return;
-        TimeSpan delay = (duration - _fastest) * (arePeersNear ? 2 : 1);
+        TimeSpan delay = arePeersNear ? duration : duration - _fastest;
         if (delay > timeout / 4)
             TargetBytes = Math.Max(_minBytes, TargetBytes / 4 * 3);
         else if (delay < timeout / 6)

@@ -104,6 +104,6 @@ internal sealed class Proposer(
         Adopt(record, header, context.Outbox.Append(RecordKind.Proposal, record.Write(context.Scratch), header.Message));
         context.Outbox.Send(context.Peers, header.Message);
         if (!payload.Info.IsEmpty)
-            context.Outbox.SendStored(context.Peers, payload.At, slot);
+            context.Outbox.SendStored(context.Peers - context.PeerRounds.FarBehind(slot.Round), payload.At, slot);
     }
 }

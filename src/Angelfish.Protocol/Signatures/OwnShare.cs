@@ -16,20 +16,25 @@ internal struct OwnShare
 
     public readonly bool Exists => _stage != Stage.None;
 
+    public readonly bool IsBeingSigned => _stage == Stage.Signing;
+
     public readonly Statement Statement => _share.Statement;
 
     /// <summary>Logs the statement and asks for its signature. Saying two things in one place would be equivocation.</summary>
     public void Promise(Context context, in Statement statement)
     {
         Log(context, statement);
+
+        // It will wait for both, so it is flushed while it is being signed.
+        context.Outbox.AskForFlush();
         Sign(context);
     }
 
-    /// <summary>Logs an echo and sends it without a signature.</summary>
+    /// <summary>Logs an echo and sends it without a signature, once a flush is asked for.</summary>
     public void PromiseUnsigned(Context context, in Statement echo)
     {
         Log(context, echo);
-        context.Outbox.Send(context.Peers, _share.Write(context.Scratch, isLight: true));
+        context.Outbox.SendUnhurried(context.Peers, _share.Write(context.Scratch, isLight: true));
     }
 
     public void Restore(in Statement statement) => (_share, _stage) = (new Share(statement, default), Stage.Unsigned);

@@ -45,6 +45,10 @@ internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, 
         return reader.IsDone && kind is >= FetchKind.Header and <= FetchKind.Base;
     }
 
+    /// <summary>Whether it asks for a payload that was output well before this commit, and so holds up no vote.</summary>
+    public bool IsForBacklog(long outputIndex) =>
+        Kind == FetchKind.Payload && CommitIndex > 0 && CommitIndex < outputIndex - Context.RoundsAhead;
+
     public ReadOnlySpan<byte> Write(WireWriter writer)
     {
         writer.Begin(MessageKind.Fetch).Byte((byte)Kind).Int64(CommitIndex);

@@ -13,6 +13,7 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     private readonly List<OutputVertex> _vertices = [];
     private bool _isFlushing;
     private TimeSpan _readAt;
+
     public long CommitIndex { get; private set; }
 
     public bool HasOpenProposals => _openProposals.Count > 0;
@@ -145,7 +146,8 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
 
     public TimeSpan RoundTrip(ValidatorId peer) => 2 * cluster.Options.Delay(validator.Id, peer, cluster.Random);
 
-    public void Report(ValidatorId peer, Misbehaviour misbehaviour) => validator.Reports.Add((peer, misbehaviour));
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
+        validator.Reports.Add((peer, misbehaviour));
 
     private void OnLogged(RecordKind kind, byte[] record, LogPosition at)
     {

@@ -6,6 +6,7 @@ namespace Angelfish.Transport.Ngtcp2;
 /// The frames of one stream that the peer has not acknowledged. ngtcp2 copies nothing and retransmits from these very
 /// bytes, so a frame is held until its last byte is acknowledged.
 /// </summary>
+/// <param name="maxFrames">A power of two.</param>
 internal sealed class SendQueue(int maxFrames, long maxBytes)
 {
     private readonly PooledBuffer[] _frames = new PooledBuffer[maxFrames];
@@ -22,7 +23,7 @@ internal sealed class SendQueue(int maxFrames, long maxBytes)
     {
         if (_end.Frame - _unacknowledged.Frame == maxFrames || Bytes + frame.Length > maxBytes)
             return false;
-        _frames[_end.Frame % maxFrames] = frame.Share();
+        _frames[_end.Frame & (maxFrames - 1)] = frame.Share();
         _end = After(_end);
         return true;
     }
@@ -49,6 +50,10 @@ internal sealed class SendQueue(int maxFrames, long maxBytes)
             _unacknowledged = After(_unacknowledged);
             frame.Release();
         }
+
+        // An empty queue starts over, so that it keeps to the part of the ring that is in the cache.
+        if (_unacknowledged == _end)
+            _unacknowledged = _unsent = _end = _end with { Frame = 0 };
     }
 
     public void Reset()
@@ -63,7 +68,7 @@ internal sealed class SendQueue(int maxFrames, long maxBytes)
             _unsent = After(_unsent);
     }
 
-    private PooledBuffer FrameAt(Cursor at) => _frames[at.Frame % maxFrames];
+    private PooledBuffer FrameAt(Cursor at) => _frames[at.Frame & (maxFrames - 1)];
 
     private Cursor After(Cursor at) => new(at.Frame + 1, at.Offset + FrameAt(at).Length);
 

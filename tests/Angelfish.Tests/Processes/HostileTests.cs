@@ -8,7 +8,7 @@ namespace Angelfish.Tests;
 public class HostileTests
 {
     [Theory]
-    [InlineData("junk", "sent a malformed message")]
+    [InlineData("junk", "sent a malformed")]
     [InlineData("bad-signatures", "that does not verify")]
     [InlineData("far-rounds", null)]
     [InlineData("bombs", "is over its budget")]

@@ -209,6 +209,14 @@ public class RoundTests
         Assert.InRange(Converge(2000), 160, 260);
     }
 
+    [Fact]
+    public void Between_near_peers_a_slow_first_broadcast_is_not_taken_for_the_networks_delay()
+    {
+        var sizer = new PayloadSizer(Milliseconds(1000), 8 << 20);
+        for (int round = 0; round < 100; round++)
+            sizer.OnBroadcast(sizer.TargetBytes, Milliseconds(sizer.TargetBytes / 600.0), arePeersNear: true);
+        Assert.InRange(sizer.TargetBytes / 600.0, 160, 250);
+    }
     private static void Deliver(Script script, VirtualValidator watcher, byte[] message)
     {
         script.Send(script.Leader(1), message, watcher);
