@@ -7,6 +7,9 @@ internal static class Sweep
 {
     private static readonly double[] Shares = [0.03, 0.1, 0.25, 0.5, 0.65, 0.8, 0.9, 2];
 
+    /// <summary>Cloud disks write fast only in bursts, so a run that follows another at once would get a slower disk.</summary>
+    private static readonly TimeSpan Rest = TimeSpan.FromSeconds(8);
+
     public static void Run(string binary, string output, string[] flags)
     {
         Directory.CreateDirectory(Path.GetDirectoryName(Path.GetFullPath(output)) ?? ".");
@@ -16,6 +19,7 @@ internal static class Sweep
         foreach (double share in Shares)
         {
             long rate = (long)Math.Max(1, share * peak.PerSecond);
+            Thread.Sleep(Rest);
             runs.Add((rate, BenchRun.Of(binary, ["--rate", $"{rate}", .. flags])));
             Console.WriteLine($"{share,4:0.00} of it {runs[^1].Run}");
         }
