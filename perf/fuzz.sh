@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Fuzzes the parsers under afl++ and the C shim under libFuzzer with AddressSanitizer and UBSan, all at once.
-# usage: perf/fuzz.sh [SECONDS=600] [TARGET...]    of: messages encodings payloads frames clients commits segments records config shim
+# usage: perf/fuzz.sh [SECONDS=600] [TARGET...]
+#            of: messages encodings payloads frames clients commits segments records config shim
 #        perf/fuzz.sh replay TARGET FILE...        runs findings again, and prints what went wrong
 #        perf/fuzz.sh transport                    runs the transport tests with the whole shim under the sanitizers
 # Needs Debian's afl++, clang and libclang-rt-dev; $CLANG names another clang. Inputs and findings stay in artifacts/fuzz,

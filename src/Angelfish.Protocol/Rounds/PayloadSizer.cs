@@ -2,13 +2,14 @@ namespace Angelfish.Protocol;
 
 /// <summary>
 /// Sizes payloads under overload, so that a broadcast takes at most a quarter of the timeout longer than the
-/// network's own delay, which is taken to be the fastest broadcast seen. Between near peers that delay is nothing, and even
-/// the fastest broadcast may have been slowed by the load.
+/// network's own delay, which is taken to be the fastest broadcast seen. Between near peers even that one may have been
+/// slowed by the load, so the delay is taken to be nothing until the smallest payloads show otherwise.
 /// </summary>
 internal sealed class PayloadSizer(TimeSpan timeout, int maxBytes)
 {
     private readonly int _minBytes = Math.Min(maxBytes, 64 * 1024);
     private TimeSpan _fastest = timeout / 2;
+    private TimeSpan _nearDelay;
 
     public int TargetBytes { get; private set; } = Math.Min(maxBytes, 256 * 1024);
 
@@ -17,11 +18,14 @@ internal sealed class PayloadSizer(TimeSpan timeout, int maxBytes)
     public void OnBroadcast(int bytes, TimeSpan duration, bool arePeersNear = false)
     {
         // A payload of the smallest size cannot be made faster: if it is slow, the network has become slower.
-        if (duration < _fastest || (TargetBytes == _minBytes && duration < timeout / 2))
+        bool showsDelay = TargetBytes == _minBytes && duration < timeout / 2;
+        if (duration < _fastest || showsDelay)
             _fastest = duration;
+        if (duration < _nearDelay || showsDelay)
+            _nearDelay = duration;
         if (!IsFull(bytes))
             return;
-        TimeSpan delay = arePeersNear ? duration : duration - _fastest;
+        TimeSpan delay = duration - (arePeersNear ? _nearDelay : _fastest);
         if (delay > timeout / 4)
             TargetBytes = Math.Max(_minBytes, TargetBytes / 4 * 3);
         else if (delay < timeout / 6)

@@ -38,11 +38,14 @@ internal sealed class PeerRounds(Context context)
     /// <summary>By its own word the peer signs nothing, or is so far behind that it drops this round's messages.</summary>
     public bool IsAbsent(ValidatorId peer, Round round) => _abstaining.Contains(peer) || IsFarBehind(peer, round);
 
-    /// <summary>The peers that, by their own word, would drop this round's messages.</summary>
+    /// <summary>
+    /// The peers that, by their own word, would drop this round's messages. One that abstains casts no votes, so its word
+    /// may be old while it is in step.
+    /// </summary>
     public ValidatorSet FarBehind(Round round)
     {
         ValidatorSet behind = default;
-        foreach (ValidatorId peer in context.Peers)
+        foreach (ValidatorId peer in context.Peers - _abstaining)
         {
             if (IsFarBehind(peer, round))
                 behind.Add(peer);
@@ -52,6 +55,7 @@ internal sealed class PeerRounds(Context context)
 
     private bool IsFarBehind(ValidatorId peer, Round round) =>
         _rounds[peer.Value] != Round.Genesis && _rounds[peer.Value] + Context.RoundsAhead < round;
+
     private void Note(ValidatorId peer, Round round)
     {
         _rounds[peer.Value] = Round.Later(_rounds[peer.Value], round);

@@ -63,6 +63,30 @@ public class OverloadTests
         Assert.NotEqual(0, PushedDuringLoad());
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public void A_peer_that_abstains_is_pushed_payloads_however_old_its_word(bool abstains)
+    {
+        var script = new Script(mayNotLead: 3);
+        var (author, quiet) = (script.All[0], script.All[3]);
+        script.Corrupt(quiet);
+        script.Start();
+        script.RunToRound(3);
+        bool wasPushed = false;
+        script.Network = packet =>
+        {
+            wasPushed |= packet.To == quiet && packet.Kind == MessageKind.Payload;
+            packet.Drop(packet.To == quiet || (packet.From == quiet && packet.Kind != MessageKind.Status));
+        };
+        script.RunToRound(100);
+        script.Send(quiet, new Status(new Round(3), default, 0, abstains).Write(new WireWriter(0)).Written.ToArray(), author);
+        script.Run(20);
+        script.Load(20, author);
+        script.Run(40);
+        Assert.Equal(abstains, wasPushed);
+    }
+
     [Fact]
     public void A_committee_of_one_does_not_run_ahead_of_its_votes()
     {

@@ -217,6 +217,15 @@ public class RoundTests
             sizer.OnBroadcast(sizer.TargetBytes, Milliseconds(sizer.TargetBytes / 600.0), arePeersNear: true);
         Assert.InRange(sizer.TargetBytes / 600.0, 160, 250);
     }
+
+    [Fact]
+    public void Between_near_peers_payloads_grow_again_when_it_is_not_their_size_that_is_slow()
+    {
+        var sizer = new PayloadSizer(Milliseconds(1000), 8 << 20);
+        for (int round = 0; round < 100; round++)
+            sizer.OnBroadcast(sizer.TargetBytes, Milliseconds(300), arePeersNear: true);
+        Assert.Equal(8 << 20, sizer.TargetBytes);
+    }
     private static void Deliver(Script script, VirtualValidator watcher, byte[] message)
     {
         script.Send(script.Leader(1), message, watcher);
