@@ -19,7 +19,8 @@ internal sealed class Parts
         Payloads = new Payloads(context, Rounds, Live, MissingPayloads, Output);
         Headers = new Headers(context, Rounds, Live, Payloads);
         Certifier = new Certifier(context, Rounds, Live, Headers, Checks, KeyGuard);
-        Echoer = new Echoer(context, Rounds, Live, Headers, Timeouts, Checks, Certifier, MissingPayloads);
+        FlushTimer = new FlushTimer(context, Rounds);
+        Echoer = new Echoer(context, Rounds, Live, Headers, Timeouts, Checks, Certifier, FlushTimer);
         Own = new OwnVertices(context);
         Rejoin = new Rejoin(context, Own);
         Dag = new Dag(context, Rounds);
@@ -59,6 +60,8 @@ internal sealed class Parts
     public Payloads Payloads { get; }
 
     public Headers Headers { get; }
+
+    public FlushTimer FlushTimer { get; }
 
     public Echoer Echoer { get; }
 

@@ -142,7 +142,7 @@ internal sealed class Replica
         _parts.VertexRepair.Step();
         _parts.MissingPayloads.Step();
         _parts.StatusSender.Step();
-        _parts.Echoer.Step();
+        _parts.FlushTimer.Step();
         return _context.WakeAt;
     }
 

@@ -4,7 +4,7 @@ namespace Angelfish.Node;
 internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 {
     /// <summary>Records that nothing waits for are flushed once this many bytes have gathered.</summary>
-    private const int IdleFlushBytes = 2 << 20;
+    private const int IdleFlushBytes = 4 << 20;
 
     /// <summary>Peers are held back while this many bytes wait for the disk.</summary>
     private const int LogBacklogBytes = 16 << 20;

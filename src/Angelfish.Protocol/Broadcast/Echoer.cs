@@ -3,11 +3,10 @@ namespace Angelfish.Protocol;
 /// <summary>When a validator echoes: the first step of the reliable broadcast.</summary>
 internal sealed class Echoer(
     Context context, RoundTable rounds, LiveVertices live, Headers headers, Timeouts timeouts, Checks checks,
-    Certifier certifier, MissingPayloads missing)
+    Certifier certifier, FlushTimer flushes)
 {
     private readonly long[] _echoedBytes = new long[context.Committee.Size];
     private readonly Certificate _certificate = new(context.Committee);
-    private TimeSpan _flushAt = TimeSpan.MaxValue;
 
     public long MostEchoedBytes => _echoedBytes.Max();
 
@@ -31,6 +30,7 @@ internal sealed class Echoer(
         }
         headers.Log(vertex);
         Charge(vertex);
+        rounds.Get(state.Slot.Round).Echoed.Add(state.Slot.Author);
         Statement echo = Statement.Echo(state.Slot, vertex.HeaderDigest);
         if (context.Unanimity.NeedsSignatures)
         {
@@ -39,22 +39,8 @@ internal sealed class Echoer(
         }
 
         state.Echo.PromiseUnsigned(context, echo);
-        bool leads = rounds.Get(state.Slot.Round).Leaders.Contains(state.Slot.Author);
-        _flushAt = new TimeSpan(Math.Min(_flushAt.Ticks, (context.Now + (leads ? default : context.Slack.Time)).Ticks));
+        flushes.OnUnsignedEcho(state.Slot.Round);
         certifier.OnEcho(context.Self, new Share(echo, default));
-    }
-
-    /// <summary>
-    /// Asks for the flush that unsigned echoes wait for. Under overload they first gather while more payloads are coming in,
-    /// since each flush costs a datagram to every peer.
-    /// </summary>
-    public void Step()
-    {
-        if (context.Outbox.HoldsUnhurried && missing.Count > 0 && !context.HasPassed(_flushAt))
-            return;
-        if (context.Outbox.HoldsUnhurried)
-            context.Outbox.AskForFlush();
-        _flushAt = TimeSpan.MaxValue;
     }
 
     public void Restore(in Statement echo)

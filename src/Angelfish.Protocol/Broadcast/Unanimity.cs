@@ -93,7 +93,7 @@ internal sealed class Unanimity(Context context)
         (_lookedInRound, _arePeersNear, _isAnyAbsent) = (context.Round, true, false);
 
         // A round trip is measured through both loops, so busy peers seem further away than they are.
-        long nearTicks = Math.Max(WaitsPerRoundTrip * context.Settings.UnanimityWait.Ticks, context.Slack.Time.Ticks);
+        long nearTicks = Math.Max(WaitsPerRoundTrip * context.Settings.UnanimityWait.Ticks, context.Slack.Short.Ticks);
         foreach (ValidatorId peer in context.Linked)
         {
             _arePeersNear = _arePeersNear && context.Host.RoundTrip(peer).Ticks < nearTicks;

@@ -8,6 +8,7 @@ internal sealed class RoundState(Committee committee)
 
     public OwnShare OwnVote;
     public OwnShare OwnTimeout;
+    public ValidatorSet Echoed;
     public ValidatorSet Certified;
     public ValidatorSet Delivered;
 
@@ -45,7 +46,7 @@ internal sealed class RoundState(Committee committee)
     public void Reset(Round round, Schedule schedule)
     {
         (Round, HasProposed, TimeoutCertificateAt, Ballot) = (round, false, default, null);
-        (OwnVote, OwnTimeout, Certified, Delivered) = (default, default, default, default);
+        (OwnVote, OwnTimeout, Echoed, Certified, Delivered) = (default, default, default, default, default);
         for (int index = 0; index < _leaders.Length; index++)
             _leaders[index] = schedule.Leader(round, index);
         for (int author = 0; author < _slots.Length; author++)

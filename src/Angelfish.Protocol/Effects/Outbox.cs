@@ -1,5 +1,13 @@
 namespace Angelfish.Protocol;
 
+/// <summary>How soon an effect needs its flush. Without <see cref="Slack"/> they all come to the same.</summary>
+internal enum Haste
+{
+    Now,
+    Soon,
+    Later,
+}
+
 /// <summary>
 /// The one way out of the state machine. Each message and commit waits here until everything appended before it is
 /// durable, so a validator that restarts remembers all that led to anything it has said.
@@ -8,8 +16,8 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
 {
     private readonly Deque<Entry> _entries = new(reservedEntries);
     private readonly WireWriter _bytes = new(256 * reservedEntries);
+    private readonly LogPosition[] _awaited = new LogPosition[(int)Haste.Later + 1];
     private LogPosition _lastAppended;
-    private LogPosition _awaited;
     private LogPosition _flushedEnd;
 
     private enum Effect
@@ -21,10 +29,11 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
         SkipTo,
     }
 
-    public bool AwaitsFlush => !IsDurable(_awaited);
+    public bool AwaitsFlush => !IsDurable(_awaited[(int)Haste.Now]);
 
-    /// <summary>Whether it holds a message for which no flush has been asked.</summary>
-    public bool HoldsUnhurried => _entries.Count > 0 && _entries[_entries.Count - 1].After.Value > _awaited.Value;
+    /// <summary>Whether a flush is needed with this haste that the host has not been asked for.</summary>
+    public bool PutsOff(Haste haste) =>
+        !IsDurable(_awaited[(int)haste]) && _awaited[(int)haste].Value > _awaited[(int)Haste.Now].Value;
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail = default)
     {
@@ -34,20 +43,12 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
         return _lastAppended;
     }
 
-    public void AskForFlush() => _awaited = _lastAppended;
+    public void AskForFlush(Haste haste = Haste.Now) => _awaited[(int)haste] = _lastAppended;
 
-    /// <summary>The message goes with the next flush, and asks for none.</summary>
-    public void SendUnhurried(in ValidatorSet recipients, ReadOnlySpan<byte> message)
-    {
-        LogPosition awaited = _awaited;
-        Send(recipients, message);
-        _awaited = awaited;
-    }
-
-    public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message)
+    public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message, Haste haste = Haste.Now)
     {
         if (!recipients.IsEmpty)
-            Hold(new Entry(Effect.Send, _lastAppended, message.Length, recipients), message);
+            Hold(new Entry(Effect.Send, _lastAppended, message.Length, recipients), message, haste);
     }
 
     public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) =>
@@ -55,7 +56,8 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
 
     public void ReadCommit(long index) => Hold(new Entry(Effect.ReadCommit, _lastAppended, 0, CommitIndex: index), default);
 
-    public void Output(ReadOnlySpan<byte> record) => Hold(new Entry(Effect.Output, _lastAppended, record.Length), record);
+    public void Output(ReadOnlySpan<byte> record) =>
+        Hold(new Entry(Effect.Output, _lastAppended, record.Length), record, Haste.Later);
 
     public void SkipTo(ReadOnlySpan<byte> record) => Hold(new Entry(Effect.SkipTo, _lastAppended, record.Length), record);
 
@@ -74,7 +76,7 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
 
     private bool IsDurable(LogPosition record) => record.IsNone || record.Value < _flushedEnd.Value;
 
-    private void Hold(in Entry entry, ReadOnlySpan<byte> bytes)
+    private void Hold(in Entry entry, ReadOnlySpan<byte> bytes, Haste haste = Haste.Now)
     {
         if (IsDurable(entry.After))
         {
@@ -83,7 +85,7 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
         }
         _entries.Add(entry);
         _bytes.Bytes(bytes);
-        AskForFlush();
+        AskForFlush(haste);
     }
 
     private void Release(in Entry entry, ReadOnlySpan<byte> bytes)

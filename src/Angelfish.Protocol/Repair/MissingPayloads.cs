@@ -13,8 +13,6 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
     /// <summary>A payload takes far longer than a header, and a second copy of one is costly.</summary>
     private TimeSpan Wait => context.Settings.Timeout / 2;
 
-    public int Count => _wants.Count;
-
     public void Add(Slot slot, in PayloadInfo info, bool follows)
     {
         var retry = new Retry(context.Now + (follows ? Wait : default));

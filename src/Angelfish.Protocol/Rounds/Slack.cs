@@ -1,22 +1,27 @@
 namespace Angelfish.Protocol;
 
 /// <summary>
-/// A delay that is small beside our broadcasts while they are slowed by their own size: an eighth of the last. It is zero
-/// unless our payloads are full, so no peer can raise it at a light load.
+/// Delays that cost little while our broadcasts are slowed by their own size. They are zero unless our payloads are full, so
+/// no peer can raise them at a light load.
 /// </summary>
 internal sealed class Slack(Context context)
 {
     private const int PartsOfBroadcast = 8;
 
-    private TimeSpan _time;
+    private TimeSpan _broadcast;
     private TimeSpan _endsAt;
 
-    public TimeSpan Time => context.Now < _endsAt ? _time : default;
+    /// <summary>For what a round may be waiting for: an eighth of our last broadcast.</summary>
+    public TimeSpan Short => Broadcast / PartsOfBroadcast;
+
+    /// <summary>For what no round waits for yet: all of it, up to a quarter of the timeout.</summary>
+    public TimeSpan Long => new(Math.Min(Broadcast.Ticks, context.Settings.Timeout.Ticks / 4));
+
+    private TimeSpan Broadcast => context.Now < _endsAt ? _broadcast : default;
 
     public void OnBroadcast(TimeSpan duration, bool wasFull)
     {
         TimeSpan timeout = context.Settings.Timeout;
-        (_time, _endsAt) =
-            ((duration < timeout ? duration : timeout) / PartsOfBroadcast, wasFull ? context.Now + timeout : default);
+        (_broadcast, _endsAt) = (duration < timeout ? duration : timeout, wasFull ? context.Now + timeout : default);
     }
 }

@@ -20,21 +20,24 @@ internal struct OwnShare
 
     public readonly Statement Statement => _share.Statement;
 
+    /// <summary>A vote that announces a vertex can share that vertex's flush.</summary>
+    private readonly Haste Haste => Statement is { Kind: Tag.Vote, Announces: true } ? Haste.Soon : Haste.Now;
+
     /// <summary>Logs the statement and asks for its signature. Saying two things in one place would be equivocation.</summary>
     public void Promise(Context context, in Statement statement)
     {
         Log(context, statement);
 
         // It will wait for both, so it is flushed while it is being signed.
-        context.Outbox.AskForFlush();
+        context.Outbox.AskForFlush(Haste);
         Sign(context);
     }
 
-    /// <summary>Logs an echo and sends it without a signature, once a flush is asked for.</summary>
+    /// <summary>Logs an echo and sends it without a signature.</summary>
     public void PromiseUnsigned(Context context, in Statement echo)
     {
         Log(context, echo);
-        context.Outbox.SendUnhurried(context.Peers, _share.Write(context.Scratch, isLight: true));
+        context.Outbox.Send(context.Peers, _share.Write(context.Scratch, isLight: true), Haste.Later);
     }
 
     public void Restore(in Statement statement) => (_share, _stage) = (new Share(statement, default), Stage.Unsigned);
@@ -63,7 +66,7 @@ internal struct OwnShare
         if (_stage != Stage.Signed)
             Sign(context);
         else if (context.MaySay(Statement))
-            context.Outbox.Send(recipients, _share.Write(context.Scratch, isLight));
+            context.Outbox.Send(recipients, _share.Write(context.Scratch, isLight), Haste);
     }
 
     private void Log(Context context, in Statement statement)

@@ -6,6 +6,7 @@ namespace Angelfish.Tests;
 public class OverloadTests
 {
     private static readonly CommitteeRules SmallPayloads = new() { MaxPayloadBytes = 1200 };
+    private static readonly ReplicaSettings Unanimous = Eager with { UnanimityWait = Milliseconds(100) };
 
     [Theory]
     [InlineData(100, true)]
@@ -19,17 +20,52 @@ public class OverloadTests
         Assert.Equal([areUnsigned], seen);
     }
 
-    [Theory]
-    [InlineData(100, true)]
-    [InlineData(1, false)]
-    public void Echoes_gather_for_a_flush_only_under_overload_and_never_a_leaders(int waiting, bool gather)
+    [Fact]
+    public void Nothing_waits_for_a_flush_at_a_light_load()
     {
-        var script = Loaded(waiting, Eager with { UnanimityWait = Milliseconds(100) });
-        var holds = new EchoHolds(script);
-        script.Cluster.Observers.Add(holds);
-        script.Run(5000);
-        Assert.Equal([0], holds.Seen.Where(hold => hold.IsLeaders).Select(hold => hold.Milliseconds).Distinct());
-        Assert.InRange(holds.Seen.Max(hold => hold.Milliseconds), gather ? 10 : 0, gather ? 300 / 8.0 : 0);
+        var holds = Holds.Of(Loaded(1, Unanimous));
+        Assert.Equal([0], holds.Echoes.Select(hold => hold.Milliseconds).Distinct());
+        Assert.Equal([0], holds.Votes.Distinct());
+        Assert.Equal([0], holds.Outputs.Distinct());
+    }
+
+    [Fact]
+    public void Under_overload_echoes_gather_until_the_last_of_their_round()
+    {
+        var holds = Holds.Of(Loaded(100, Unanimous));
+        var rounds = holds.Echoes.GroupBy(hold => (hold.Signer, hold.Slot.Round)).Where(round => round.Count() == 4).ToList();
+        Assert.InRange(rounds.Count, 40, 100);
+
+        // A validator's own echo goes with its vertex, and the peers' payloads come 15 ms apart.
+        Assert.All(rounds, round => Assert.Equal(2, round.Select(hold => hold.SentAt).Distinct().Count()));
+        Assert.All(rounds, round => Assert.Equal(0, round.MaxBy(hold => hold.SentAt - hold.Milliseconds).Milliseconds));
+        Assert.InRange(holds.Votes.Max(), 0, 300 / 8.0);
+        Assert.InRange(holds.Outputs.Max(), 10, 250);
+    }
+
+    /// <summary>Validator 0 has a quorum of the round with the payloads of 1 and 2. Its own broadcast takes 210 ms.</summary>
+    [Theory]
+    [InlineData(20, 200, 180)]
+    [InlineData(20, 20, 210 / 8.0)]
+    public void An_echo_waits_long_for_a_quorum_of_its_round_and_briefly_for_the_rest(int first, int second, double longest)
+    {
+        var script = Loaded(100, Unanimous);
+        int[] delays = [200, first, second, 200];
+        script.Network = packet => packet.Delay(packet.Kind == MessageKind.Payload ? delays[packet.From.Id.Value] : 10);
+        script.Run(2000);
+        var holds = Holds.Of(script).Echoes.Where(hold => hold.Signer.Value == 0);
+        Assert.InRange(holds.Max(hold => hold.Milliseconds), longest - 15, longest + 15);
+    }
+
+    [Fact]
+    public void What_has_gathered_is_output_when_the_load_stops()
+    {
+        var script = Loaded(100, Unanimous with { IdleInterval = Milliseconds(250) });
+        Array.ForEach(script.All, each => each.Source.AlwaysReady = 0);
+        var holds = Holds.Of(script);
+        Assert.InRange(holds.Outputs.Max(), 0, 250);
+        Assert.All(script.All, each => Assert.True(each.IsSettled));
+        Assert.Equal([0], holds.Outputs.TakeLast(8).Distinct());
     }
 
     [Fact]
@@ -118,28 +154,4 @@ public class OverloadTests
             packet.Delay(200 + (15 * packet.From.Id.Value));
         watch(packet);
     };
-
-    /// <summary>The time from each echo's record to its sending.</summary>
-    private sealed class EchoHolds(Script script) : Observer
-    {
-        private readonly Dictionary<(ValidatorId, Statement), double> _loggedAt = [];
-
-        public List<(bool IsLeaders, double Milliseconds)> Seen { get; } = [];
-
-        public override void OnLogged(VirtualValidator validator, RecordKind kind, byte[] record, LogPosition at)
-        {
-            var reader = new WireReader(record);
-            if (kind == RecordKind.Promise)
-                _loggedAt[(validator.Id, Statement.Read(ref reader, script.Cluster.Committee))] = script.Now;
-        }
-
-        public override void OnSent(VirtualValidator validator, byte[] message)
-        {
-            if (message[0] == (byte)MessageKind.LightEcho && Share.TryRead(message, script.Cluster.Committee, out var echo)
-                && _loggedAt.Remove((validator.Id, echo.Statement), out double at))
-            {
-                Seen.Add((script.Leader(echo.Statement.Round.Value).Id == echo.Statement.Slot.Author, script.Now - at));
-            }
-        }
-    }
 }
