@@ -5,7 +5,13 @@
 
 #include "quic.h"
 
-enum { BURST_BYTES = 256 * 1024, LONG_HEADER = 0x80 };
+enum { BURST_BYTES = 256 * 1024, LONG_HEADER = 0x80, CACHE_LINE_BYTES = 64 };
+
+/*
+ * ngtcp2 spreads a window over the smoothed round trip, which on a shorter path is mostly the peer's wait for a core. Such a
+ * link stays unpaced for good, since ngtcp2 would make it wait for all the bytes that it was not told of.
+ */
+enum { SHORTEST_PACED_NS = 1000 * 1000 };
 
 /* What a peer may cost until it has proved its key. An honest handshake takes 4 datagrams, 2 KiB of TLS and 100 KiB. */
 enum { HANDSHAKE_DATAGRAMS = 64, HANDSHAKE_TLS_BYTES = 16 * 1024, HANDSHAKE_MEMORY_BYTES = 512 * 1024 };
@@ -28,6 +34,7 @@ struct af_connection {
     int key_unknown;
     int takes_1rtt;
     int confirmed;
+    int is_unpaced;
 };
 
 /* Datagrams of one size that wait to go out in one call. */
@@ -385,6 +392,13 @@ static void consume(ngtcp2_vec **vectors, size_t *count, size_t bytes) {
     }
 }
 
+/* A payload is seldom in the cache, so the bytes of the next packet are fetched while this one is encrypted. */
+static void prefetch(const ngtcp2_vec *vector) {
+    for (size_t at = DATAGRAM_BYTES; at < 2 * DATAGRAM_BYTES && at < vector->len; at += CACHE_LINE_BYTES) {
+        __builtin_prefetch(vector->base + at);
+    }
+}
+
 static int write_packets(af_connection *connection, ngtcp2_vec *vectors[STREAMS], size_t counts[STREAMS], uint64_t now) {
     batch out;
     size_t burst = 0;
@@ -393,6 +407,7 @@ static int write_packets(af_connection *connection, ngtcp2_vec *vectors[STREAMS]
         int stream = counts[0] > 0 ? 0 : 1;
         int64_t id = counts[stream] > 0 ? connection->streams[stream] : -1;
         ngtcp2_ssize taken = -1;
+        if (id >= 0) prefetch(vectors[stream]);
         ngtcp2_ssize length = ngtcp2_conn_writev_stream(connection->quic, NULL, NULL, out.bytes + out.length, DATAGRAM_BYTES,
                                                         &taken, NGTCP2_WRITE_STREAM_FLAG_MORE, id, vectors[stream],
                                                         counts[stream], now);
@@ -409,7 +424,7 @@ static int write_packets(af_connection *connection, ngtcp2_vec *vectors[STREAMS]
     }
     send_batch(connection, &out);
     connection->state.has_more = burst >= BURST_BYTES;
-    ngtcp2_conn_update_pkt_tx_time(connection->quic, now);
+    if (!connection->is_unpaced) ngtcp2_conn_update_pkt_tx_time(connection->quic, now);
     return 0;
 }
 
@@ -434,4 +449,6 @@ void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t 
     ngtcp2_conn_info info;
     ngtcp2_conn_get_conn_info(connection->quic, &info);
     connection->state.round_trip_ns = info.min_rtt;
+    connection->state.smoothed_round_trip_ns = info.min_rtt == UINT64_MAX ? 0 : info.smoothed_rtt;
+    connection->is_unpaced |= info.min_rtt < SHORTEST_PACED_NS;
 }

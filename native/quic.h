@@ -54,6 +54,7 @@ typedef struct {
     uint64_t packets_received;
     uint64_t expiry_ns;
     uint64_t round_trip_ns;
+    uint64_t smoothed_round_trip_ns;
     uint64_t close_code;
     uint64_t route;
     int32_t peer;

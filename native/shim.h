@@ -16,8 +16,11 @@ typedef struct {
     uint32_t length;
 } af_address;
 
+typedef struct af_queue af_queue;
+
 /* Mirrored. */
 typedef struct {
+    af_queue *queue;
     int32_t fd;
     int32_t gso;
     int32_t gro;
@@ -26,7 +29,7 @@ typedef struct {
 #define AF_GSO_MAX_BYTES 65507
 #define AF_GSO_MAX_SEGMENTS 64
 
-/* Sends `length` bytes as datagrams of `segment` bytes; only the last may be shorter. */
+/* Sends `length` bytes as datagrams of `segment` bytes; only the last may be shorter. A few bytes wait for af_udp_flush. */
 void af_udp_send(af_udp *udp, const af_address *to, const uint8_t *data, size_t length, size_t segment);
 
 /* A DER SubjectPublicKeyInfo of an ECDSA P-256 key. */

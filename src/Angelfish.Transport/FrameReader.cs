@@ -22,6 +22,8 @@ internal sealed class FrameReader(BufferPool pool, int maxBodyBytes)
 
     public ReadOnlySpan<byte> Hello => _hello;
 
+    public bool IsInFrame => !_body.IsNone;
+
     /// <summary>Takes bytes up to the end of the next item. A frame's body then belongs to the caller.</summary>
     public Result Read(ref ReadOnlySpan<byte> input, out PooledBuffer body)
     {

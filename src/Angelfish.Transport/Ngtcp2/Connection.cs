@@ -20,14 +20,16 @@ internal sealed unsafe class Connection : IDisposable
     private const int ControlFrames = 8192;
     private const int BulkFrames = 1024;
 
-    /// <summary>This many packets are acknowledged at once. For fewer, the acknowledgement waits for data to go with.</summary>
+    /// <summary>
+    /// This many packets are acknowledged at once if they end inside a frame, since the peer may then be waiting for room.
+    /// Any other acknowledgement waits for data to go with.
+    /// </summary>
     private const int PacketsPerAcknowledgement = 8;
 
-    /// <summary>
-    /// With nothing left to send, acknowledgements and ngtcp2's timers wait this long. Each of them would else cost a datagram
-    /// or a wake-up, and peers allow 25 ms.
-    /// </summary>
-    private static readonly TimeSpan Laziness = TimeSpan.FromMilliseconds(5);
+    private const long LeastLazinessTicks = 5 * TimeSpan.TicksPerMillisecond;
+
+    /// <summary>Peers allow an acknowledgement 25 ms.</summary>
+    private const long MostLazinessTicks = 20 * TimeSpan.TicksPerMillisecond;
 
     private readonly IConnectionListener _listener;
     private readonly FrameReader[] _readers;
@@ -77,11 +79,21 @@ internal sealed unsafe class Connection : IDisposable
 
     public bool IsOver => Closing != CloseCode.None || _native->End != ConnectionEnd.Open;
 
-    public TimeSpan Deadline => _mustWrite ? TimeSpan.Zero : Clock.Earlier(_writeAt, _helloDueAt);
+    public TimeSpan Deadline => _mustWrite || OwesAcknowledgement ? TimeSpan.Zero : Clock.Earlier(_writeAt, _helloDueAt);
 
     public long QueuedBytes => _queues[0].Bytes + _queues[1].Bytes;
 
     private bool HasUnsent => _queues[0].End > _native->Sent[0] || _queues[1].End > _native->Sent[1];
+
+    private bool OwesAcknowledgement =>
+        _packetsRead >= PacketsPerAcknowledgement && (_readers[0].IsInFrame || _readers[1].IsInFrame);
+
+    /// <summary>
+    /// With nothing left to send, acknowledgements and ngtcp2's timers wait about a round trip, which is long between busy
+    /// peers. Each of them would else cost a datagram or a wake-up.
+    /// </summary>
+    private TimeSpan Laziness => new(Math.Clamp(
+        (long)(_native->SmoothedRoundTripNanoseconds / TimeSpan.NanosecondsPerTick), LeastLazinessTicks, MostLazinessTicks));
 
     /// <summary>Dials when <paramref name="packet"/> is the default span. Fails for a packet that opens no connection.</summary>
     public bool TryOpen(
@@ -116,8 +128,9 @@ internal sealed unsafe class Connection : IDisposable
         Shim.Read(_native, packet, packet.Length, Shim.Nanoseconds(now));
         if (_failure is not null)
             ExceptionDispatchInfo.Throw(_failure);
-        _mustWrite |= HasUnsent || ++_packetsRead >= PacketsPerAcknowledgement || !_hasFullBulkWindow || IsOver;
-        _writeAt = Clock.Earlier(_writeAt, now + Laziness);
+        _mustWrite |= HasUnsent || !_hasFullBulkWindow || IsOver;
+        if (_packetsRead++ == 0)
+            _writeAt = Clock.Earlier(_writeAt, now + Laziness);
         return _native->PacketsReceived != before;
     }
 
@@ -152,7 +165,7 @@ internal sealed unsafe class Connection : IDisposable
             || (bulkCount == bulk.Length && _native->Sent[1] != before[1]);
 
         var expiry = new TimeSpan((long)(_native->ExpiryNanoseconds / TimeSpan.NanosecondsPerTick) + 1);
-        (_writeAt, _packetsRead) = (HasUnsent || expiry > now + Laziness ? expiry : now + Laziness, 0);
+        (_writeAt, _packetsRead) = (HasUnsent ? expiry : Clock.Later(expiry, now + Laziness), 0);
     }
 
     public void Close(TimeSpan now)

@@ -51,7 +51,8 @@ internal sealed unsafe class Endpoint : IDisposable
         Shim.FillRandomly(Native->TokenSecret, sizeof(TokenSecret));
         Native->Windows[(int)Lane.Control] = options.ControlWindowBytes;
         Native->Windows[(int)Lane.Bulk] = options.BulkWindowBytes;
-        Shim.PrepareUdp(out Native->Udp, Descriptor, options.Offload);
+        if (!Shim.PrepareUdp(out Native->Udp, Descriptor, options.Offload))
+            throw new InsufficientMemoryException("there is no memory for the queue of datagrams");
     }
 
     public NativeEndpoint* Native { get; }
@@ -65,6 +66,9 @@ internal sealed unsafe class Endpoint : IDisposable
 
     public ReadOnlySpan<byte> Slot(int index) => _slots.AsSpan(index * Shim.ReceiveSlotBytes, _received[index].Length);
 
+    /// <summary>Sends the small datagrams, which wait for each other until then.</summary>
+    public void Flush() => Shim.FlushUdp(ref Native->Udp);
+
     public Initial Judge(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now) =>
         Shim.Judge(Native, from, packet, packet.Length, Shim.Nanoseconds(now));
 
@@ -73,6 +77,7 @@ internal sealed unsafe class Endpoint : IDisposable
 
     public void Dispose()
     {
+        Shim.FreeUdp(ref Native->Udp);
         Shim.FreeTls(Native->Tls);
         NativeMemory.Free(Native);
         _socket.Dispose();

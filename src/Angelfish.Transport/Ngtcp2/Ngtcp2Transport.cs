@@ -79,6 +79,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
             if (connection.IsOver)
                 Close(connection, now);
         }
+        _endpoint.Flush();
         return deadline;
     }
 
@@ -183,7 +184,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
     private void Write(Connection connection, TimeSpan now)
     {
         TimeSpan start = connection.Allowance is null ? default : Allowance.CpuTime;
-        connection.Write(_controlPieces, _bulkPieces, new TimeSpan(Math.Max(now.Ticks, Clock.Now.Ticks)));
+        connection.Write(_controlPieces, _bulkPieces, Clock.Later(now, Clock.Now));
         connection.Allowance?.Charge(start, now);
     }
 

@@ -96,6 +96,7 @@ internal struct NativeAddress
 [StructLayout(LayoutKind.Sequential)]
 internal struct NativeUdp
 {
+    public nint Queue;
     public int Descriptor;
     public int SegmentationOffload;
     public int ReceiveOffload;
@@ -132,6 +133,7 @@ internal struct ConnectionState
     public long PacketsReceived;
     public ulong ExpiryNanoseconds;
     public ulong RoundTripNanoseconds;
+    public ulong SmoothedRoundTripNanoseconds;
     public CloseCode CloseCode;
     public long Route;
     public int Peer;
@@ -165,7 +167,14 @@ internal static unsafe partial class Shim
     public static partial void FreeTls(nint tls);
 
     [LibraryImport(Library, EntryPoint = "af_udp_prepare")]
-    public static partial void PrepareUdp(out NativeUdp udp, int descriptor, [MarshalAs(UnmanagedType.Bool)] bool offload);
+    [return: MarshalAs(UnmanagedType.Bool)]
+    public static partial bool PrepareUdp(out NativeUdp udp, int descriptor, [MarshalAs(UnmanagedType.Bool)] bool offload);
+
+    [LibraryImport(Library, EntryPoint = "af_udp_flush")]
+    public static partial void FlushUdp(ref NativeUdp udp);
+
+    [LibraryImport(Library, EntryPoint = "af_udp_free")]
+    public static partial void FreeUdp(ref NativeUdp udp);
 
     [LibraryImport(Library, EntryPoint = "af_udp_receive")]
     public static partial int Receive(in NativeUdp udp, Span<byte> slots, Span<ReceivedDatagrams> received);

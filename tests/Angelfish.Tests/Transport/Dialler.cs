@@ -81,6 +81,7 @@ internal sealed class Dialler : IConnectionListener, IDisposable
     {
         while (_connections.Open.Count > 0)
             _connections.Close(_connections.Open[^1], Clock.Now);
+        _endpoint.Flush();
     }
 
     public CloseCode OnHello(Connection connection, ReadOnlySpan<byte> hello) => CloseCode.None;
@@ -95,5 +96,9 @@ internal sealed class Dialler : IConnectionListener, IDisposable
         _pool.Dispose();
     }
 
-    private static void Write(Connection connection) => connection.Write(new NativeBytes[1], new NativeBytes[1], Clock.Now);
+    private void Write(Connection connection)
+    {
+        connection.Write(new NativeBytes[1], new NativeBytes[1], Clock.Now);
+        _endpoint.Flush();
+    }
 }
