@@ -9,7 +9,6 @@ internal sealed class Unanimity(Context context)
     /// <summary>A payload of this size doubles a wait: its last echo comes that much later.</summary>
     private const int BytesPerWait = 128 * 1024;
 
-    /// <summary>Peers are near if a round trip takes less than this many unanimity waits, or less than the slack.</summary>
     private const int WaitsPerRoundTrip = 4;
 
     private const float Memory = 256;
@@ -27,6 +26,9 @@ internal sealed class Unanimity(Context context)
 
     public bool IsExpected =>
         context.Linked == context.Peers && _laggards.IsEmpty && context.Now >= _penaltyEndsAt && ArePeersNear && !_isAnyAbsent;
+
+    /// <summary>Peers are near if a round trip takes less than this, or less than the short slack.</summary>
+    public TimeSpan NearRoundTrip => WaitsPerRoundTrip * context.Settings.UnanimityWait;
 
     /// <summary>Whether every linked peer is near.</summary>
     public bool ArePeersNear
@@ -93,7 +95,7 @@ internal sealed class Unanimity(Context context)
         (_lookedInRound, _arePeersNear, _isAnyAbsent) = (context.Round, true, false);
 
         // A round trip is measured through both loops, so busy peers seem further away than they are.
-        long nearTicks = Math.Max(WaitsPerRoundTrip * context.Settings.UnanimityWait.Ticks, context.Slack.Short.Ticks);
+        long nearTicks = Math.Max(NearRoundTrip.Ticks, context.Slack.Short.Ticks);
         foreach (ValidatorId peer in context.Linked)
         {
             _arePeersNear = _arePeersNear && context.Host.RoundTrip(peer).Ticks < nearTicks;

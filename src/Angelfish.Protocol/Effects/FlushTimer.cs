@@ -1,8 +1,8 @@
 namespace Angelfish.Protocol;
 
 /// <summary>
-/// Asks for the flushes that the outbox has put off. Under overload effects gather, since each flush costs a write to the
-/// disk and a datagram to every peer.
+/// Asks for the flushes that the outbox has put off. Each costs a write to the disk and a datagram to every peer, so the
+/// unsigned echoes of a round gather for one, and under overload so do votes and output.
 /// </summary>
 internal sealed class FlushTimer(Context context, RoundTable rounds)
 {
@@ -17,7 +17,10 @@ internal sealed class FlushTimer(Context context, RoundTable rounds)
     {
         if (context.Outbox.PutsOff(Haste.Soon) || context.Outbox.PutsOff(Haste.Later))
         {
-            _dueAt = new TimeSpan(Math.Min(_dueAt.Ticks, (context.Now + Wait()).Ticks));
+            TimeSpan wait = _echoesRound == Round.Never ? context.Slack.Long : WaitOfEchoes();
+            if (context.Outbox.PutsOff(Haste.Soon) && context.Slack.Short < wait)
+                wait = context.Slack.Short;
+            _dueAt = context.Now + wait < _dueAt ? context.Now + wait : _dueAt;
             if (!context.HasPassed(_dueAt))
                 return;
             context.Outbox.AskForFlush();
@@ -26,14 +29,18 @@ internal sealed class FlushTimer(Context context, RoundTable rounds)
         (_dueAt, _echoesRound) = (TimeSpan.MaxValue, Round.Never);
     }
 
-    /// <summary>Echoes hold up nobody's next vertex until they are enough to complete their round.</summary>
-    private TimeSpan Wait()
+    /// <summary>
+    /// Near peers propose at about the same time, so the rest of a round is seldom far behind its first vertex. Echoes hold up
+    /// nobody's next vertex until they are enough to complete their round.
+    /// </summary>
+    private TimeSpan WaitOfEchoes()
     {
-        ValidatorSet heard = _echoesRound != Round.Never && rounds.Find(_echoesRound) is RoundState round
-            ? round.Echoed | round.Delivered | (round.Ballot?.BareVoters ?? default)
-            : default;
+        if (rounds.Find(_echoesRound) is not RoundState round)
+            return default;
+        ValidatorSet heard = round.Echoed | round.Delivered | (round.Ballot?.BareVoters ?? default);
         if (heard == context.Committee.Everyone)
             return default;
-        return context.Committee.IsQuorum(heard) || context.Outbox.PutsOff(Haste.Soon) ? context.Slack.Short : context.Slack.Long;
+        TimeSpan slack = context.Committee.IsQuorum(heard) ? context.Slack.Short : context.Slack.Long;
+        return new(Math.Min(Math.Max(slack.Ticks, context.Unanimity.NearRoundTrip.Ticks), context.Settings.Timeout.Ticks / 4));
     }
 }

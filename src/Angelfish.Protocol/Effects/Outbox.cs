@@ -1,6 +1,6 @@
 namespace Angelfish.Protocol;
 
-/// <summary>How soon an effect needs its flush. Without <see cref="Slack"/> they all come to the same.</summary>
+/// <summary>How soon an effect needs its flush. The <see cref="FlushTimer"/> turns that into a time.</summary>
 internal enum Haste
 {
     Now,

@@ -6,7 +6,7 @@ namespace Angelfish.Tests;
 public class OverloadTests
 {
     private static readonly CommitteeRules SmallPayloads = new() { MaxPayloadBytes = 1200 };
-    private static readonly ReplicaSettings Unanimous = Eager with { UnanimityWait = Milliseconds(100) };
+    private static readonly ReplicaSettings Unanimous = Eager with { UnanimityWait = Milliseconds(5.5) };
 
     [Theory]
     [InlineData(100, true)]
@@ -20,11 +20,26 @@ public class OverloadTests
         Assert.Equal([areUnsigned], seen);
     }
 
-    [Fact]
-    public void Nothing_waits_for_a_flush_at_a_light_load()
+    [Theory]
+    [InlineData(5.5, 22)]
+    [InlineData(10_000, 250)]
+    public void At_a_light_load_echoes_wait_for_a_late_payload_as_long_as_a_near_round_trip_and_votes_never(
+        double unanimityWait, double longest)
     {
-        var holds = Holds.Of(Loaded(1, Unanimous));
-        Assert.Equal([0], holds.Echoes.Select(hold => hold.Milliseconds).Distinct());
+        var script = Loaded(1, Eager with { UnanimityWait = Milliseconds(unanimityWait) });
+        script.Network = packet => packet.Delay(packet is { Kind: MessageKind.Payload, From.Id.Value: 3 } ? 300 : 10);
+        script.Run(2000);
+        var holds = Holds.Of(script);
+        Assert.InRange(holds.Echoes.Max(hold => hold.Milliseconds), 22, longest);
+        Assert.InRange(holds.Outputs.Max(), 0, longest);
+        Assert.Equal([0], holds.Votes.Distinct());
+    }
+
+    [Fact]
+    public void Nothing_waits_where_echoes_are_signed()
+    {
+        var holds = Holds.Of(Loaded(1, Eager with { UnanimityWait = Milliseconds(1) }));
+        Assert.Empty(holds.Echoes);
         Assert.Equal([0], holds.Votes.Distinct());
         Assert.Equal([0], holds.Outputs.Distinct());
     }
@@ -65,7 +80,7 @@ public class OverloadTests
         var holds = Holds.Of(script);
         Assert.InRange(holds.Outputs.Max(), 0, 250);
         Assert.All(script.All, each => Assert.True(each.IsSettled));
-        Assert.Equal([0], holds.Outputs.TakeLast(8).Distinct());
+        Assert.InRange(holds.Outputs.TakeLast(8).Max(), 0, 22);
     }
 
     [Fact]
