@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Measures the figures of speed in docs/performance.md on this machine. Run nothing else meanwhile.
-# usage: perf/figures.sh [GROUP...]    of: peak latency scale loops wide steady msquic; all but msquic by default
+# usage: perf/figures.sh [GROUP...]    of: peak latency scale committee loops wide steady msquic; all but msquic by default
 # shellcheck source=perf/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
@@ -22,12 +22,12 @@ report() {
 measure() { "$angelfish" bench --json "${@:2}" | report "${*:2}" "$1"; }
 
 cost='tx_per_second cpu_us_per_tx rss_mb loop_allocated_bytes'
-[ $# -gt 0 ] || set -- peak latency scale loops wide steady
+[ $# -gt 0 ] || set -- peak latency scale committee loops wide steady
 for group; do
     case $group in
         peak)
             measure "$cost floor_us_per_tx" --nodes 4 --floor --scrape
-            measure "$cost floor_us_per_tx" --nodes 10 --floor --scrape --warm-up 5
+            measure "$cost floor_us_per_tx" --nodes 10 --floor --scrape --warm-up 8
             ;;
         latency)
             measure 'mean p99' --rate 10000 --durability os --duration 5 --scrape
@@ -40,7 +40,15 @@ for group; do
             ;;
         scale)
             for size in 64 4096 65536; do measure "$cost floor_us_per_tx" --size "$size" --floor --duration 5; done
-            measure "$cost floor_us_per_tx" --nodes 16 --floor --warm-up 5
+            ;;
+        committee)
+            for _ in 1 2 3; do
+                measure "$cost floor_us_per_tx" --nodes 4 --floor --warm-up 5
+                measure "$cost floor_us_per_tx" --nodes 16 --floor --warm-up 12
+
+                # Four committees of four give each validator as small a share of the machine as one of 16 does.
+                for _ in 1 2 3 4; do measure "$cost" --nodes 4 --warm-up 12 & done | sed 's/^/one of four at once: /'
+            done
             ;;
         loops)
             measure "$cost" --duration 4

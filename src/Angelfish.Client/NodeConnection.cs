@@ -30,6 +30,7 @@ internal sealed class NodeConnection : IDisposable
 
     /// <summary>A read that gets no byte for this long ends in a <see cref="TimeoutException"/>.</summary>
     public TimeSpan SilenceTimeout { get; set; } = Timeout.InfiniteTimeSpan;
+
     /// <summary>For writing transactions.</summary>
     public NetworkStream Stream { get; }
 

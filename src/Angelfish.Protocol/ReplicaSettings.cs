@@ -25,7 +25,8 @@ internal sealed record ReplicaSettings
     public TimeSpan Linger { get; init; }
 
     /// <summary>
-    /// How long a quorum of echoes waits for the rest, to save a pairing. Near peers get longer.
+    /// How long a quorum of echoes waits for the rest, to save a pairing. Near peers get longer. Unsigned echoes
+    /// gather for four times this.
     /// </summary>
     public TimeSpan UnanimityWait { get; init; } = TimeSpan.FromMilliseconds(1);
 

@@ -21,6 +21,7 @@ internal sealed class LogWriter : IDisposable
     private long _flushedEnd;
     private long _snapshotBytes;
     private volatile int _snapshotSegment;
+
     /// <summary>Stays set after a failure, so nothing later is ever called durable.</summary>
     private volatile bool _isFlushing;
 
@@ -63,6 +64,7 @@ internal sealed class LogWriter : IDisposable
         WriteBatch();
         _file.Sync();
     }
+
     /// <summary>Starts a flush, unless one is under way or there is nothing to flush.</summary>
     public void Flush()
     {

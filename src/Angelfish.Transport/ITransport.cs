@@ -25,6 +25,7 @@ internal interface ITransport : IRole, IDisposable
 
     /// <summary>The bytes for the peer that it has not taken yet. Any thread may ask.</summary>
     long QueuedBytes(int peer);
+
     /// <summary>Queues a buffer from <see cref="Frame.Rent"/>. The caller keeps its own reference.</summary>
     void Send(int peer, Lane lane, PooledBuffer frame);
 

@@ -25,7 +25,7 @@ internal sealed class IdleHost : IReplicaHost
 
     public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) { }
 
-    public void SendArchived(ValidatorId recipient, in Fetch fetch) { }
+    public void SendArchived(ValidatorId recipient, in Fetch fetch, bool isBacklog) { }
 
     public void ReadCommit(long index) { }
 

@@ -85,6 +85,7 @@ internal static class LogCommand
             }));
         }));
     }
+
     private static void PrintEvidence(StoredNode node, bool asJson, CancellationToken cancel)
     {
         List<Certificate> pieces = [];

@@ -134,8 +134,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         Recorder.OnSent(slot.Round);
     }
 
-    public void SendArchived(ValidatorId recipient, in Fetch fetch) =>
-        _storedSender.SendArchived(recipient, fetch, _feed.Latest.Index);
+    public void SendArchived(ValidatorId recipient, in Fetch fetch, bool isBacklog) =>
+        _storedSender.SendArchived(recipient, fetch, isBacklog, _feed.Latest.Index);
 
     public void ReadCommit(long index) => _backlog.Read(index);
 

@@ -48,6 +48,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     /// <summary>Whether closing it would lose nothing that we have taken.</summary>
     public bool IsDispensable => !_isLocal && !IsInLine && _phase != Phase.Closed && _replies.ChunksOwed == 0;
+
     /// <summary>A local client outlasts every refusal that is not its own fault, and takes receipts that are not known.</summary>
     public void Open(int descriptor, bool isLocal = false)
     {

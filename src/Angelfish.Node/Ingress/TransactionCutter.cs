@@ -14,6 +14,7 @@ internal sealed class TransactionCutter(BufferPool pool)
     private PooledBuffer _partial;
     private int _filled;
     private int _length;
+
     /// <summary>Why the stream cannot go on, once a length is not legal.</summary>
     public string? Problem { get; private set; }
 
@@ -23,6 +24,7 @@ internal sealed class TransactionCutter(BufferPool pool)
 
     /// <summary>How many bytes the transaction that is cut off still lacks, if its length is known.</summary>
     public int Missing => _partial.IsNone ? 0 : _length - _filled;
+
     /// <summary>
     /// Takes bytes until it has a run, which then belongs to the caller. Fails when it needs more, or has a problem.
     /// </summary>
@@ -73,5 +75,6 @@ internal sealed class TransactionCutter(BufferPool pool)
         _partial.Release();
         _partial = larger;
     }
+
     private bool Fill(Span<byte> target, ref ReadOnlySpan<byte> input) => Streams.Fill(target, ref _filled, ref input);
 }

@@ -46,7 +46,7 @@ internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, LogFiles L
 
         public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) => throw new UnreachableException();
 
-        public void SendArchived(ValidatorId recipient, in Fetch fetch) => throw new UnreachableException();
+        public void SendArchived(ValidatorId recipient, in Fetch fetch, bool isBacklog) => throw new UnreachableException();
 
         public void ReadCommit(long index) => throw new UnreachableException();
 

@@ -51,12 +51,10 @@ internal sealed class StoredSender : IDisposable
             Post(_peers[peer.Value].Requests, new Request(Clock.Now, record, slot));
     }
 
-    public void SendArchived(ValidatorId recipient, in Fetch fetch, long outputIndex)
+    public void SendArchived(ValidatorId recipient, in Fetch fetch, bool isBacklog, long outputIndex)
     {
         Peer peer = _peers[recipient.Value];
-        Post(fetch.IsForBacklog(outputIndex)
-            ? peer.Backlog
-            : peer.Requests, new Request(Clock.Now, default, default, fetch, outputIndex));
+        Post(isBacklog ? peer.Backlog : peer.Requests, new Request(Clock.Now, default, default, fetch, outputIndex));
     }
 
     public void Dispose()

@@ -22,6 +22,7 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
     // The latest certified checkpoint, and the nearest one that our log has not yet reached.
     private Statement _certified;
     private Statement _ahead;
+
     /// <summary>The commit index of the latest certified checkpoint.</summary>
     public long CertifiedIndex => _certified.CommitIndex;
 

@@ -16,6 +16,7 @@ internal sealed class Committer(
     public OutputRecord Last { get; private set; } = OutputRecord.Genesis(context.Committee);
 
     public long CommitIndex => Last.Index;
+
     /// <summary>Returns whether anything was committed.</summary>
     public bool Step()
     {

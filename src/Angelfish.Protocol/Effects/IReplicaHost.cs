@@ -36,7 +36,8 @@ internal interface IReplicaHost
     void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot);
 
     /// <summary>Sends what the <see cref="Archive"/> answers, from the log.</summary>
-    void SendArchived(ValidatorId recipient, in Fetch fetch);
+    /// <param name="isBacklog">Whether it is served after all else.</param>
+    void SendArchived(ValidatorId recipient, in Fetch fetch, bool isBacklog = false);
 
     /// <summary>
     /// Reads a durable <see cref="RecordKind.Commit"/> record. Answered in order by <see cref="Replica.OnCommitRead"/>.

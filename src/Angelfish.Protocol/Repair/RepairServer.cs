@@ -132,11 +132,10 @@ internal sealed class RepairServer(
         LogPosition at = state?.Payload.Info.Digest == fetch.Digest
             ? state.Payload.At
             : output.FindPayload(fetch.CommitIndex, fetch.Slot);
-
-        // The host serves a backlog after all else, and knows one by its fetch.
-        if (!at.IsNone && !fetch.IsForBacklog(output.Last.Index))
+        bool isBacklog = fetch.IsForBacklog(output.Last.Index);
+        if (!at.IsNone && !isBacklog)
             context.Outbox.SendStored(ValidatorSet.Of(peer), at, fetch.Slot);
         else if (fetch.CommitIndex > 0)
-            context.Host.SendArchived(peer, fetch);
+            context.Host.SendArchived(peer, fetch, isBacklog);
     }
 }

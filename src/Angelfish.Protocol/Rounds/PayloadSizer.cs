@@ -9,7 +9,7 @@ internal sealed class PayloadSizer(TimeSpan timeout, int maxBytes)
 {
     private readonly int _minBytes = Math.Min(maxBytes, 64 * 1024);
     private TimeSpan _fastest = timeout / 2;
-    private TimeSpan _nearDelay;
+    private bool _hasShownDelay;
 
     public int TargetBytes { get; private set; } = Math.Min(maxBytes, 256 * 1024);
 
@@ -21,11 +21,10 @@ internal sealed class PayloadSizer(TimeSpan timeout, int maxBytes)
         bool showsDelay = TargetBytes == _minBytes && duration < timeout / 2;
         if (duration < _fastest || showsDelay)
             _fastest = duration;
-        if (duration < _nearDelay || showsDelay)
-            _nearDelay = duration;
+        _hasShownDelay |= showsDelay;
         if (!IsFull(bytes))
             return;
-        TimeSpan delay = duration - (arePeersNear ? _nearDelay : _fastest);
+        TimeSpan delay = arePeersNear && !_hasShownDelay ? duration : duration - _fastest;
         if (delay > timeout / 4)
             TargetBytes = Math.Max(_minBytes, TargetBytes / 4 * 3);
         else if (delay < timeout / 6)

@@ -25,6 +25,7 @@ internal sealed class Checks(Context context)
 
     /// <summary>Every piece of evidence, as one certificate message after another.</summary>
     public ReadOnlySpan<byte> Evidence => _allEvidence.Written;
+
     /// <summary>Adds a share to a tally, and returns whether it was the signer's first there.</summary>
     public bool Collect(ShareTally tally, ValidatorId signer, in Share share)
     {

@@ -105,7 +105,7 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         Send(recipients, _archive.Stored(record, slot));
     }
 
-    public void SendArchived(ValidatorId recipient, in Fetch fetch) =>
+    public void SendArchived(ValidatorId recipient, in Fetch fetch, bool isBacklog) =>
         Send(ValidatorSet.Of(recipient), _archive.Answer(fetch, CommitIndex));
 
     public void ReadCommit(long index)

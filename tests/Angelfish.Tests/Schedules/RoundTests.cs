@@ -226,6 +226,7 @@ public class RoundTests
             sizer.OnBroadcast(sizer.TargetBytes, Milliseconds(300), arePeersNear: true);
         Assert.Equal(8 << 20, sizer.TargetBytes);
     }
+
     private static void Deliver(Script script, VirtualValidator watcher, byte[] message)
     {
         script.Send(script.Leader(1), message, watcher);
