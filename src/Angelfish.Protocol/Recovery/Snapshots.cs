@@ -14,7 +14,7 @@ internal sealed class Snapshots(Parts parts)
 
     public void Take()
     {
-        LogPosition oldest = _rounds.OldestUnordered().OrEarlier(parts.Own.OldestRequeued());
+        LogPosition oldest = _rounds.OldestUnordered().OrEarlier(parts.Own.OldestPayload());
         new SnapshotMark(parts.Committer.CommitIndex, oldest, parts.Output.Last.Index, parts.Checkpoints.Reached.Index)
             .Write(_record);
         parts.Committer.Last.Write(_record).Round(_context.Round);

@@ -80,13 +80,11 @@ internal sealed class OwnVertices(Context context)
         _requeued.Clear();
     }
 
-    public LogPosition OldestRequeued()
-    {
-        LogPosition oldest = default;
-        foreach (Entry entry in _requeued)
-            oldest = oldest.OrEarlier(entry.Payload.At);
-        return oldest;
-    }
+    /// <summary>
+    /// The first payload that may be proposed again. Its slot need not name it: another process with our key may have had
+    /// a vertex of its own certified there.
+    /// </summary>
+    public LogPosition OldestPayload() => OldestOf(_unordered).OrEarlier(OldestOf(_requeued));
 
     public void Save(WireWriter writer)
     {
@@ -107,6 +105,14 @@ internal sealed class OwnVertices(Context context)
         writer.Int32(entries.Count);
         foreach (Entry entry in entries)
             writer.Round(entry.Round).StoredPayload(entry.Payload);
+    }
+
+    private static LogPosition OldestOf(List<Entry> entries)
+    {
+        LogPosition oldest = default;
+        foreach (Entry entry in entries)
+            oldest = oldest.OrEarlier(entry.Payload.At);
+        return oldest;
     }
 
     private static int IndexOf(List<Entry> entries, Round round)

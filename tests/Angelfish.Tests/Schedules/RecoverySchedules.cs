@@ -170,6 +170,25 @@ public class RecoverySchedules
     }
 
     [Fact]
+    public void Pruning_keeps_our_payload_though_a_twin_has_taken_its_slot()
+    {
+        var script = new Script(settings: Quick);
+        var (a, b, c, z) = script.Leaders;
+        script.Corrupt(z);
+        byte[] twins = script.HeaderOf(SlotOf(z, 1), []);
+        script.Start(a, b, c);
+        script.Propose(z, twins, a, b, c);
+        script.Network = packet => packet.Drop(packet.IsVotes() || (packet.From == z && packet.Vertex is not null));
+        z.Submit();
+        z.Start();
+        script.RunUntil(() => z.Log.Records.Any(record => record.Bytes.AsSpan().SequenceEqual(twins)));
+
+        z.Replica.TakeSnapshot();
+        var snapshot = new WireReader(z.Log.Records[^1].Bytes);
+        Assert.Equal(Proposals(z).Single().Record.PayloadAt, SnapshotMark.Read(ref snapshot).Oldest);
+    }
+
+    [Fact]
     public void Voting_goes_on_while_the_backlog_of_output_waits_in_the_log()
     {
         var script = new Script(rules: Depth(16), settings: Quick with { OutputWindow = 8 });
