@@ -14,7 +14,7 @@ report() {
             value["rss_mb"] = value["peak_rss_bytes"] / 1e6
             printf "%s:", title
             count = split(names, name, " ")
-            for (i = 1; i <= count; i++) printf "  %s %.1f", name[i], value[name[i]]
+            for (i = 1; i <= count; i++) printf "  %s %." (name[i] ~ /us_per_tx/ ? 2 : 1) "f", name[i], value[name[i]]
             print ""
         }'
 }

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.IO.Enumeration;
 
 namespace Angelfish.Storage;
 
@@ -7,10 +8,12 @@ internal sealed class LogFiles(string directory)
 {
     private const string SegmentSuffix = ".segment";
     private const string IndexSuffix = ".index";
+
     public string Directory => directory;
 
     /// <summary>While this file is there, the log may lack what was signed and does not say so itself yet.</summary>
     public string RecoveryMarker => Path.Combine(directory, "recovering");
+
     public string Lock => Path.Combine(directory, "lock");
 
     public static LogPosition Position(int segment, int offset) => new(((long)segment << 32) | (uint)offset);
@@ -27,6 +30,9 @@ internal sealed class LogFiles(string directory)
     public int[] Segments() => NumbersOf(SegmentSuffix);
 
     public int[] Indexes() => NumbersOf(IndexSuffix);
+
+    /// <summary>The size of all files. One that is deleted or renamed meanwhile counts as empty.</summary>
+    public long Bytes() => List(static (ref entry) => entry.IsDirectory ? 0 : entry.Length).Sum();
 
     public void SyncDirectory() => Os.Check(Os.SyncPath(directory), $"sync {directory}");
 
@@ -53,15 +59,16 @@ internal sealed class LogFiles(string directory)
         $"{Segment(SegmentOf(position))} is damaged at offset {OffsetOf(position)}: {problem}. " +
         "Do not cut the log, or this validator could sign twice; move the whole of it away, and run with --recover");
 
+    private static int NumberOf(ReadOnlySpan<char> name, string suffix) =>
+        name.EndsWith(suffix) && int.TryParse(name[..^suffix.Length], CultureInfo.InvariantCulture, out int number) ? number : 0;
+
     private string PathOf(long number, string suffix) =>
         Path.Combine(directory, number.ToString("D10", CultureInfo.InvariantCulture) + suffix);
 
     private int[] NumbersOf(string suffix) => !System.IO.Directory.Exists(directory) ? [] :
-    [
-        .. System.IO.Directory.EnumerateFiles(directory, "*" + suffix)
-            .Select(path => int.TryParse(Path.GetFileNameWithoutExtension(path), CultureInfo.InvariantCulture, out int number)
-                ? number
-                : 0)
-            .Where(number => number > 0).Order(),
-    ];
+        [.. List((ref entry) => entry.IsDirectory ? 0 : NumberOf(entry.FileName, suffix)).Where(number => number > 0).Order()];
+
+    /// <summary>The log is listed for each new segment, so this makes no object for each file.</summary>
+    private FileSystemEnumerable<T> List<T>(FileSystemEnumerable<T>.FindTransform read) =>
+        new(directory, read, new EnumerationOptions { AttributesToSkip = default, IgnoreInaccessible = false });
 }

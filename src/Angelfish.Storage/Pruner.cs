@@ -36,7 +36,7 @@ internal sealed class Pruner : IDisposable
     public static long FindFirstCommit(LogReader reader, int first, int last) =>
         first == 1 ? 1 : FindMark(reader, first, last)?.CommitIndex + 1 ?? long.MaxValue;
 
-    public long Bytes() => new DirectoryInfo(_files.Directory).EnumerateFiles().Sum(LengthOf);
+    public long Bytes() => _files.Bytes();
 
     /// <param name="latest">A segment whose snapshot is durable.</param>
     public void Prune(int latest)
@@ -87,9 +87,6 @@ internal sealed class Pruner : IDisposable
 
         return null;
     }
-
-    /// <summary>Another thread may have deleted or renamed it since it was listed.</summary>
-    private static long LengthOf(FileInfo file) => file.Exists ? file.Length : 0;
 
     private static long Delete(string path)
     {
