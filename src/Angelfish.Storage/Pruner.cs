@@ -36,14 +36,12 @@ internal sealed class Pruner : IDisposable
     public static long FindFirstCommit(LogReader reader, int first, int last) =>
         first == 1 ? 1 : FindMark(reader, first, last)?.CommitIndex + 1 ?? long.MaxValue;
 
-    public long Bytes() => _files.Bytes();
-
     /// <param name="latest">A segment whose snapshot is durable.</param>
     public void Prune(int latest)
     {
         using LogReader reader = _reader;
 
-        long excess = Bytes() + _headroomBytes - _retentionBytes;
+        long excess = _files.Bytes() + _headroomBytes - _retentionBytes;
         if (excess > 0 && reader.ReadMark(latest) is SnapshotMark newest)
         {
             long limit = _archive.LastPrunable(newest);

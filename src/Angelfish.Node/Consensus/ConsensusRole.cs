@@ -54,8 +54,6 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public Recorder Recorder { get; }
 
-    public Pruner Pruner => _keeper.Pruner;
-
     public int NextPayloadBytes => _mempool.NextPayloadBytes;
 
     public TimeSpan Run(TimeSpan now)

@@ -83,7 +83,7 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
 
     private void WriteResources(Utf8JsonWriter json, in ReplicaState state)
     {
-        json.WriteNumber("log_bytes", vitals.Consensus.Pruner.Bytes());
+        json.WriteNumber("log_bytes", vitals.Setup.Log.Bytes());
         json.WriteNumber("queued_bytes", vitals.Wiring.QueuedBytes);
         json.WriteNumber("dropped_frames", vitals.Transport.DroppedFrames);
         json.WriteBoolean("signs_echoes", state.SignsEchoes);

@@ -84,7 +84,7 @@ internal sealed class NodeMetrics : IDisposable
         Gauge("inbound_messages", "Messages that wait for consensus.", () => vitals.Wiring.LinkEvents.Count);
         Gauge("pool_buffers", "Native buffers in use.", () => vitals.Wiring.Pool.Rented);
         Gauge("resident_bytes", "Resident memory.", () => Environment.WorkingSet);
-        Gauge("log_bytes", "The log on disk.", () => vitals.Consensus.Pruner.Bytes());
+        Gauge("log_bytes", "The log on disk.", () => vitals.Setup.Log.Bytes());
         Gauge("retention_bytes", "The setting retention.", () => vitals.Setup.Settings.RetentionBytes);
         Counter("flushes_total", "Flushes of the log.", () => recorder.Flushes);
         Counter("flushed_bytes_total", "Bytes of records flushed.", () => recorder.FlushedBytes);
