@@ -20,6 +20,9 @@ internal sealed class Clients : IDisposable
             node => new[] { SubmitAsync(node, sizes), FollowAsync(node, long.MaxValue, _stop.Token) })];
     }
 
+    /// <summary>Other clients of the cluster must tell it what they send and see.</summary>
+    public Ledger Ledger => _ledger;
+
     public int Receipts => _ledger.Receipts;
 
     /// <summary>With all nodes up: each must still commit, and then output from the start all that any has promised.</summary>

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Text.Json;
+using Angelfish.Node;
 
 namespace Angelfish.Chaos;
 
@@ -8,11 +9,12 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
 {
     public const int Size = 4;
 
-    private readonly string _directory = Directory.CreateTempSubdirectory("angelfish-chaos-").FullName;
     private readonly Child?[] _running = new Child?[Size];
     private readonly HttpClient _http = new(new SocketsHttpHandler { UseProxy = false }) { Timeout = TimeSpan.FromSeconds(5) };
 
     public static int[] All => [.. Enumerable.Range(0, Size)];
+
+    public string Root { get; } = Directory.CreateTempSubdirectory("angelfish-chaos-").FullName;
 
     public Child this[int node] => _running[node] ?? throw new InvalidOperationException($"Validator {node} is down.");
 
@@ -20,21 +22,51 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
 
     public HostAndPort ClientPort(int node) => new("127.0.0.1", PeerPort(node) + 1);
 
-    public string NodeDirectory(int node) => Path.Combine(_directory, $"node-{node}");
+    public string NodeDirectory(int node) => Path.Combine(Root, $"node-{node}");
+
+    /// <summary>Gives the node a committee file of its own, in which it finds each other member at this loopback port.</summary>
+    public void Redirect(int node, Func<int, int> portOf)
+    {
+        var file = CommitteeFile.Read(Path.Combine(Root, CommitteeFile.Name));
+        MemberEntry[] members = [.. file.Members.Select(
+            (member, id) => id == node ? member : member with { Address = new HostAndPort("127.0.0.1", portOf(id)) })];
+        string own = Path.Combine(NodeDirectory(node), CommitteeFile.Name);
+        File.Delete(own);
+        new CommitteeFile(members, file.Committee.Rules).Write(own);
+        string settings = Path.Combine(NodeDirectory(node), NodeSettings.FileName);
+        File.WriteAllText(settings, File.ReadAllText(settings).Replace($"../{CommitteeFile.Name}", CommitteeFile.Name));
+    }
 
     public async Task InitAsync(int garbageDepth)
     {
-        await Child.RunAsync(
-            binary, "init", "--dir", _directory, "--nodes", $"{Size}", "--base-port", $"{basePort}", "--gc-depth",
-            $"{garbageDepth}");
+        await CreateAsync("--gc-depth", $"{garbageDepth}");
         Start(All);
-        await WaitAsync("all to link up", All, status => status["peers_connected"] == Size - 1);
+        await WaitForLinksAsync();
     }
+
+    /// <summary>Writes the committee's files, and starts nobody.</summary>
+    public Task CreateAsync(params string[] initFlags) =>
+        Child.RunAsync(binary, ["init", "--dir", Root, "--nodes", $"{Size}", "--base-port", $"{basePort}", .. initFlags]);
+
+    public Task WaitForLinksAsync() => WaitAsync("all to link up", All, status => status["peers_connected"] == Size - 1);
 
     public void Start(params int[] nodes)
     {
         foreach (int node in nodes)
-            _running[node] = new Child(binary, ["run", "--dir", NodeDirectory(node), "--stop-with-input", .. FlagsOf(node)]);
+            StartWith(node, [binary]);
+    }
+
+    /// <param name="launcher">The command up to the word <c>run</c>: a binary, or a program that becomes one.</param>
+    public void StartWith(int node, string[] launcher, params string[] flags) => _running[node] = new Child(
+        launcher[0], [.. launcher[1..], "run", "--dir", NodeDirectory(node), "--stop-with-input", .. FlagsOf(node), .. flags]);
+
+    /// <summary>Stops it as an operator would. It must end without an error.</summary>
+    public async Task StopAsync(int node)
+    {
+        this[node].Signal(15);
+        await this[node].OutputAsync();
+        this[node].Dispose();
+        _running[node] = null;
     }
 
     /// <summary>Kills them all at once. None may have ended by itself, or have complained of a signature.</summary>
@@ -86,7 +118,7 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
     {
         Array.ForEach(_running, child => child?.Dispose());
         _http.Dispose();
-        Directory.Delete(_directory, recursive: true);
+        Directory.Delete(Root, recursive: true);
     }
 
     /// <summary>Transports with commas between them are dealt to the validators in turn.</summary>

@@ -2,6 +2,7 @@ using System.Globalization;
 using Angelfish.Chaos;
 
 // usage: BINARY BASE-PORT SCENARIO NUMBER [NUMBER [flags of run]]; perf/chaos.sh says what the numbers are.
+// For freeze and upgrade a path stands in their place; see the scripts of those names.
 try
 {
     (string binary, int port, string[] flags) = (args[0], Number(1), [.. args.Skip(5)]);
@@ -13,6 +14,8 @@ try
         "catch-up" => Endurance.CatchUpAsync(binary, port, Number(3), Number(4)),
         "soak" => Endurance.SoakAsync(binary, port, Number(3), Number(4)),
         "hostile" => Hostility.RunAsync(binary, port, Number(3), flags),
+        "freeze" => Freeze.RunAsync(binary, port, directory: args[3]),
+        "upgrade" => Upgrade.RunAsync(binary, port, released: args[3]),
         _ => throw new FormatException($"there is no scenario '{args[2]}'"),
     }));
     return 0;

@@ -36,6 +36,23 @@ internal sealed class TestCluster : IDisposable
         return cluster;
     }
 
+    /// <summary>Takes the files that are put into its directory, and moves their committee to free ports.</summary>
+    public static TestCluster Adopt(int nodes, Action<string> fill)
+    {
+        var cluster = new TestCluster(FreePorts.Take(3 * nodes));
+        fill(cluster.Directory);
+        for (int node = 0; node < nodes; node++)
+        {
+            cluster.EditCommittee(file => file["members"][node]["address"] = $"127.0.0.1:{cluster.BasePort + (3 * node)}");
+            string path = Path.Combine(cluster.NodeDirectory(node), "node.json");
+            var settings = JsonNode.Parse(File.ReadAllText(path));
+            settings["client_listen"] = cluster.ClientPort(node).ToString();
+            settings["http_listen"] = cluster.Url(node, "").Authority;
+            File.WriteAllText(path, settings.ToJsonString());
+        }
+        return cluster;
+    }
+
     public static async Task<TestCluster> Started(int nodes, params string[] runFlags)
     {
         var cluster = await Init(nodes);

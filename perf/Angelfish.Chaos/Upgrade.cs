@@ -1,0 +1,60 @@
+using System.Text.Json;
+
+namespace Angelfish.Chaos;
+
+/// <summary>A released committee under load, whose members go over to the present binary one at a time.</summary>
+internal static class Upgrade
+{
+    private const int CommitsPerStep = 100;
+
+    public static async Task<string> RunAsync(string binary, int basePort, string released)
+    {
+        using var cluster = new Cluster(released, basePort, "--segment-bytes", "1MiB");
+        await cluster.InitAsync(garbageDepth: 16);
+        using var clients = new Clients(cluster, [8, 100, 100, 512, 512, 3000]);
+        await AdvanceAsync(cluster, Cluster.All);
+        foreach (int node in Cluster.All)
+        {
+            // The others need all three to commit, so each mixed quorum is tried. The one that returns has to catch up.
+            await (node % 2 == 0 ? cluster.StopAsync(node) : cluster.KillAsync(node));
+            await AdvanceAsync(cluster, [.. Cluster.All.Where(other => other != node)]);
+            cluster.StartWith(node, [binary]);
+            await AdvanceAsync(cluster, Cluster.All);
+            await UseReleasedClientAsync(cluster, clients.Ledger, released, node);
+            Console.WriteLine($"validator {node} is upgraded, and serves the released client");
+        }
+
+        await clients.FinishAsync();
+        await cluster.KillAsync(Cluster.All);
+        await Task.WhenAll(
+            Cluster.All.Select(node => Child.RunAsync(binary, "log", "verify", "--dir", cluster.NodeDirectory(node))));
+        return $"{Cluster.Size} upgrades: all {clients.Receipts} receipts hold at every node";
+    }
+
+    private static async Task AdvanceAsync(Cluster cluster, int[] nodes)
+    {
+        await cluster.WaitAsync("all to answer", nodes, _ => true);
+        long goal = (await Task.WhenAll(nodes.Select(cluster.StatusAsync))).Max(each => each["commit_index"]) + CommitsPerStep;
+        await cluster.WaitAsync($"commit {goal}", nodes, status => status["commit_index"] >= goal);
+    }
+
+    /// <summary>The released commands are built on the released library.</summary>
+    private static async Task UseReleasedClientAsync(Cluster cluster, Ledger ledger, string released, int node)
+    {
+        byte[] transaction = ledger.NewTransaction(32, out long number);
+        JsonElement answer = (await RunAsync("submit", "--format", "hex", Convert.ToHexString(transaction)))
+            .GetProperty("receipts")[0];
+        var receipt = new Receipt(answer.GetProperty("commit").GetInt64(), answer.GetProperty("position").GetInt64());
+        ledger.OnReceipt(receipt, number);
+        foreach (string[] flags in (string[][])[[], ["--verify", "--committee", Path.Combine(cluster.Root, "committee.json")]])
+        {
+            JsonElement commit = await RunAsync(["tail", "--from", $"{receipt.Commit}", "--limit", "1", .. flags]);
+            ledger.OnOutput(
+                node, receipt.Commit, Convert.ToHexString(Convert.FromHexString($"{commit.GetProperty("chain_hash")}")),
+                [.. commit.GetProperty("transactions").EnumerateArray().Select(each => each.GetBytesFromBase64())]);
+        }
+
+        async Task<JsonElement> RunAsync(params string[] command) => JsonElement.Parse(await Child.RunAsync(
+            "timeout", ["--signal=KILL", "60", released, .. command, "--to", $"{cluster.ClientPort(node)}", "--json"]));
+    }
+}
