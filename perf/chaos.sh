@@ -6,7 +6,8 @@
 #        perf/chaos.sh catch-up [ROUNDS=10000] [RATE=150000]            catching up while the others take RATE tx/s
 #        perf/chaos.sh soak [SECONDS=600] [RATE=150000]                 memory, files and disk with one validator down
 #        perf/chaos.sh hostile [SECONDS=10]                             the peak while a member does each kind of harm
-# The logs go in $TMPDIR, or /var/tmp; the last four need up to 55 GB there. Ports start at $BASE_PORT, or 9000.
+#        perf/chaos.sh half-dead [SECONDS=8] [RATE=50] [flags of run]   what a half-dead member costs the others; needs cc
+# The logs go in $TMPDIR, or /var/tmp; restart to hostile need up to 55 GB there. Ports start at $BASE_PORT, or 9000.
 # shellcheck source=perf/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
@@ -17,6 +18,7 @@ case ${1:-} in
     restart) defaults=(5 0) ;;
     catch-up) defaults=(10000 150000) ;;
     hostile) defaults=(10 0) ;;
+    half-dead) defaults=(8 50) ;;
     soak) defaults=(600 150000) ;;
     *) usage ;;
 esac

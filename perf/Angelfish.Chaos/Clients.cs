@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace Angelfish.Chaos;
 
 /// <summary>
@@ -12,7 +14,7 @@ internal sealed class Clients : IDisposable
     private readonly CancellationTokenSource _stop = new();
     private readonly Task[] _running;
 
-    /// <param name="sizes">One burst of transactions. Each node gets one after another.</param>
+    /// <param name="sizes">One burst of transactions. Each node gets one after another, unless it is empty.</param>
     public Clients(Cluster cluster, int[] sizes)
     {
         _cluster = cluster;
@@ -24,6 +26,22 @@ internal sealed class Clients : IDisposable
     public Ledger Ledger => _ledger;
 
     public int Receipts => _ledger.Receipts;
+
+    /// <summary>
+    /// Submits at a steady rate whatever the node does, and gives each receipt's time in milliseconds. That of one which
+    /// has not come when the patience after the last is over is infinite.
+    /// </summary>
+    public async Task<double[]> TimeAsync(int node, int rate, TimeSpan duration, TimeSpan patience)
+    {
+        using var submitter =
+            new Submitter(await NodeConnection.OpenAsync(_cluster.ClientPort(node), ClientMode.Submit, 0, _stop.Token));
+        using var deadline = new CancellationTokenSource(duration + patience);
+        using var ticks = new PeriodicTimer(TimeSpan.FromSeconds(1.0 / rate));
+        List<Task<double>> times = [];
+        for (var watch = Stopwatch.StartNew(); watch.Elapsed < duration; await ticks.WaitForNextTickAsync())
+            times.Add(TimeOneAsync(submitter, deadline.Token));
+        return await Task.WhenAll(times);
+    }
 
     /// <summary>With all nodes up: each must still commit, and then output from the start all that any has promised.</summary>
     public async Task FinishAsync()
@@ -64,8 +82,9 @@ internal sealed class Clients : IDisposable
         }
     }
 
-    private Task SubmitAsync(int node, int[] sizes) =>
-        RetryAsync(() => SubmitBurstsAsync(node, sizes, int.MaxValue, _stop.Token), _stop.Token);
+    private Task SubmitAsync(int node, int[] sizes) => sizes.Length == 0
+        ? Task.CompletedTask
+        : RetryAsync(() => SubmitBurstsAsync(node, sizes, int.MaxValue, _stop.Token), _stop.Token);
 
     /// <summary>A few bursts are open at a time, so that a kill always catches some on their way.</summary>
     private async Task SubmitBurstsAsync(int node, int[] sizes, int bursts, CancellationToken cancel)
@@ -85,6 +104,21 @@ internal sealed class Clients : IDisposable
         }
 
         await Task.WhenAll(open).WaitAsync(cancel);
+    }
+
+    private async Task<double> TimeOneAsync(Submitter submitter, CancellationToken cancel)
+    {
+        byte[] transaction = _ledger.NewTransaction(512, out long number);
+        long start = Stopwatch.GetTimestamp();
+        try
+        {
+            _ledger.OnReceipt(await submitter.SubmitAsync(transaction).WaitAsync(cancel), number);
+            return Stopwatch.GetElapsedTime(start).TotalMilliseconds;
+        }
+        catch (Exception error) when (error is IOException or OperationCanceledException)
+        {
+            return double.PositiveInfinity;
+        }
     }
 
     private Task FollowAsync(int node, long last, CancellationToken cancel)

@@ -16,6 +16,7 @@ try
         "hostile" => Hostility.RunAsync(binary, port, Number(3), flags),
         "freeze" => Freeze.RunAsync(binary, port, directory: args[3]),
         "upgrade" => Upgrade.RunAsync(binary, port, released: args[3]),
+        "half-dead" => HalfDead.RunAsync(binary, port, Number(3), Number(4), flags),
         _ => throw new FormatException($"there is no scenario '{args[2]}'"),
     }));
     return 0;

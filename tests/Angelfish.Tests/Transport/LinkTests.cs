@@ -1,5 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
+using Angelfish.Chaos;
 using Angelfish.Runtime;
 using Angelfish.Transport;
 
