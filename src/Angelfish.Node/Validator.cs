@@ -16,7 +16,7 @@ internal static class Validator
         // Ports are taken before the log is replayed, so that a clash shows at once. All is let go in reverse order.
         NodeSettings settings = setup.Settings;
         using IDisposable logLock = LogDirectory.Lock(setup.Log, setup.Recovers);
-        using var wiring = new Wiring(settings, setup.Committee.Size, Fail);
+        using var wiring = new Wiring(settings, setup.Committee, Fail);
         using var network = new NetworkRole(wiring, setup.Committee, LinkOptions(setup, logger), logger);
         using Socket clientPort =
             Ports.Bind(NodeSettings.Require(settings.ClientListen, "client_listen").Resolve(), ProtocolType.Tcp, "clients");

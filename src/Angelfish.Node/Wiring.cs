@@ -42,7 +42,7 @@ internal sealed class Wiring : IDisposable
     private long _queuedBytes;
     private long _inboundBytes;
 
-    public Wiring(NodeSettings settings, int committeeSize, Action<Exception> onFailure)
+    public Wiring(NodeSettings settings, Committee committee, Action<Exception> onFailure)
     {
         int?[] cores = settings.Cores.Count == 0 ? [null] : [.. settings.Cores.Take(Roles).Select(core => (int?)core)];
         Loops = [.. cores.Select((core, index) => new EventLoop($"loop-{index}", core, settings.Spins, onFailure))];
@@ -60,7 +60,7 @@ internal sealed class Wiring : IDisposable
         SignatureResults = new(2 * 1024, Consensus.Wake);
         Chunks = new(16 * 1024, Consensus.Wake);
         Receipts = new(16 * 1024, Ingress.Wake);
-        Budgets = new PeerBudgets(committeeSize);
+        Accounts = new Accounts(committee);
         QueueLimitBytes = settings.QueueBytes;
     }
 
@@ -74,7 +74,7 @@ internal sealed class Wiring : IDisposable
 
     public EventLoop Ingress { get; }
 
-    public PeerBudgets Budgets { get; }
+    public Accounts Accounts { get; }
 
     public BufferPool Pool { get; } = new();
 

@@ -3,47 +3,72 @@ namespace Angelfish.Protocol;
 /// <summary>The parts of the state machine, wired together. Each uses only parts that are made before it.</summary>
 internal sealed class Parts
 {
-    public Parts(Context context)
+    public Parts(Context context, Standing standing, Accounts accounts)
     {
-        Context = context;
+        (Context, Standing) = (context, standing);
         Rounds = new RoundTable(context);
-        Checks = new Checks(context);
-        KeyGuard = new KeyGuard(context, Rounds, Checks);
-        Ballots = new Ballots(context, Rounds);
-        Votes = new Votes(context, Rounds, Ballots, Checks);
-        Timeouts = new Timeouts(context, Rounds, Ballots, Checks);
-        Checkpoints = new Checkpoints(context, Rounds, Checks);
-        MissingPayloads = new MissingPayloads(context, Rounds);
+        PeerRounds = new PeerRounds(context);
+        Pace pace = Pace = new Pace(context);
+        var slack = new Slack(context);
+        Unanimity = new Unanimity(context, pace, slack, PeerRounds);
+        FlushTimer = new FlushTimer(context, Rounds, slack, Unanimity);
+        Voice = new Voice(context, Unanimity);
+        var asker = new Asker(context, accounts, pace);
+
+        Checks = new Checks(context, accounts);
+        KeyGuard = new KeyGuard(context, standing.Abstention, Rounds, Checks);
+        var ballots = new Ballots(context, Rounds);
+        Votes = new Votes(context, Rounds, ballots, Checks);
+        Timeouts = new Timeouts(context, Rounds, ballots, Checks);
+        Checkpoints = new Checkpoints(context, Rounds, Checks, Voice);
+        MissingPayloads = new MissingPayloads(context, Rounds, pace, asker);
         Output = new OutputQueue(context, Rounds, MissingPayloads);
-        Live = new LiveVertices(context);
-        Payloads = new Payloads(context, Rounds, Live, MissingPayloads, Output);
-        Headers = new Headers(context, Rounds, Live, Payloads);
-        Certifier = new Certifier(context, Rounds, Live, Headers, Checks, KeyGuard);
-        FlushTimer = new FlushTimer(context, Rounds);
-        Echoer = new Echoer(context, Rounds, Live, Headers, Timeouts, Checks, Certifier, FlushTimer);
-        Own = new OwnVertices(context);
-        Rejoin = new Rejoin(context, Own);
+
+        Live = new LiveVertices(context, accounts);
+        Payloads = new Payloads(context, accounts, Rounds, Live, MissingPayloads, Output);
+        Headers = new Headers(context, Rounds, Live, Payloads, pace);
+        Certifier = new Certifier(context, Rounds, Live, Headers, Payloads, Checks, KeyGuard);
+        Echoes = new Echoes(context, Rounds, Live, Certifier, Checks, Voice, Unanimity, pace, asker);
+        Echoer = new Echoer(context, accounts, Rounds, Live, Headers, Timeouts, Checks, Echoes, Voice, Unanimity, FlushTimer);
+        Own = new OwnVertices(context, pace, slack, Unanimity);
+        Rejoin = new Rejoin(context, standing.Abstention, Own);
         Dag = new Dag(context, Rounds);
-        Broadcast = new Broadcast(context, Rounds, Live, Dag, Headers, Payloads, Echoer, Certifier, Own);
-        Committer = new Committer(context, Rounds, Dag, Broadcast, Ballots, Votes, Own, Output, Checkpoints);
-        Proposer = new Proposer(context, Rounds, Dag, Headers, Payloads, Votes, Timeouts, Own);
-        Pacemaker = new Pacemaker(context, Rounds, Live, Dag, Votes, Timeouts, Proposer);
-        StatusSender = new StatusSender(context, Rounds, Dag, Proposer, Checkpoints);
-        RepairServer = new RepairServer(context, Rounds, Votes, Output, Checkpoints, StatusSender, Rejoin);
-        VertexRepair = new VertexRepair(context, Rounds, Live, RepairServer);
-        Resumption = new Resumption(context, Committer, Output, Checkpoints);
-        CatchUp = new CatchUp(context, Live, Headers, Certifier, Committer, MissingPayloads, Checkpoints, Checks, Resumption);
+        Claims = new Claims(context, Rounds, asker);
+        Broadcast = new Broadcast(context, Rounds, Live, Dag, Headers, Payloads, Echoes, Echoer, Certifier, Own, Claims);
+
+        Committer = new Committer(context, standing, Rounds, Dag, Broadcast, ballots, Votes, Own, Output, Checkpoints);
+        RoundTimer = new RoundTimer(context, Votes, new LeaderTurns(context, Dag, pace, PeerRounds));
+        Proposer = new Proposer(context, Rounds, Dag, Headers, Payloads, Votes, Timeouts, Own, PeerRounds, RoundTimer);
+        Pacemaker = new Pacemaker(context, standing, Rounds, Live, Dag, Timeouts, Proposer, Voice, RoundTimer, PeerRounds);
+
+        StatusSender = new StatusSender(context, Rounds, Dag, Proposer, Checkpoints, pace, PeerRounds, RoundTimer);
+        RepairServer = new RepairServer(
+            context, accounts, Rounds, Votes, Output, Checkpoints, StatusSender, Rejoin, Voice, PeerRounds);
+        VertexRepair = new VertexRepair(context, Rounds, Live, RepairServer, asker);
+        Resumption = new Resumption(context, Committer, Output, Checkpoints, asker);
+        HistoryHeaders = new HistoryHeaders(context, Live, Headers, Certifier, Committer, MissingPayloads, Resumption, asker);
+        CatchUp = new CatchUp(context, Committer, Checkpoints, Checks, Resumption, HistoryHeaders, pace, asker);
     }
 
     public Context Context { get; }
 
+    public Standing Standing { get; }
+
     public RoundTable Rounds { get; }
+
+    public PeerRounds PeerRounds { get; }
+
+    public Pace Pace { get; }
+
+    public Unanimity Unanimity { get; }
+
+    public FlushTimer FlushTimer { get; }
+
+    public Voice Voice { get; }
 
     public Checks Checks { get; }
 
     public KeyGuard KeyGuard { get; }
-
-    public Ballots Ballots { get; }
 
     public Votes Votes { get; }
 
@@ -61,11 +86,11 @@ internal sealed class Parts
 
     public Headers Headers { get; }
 
-    public FlushTimer FlushTimer { get; }
+    public Certifier Certifier { get; }
+
+    public Echoes Echoes { get; }
 
     public Echoer Echoer { get; }
-
-    public Certifier Certifier { get; }
 
     public OwnVertices Own { get; }
 
@@ -73,9 +98,13 @@ internal sealed class Parts
 
     public Dag Dag { get; }
 
+    public Claims Claims { get; }
+
     public Broadcast Broadcast { get; }
 
     public Committer Committer { get; }
+
+    public RoundTimer RoundTimer { get; }
 
     public Proposer Proposer { get; }
 
@@ -88,6 +117,8 @@ internal sealed class Parts
     public VertexRepair VertexRepair { get; }
 
     public Resumption Resumption { get; }
+
+    public HistoryHeaders HistoryHeaders { get; }
 
     public CatchUp CatchUp { get; }
 }

@@ -7,13 +7,15 @@ namespace Angelfish.Protocol;
 /// </summary>
 internal sealed class Replica
 {
+    private readonly Standing _standing = new();
     private readonly Context _context;
     private readonly Parts _parts;
     private readonly Snapshots _snapshots;
     private readonly Replay _replay;
     private readonly Certificate _received;
 
-    public Replica(Committee committee, ValidatorId self, ReplicaSettings settings, IReplicaHost host)
+    /// <param name="accounts">Where the host charges peers too.</param>
+    public Replica(Committee committee, ValidatorId self, ReplicaSettings settings, IReplicaHost host, Accounts? accounts = null)
     {
         if (settings.Propose == ProposePolicy.Never && committee.MayLead.Contains(self))
         {
@@ -21,17 +23,20 @@ internal sealed class Replica
                 $"propose is \"never\", but the committee lets validator {self} lead; set its may_lead to false");
         }
 
-        _context = new Context(committee, self, settings, host);
-        _parts = new Parts(_context);
+        _context = new Context(committee, self, settings, host, _standing);
+        Accounts = accounts ?? new Accounts(committee);
+        _parts = new Parts(_context, _standing, Accounts);
         _snapshots = new Snapshots(_parts);
         _replay = new Replay(_parts, _snapshots);
         _received = new Certificate(committee);
     }
 
+    public Accounts Accounts { get; }
+
     public TimeSpan Now
     {
         get => _context.Now;
-        set => _context.Now = value;
+        set => _standing.Now = value;
     }
 
     public Round Round => _context.Round;
@@ -46,11 +51,10 @@ internal sealed class Replica
 
     public long CertifiedCheckpoint => _parts.Checkpoints.CertifiedIndex;
 
-    /// <summary>
-    /// The rounds and unordered vertices in memory, and the most unordered payload bytes echoed for one author.
-    /// </summary>
-    public (int Rounds, int Vertices, long PayloadBytes) Held =>
-        (_parts.Rounds.Count, _parts.Live.All.Length, _parts.Echoer.MostEchoedBytes);
+    public int RoundsHeld => _parts.Rounds.Count;
+
+    /// <summary>The unordered vertices in memory.</summary>
+    public ReadOnlySpan<Vertex> VerticesHeld => _parts.Live.All;
 
     /// <summary>Whether it is fetching commits up to <see cref="CertifiedCheckpoint"/>, or the payloads of many.</summary>
     public bool IsCatchingUp => _parts.CatchUp.IsActive || CommitIndex - LastOutput.Index > Context.RoundsAhead;
@@ -58,16 +62,18 @@ internal sealed class Replica
     /// <summary>Whether no peer that it can reach still has the next commit of its output.</summary>
     public bool IsBehindRetention => _parts.Resumption.IsStranded;
 
-    public long UnanimityMisses => _context.Unanimity.Misses;
+    public long UnanimityMisses => _parts.Unanimity.Misses;
 
-    public bool SignsEchoes => _context.Unanimity.NeedsSignatures;
+    public TimeSpan UsualTurn => _parts.Pace.Turn;
+
+    public bool SignsEchoes => _parts.Unanimity.NeedsSignatures;
 
     /// <summary>Whether an honest peer is so far ahead that what it sends may be of no use yet.</summary>
-    public bool IsBehind => IsCatchingUp || _context.PeerRounds.ArePast(Round + Context.EchoRoundsAhead);
+    public bool IsBehind => IsCatchingUp || _parts.PeerRounds.ArePast(Round + Context.EchoRoundsAhead);
 
     public Blocker Blocker => Blocker.Of(_parts);
 
-    public PeerRounds PeerRounds => _context.PeerRounds;
+    public PeerRounds PeerRounds => _parts.PeerRounds;
 
     /// <summary>The certificate of <see cref="CertifiedCheckpoint"/> as a message, or nothing.</summary>
     public ReadOnlySpan<byte> CheckpointCertificate => _parts.Checkpoints.Certificate;
@@ -84,18 +90,21 @@ internal sealed class Replica
 
     /// <summary>A recovery lasts until a round in which it may sign has committed.</summary>
     public Signing Signing =>
-        _context.Abstention.IsStopped ? Signing.Stopped
-        : _context.Abstention.Through == Round.Genesis || _context.Abstention.MaySign(Position.Round) ? Signing.Active
+        _standing.Abstention.IsStopped ? Signing.Stopped
+        : _standing.Abstention.Through == Round.Genesis || _standing.Abstention.MaySign(Position.Round) ? Signing.Active
         : Signing.Recovering;
 
     /// <summary>If it has stopped signing, the round of the signature that made it.</summary>
-    public Round UnknownSignatureRound => _context.Abstention.Cause;
+    public Round UnknownSignatureRound => _standing.Abstention.Cause;
 
     /// <summary>The peers that have told it their round since it started. A recovery needs a quorum of them.</summary>
     public ValidatorSet Informants => _parts.Rejoin.Informants;
 
     /// <summary>Whether the host must flush the log, because a promise, a message or a commit waits for that.</summary>
     public bool AwaitsFlush => _context.Outbox.AwaitsFlush;
+
+    /// <summary>Whether the slot is above the floor, and no vertex of it is certified.</summary>
+    public bool IsOpen(Slot slot) => slot.Round > Floor && _parts.Rounds.Find(slot) is not { IsCertified: true };
 
     /// <summary>The records come in order, from the first of all or from a snapshot.</summary>
     /// <exception cref="InvalidDataException">The record cannot follow those before it.</exception>
@@ -118,32 +127,43 @@ internal sealed class Replica
     /// <summary>Acts on the events so far, and returns when it must be called again at the latest.</summary>
     public TimeSpan Step()
     {
-        if (_context.Abstention.IsInDoubt)
+        if (_standing.Abstention.IsInDoubt)
             return TimeSpan.MaxValue;
 
+        Round before = Round;
         bool hasMoved;
         do
         {
-            _context.WakeAt = TimeSpan.MaxValue;
+            _standing.ForgetDeadlines();
             hasMoved = _parts.Broadcast.Step();
             _parts.Output.Step();
             _parts.Resumption.Step();
             if (_parts.Committer.Step() | _parts.CatchUp.Step())
             {
-                _parts.Pacemaker.OnCommitted();
+                _parts.RoundTimer.OnCommitted();
                 hasMoved = true;
             }
             hasMoved |= _parts.Pacemaker.Step();
         }
         while (hasMoved);
 
-        _parts.Certifier.BuildCertificates();
+        if (Round != before)
+        {
+            Accounts.OnRound(Now);
+            _parts.Pace.OnRound();
+        }
+
+        _parts.Unanimity.Settle();
+        _parts.Echoes.BuildCertificates();
+        _parts.Claims.Step();
         _parts.Rejoin.Step();
         _parts.VertexRepair.Step();
         _parts.MissingPayloads.Step();
         _parts.StatusSender.Step();
         _parts.FlushTimer.Step();
-        return _context.WakeAt;
+        if (AwaitsFlush)
+            _parts.Pace.OnFlushAwaited();
+        return _standing.WakeAt;
     }
 
     /// <summary>Any message but a payload, from the authenticated link of another member.</summary>
@@ -152,8 +172,7 @@ internal sealed class Replica
         bool isWellFormed = !message.IsEmpty && (MessageKind)message[0] switch
         {
             MessageKind.Share or MessageKind.LightEcho => OnShareMessage(sender, message),
-            MessageKind.Header =>
-                _parts.CatchUp.TryTake(new Header(message)) || _parts.Headers.OnHeader(sender, new Header(message)),
+            MessageKind.Header => OnHeader(sender, new Header(message)),
             MessageKind.Certificate => OnCertificateMessage(sender, message),
             MessageKind.Status => _parts.RepairServer.OnStatus(sender, message),
             MessageKind.Fetch => _parts.RepairServer.OnFetch(sender, message),
@@ -162,23 +181,33 @@ internal sealed class Replica
             MessageKind.Gone => _parts.Resumption.OnGone(sender, message),
             _ => false,
         };
-        if (!isWellFormed)
-            _context.Host.Report(sender, Misbehaviour.MalformedMessage, message.IsEmpty ? default : (MessageKind)message[0]);
+        _parts.Broadcast.ForgetSurplus();
+        if (isWellFormed)
+            return;
+        if (!Accounts[sender].IsOverdrawn(Now))
+            Accounts[sender].Traffic.Charge(Prices.Malformed, Now);
+        _context.Host.Report(sender, Misbehaviour.MalformedMessage, message.IsEmpty ? default : (MessageKind)message[0]);
     }
 
     /// <summary>A payload message that the host has parsed and hashed. The replica only hands it on to the log.</summary>
-    /// <returns>Whether it was wanted.</returns>
-    public bool OnPayload(ValidatorId sender, Slot slot, in PayloadInfo info, ReadOnlySpan<byte> message) =>
-        _parts.Payloads.OnPayload(sender, slot, info, message);
+    public void OnPayload(ValidatorId sender, Slot slot, in PayloadInfo info, ReadOnlySpan<byte> message)
+    {
+        if (!_parts.Payloads.OnPayload(sender, slot, info, message) && !IsBehind)
+            Accounts[sender].Traffic.Charge(Prices.Bytes(info.Size), Now);
+    }
 
     /// <summary>Every record that starts before <paramref name="end"/> is durable.</summary>
-    public void OnFlushed(LogPosition end) => _context.Outbox.OnFlushed(end);
+    public void OnFlushed(LogPosition end)
+    {
+        if (_context.Outbox.OnFlushed(end))
+            _parts.Pace.OnFlushed();
+    }
 
     public void OnCommitRead(ReadOnlySpan<byte> record) => _parts.Output.OnRead(record);
 
     public void OnLinkUp(ValidatorId peer)
     {
-        _context.Linked |= ValidatorSet.Of(peer);
+        _standing.Linked |= ValidatorSet.Of(peer);
         _parts.KeyGuard.Remind(peer);
         _parts.StatusSender.SendTo(ValidatorSet.Of(peer));
         _parts.VertexRepair.OnLinkUp(peer);
@@ -186,8 +215,8 @@ internal sealed class Replica
 
     public void OnLinkDown(ValidatorId peer)
     {
-        _context.Linked -= ValidatorSet.Of(peer);
-        _context.Unanimity.OnEcho(peer, wantsSignatures: false);
+        _standing.Linked -= ValidatorSet.Of(peer);
+        _parts.Unanimity.OnEcho(peer, wantsSignatures: false);
     }
 
     public void OnSigned(in Share share)
@@ -195,12 +224,8 @@ internal sealed class Replica
         Statement statement = share.Statement;
         if (statement.Kind == Tag.Checkpoint)
             _parts.Checkpoints.OnSigned(share);
-        else if (statement.Kind == Tag.Echo)
-            _parts.Rounds.FindKept(statement.Slot)?.Echo.OnSigned(_context, share);
-        else if (statement.Kind == Tag.Vote)
-            _parts.Rounds.FindKept(statement.Round)?.OwnVote.OnSigned(_context, share);
-        else
-            _parts.Rounds.FindKept(statement.Round)?.OwnTimeout.OnSigned(_context, share);
+        else if (_parts.Rounds.FindKept(statement.Round) is RoundState round)
+            _parts.Voice.OnSigned(ref round.OwnShareOf(statement), share);
         OnShare(_context.Self, share);
     }
 
@@ -217,6 +242,7 @@ internal sealed class Replica
                 _parts.KeyGuard.OnChecked(check);
                 break;
             case CertificateKind.Vertex:
+                _parts.Pace.OnPairing(Now - check.AskedAt);
                 _parts.Certifier.OnChecked(check);
                 break;
             case CertificateKind.Timeout:
@@ -235,12 +261,20 @@ internal sealed class Replica
         _parts.Checks.End(check);
     }
 
+    private bool OnHeader(ValidatorId sender, Header header)
+    {
+        if (_parts.HistoryHeaders.TryTake(sender, header))
+            return true;
+        _parts.VertexRepair.OnHeader(sender, header);
+        return _parts.Headers.OnHeader(sender, header);
+    }
+
     private bool OnShareMessage(ValidatorId sender, ReadOnlySpan<byte> message)
     {
         if (!Share.TryRead(message, _context.Committee, out Share share))
             return false;
         if (share.Statement.Kind == Tag.Echo)
-            _parts.Certifier.OnPeersEcho(sender, share, wantsSignatures: message[0] == (byte)MessageKind.Share);
+            _parts.Echoes.OnPeersEcho(sender, share, wantsSignatures: message[0] == (byte)MessageKind.Share);
         else
             OnShare(sender, share);
         return true;
@@ -252,10 +286,11 @@ internal sealed class Replica
         {
             case Tag.Vote:
                 _parts.KeyGuard.OnVote(signer, share);
+                _parts.PeerRounds.OnVote(signer, share.Statement.Round);
                 _parts.Votes.OnVote(signer, share);
                 break;
             case Tag.Echo:
-                _parts.Certifier.OnEcho(signer, share);
+                _parts.Echoes.OnEcho(signer, share);
                 break;
             case Tag.Timeout:
                 _parts.Timeouts.OnTimeout(signer, share);

@@ -26,15 +26,15 @@ internal sealed class CertifiedOutput(CommitteeFile committee, Stream output) : 
     {
         foreach (byte[] message in commit.Certificates)
         {
-            if (!_check.Certificate.TryRead(message) || _check.Certificate.Kind != CertificateKind.Checkpoint)
+            if (!_check.Certificate.TryRead(message, CertificateKind.Checkpoint))
             {
                 throw new ChainMismatchException(
                     "the node sent a checkpoint certificate that is malformed, or has too few signers");
             }
 
             _signatures.Answer([_check]);
-            Release(_check.IsValid
-                ? _check.Certificate.Statement
+            Release(Verified<OfCheckpoint>.TryFrom(_check, out Verified<OfCheckpoint> certificate)
+                ? certificate
                 : throw new ChainMismatchException("the node sent a checkpoint certificate that the committee did not sign"));
         }
     }
@@ -55,8 +55,9 @@ internal sealed class CertifiedOutput(CommitteeFile committee, Stream output) : 
     private static FileStream CreateFile() =>
         new(Path.GetTempFileName(), FileMode.Open, FileAccess.ReadWrite, FileShare.None, 1 << 16, FileOptions.DeleteOnClose);
 
-    private void Release(Statement checkpoint)
+    private void Release(Verified<OfCheckpoint> certificate)
     {
+        Statement checkpoint = certificate.Statement;
         if (_commits.FindIndex(commit => commit.Index == checkpoint.CommitIndex) is not (>= 0 and int last))
             return;
         if (_commits[last].ChainHash != checkpoint.Digest)

@@ -34,6 +34,12 @@ internal static class Flags
             : throw new FormatException($"'{name}' is neither gcp5 nor a file"),
         fallback);
 
+    public static Flag<string> Adversary(string help)
+    {
+        string[] names = [.. Simulation.Adversary.All.Select(each => each.Name)];
+        return new("--adversary", $"{help}: {string.Join(", ", names)}.", text => Values.Choice(text, [.. names.Zip(names)]));
+    }
+
     public static Flag<int> Threads() =>
         new("--threads", "How many runs at a time.", text => Values.Count(text, 1, 1024), $"{Environment.ProcessorCount}");
 

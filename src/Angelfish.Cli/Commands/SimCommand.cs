@@ -18,6 +18,9 @@ internal static class SimCommand
         var bandwidth = new Flag<double>(
             "--bandwidth", "With --rate: each validator's link in Gbit/s.", text => Values.Number(text, 0.001, 1e4), "10");
         var crashed = new Flag<int>("--crashed", "How many of the validators never start.", text => Values.Count(text), "0");
+        var byzantine = new Flag<int>(
+            "--byzantine", "How many of the validators run --adversary. The others are measured.", text => Values.Count(text), "0");
+        Flag<string> adversary = Flags.Adversary("What the --byzantine validators do");
         var duration = new Flag<TimeSpan>(
             "--duration", "Simulated seconds to measure.", text => Values.Duration(text, "s", mayBeZero: false), "20");
         var warmUp = new Flag<TimeSpan>("--warm-up", "Simulated seconds before those.", text => Values.Duration(text, "s"), "3");
@@ -26,13 +29,16 @@ internal static class SimCommand
             new Command("sim", "Run the state machine on virtual time. Example: angelfish sim --nodes 10 --network gcp5")
         {
             nodes.Option, network.Option, leaders.Option, seed.Option, rate.Option, size.Option, cores.Option, bandwidth.Option,
-            crashed.Option, duration.Option, warmUp.Option, json, FuzzCommand.Create(), PaperCommand.Create(),
+            crashed.Option, byzantine.Option, adversary.Option, duration.Option, warmUp.Option, json, FuzzCommand.Create(),
+            AdversariesCommand.Create(), PaperCommand.Create(),
         };
         var settings = new SettingFlags(command, NodeSettings.Pacing);
         command.SetAction((parsed, cancel) =>
         {
             if (!rate.IsIn(parsed) && (cores.IsIn(parsed) || bandwidth.IsIn(parsed)))
                 throw new FormatException("--cores and --bandwidth need --rate; without it, message delays are the only cost");
+            if (adversary.IsIn(parsed) && !byzantine.IsIn(parsed))
+                throw new FormatException("--adversary needs --byzantine, which says how many validators run it");
             var experiment = new Experiment
             {
                 Nodes = nodes.In(parsed),
@@ -46,6 +52,8 @@ internal static class SimCommand
                     ? new MachineCosts { Cores = cores.In(parsed), LinkBitsPerSecond = 1e9 * bandwidth.In(parsed) }
                     : null,
                 Crashed = Math.Min(crashed.In(parsed), nodes.In(parsed)),
+                Byzantine = Math.Min(byzantine.In(parsed), nodes.In(parsed)),
+                Adversary = byzantine.In(parsed) > 0 || adversary.IsIn(parsed) ? adversary.In(parsed) : null,
                 WarmUp = warmUp.In(parsed),
                 Duration = duration.In(parsed),
             };

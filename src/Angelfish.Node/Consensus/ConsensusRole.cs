@@ -34,7 +34,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         _notices = new Notices(logger, setup.Committee);
         Recorder = new Recorder(setup.Committee, _self);
         _mempool = new Mempool(wiring, Recorder);
-        _replica = new Replica(setup.Committee, _self, setup.Settings.Replica, this);
+        _replica = new Replica(setup.Committee, _self, setup.Settings.Replica, this, wiring.Accounts);
         View = new ReplicaView(setup.Committee, _replica);
         _keeper = new LogKeeper(setup, _replica, logger, wiring.Consensus.Wake, onFailure);
         _log = _keeper.Writer;
@@ -110,12 +110,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public void Sign(in Statement statement) => _wiring.SignatureRequests.Post(new SignatureWork(new Share(statement, default)));
 
-    public void Check(SignatureCheck check)
-    {
-        if (check.Sender != _self)
-            _wiring.Budgets.Charge(check.Sender.Value, PeerBudgets.Certificate, _replica.Now);
-        _wiring.SignatureRequests.Post(new SignatureWork(default, check));
-    }
+    public void Check(SignatureCheck check) => _wiring.SignatureRequests.Post(new SignatureWork(default, check));
 
     public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message) =>
         _wiring.Outgoing.Post(new Outgoing(recipients, Frame.Copy(_wiring.Pool, message)));
@@ -157,12 +152,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public TimeSpan RoundTrip(ValidatorId peer) => _network.Pinger.RoundTrip(peer.Value);
 
-    public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about)
-    {
-        if (misbehaviour == Misbehaviour.MalformedMessage && !_wiring.Budgets.IsOverdrawn(peer.Value, _replica.Now))
-            _wiring.Budgets.Charge(peer.Value, PeerBudgets.Malformed, _replica.Now);
-        _notices.Report(peer, misbehaviour, about);
-    }
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) => _notices.Report(peer, misbehaviour, about);
 
     private void PublishState()
     {
@@ -193,8 +183,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
                 _replica.OnMessage(link.Peer, link.Body.Span);
                 break;
             case LinkEventKind.Payload:
-                if (!_replica.OnPayload(link.Peer, link.Slot, link.Payload, link.Body.Span) && !_replica.IsBehind)
-                    _wiring.Budgets.Charge(link.Peer.Value, PeerBudgets.Bytes(link.Payload.Size), _replica.Now);
+                _replica.OnPayload(link.Peer, link.Slot, link.Payload, link.Body.Span);
                 break;
             default:
                 Report(link.Peer, Misbehaviour.MalformedMessage, MessageKind.Payload);

@@ -91,10 +91,12 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
         }
         else if (kind == RecordKind.Checkpoint)
         {
-            Require(_check.Certificate.TryRead(message), "a checkpoint's certificate is malformed");
+            Require(_check.Certificate.TryRead(message, CertificateKind.Checkpoint), "a checkpoint's certificate is malformed");
             _signatures.Answer([_check]);
-            Require(_check.IsValid, "a checkpoint's certificate does not verify");
-            _certified.Add((_check.Certificate.Statement, position));
+            Require(
+                Verified<OfCheckpoint>.TryFrom(_check, out Verified<OfCheckpoint> certificate),
+                "a checkpoint's certificate does not verify");
+            _certified.Add((certificate.Statement, position));
             Checkpoints++;
         }
         else if (kind is RecordKind.Commit or RecordKind.Skipped or RecordKind.Output or RecordKind.Resume)

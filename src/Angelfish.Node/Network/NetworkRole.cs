@@ -32,14 +32,14 @@ internal sealed class NetworkRole : IRole, ILinkListener, IDisposable
 
     public void OnLinkUp(int peer)
     {
-        _wiring.Budgets.Charge(peer, PeerBudgets.NewLink, Clock.Now);
+        AccountOf(peer).Traffic.Charge(Prices.NewLink, Clock.Now);
         _wiring.LinkEvents.Post(new LinkEvent(LinkEventKind.Up, new ValidatorId(peer)));
         Pinger.OnLinkUp(peer);
     }
 
     public void OnLinkDown(int peer) => _wiring.LinkEvents.Post(new LinkEvent(LinkEventKind.Down, new ValidatorId(peer)));
 
-    public TimeSpan ThrottledUntil(int peer) => _wiring.Budgets.ThrottledUntil(peer);
+    public TimeSpan ThrottledUntil(int peer) => AccountOf(peer).ThrottledUntil;
 
     public void OnFrame(int peer, Lane lane, PooledBuffer body)
     {
@@ -55,35 +55,30 @@ internal sealed class NetworkRole : IRole, ILinkListener, IDisposable
             : LinkEventKind.Malformed;
         if (kind == LinkEventKind.Malformed)
         {
-            _wiring.Budgets.Charge(
-                peer, PeerBudgets.Malformed + PeerBudgets.Bytes(Math.Max(body.Length, _committee.Rules.MaxPayloadBytes)),
-                Clock.Now);
+            AccountOf(peer).Traffic.Charge(
+                Prices.Malformed + Prices.Bytes(Math.Max(body.Length, _committee.Rules.MaxPayloadBytes)), Clock.Now);
         }
 
         // Many small frames that unpack to huge payloads could else all be opened before consensus has seen the first.
         if (info.Size > 16L * body.Length)
-            _wiring.Budgets.Charge(peer, PeerBudgets.Bytes(info.Size) / 64, Clock.Now);
+            AccountOf(peer).Traffic.Charge(Prices.Bytes(info.Size) / 64, Clock.Now);
         _wiring.AddInboundBytes(body.Length);
         _wiring.LinkEvents.Post(new LinkEvent(kind, new ValidatorId(peer), body, slot, info));
     }
 
     public void Dispose() => Transport.Dispose();
 
-    /// <summary>Payloads are charged once consensus has found whether it wants them.</summary>
+    private Account AccountOf(int peer) => _wiring.Accounts[new ValidatorId(peer)];
+
     private bool Admit(int peer, Lane lane, ReadOnlySpan<byte> message)
     {
         TimeSpan now = Clock.Now;
-        if (!_wiring.Budgets.IsOverdrawn(peer, now))
-        {
-            _wiring.Budgets.Charge(peer, PeerBudgets.Message + PeerBudgets.Bytes(lane == Lane.Control ? message.Length : 0), now);
+        if (AccountOf(peer).TryAdmit(message.Length, isPayload: lane != Lane.Control, now))
             return true;
-        }
-
-        _wiring.Budgets.Charge(peer, PeerBudgets.Bytes(message.Length) / 2, now);
         if (_warnings[peer].Allows(now))
         {
             _logger.Warn(
-                $"validator {peer} is over its budget of messages, bytes and certificates; what it sends is dropped for now");
+                $"validator {peer} is over its budget of messages and bytes; what it sends is dropped for now");
         }
 
         return false;

@@ -3,7 +3,7 @@ namespace Angelfish.Node;
 /// <summary>How fast a peer is served from the log, in bytes a second. Only the thread that serves may ask.</summary>
 internal sealed class ServingRates(Wiring wiring, NodeSettings settings, Func<(long Bytes, int Segment)> log)
 {
-    private const double Least = 48e6;
+    private const double Least = Prices.ReadBytesPerSecond;
     private const double Yielding = 12e6;
 
     private (TimeSpan At, long LogBytes, double Rate) _full = (default, 0, Least);

@@ -18,8 +18,6 @@ internal sealed class StoredSender : IDisposable
     /// <summary>A peer may keep this thread busy for one part in this many.</summary>
     private const int TimeShare = 8;
 
-    private static readonly TimeSpan Burst = TimeSpan.FromMilliseconds(200);
-
     private readonly Wiring _wiring;
     private readonly ITransport _transport;
     private readonly ServingRates _rates;
@@ -28,8 +26,6 @@ internal sealed class StoredSender : IDisposable
     private readonly Archive _archive;
     private readonly Worker _worker;
     private readonly Peer[] _peers;
-
-    /// <summary>A request that has waited this long is dropped, since the peer has asked another by then.</summary>
     private readonly TimeSpan _staleAfter;
     private Throttle _warnings;
     private volatile bool _isStopping;
@@ -41,7 +37,7 @@ internal sealed class StoredSender : IDisposable
         _reader = new LogReader(setup.Log) { SkipsAround = true };
         _archive = new Archive(_reader, setup.Committee);
         _peers = [.. Enumerable.Range(0, setup.Committee.Size).Select(_ => new Peer())];
-        _staleAfter = Clock.Later(setup.Settings.Replica.Timeout, TimeSpan.FromSeconds(1)) / 2;
+        _staleAfter = Prices.LongestRead(setup.Settings.Replica);
         _worker = new Worker("log-reader", Serve, onFailure);
     }
 
@@ -89,7 +85,8 @@ internal sealed class StoredSender : IDisposable
     private bool TryServe(int id)
     {
         (Peer peer, TimeSpan now) = (_peers[id], Clock.Now);
-        if (peer.PaidUntil > now + Burst || _transport.QueuedBytes(id) > QueuedBytesPerPeer
+        ref Debt reads = ref _wiring.Accounts[new ValidatorId(id)].Reads;
+        if (!reads.HasRoom(now) || _transport.QueuedBytes(id) > QueuedBytesPerPeer
             || _wiring.OutgoingFromDisk.Count >= FramesAhead)
         {
             return false;
@@ -106,10 +103,10 @@ internal sealed class StoredSender : IDisposable
         if (!message.IsEmpty)
             _wiring.OutgoingFromDisk.Post(new Outgoing(ValidatorSet.Of(new ValidatorId(id)), Frame.Copy(_wiring.Pool, message)));
         double seconds = Math.Max(message.Length / _rates.Full(now), TimeShare * (Os.ThreadCpuNanoseconds() - start) / 1e9);
-        peer.PaidUntil = Clock.Later(peer.PaidUntil, now) + TimeSpan.FromSeconds(seconds);
+        reads.Charge(TimeSpan.FromSeconds(seconds), now);
         if (isBacklog)
         {
-            peer.BacklogPaidUntil = Clock.Later(peer.BacklogPaidUntil, now - Burst)
+            peer.BacklogPaidUntil = Clock.Later(peer.BacklogPaidUntil, now - Debt.Burst)
                 + TimeSpan.FromSeconds(message.Length / _rates.ForBacklog(_reader.OpenSegment, now));
         }
 
@@ -140,7 +137,6 @@ internal sealed class StoredSender : IDisposable
     {
         public readonly Mailbox<Request> Requests = new(RequestsPerPeer, () => { });
         public readonly Mailbox<Request> Backlog = new(RequestsPerPeer, () => { });
-        public TimeSpan PaidUntil;
         public TimeSpan BacklogPaidUntil;
     }
 }

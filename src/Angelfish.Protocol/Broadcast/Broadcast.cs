@@ -2,16 +2,29 @@ namespace Angelfish.Protocol;
 
 /// <summary>Takes each vertex as far as it can go, from header to echo to the DAG, and lets go of it at the end.</summary>
 internal sealed class Broadcast(
-    Context context, RoundTable rounds, LiveVertices live, Dag dag, Headers headers, Payloads payloads, Echoer echoer,
-    Certifier certifier, OwnVertices own)
+    Context context, RoundTable rounds, LiveVertices live, Dag dag, Headers headers, Payloads payloads, Echoes echoes,
+    Echoer echoer, Certifier certifier, OwnVertices own, Claims claims)
 {
     /// <summary>Returns whether anything was delivered.</summary>
     public bool Step()
     {
         bool hasDelivered = false;
         while (live.NextTouched() is Vertex vertex)
+        {
+            echoes.TakeEarly(vertex);
             hasDelivered |= vertex.HasHeader && Advance(vertex);
+        }
         return hasDelivered;
+    }
+
+    /// <summary>Forgets the vertices for which their authors have no room. One that is certified later is fetched.</summary>
+    public void ForgetSurplus()
+    {
+        while (live.NextSurplus() is Vertex vertex)
+        {
+            headers.Discard(vertex);
+            Release(vertex);
+        }
     }
 
     public void OnOrdered(Vertex vertex)
@@ -65,7 +78,7 @@ internal sealed class Broadcast(
             certifier.CertifyEdgesOf(vertex);
         if (!hasEdges)
         {
-            AskAuthorForUnknownEdges(vertex);
+            claims.OnEdgesOf(vertex);
             live.WaitForOthers(vertex);
             return false;
         }
@@ -77,43 +90,17 @@ internal sealed class Broadcast(
             return false;
         dag.Deliver(vertex);
         live.Unblock();
-        own.OnDelivered(state.Slot);
+        if (state.Slot.Author != context.Self)
+            return true;
+        own.OnDelivered(state.Slot.Round);
 
         // Ordering takes a few rounds more, so ours is not sent again for a while.
-        if (state.Slot.Author == context.Self)
-            live.RepairAfter(vertex, context.Settings.Timeout);
-        if (state.Echo.Exists && !context.IsReplaying)
-            context.Patience.OnBroadcast(context.Now - vertex.FirstSeenAt);
+        live.RepairAfter(vertex, context.Settings.Timeout);
         return true;
-    }
-
-    /// <summary>A faulty author can let one validator alone certify its vertex. That one is asked without waiting.</summary>
-    private void AskAuthorForUnknownEdges(Vertex vertex)
-    {
-        if (vertex.HasAskedForEdges || context.IsReplaying)
-            return;
-        vertex.HasAskedForEdges = true;
-        ValidatorId author = vertex.Slot.Author;
-        Header header = vertex.Header;
-        for (int i = vertex.EdgesSettled, count = header.EdgeCount; i < count; i++)
-        {
-            if (rounds.Find(header.EdgeSlot(i)) is not { IsCertified: false } target
-                || live.Of(target) is not { QuorumEcho: null } unknown
-                || unknown.AskedAsEdge.Contains(author))
-            {
-                continue;
-            }
-            unknown.AskedAsEdge.Add(author);
-            context.Send(ValidatorSet.Of(author), new Fetch(FetchKind.Certification, target.Slot, header.EdgeDigest(i)));
-            if (!unknown.HasHeader || unknown.HeaderDigest != header.EdgeDigest(i))
-                context.Send(ValidatorSet.Of(author), new Fetch(FetchKind.Header, target.Slot, header.EdgeDigest(i)));
-        }
     }
 
     private void Release(Vertex vertex)
     {
-        if (vertex.QuorumEcho is not null)
-            context.Unanimity.OnEchoesEnded(vertex.PromptEchoes);
         echoer.Release(vertex);
         headers.Release(vertex);
         live.Release(vertex);

@@ -2,13 +2,14 @@ namespace Angelfish.Protocol;
 
 /// <summary>When a validator echoes: the first step of the reliable broadcast.</summary>
 internal sealed class Echoer(
-    Context context, RoundTable rounds, LiveVertices live, Headers headers, Timeouts timeouts, Checks checks,
-    Certifier certifier, FlushTimer flushes)
+    Context context, Accounts accounts, RoundTable rounds, LiveVertices live, Headers headers, Timeouts timeouts, Checks checks,
+    Echoes echoes, Voice voice, Unanimity unanimity, FlushTimer flushes)
 {
-    private readonly long[] _echoedBytes = new long[context.Committee.Size];
-    private readonly Certificate _certificate = new(context.Committee);
+    /// <summary>An author has one slot a round, so this is enough to work off a backlog, and too little for a burst.</summary>
+    private const int OldVerticesPerRound = 2;
 
-    public long MostEchoedBytes => _echoedBytes.Max();
+    private readonly (Round Round, int Count)[] _oldEchoed = new (Round, int)[context.Committee.Size];
+    private readonly Certificate _certificate = new(context.Committee);
 
     /// <summary>For a vertex with a header whose edges above the floor are all in the DAG.</summary>
     public void TryEcho(Vertex vertex)
@@ -17,13 +18,12 @@ internal sealed class Echoer(
         Header header = vertex.Header;
         bool canCheckEdges = header.EdgeCount == 0 || header.EdgeSlot(0).Round > rounds.Floor;
         if (state.Echo.Exists || !vertex.CameFromAuthor || !canCheckEdges || !HasVerifiedProof(vertex)
-            || state.Payload.Info != header.Payload || !context.Abstention.MaySign(state.Slot.Round))
+            || state.Payload.Info != header.Payload || !context.MaySign(state.Slot.Round))
         {
             return;
         }
 
-        if (state.Slot.Round > context.Round + Context.EchoRoundsAhead
-            || _echoedBytes[state.Slot.Author.Value] + header.Payload.Size > context.Committee.BudgetBytes)
+        if (state.Slot.Round > context.Round + Context.EchoRoundsAhead || !HasRoomFor(vertex) || !TryPace(state.Slot))
         {
             live.WaitForOthers(vertex);
             return;
@@ -32,15 +32,15 @@ internal sealed class Echoer(
         Charge(vertex);
         rounds.Get(state.Slot.Round).Echoed.Add(state.Slot.Author);
         Statement echo = Statement.Echo(state.Slot, vertex.HeaderDigest);
-        if (context.Unanimity.NeedsSignatures)
+        if (unanimity.NeedsSignatures)
         {
-            state.Echo.Promise(context, echo);
+            voice.Promise(ref state.Echo, echo);
             return;
         }
 
-        state.Echo.PromiseUnsigned(context, echo);
+        voice.PromiseUnsigned(ref state.Echo, echo);
         flushes.OnUnsignedEcho(state.Slot.Round);
-        certifier.OnEcho(context.Self, new Share(echo, default));
+        echoes.OnEcho(context.Self, new Share(echo, default));
     }
 
     public void Restore(in Statement echo)
@@ -53,8 +53,9 @@ internal sealed class Echoer(
 
     public void OnProofChecked(SignatureCheck check)
     {
+        // The vertex may have been forgotten and taken again meanwhile, so the verdict must be on this very place in it.
         if (!check.IsValid || rounds.Find(check.Vertex.Slot)?.Live is not Vertex vertex
-            || vertex.HeaderDigest != check.Vertex.Digest)
+            || vertex.HeaderDigest != check.Vertex.Digest || vertex.ProofBytesVerified != check.ProofOffset)
         {
             return;
         }
@@ -64,13 +65,40 @@ internal sealed class Echoer(
         live.Touch(vertex);
     }
 
-    /// <summary>The vertex is ordered or dropped, which frees its share of the budget.</summary>
-    public void Release(Vertex vertex) => _echoedBytes[vertex.Slot.Author.Value] -= vertex.BudgetBytes;
+    /// <summary>The vertex is ordered or dropped, which frees its share of its author's account.</summary>
+    public void Release(Vertex vertex) => SetCharge(vertex, default);
 
     private void Charge(Vertex vertex)
     {
-        vertex.BudgetBytes = vertex.Header.Payload.Size;
-        _echoedBytes[vertex.Slot.Author.Value] += vertex.BudgetBytes;
+        live.OnProven(vertex);
+        SetCharge(vertex, (vertex.Header.Payload.Size, Prices.WeightOf(vertex.Header, context.Committee)));
+    }
+
+    private void SetCharge(Vertex vertex, (int PayloadBytes, int Weight) charge)
+    {
+        Account account = accounts[vertex.Slot.Author];
+        account.EchoedPayloads.Add(charge.PayloadBytes - vertex.Echoed.PayloadBytes);
+        account.EchoedVertices.Add(charge.Weight - vertex.Echoed.Weight);
+        vertex.Echoed = charge;
+    }
+
+    /// <summary>Only a commit makes room, so there is always room for the header of a leader that may commit.</summary>
+    private bool HasRoomFor(Vertex vertex)
+    {
+        (Slot slot, Account account) = (vertex.Slot, accounts[vertex.Slot.Author]);
+        return account.EchoedPayloads.HasRoomFor(vertex.Header.Payload.Size)
+            && (account.EchoedVertices.HasRoomFor(Prices.WeightOf(vertex.Header, context.Committee))
+                || (slot.Round > context.Position.Round && slot.Author == rounds.Get(slot.Round).MainLeader));
+    }
+
+    /// <summary>No leader waits for a vertex of a round that commits have passed.</summary>
+    private bool TryPace(Slot slot)
+    {
+        if (slot.Round >= context.Position.Round - 1)
+            return true;
+        ref (Round Round, int Count) old = ref _oldEchoed[slot.Author.Value];
+        old = (context.Round, old.Round == context.Round ? Math.Min(old.Count, OldVerticesPerRound) + 1 : 1);
+        return old.Count <= OldVerticesPerRound;
     }
 
     /// <summary>Certificates are verified one after another, so a forged proof costs one pairing however long it is.</summary>
@@ -91,7 +119,7 @@ internal sealed class Echoer(
                 continue;
             }
             vertex.ProofBytesChecking = length;
-            checks.VerifyProof(_certificate, new Edge(vertex.Slot, vertex.HeaderDigest));
+            checks.VerifyProof(_certificate, new Edge(vertex.Slot, vertex.HeaderDigest), vertex.ProofBytesVerified);
         }
         return vertex.ProofBytesVerified == proof.Length;
     }

@@ -1,10 +1,9 @@
 namespace Angelfish.Protocol;
 
 /// <summary>Which header is held for a slot: the author's first, until another is certified.</summary>
-internal sealed class Headers(Context context, RoundTable rounds, LiveVertices live, Payloads payloads)
+internal sealed class Headers(Context context, RoundTable rounds, LiveVertices live, Payloads payloads, Pace pace)
 {
     private readonly HeaderRules _rules = new(context.Committee, context.Schedule);
-    private readonly int _usualMaxBytes = Header.UsualMaxBytes(context.Committee);
 
     /// <summary>How many of the held, unordered headers have transactions.</summary>
     public int WithTransactions { get; private set; }
@@ -19,8 +18,12 @@ internal sealed class Headers(Context context, RoundTable rounds, LiveVertices l
             return true;
         if (!isFromAuthor && !state.IsCertified)
         {
-            if (state.Live is Vertex unknown && unknown.AskedAsEdge.Contains(sender) && header.Message.Length <= _usualMaxBytes)
-                unknown.Offered.Clear().Bytes(header.Message);
+            if (state.Live is { LacksVouchedHeader: true, VouchedDigest: Digest vouched } unknown
+                && context.Domain.DigestOf(header) == vouched)
+            {
+                unknown.Offered.Bytes(header.Message);
+                live.Reweigh(unknown);
+            }
             return true;
         }
 
@@ -98,8 +101,9 @@ internal sealed class Headers(Context context, RoundTable rounds, LiveVertices l
         if (!header.Payload.IsEmpty)
             WithTransactions++;
         payloads.Expect(state, header.Payload, payloadFollows);
+        live.Reweigh(vertex);
         live.Touch(vertex);
-        live.RepairAfter(vertex, context.Patience.Wait);
+        live.RepairAfter(vertex, state.Slot.Author == context.Self ? pace.OwnPatience : pace.Patience);
         return vertex;
     }
 }

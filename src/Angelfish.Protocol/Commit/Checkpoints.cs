@@ -3,7 +3,7 @@ using System.Buffers.Binary;
 namespace Angelfish.Protocol;
 
 /// <summary>Signs our log's checkpoints, certifies those that a witness set signs, and stops if one contradicts ours.</summary>
-internal sealed class Checkpoints(Context context, RoundTable rounds, Checks checks)
+internal sealed class Checkpoints(Context context, RoundTable rounds, Checks checks, Voice voice)
 {
     /// <summary>Validators pass a checkpoint at different times, so a few of each one's are kept.</summary>
     private const int SharesPerValidator = 4;
@@ -31,6 +31,7 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
 
     /// <summary>The commit of the latest certified checkpoint that our log has reached.</summary>
     public OutputRecord Reached { get; private set; }
+
     public void OnCommit(in OutputRecord commit, Round previousLeaderRound)
     {
         _commitIndex = commit.Index;
@@ -54,9 +55,9 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
         Reach(checkpoint);
     }
 
-    public void Sign() => _latest.Sign(context);
+    public void Sign() => voice.Sign(ref _latest);
 
-    public void OnSigned(in Share share) => _latest.OnSigned(context, share);
+    public void OnSigned(in Share share) => voice.OnSigned(ref _latest, share);
 
     public void OnCheckpoint(ValidatorId signer, in Share share)
     {
@@ -67,7 +68,7 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
 
     public void OnCertificate(ValidatorId sender, Certificate certificate)
     {
-        if (certificate.Statement.CommitIndex > CertifiedIndex)
+        if (certificate.Statement.CommitIndex > CertifiedIndex && checks.TrySpend(sender))
             checks.TryVerify(certificate, sender);
     }
 
@@ -78,12 +79,12 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
         // An old one that came with fetched commits is stored too, for when we serve them in turn.
         if (checkpoint.CommitIndex <= CertifiedIndex && check.Purpose != CheckPurpose.History)
             return;
-        if (check.IsValid)
+        if (Verified<OfCheckpoint>.TryFrom(check, out Verified<OfCheckpoint> certificate))
         {
             Span<byte> index = stackalloc byte[sizeof(long)];
             BinaryPrimitives.WriteInt64LittleEndian(index, checkpoint.CommitIndex);
-            context.Outbox.Append(RecordKind.Checkpoint, index, check.Certificate.Write(context.Scratch));
-            Hold(check.Certificate);
+            context.Outbox.Append(RecordKind.Checkpoint, index, certificate.Write(context.Scratch));
+            Hold(certificate);
         }
         else if (check.Purpose == CheckPurpose.Build)
         {
@@ -93,7 +94,7 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
         }
     }
 
-    public void Hold(Certificate certificate)
+    public void Hold(Verified<OfCheckpoint> certificate)
     {
         Statement checkpoint = certificate.Statement;
         if (checkpoint.CommitIndex > CertifiedIndex)
@@ -122,8 +123,11 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
         for (int count = reader.Count(); count > 0; count--)
             Remember(OutputRecord.Read(ref reader));
         _ahead = Statement.Checkpoint(reader.Int64(), reader.Digest());
-        if (reader.Sized() is { IsEmpty: false } message && reader.Require(certificate.TryRead(message)))
-            Hold(certificate);
+        if (reader.Sized() is { IsEmpty: false } message && reader.Require(certificate.TryRead(message, CertificateKind.Checkpoint))
+            && Verified<OfCheckpoint>.TryFromLog(certificate, out Verified<OfCheckpoint> logged))
+        {
+            Hold(logged);
+        }
     }
 
     /// <summary>Sends a peer what we have past its latest certified checkpoint.</summary>
@@ -132,7 +136,7 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
         if (CertifiedIndex > known)
             context.Outbox.Send(ValidatorSet.Of(peer), _certificate.Written);
         if (_latest.Statement.CommitIndex > Math.Max(known, CertifiedIndex))
-            _latest.SendTo(context, ValidatorSet.Of(peer));
+            voice.Send(ref _latest, ValidatorSet.Of(peer));
     }
 
     private Span<Share> SharesOf(ValidatorId signer) => _shares.AsSpan(signer.Value * SharesPerValidator, SharesPerValidator);

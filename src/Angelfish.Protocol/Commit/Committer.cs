@@ -4,8 +4,8 @@ namespace Angelfish.Protocol;
 
 /// <summary>Commits leaders, and orders the vertices behind them.</summary>
 internal sealed class Committer(
-    Context context, RoundTable rounds, Dag dag, Broadcast broadcast, Ballots ballots, Votes votes, OwnVertices own,
-    OutputQueue output, Checkpoints checkpoints)
+    Context context, Standing standing, RoundTable rounds, Dag dag, Broadcast broadcast, Ballots ballots, Votes votes,
+    OwnVertices own, OutputQueue output, Checkpoints checkpoints)
 {
     private readonly Stack<Position> _chain = new(context.Reserve(4 * Context.RoundsAhead));
     private readonly List<Vertex> _history = new(context.ReservedVertices);
@@ -146,7 +146,7 @@ internal sealed class Committer(
 
     private void MoveTo(Position position)
     {
-        context.Position = position;
+        standing.Position = position;
         ballots.ReleaseBelow(position.Round);
         broadcast.RaiseFloor(position.Round - context.Committee.Rules.GarbageDepth);
     }

@@ -25,6 +25,9 @@ internal sealed class OutputQueue(Context context, RoundTable rounds, MissingPay
 
     public Gap LastGap { get; private set; }
 
+    /// <summary>When a payload of the next commit to be output last came.</summary>
+    public TimeSpan NextFilledAt { get; private set; }
+
     private long WindowEnd => Last.Index + _commits.Count;
 
     private bool HasRoom => _vertices.Count < context.Settings.OutputWindow;
@@ -54,6 +57,7 @@ internal sealed class OutputQueue(Context context, RoundTable rounds, MissingPay
     {
         ref OutputVertex vertex = ref _vertices[IndexOf(commitIndex, slot)];
         vertex = vertex with { Payload = vertex.Payload with { At = payloadAt } };
+        NextFilledAt = commitIndex == Last.Index + 1 ? context.Now : NextFilledAt;
     }
 
     /// <summary>Where the payload of a slot is, if it is here and belongs to this waiting commit.</summary>

@@ -11,6 +11,18 @@ internal sealed class Dag(Context context, RoundTable rounds)
     /// <summary>The highest round whose main leader's vertex is delivered.</summary>
     public Round HighestLeaderRound { get; private set; }
 
+    /// <summary>Whether transactions are delivered and not ordered. Then every leader should know of them.</summary>
+    public bool HasTransactions
+    {
+        get
+        {
+            int index = _unordered.Count - 1;
+            while (index >= 0 && _unordered[index].Header.Payload.IsEmpty)
+                index--;
+            return index >= 0;
+        }
+    }
+
     /// <summary>Whether every edge above the floor names a vertex in the DAG.</summary>
     public bool HasEdgesOf(Vertex vertex)
     {
@@ -117,13 +129,17 @@ internal sealed class Dag(Context context, RoundTable rounds)
             HighestLeaderRound = Round.Later(HighestLeaderRound, round.Round);
     }
 
+    /// <summary>
+    /// Nobody echoes a vertex once one of its edges has fallen to the floor. So we link only the younger half of the depth,
+    /// and a vertex that is made to come late costs ours no more than half of its time.
+    /// </summary>
     private void AddWeakEdges(Round round, List<Edge> edges)
     {
-        int firstWeak = edges.Count;
+        (int firstWeak, Round oldest) = (edges.Count, round - 1 - (context.Committee.Rules.GarbageDepth / 2));
         for (int i = _unordered.Count - 1; i >= 0; i--)
         {
             Vertex vertex = _unordered[i];
-            if (!vertex.IsMarked && HeaderRules.IsWeakEdge(round, vertex.Slot.Round, context.Committee))
+            if (!vertex.IsMarked && vertex.Slot.Round >= oldest && HeaderRules.IsWeakEdge(round, vertex.Slot.Round, context.Committee))
                 Link(vertex.State, edges);
             if (vertex.IsMarked)
                 MarkEdgesOf(vertex);

@@ -3,12 +3,17 @@ using System.Runtime.InteropServices;
 namespace Angelfish.Protocol;
 
 /// <summary>The vertices that are not yet ordered, and which of them need another look.</summary>
-internal sealed class LiveVertices(Context context)
+internal sealed class LiveVertices(Context context, Accounts accounts)
 {
     private readonly Pool<Vertex> _pool = new(context.ReservedVertices, () => new Vertex(context));
     private readonly List<Vertex> _all = new(context.ReservedVertices);
     private readonly Queue<Vertex> _touched = new(context.ReservedVertices);
     private readonly List<Vertex> _waiting = new(context.ReservedVertices);
+
+    /// <summary>For each author, its vertices that are neither certified nor echoed by us. Only these may be forgotten.</summary>
+    private readonly List<Vertex>[] _unproven = [.. Enumerable.Range(0, context.Committee.Size)
+        .Select(_ => new List<Vertex>(context.Reserve(Prices.MostVertices(context.Committee) + 1)))];
+    private ValidatorSet _overdrawn;
     private bool _mayHaveUnblocked;
 
     public ReadOnlySpan<Vertex> All => CollectionsMarshal.AsSpan(_all);
@@ -21,14 +26,57 @@ internal sealed class LiveVertices(Context context)
         if (state.Live is Vertex existing)
             return existing;
         Vertex vertex = state.Live = _pool.Rent();
-        vertex.Attach(state, context.Now);
+        vertex.Attach(state);
         vertex.LiveIndex = _all.Count;
         _all.Add(vertex);
+        if (!state.IsCertified && state.Slot.Author != context.Self)
+        {
+            _unproven[state.Slot.Author.Value].Add(vertex);
+            Weigh(vertex, 1);
+        }
         return vertex;
+    }
+
+    /// <summary>It holds another header than before.</summary>
+    public void Reweigh(Vertex vertex)
+    {
+        if (vertex.UnprovenWeight == 0)
+            return;
+        var offered = new Header(vertex.Offered.Written);
+        Weigh(vertex, Prices.WeightOf(offered.Message.Length > vertex.Header.Message.Length ? offered : vertex.Header, context.Committee));
+    }
+
+    /// <summary>It is certified, or we have echoed it, so it is kept until it is ordered or falls to the floor.</summary>
+    public void OnProven(Vertex vertex)
+    {
+        if (vertex.UnprovenWeight == 0)
+            return;
+        List<Vertex> unproven = _unproven[vertex.Slot.Author.Value];
+        int index = 0;
+        while (unproven[index] != vertex)
+            index++;
+        unproven.RemoveAt(index);
+        Weigh(vertex, 0);
+    }
+
+    /// <summary>Of an author that has too many unproven vertices, the one that is furthest from our round.</summary>
+    public Vertex? NextSurplus()
+    {
+        if (_overdrawn.IsEmpty)
+            return null;
+        List<Vertex> unproven = _unproven[_overdrawn.First.Value];
+        Vertex furthest = unproven[0];
+        foreach (Vertex vertex in unproven)
+        {
+            if (Math.Abs(vertex.Slot.Round - context.Round) > Math.Abs(furthest.Slot.Round - context.Round))
+                furthest = vertex;
+        }
+        return furthest;
     }
 
     public void Release(Vertex vertex)
     {
+        OnProven(vertex);
         (_all[vertex.LiveIndex] = _all[^1]).LiveIndex = vertex.LiveIndex;
         _all.RemoveAt(_all.Count - 1);
         vertex.State.Live = null;
@@ -39,9 +87,8 @@ internal sealed class LiveVertices(Context context)
 
     public void RepairAfter(Vertex vertex, TimeSpan delay)
     {
-        vertex.Retry = new Retry(context.Now + delay);
-        if (vertex.Retry.At < NextRepairAt)
-            NextRepairAt = vertex.Retry.At;
+        vertex.Inquiry = new Inquiry(context.Now + delay);
+        NextRepairAt = NextRepairAt.AtMost(vertex.Inquiry.DueAt);
     }
 
     public void Touch(Vertex vertex)
@@ -73,6 +120,15 @@ internal sealed class LiveVertices(Context context)
             if (vertex.IsInUse)
                 return vertex;
         }
+    }
+
+    private void Weigh(Vertex vertex, int weight)
+    {
+        ValidatorId author = vertex.Slot.Author;
+        ref Holding held = ref accounts[author].UnprovenVertices;
+        held.Add(weight - vertex.UnprovenWeight);
+        vertex.UnprovenWeight = weight;
+        _overdrawn = held.IsOver ? _overdrawn | ValidatorSet.Of(author) : _overdrawn - ValidatorSet.Of(author);
     }
 
     private void TouchWaiting()

@@ -43,6 +43,12 @@ internal sealed class RoundState(Committee committee)
 
     public SlotState this[ValidatorId author] => _slots[author.Value];
 
+    /// <summary>The place of a vote, timeout or echo of ours in this round.</summary>
+    public ref OwnShare OwnShareOf(scoped in Statement statement) =>
+        ref statement.Kind == Tag.Vote ? ref OwnVote
+        : ref statement.Kind == Tag.Timeout ? ref OwnTimeout
+        : ref this[statement.Slot.Author].Echo;
+
     public void Reset(Round round, Schedule schedule)
     {
         (Round, HasProposed, TimeoutCertificateAt, Ballot) = (round, false, default, null);

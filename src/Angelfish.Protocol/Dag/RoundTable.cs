@@ -26,6 +26,11 @@ internal sealed class RoundTable
     public Round Lowest => _dropped + 1;
 
     public Round Highest => _dropped + _rounds.Count;
+
+    /// <summary>Whether only a validator that lags can still need our echo of it.</summary>
+    public bool IsLongOrdered(SlotState state) =>
+        state.Live is null && state.Slot.Round < _context.Position.Round - Context.EchoRoundsAhead;
+
     public RoundState? FindKept(Round round) =>
         round > _dropped && round - _dropped <= _rounds.Count ? _rounds[(int)(round - _dropped - 1)] : null;
 
@@ -36,7 +41,8 @@ internal sealed class RoundTable
     public SlotState? Find(Slot slot) => Find(slot.Round)?[slot.Author];
 
     /// <summary>Finds or makes a round. Returns null for one at or below the floor, or too far ahead.</summary>
-    public RoundState? Admit(Round round) => round <= Floor || _context.IsTooFarAhead(round) ? null : Get(round);
+    public RoundState? Admit(Round round) =>
+        round <= Floor || (round > _context.Round + Context.RoundsAhead && !_context.IsReplaying) ? null : Get(round);
 
     public SlotState? Admit(Slot slot) => Admit(slot.Round)?[slot.Author];
 

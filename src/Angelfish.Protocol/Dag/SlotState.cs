@@ -22,6 +22,9 @@ internal sealed class SlotState
 {
     public OwnShare Echo;
 
+    /// <summary>The peers that have named it, by an edge or a vote, before we had it certified.</summary>
+    public ValidatorSet Claimants;
+
     public Slot Slot { get; private set; }
 
     public Certification Certification { get; set; }
@@ -45,6 +48,18 @@ internal sealed class SlotState
     /// <summary>The payload that we hold. It matches the header whenever there is one.</summary>
     public StoredPayload Payload { get; set; }
 
+    /// <summary>The size of every payload that has been logged for it, while that counts against its author.</summary>
+    public long LoggedPayloadBytes { get; set; }
+
+    /// <summary>When its header came without the payload, if that should follow.</summary>
+    public TimeSpan? PushExpectedSince { get; set; }
+
+    public bool WasPushed { get; set; }
+
+    public bool HasEarlyEchoes { get; set; }
+
+    public bool IsCheckingCertificate { get; set; }
+
     /// <summary>Set from the first news of the vertex until it is ordered.</summary>
     public Vertex? Live { get; set; }
 
@@ -52,5 +67,7 @@ internal sealed class SlotState
     {
         (Slot, Certification, Digest, NamedBy, IsDelivered, IsOrdered) = (slot, default, default, default, false, false);
         (HeaderAt, CertificateAt, Payload, Echo, Live) = (default, default, default, default, null);
+        (Claimants, LoggedPayloadBytes, PushExpectedSince) = (default, 0, null);
+        (WasPushed, HasEarlyEchoes, IsCheckingCertificate) = (false, false, false);
     }
 }

@@ -6,13 +6,10 @@ internal sealed class Vertex(Context context)
     private readonly WireWriter _header = new(context.Reserve(Header.UsualMaxBytes(context.Committee)));
     private SlotState? _state;
 
-    public Retry Retry;
+    public Inquiry Inquiry;
 
-    /// <summary>The peers that have been asked what certifies it because a header of theirs names it.</summary>
-    public ValidatorSet AskedAsEdge;
-
-    /// <summary>Those whose echo came before the quorum, or soon after.</summary>
-    public ValidatorSet PromptEchoes;
+    /// <summary>Those who have been asked to sign their echo, or for their certificate.</summary>
+    public ValidatorSet AskedForSignatures;
 
     public SlotState State => _state ?? throw new InvalidOperationException("The vertex has been released.");
 
@@ -20,32 +17,30 @@ internal sealed class Vertex(Context context)
 
     public Slot Slot => State.Slot;
 
-    public TimeSpan FirstSeenAt { get; private set; }
-
     public ShareTally Echoes { get; } = new(context.Committee.Size);
 
     /// <summary>The verified vertex certificate as a message, or nothing.</summary>
     public WireWriter Certificate { get; } = new(context.Reserve(Protocol.Certificate.MaxBytes(context.Committee, 1)));
 
-    public bool IsCheckingCertificate { get; set; }
+    /// <summary>The first digest that a witness set has echoed. An honest validator holds that header.</summary>
+    public Digest? VouchedDigest { get; set; }
+
+    public bool LacksVouchedHeader =>
+        VouchedDigest is Digest digest && Offered.Length == 0 && !(HasHeader && HeaderDigest == digest);
 
     /// <summary>The echo that a quorum has sent, while it waits to become a certificate.</summary>
     public Statement? QuorumEcho { get; set; }
 
-    public TimeSpan BuildCertificateAt { get; set; }
+    /// <summary>Set while that quorum waits for the other echoes.</summary>
+    public TimeSpan? WaitsSince { get; set; }
 
-    public TimeSpan PromptUntil { get; set; }
-
-    public bool ExpectsUnanimity { get; set; }
-
-    public bool HasAskedForSignatures { get; set; }
     public bool HasHeader => _header.Length > 0;
 
     public Header Header => new(_header.Written);
 
     public Digest HeaderDigest { get; private set; }
 
-    /// <summary>A header from a peer that named it as an edge. It has no effect until its digest is certified.</summary>
+    /// <summary>The vouched header, where it is not the one we hold. It has no effect until its digest is certified.</summary>
     public WireWriter Offered { get; } = new(context.Reserve(Header.UsualMaxBytes(context.Committee)));
 
     public bool CameFromAuthor { get; set; }
@@ -63,8 +58,11 @@ internal sealed class Vertex(Context context)
     /// <summary>The length of the certificate that is being verified. It stays set if that one fails.</summary>
     public int ProofBytesChecking { get; set; }
 
-    /// <summary>What our echo of it counts against its author's budget.</summary>
-    public int BudgetBytes { get; set; }
+    /// <summary>What our echo of it counts in its author's account.</summary>
+    public (int PayloadBytes, int Weight) Echoed { get; set; }
+
+    /// <summary>What it counts there while it is neither certified nor echoed by us, and else zero.</summary>
+    public int UnprovenWeight { get; set; }
 
     public bool IsMarked { get; set; }
 
@@ -75,18 +73,26 @@ internal sealed class Vertex(Context context)
 
     public int LiveIndex { get; set; }
 
-    public void Attach(SlotState state, TimeSpan now)
+    public void Attach(SlotState state)
     {
-        (_state, FirstSeenAt, Retry, AskedAsEdge) = (state, now, default, default);
-        (IsCheckingCertificate, QuorumEcho, BudgetBytes, IsMarked) = (false, null, 0, false);
-        (PromptEchoes, HasAskedForSignatures) = (default, false);
+        (_state, Inquiry, AskedForSignatures) = (state, new Inquiry(TimeSpan.MaxValue), default);
+        (VouchedDigest, QuorumEcho, WaitsSince, Echoed, UnprovenWeight, IsMarked) = (null, null, null, default, 0, false);
         Echoes.Clear();
         Certificate.Clear();
         Offered.Clear();
         SetHeader(default, default);
     }
 
-    public void Detach() => _state = null;
+    public void Detach()
+    {
+        int mostKept = 4 * Header.UsualMaxBytes(context.Committee);
+        _state = null;
+        _header.Reset(mostKept);
+        Offered.Reset(mostKept);
+    }
+
+    public ValidatorSet EchoersOf(in Digest digest) =>
+        Echoes.Signers.IsEmpty ? default : Echoes.SignersOf(Statement.Echo(Slot, digest));
 
     public void SetHeader(Header header, in Digest digest)
     {

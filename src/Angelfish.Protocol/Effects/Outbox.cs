@@ -29,6 +29,9 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
         SkipTo,
     }
 
+    /// <summary>The bytes of all messages so far, once for each however many get it.</summary>
+    public long MessageBytes { get; private set; }
+
     public bool AwaitsFlush => !IsDurable(_awaited[(int)Haste.Now]);
 
     /// <summary>Whether a flush is needed with this haste that the host has not been asked for.</summary>
@@ -47,8 +50,10 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
 
     public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message, Haste haste = Haste.Now)
     {
-        if (!recipients.IsEmpty)
-            Hold(new Entry(Effect.Send, _lastAppended, message.Length, recipients), message, haste);
+        if (recipients.IsEmpty || message.IsEmpty)
+            return;
+        MessageBytes += message.Length;
+        Hold(new Entry(Effect.Send, _lastAppended, message.Length, recipients), message, haste);
     }
 
     public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) =>
@@ -61,8 +66,11 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
 
     public void SkipTo(ReadOnlySpan<byte> record) => Hold(new Entry(Effect.SkipTo, _lastAppended, record.Length), record);
 
-    public void OnFlushed(LogPosition end)
+    /// <summary>Returns whether more is durable than before.</summary>
+    public bool OnFlushed(LogPosition end)
     {
+        if (end.Value == _flushedEnd.Value)
+            return false;
         _flushedEnd = end;
         int released = 0;
         while (_entries.Count > 0 && IsDurable(_entries[0].After))
@@ -72,6 +80,7 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
             released += entry.Length;
         }
         _bytes.RemoveFirst(released);
+        return true;
     }
 
     private bool IsDurable(LogPosition record) => record.IsNone || record.Value < _flushedEnd.Value;

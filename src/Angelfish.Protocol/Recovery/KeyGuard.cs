@@ -4,7 +4,7 @@ namespace Angelfish.Protocol;
 /// Stops our signing when we meet a signature of ours that the log lacks: the log is an old copy, or the key runs twice.
 /// It also shows each peer that links up its own latest vote, before anything else, so that it can do the same.
 /// </summary>
-internal sealed class KeyGuard(Context context, RoundTable rounds, Checks checks)
+internal sealed class KeyGuard(Context context, Abstention abstention, RoundTable rounds, Checks checks)
 {
     private readonly Share[] _latestVotes = new Share[context.Committee.Size];
     private readonly Certificate _reminder = new(context.Committee);
@@ -34,7 +34,7 @@ internal sealed class KeyGuard(Context context, RoundTable rounds, Checks checks
             if (!group.Signers.Contains(context.Self) || !IsUnknown(group.Statement))
                 continue;
             if (checks.TryVerify(certificate, sender, CheckPurpose.OwnSignature))
-                context.Abstention.Doubts++;
+                abstention.Doubts++;
             return true;
         }
 
@@ -43,7 +43,7 @@ internal sealed class KeyGuard(Context context, RoundTable rounds, Checks checks
 
     public void OnChecked(SignatureCheck check)
     {
-        context.Abstention.Doubts--;
+        abstention.Doubts--;
         if (check.IsValid)
             Stop(check.Certificate.Statement.Round);
     }
@@ -60,23 +60,18 @@ internal sealed class KeyGuard(Context context, RoundTable rounds, Checks checks
 
     /// <summary>The log holds all that we have signed in such a round.</summary>
     private bool IsGuarded(Round round) =>
-        context.Settings.GuardsKey && round > rounds.Floor && context.Abstention.MaySign(round);
+        context.Settings.GuardsKey && round > rounds.Floor && abstention.MaySign(round);
 
     private bool IsUnknown(in Statement statement)
     {
         if (statement.Kind == Tag.Checkpoint || !IsGuarded(statement.Round))
             return false;
-        return rounds.Find(statement.Round) is not RoundState round || statement != statement.Kind switch
-        {
-            Tag.Vote => round.OwnVote.Statement,
-            Tag.Timeout => round.OwnTimeout.Statement,
-            _ => round[statement.Slot.Author].Echo.Statement,
-        };
+        return rounds.Find(statement.Round) is not RoundState round || statement != round.OwnShareOf(statement).Statement;
     }
 
     private void Stop(Round cause)
     {
-        if (!context.Abstention.IsStopped)
-            context.Abstention.Change(context, Round.Never, cause);
+        if (!abstention.IsStopped)
+            abstention.Change(context, Round.Never, cause);
     }
 }

@@ -4,7 +4,7 @@ namespace Angelfish.Protocol;
 /// After a lost or restored log: follows without signing until our round is above all that we can have signed. Whatever
 /// took us into a round was signed by a quorum, and any quorum of peers that answers us now has an honest member of it.
 /// </summary>
-internal sealed class Rejoin(Context context, OwnVertices own)
+internal sealed class Rejoin(Context context, Abstention abstention, OwnVertices own)
 {
     /// <summary>
     /// That member may have echoed a leader that far above its round, which took us one round further, where we may
@@ -15,21 +15,21 @@ internal sealed class Rejoin(Context context, OwnVertices own)
     /// <summary>Each peer's round in its first status since we started.</summary>
     private readonly Round[] _reported = new Round[context.Committee.Size];
 
-    private bool IsLearning => context.Abstention is { IsTotal: true, IsStopped: false };
+    private bool IsLearning => abstention is { IsTotal: true, IsStopped: false };
 
     /// <summary>The peers that have told us their round.</summary>
     public ValidatorSet Informants => Below(Round.Never);
 
     public void Begin()
     {
-        context.Abstention.Change(context, Round.Never);
+        abstention.Change(context, Round.Never);
         own.ForgetAll();
     }
 
     public void Replay(ref WireReader reader)
     {
-        context.Abstention.Load(ref reader);
-        if (context.Abstention.IsTotal)
+        abstention.Load(ref reader);
+        if (abstention.IsTotal)
             own.ForgetAll();
     }
 
@@ -43,7 +43,7 @@ internal sealed class Rejoin(Context context, OwnVertices own)
     public void Step()
     {
         if (IsLearning && context.Committee.IsQuorum(Below(context.Round - Margin)))
-            context.Abstention.Change(context, context.Round);
+            abstention.Change(context, context.Round);
     }
 
     private ValidatorSet Below(Round round)

@@ -31,8 +31,7 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
                 parts.Headers.HoldLogged(new Header(message), at);
                 break;
             case RecordKind.Message or RecordKind.Checkpoint:
-                Require(_certificate.TryRead(message), kind);
-                RestoreCertificate(at);
+                Require(_certificate.TryRead(message) && TryRestoreCertificate(kind, at), kind);
                 break;
             case RecordKind.Payload:
                 Require(PayloadPrefix.TryRead(message, _context.Committee, out PayloadPrefix prefix), kind);
@@ -72,7 +71,7 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
     public void Finish()
     {
         parts.Broadcast.Step();
-        _context.IsReplaying = false;
+        parts.Standing.IsReplaying = false;
     }
 
     /// <summary>What we said that may still decide something is signed again, and so counted and sent.</summary>
@@ -80,14 +79,16 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
     {
         for (Round round = _context.Position.Round; round <= _context.Round; round++)
         {
-            parts.Rounds.Find(round)?.OwnVote.Sign(_context);
-            parts.Rounds.Find(round)?.OwnTimeout.Sign(_context);
+            if (parts.Rounds.Find(round) is not RoundState state)
+                continue;
+            parts.Voice.Sign(ref state.OwnVote);
+            parts.Voice.Sign(ref state.OwnTimeout);
         }
         foreach (Vertex vertex in parts.Live.All)
         {
             parts.Live.Touch(vertex);
             if (!vertex.State.IsCertified)
-                vertex.State.Echo.Sign(_context);
+                parts.Voice.Sign(ref vertex.State.Echo);
         }
         parts.Checkpoints.Sign();
     }
@@ -112,7 +113,7 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
         {
             case Tag.Vote:
                 parts.Rounds.Get(statement.Round).OwnVote.Restore(statement);
-                _context.Round = statement.Round;
+                parts.Standing.Round = statement.Round;
                 break;
             case Tag.Timeout:
                 parts.Rounds.Get(statement.Round).OwnTimeout.Restore(statement);
@@ -123,23 +124,20 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
         }
     }
 
-    private void RestoreCertificate(LogPosition at)
+    private bool TryRestoreCertificate(RecordKind kind, LogPosition at)
     {
-        switch (_certificate.Kind)
-        {
-            case CertificateKind.Vertex:
-                parts.Certifier.CertifyByCertificate(_certificate, at);
-                break;
-            case CertificateKind.Timeout:
-                parts.Timeouts.Hold(_certificate, at);
-                break;
-            case CertificateKind.Checkpoint:
-                parts.Checkpoints.Hold(_certificate);
-                break;
-            default:
-                Require(_certificate.Kind == CertificateKind.Evidence, RecordKind.Message);
-                parts.Checks.CountEvidence(_certificate);
-                break;
-        }
+        if (Verified<OfCheckpoint>.TryFromLog(_certificate, out Verified<OfCheckpoint> checkpoint))
+            parts.Checkpoints.Hold(checkpoint);
+        else if (kind == RecordKind.Checkpoint)
+            return false;
+        else if (Verified<OfVertex>.TryFromLog(_certificate, out Verified<OfVertex> vertex))
+            parts.Certifier.CertifyByCertificate(vertex, at);
+        else if (Verified<OfTimeouts>.TryFromLog(_certificate, out Verified<OfTimeouts> timeouts))
+            parts.Timeouts.Hold(timeouts, at);
+        else if (Verified<OfEvidence>.TryFromLog(_certificate, out Verified<OfEvidence> evidence))
+            parts.Checks.CountEvidence(evidence);
+        else
+            return false;
+        return true;
     }
 }

@@ -74,8 +74,13 @@ internal sealed class RoundSnapshots(Parts parts)
             if (reader.Flag())
                 round.OwnTimeout.Restore(Statement.Timeout(each));
             (round.HasProposed, round.TimeoutCertificateAt) = (reader.Flag(), reader.LogPosition());
-            if (reader.Sized() is { IsEmpty: false } message && reader.Require(_certificate.TryRead(message)))
-                parts.Timeouts.Hold(_certificate, round.TimeoutCertificateAt);
+            if (reader.Sized() is { IsEmpty: false } message
+                && reader.Require(_certificate.TryRead(message, CertificateKind.Timeout))
+                && Verified<OfTimeouts>.TryFromLog(_certificate, out Verified<OfTimeouts> timeouts))
+            {
+                parts.Timeouts.Hold(timeouts, round.TimeoutCertificateAt);
+            }
+
             foreach (SlotState state in round.Slots)
                 Load(ref reader, round, state, isLive: each > floor);
         }

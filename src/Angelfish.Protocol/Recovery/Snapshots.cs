@@ -18,7 +18,7 @@ internal sealed class Snapshots(Parts parts)
         new SnapshotMark(parts.Committer.CommitIndex, oldest, parts.Output.Last.Index, parts.Checkpoints.Reached.Index)
             .Write(_record);
         parts.Committer.Last.Write(_record).Round(_context.Round);
-        _context.Abstention.Save(_record).Sized(parts.Checks.Evidence);
+        parts.Standing.Abstention.Save(_record).Sized(parts.Checks.Evidence);
         parts.Output.Save(_record);
         parts.Own.Save(_record);
         _rounds.Save(_record);
@@ -31,12 +31,13 @@ internal sealed class Snapshots(Parts parts)
         SnapshotMark.Read(ref reader);
         OutputRecord last = OutputRecord.Read(ref reader);
         reader.Require(last.Index == 0 == (last.Leader.Round == Round.Genesis));
-        _context.Round = reader.RoundOrGenesis();
-        _context.Abstention.Load(ref reader);
+        parts.Standing.Round = reader.RoundOrGenesis();
+        parts.Standing.Abstention.Load(ref reader);
         for (var evidence = new WireReader(reader.Sized()); !evidence.Rest.IsEmpty
             && reader.Require(_certificate.TryRead(ref evidence));)
         {
-            parts.Checks.CountEvidence(_certificate);
+            if (reader.Require(Verified<OfEvidence>.TryFromLog(_certificate, out Verified<OfEvidence> logged)))
+                parts.Checks.CountEvidence(logged);
         }
 
         parts.Output.Load(ref reader);

@@ -28,6 +28,8 @@ internal sealed class HistoryBatch(Context context)
     public bool SpansGarbageDepth =>
         Start.CommitIndex == 0 || LeaderRoundAt(0) <= LeaderRoundAt(_lastRecordAt) - context.Committee.Rules.GarbageDepth;
 
+    public bool EndsAt(in Statement checkpoint) => checkpoint == End && _stream.Length == _hashedBytes;
+
     public void Begin(in HistoryBase start)
     {
         (Start, _lastIndex, _chainHash, _hashedBytes) = (start, start.CommitIndex, start.ChainHash, 0);
@@ -63,4 +65,28 @@ internal sealed class HistoryBatch(Context context)
         var record = new WireReader(RecordAt(ref offset));
         return CommitRecord.Read(ref record).Leader.Round;
     }
+}
+
+/// <summary>A batch whose chain hash a verified checkpoint bears out. Only these records are ever acted on.</summary>
+internal readonly struct CertifiedHistory
+{
+    private readonly HistoryBatch _batch;
+
+    private CertifiedHistory(HistoryBatch batch) => _batch = batch;
+
+    public HistoryBase Start => _batch.Start;
+
+    public long LastIndex => _batch.End.CommitIndex;
+
+    public int Length => _batch.Length;
+
+    /// <summary>The batch must stay as it is for as long as the result is used.</summary>
+    public static bool TryFrom(HistoryBatch batch, scoped Verified<OfCheckpoint> checkpoint, out CertifiedHistory history)
+    {
+        bool isCertified = batch.EndsAt(checkpoint.Statement);
+        history = isCertified ? new CertifiedHistory(batch) : default;
+        return isCertified;
+    }
+
+    public ReadOnlySpan<byte> RecordAt(ref int offset) => _batch.RecordAt(ref offset);
 }

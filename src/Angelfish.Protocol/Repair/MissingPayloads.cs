@@ -1,23 +1,34 @@
 namespace Angelfish.Protocol;
 
 /// <summary>The payloads that held or ordered headers name and we lack, and the fetching of them, oldest first.</summary>
-internal sealed class MissingPayloads(Context context, RoundTable rounds)
+internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace pace, Asker asker)
 {
     private const int MaxFetches = 64;
 
     private readonly Deque<Want> _wants =
         new((4 * context.ReservedVertices) + context.Reserve(2 * context.Settings.OutputWindow));
-    private readonly (Round Round, TimeSpan At)[] _lastPushed = new (Round, TimeSpan)[context.Committee.Size];
     private TimeSpan _nextAt = TimeSpan.MaxValue;
 
-    /// <summary>A payload takes far longer than a header, and a second copy of one is costly.</summary>
-    private TimeSpan Wait => context.Settings.Timeout / 2;
+    /// <summary>Until its vertex is certified, a late payload holds up only its author, whose link a second copy would fill.</summary>
+    private TimeSpan AuthorsWait => context.Settings.Timeout / 2;
 
+    /// <param name="follows">Whether its author has just sent the header, so that it should be on its way.</param>
     public void Add(Slot slot, in PayloadInfo info, bool follows)
     {
-        var retry = new Retry(context.Now + (follows ? Wait : default));
-        _wants.Insert(~IndexOf(slot), new Want { Slot = slot, Info = info, Since = context.Now, Retry = retry });
-        LookAgainAt(retry.At);
+        var inquiry = new Inquiry(context.Now + (follows ? AuthorsWait + (2 * pace.PushOf(slot.Author)) : default));
+        _wants.Insert(~IndexOf(slot), new Want { Slot = slot, Info = info, Inquiry = inquiry });
+        LookAgainAt(inquiry.DueAt);
+    }
+
+    /// <summary>A quorum has the payload, and our output will wait for it. It gets about as long again to come by itself.</summary>
+    public void OnCertified(Slot slot)
+    {
+        if (IndexOf(slot) is not (>= 0 and int index))
+            return;
+        ref Want want = ref _wants[index];
+        TimeSpan wait = want.Inquiry.HasBegun ? default : (2 * pace.Turn.AtLeast(pace.Push)) + (Pace.Transfer(want.Info.Size) / 2);
+        want.Inquiry = new Inquiry(context.Now + wait);
+        LookAgainAt(want.Inquiry.DueAt);
     }
 
     public bool TryGetInfo(Slot slot, out PayloadInfo info)
@@ -27,6 +38,16 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
         return index >= 0;
     }
 
+    /// <summary>A payload that is wanted has come, and is about to be removed.</summary>
+    public void OnAnswer(Slot slot, ValidatorId sender)
+    {
+        if (IndexOf(slot) is >= 0 and int index)
+            asker.OnAnswer(_wants[index].Inquiry, sender);
+    }
+
+    /// <summary>A payload has come over its author's link, this long after its header.</summary>
+    public void OnPushed(ValidatorId author, TimeSpan delay) => pace.OnPush(author, delay);
+
     /// <summary>Returns the commit that waits for the payload, if one does.</summary>
     public long? Remove(Slot slot)
     {
@@ -34,7 +55,7 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
             return null;
         Want want = _wants[index];
         _wants.RemoveAt(index);
-        if (want.Retry.Attempts > 0)
+        if (want.Inquiry.HasBegun)
             LookAgainAt(context.Now);
         return want.IsOrdered ? want.CommitIndex : null;
     }
@@ -46,7 +67,7 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
             Add(vertex.Slot, vertex.Payload.Info, follows: false);
         ref Want want = ref _wants[IndexOf(vertex.Slot)];
         (want.CommitIndex, want.IsOrdered) = (commitIndex, true);
-        want.Echoers = rounds.Find(vertex.Slot)?.Live?.Echoes.Signers ?? default;
+        want.Echoers = rounds.Find(vertex.Slot)?.Live?.EchoersOf(vertex.Digest) ?? default;
     }
 
     /// <summary>Notes the commit under which peers will find the payload.</summary>
@@ -56,9 +77,6 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
             _wants[index].CommitIndex = commitIndex;
     }
 
-    /// <summary>A payload has come over its author's link.</summary>
-    public void OnPushed(Slot slot) => _lastPushed[slot.Author.Value] = (slot.Round, context.Now);
-
     public void Step()
     {
         if (!context.HasPassed(_nextAt))
@@ -67,41 +85,43 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
         (int fetches, long bytes) = (0, 0);
         for (int index = 0; index < _wants.Count; index++)
         {
+            // Only certified payloads fill the window: an author that withholds the others must not hold up the output.
             ref Want want = ref _wants[index];
             bool isCertified = want.CommitIndex != 0 || rounds.Get(want.Slot).IsCertified;
             if (isCertified && (fetches >= MaxFetches || bytes >= context.Committee.BudgetBytes / 2))
                 continue;
-            if (want.Retry.At <= context.Now && !IsStillOnItsWay(ref want))
-                Ask(ref want, isCertified);
-            LookAgainAt(want.Retry.At);
-
-            // Only certified payloads fill the window: an author that withholds the others must not hold up the output.
-            if (isCertified && want.Retry.Attempts > 0)
+            if (want.Inquiry.DueAt <= context.Now && isCertified)
+                AskHolders(ref want, bytes);
+            else if (want.Inquiry.DueAt <= context.Now)
+                AskAuthor(ref want);
+            LookAgainAt(want.Inquiry.DueAt);
+            if (isCertified && want.Inquiry.HasBegun)
                 (fetches, bytes) = (fetches + 1, bytes + want.Info.Size);
         }
         context.HasPassed(_nextAt);
     }
 
-    /// <summary>An author's payloads come in order, so while earlier ones keep coming this one is queued behind them.</summary>
-    private bool IsStillOnItsWay(ref Want want)
+    private static Fetch FetchOf(in Want want) => new(FetchKind.Payload, want.Slot, want.Info.Digest, want.CommitIndex);
+
+    /// <summary>Its author has failed to send it once, so the other echoers come first. If none is known, any peer will do.</summary>
+    private void AskHolders(ref Want want, long bytesAhead)
     {
-        (Round round, TimeSpan at) = _lastPushed[want.Slot.Author.Value];
-        bool wasAnnounced = want.Retry.Attempts == 0 && want.Retry.At > want.Since;
-        if (!wasAnnounced || round >= want.Slot.Round || at + Wait <= context.Now || context.Now - want.Since >= 8 * Wait)
-            return false;
-        want.Retry = new Retry(at + Wait);
-        return true;
+        ValidatorSet echoers = rounds.Find(want.Slot) is { Live: Vertex vertex } state ? vertex.EchoersOf(state.Digest) : want.Echoers;
+        echoers = (echoers & context.Peers) - ValidatorSet.Of(want.Slot.Author);
+        asker.AskOne(ref want.Inquiry, FetchOf(want), echoers.IsEmpty ? context.Peers : echoers, bytesAhead + want.Info.Size);
+        if (want.Inquiry.Awaited is ValidatorId peer)
+            asker.ExpectPayload(peer, want.Info.Size);
     }
 
-    private void Ask(ref Want want, bool isCertified)
+    private void AskAuthor(ref Want want)
     {
-        ValidatorSet holders = (rounds.Find(want.Slot)?.Live?.Echoes.Signers ?? want.Echoers) | ValidatorSet.Of(want.Slot.Author);
-        ValidatorSet peer = want.Retry.Choose(isCertified ? context.Linked : context.Linked & holders, holders, want.Slot);
-        context.Send(peer, new Fetch(FetchKind.Payload, want.Slot, want.Info.Digest, want.CommitIndex));
-        want.Retry = want.Retry.Next(context.Now, Wait, 4 * Wait);
+        ValidatorId author = want.Slot.Author;
+        bool asks = asker.MayAskFor(author);
+        asker.AskAll(ref want.Inquiry, FetchOf(want), asks ? ValidatorSet.Of(author) : default, AuthorsWait);
+        asker.ExpectPayload(author, asks ? want.Info.Size : 0);
     }
 
-    private void LookAgainAt(TimeSpan time) => _nextAt = time < _nextAt ? time : _nextAt;
+    private void LookAgainAt(TimeSpan time) => _nextAt = _nextAt.AtMost(time);
 
     /// <summary>The want's index, or the complement of where it would go.</summary>
     private int IndexOf(Slot slot)
@@ -119,8 +139,7 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds)
     {
         public Slot Slot;
         public PayloadInfo Info;
-        public TimeSpan Since;
-        public Retry Retry;
+        public Inquiry Inquiry;
         public long CommitIndex;
         public bool IsOrdered;
         public ValidatorSet Echoers;

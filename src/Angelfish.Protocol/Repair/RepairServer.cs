@@ -1,35 +1,36 @@
 namespace Angelfish.Protocol;
 
-/// <summary>Answers statuses and fetches, at a bounded rate for each peer.</summary>
+/// <summary>Answers statuses and fetches, as far as the asker's account pays. What is refused is asked again.</summary>
 internal sealed class RepairServer(
-    Context context, RoundTable rounds, Votes votes, OutputQueue output, Checkpoints checkpoints, StatusSender statuses,
-    Rejoin rejoin)
+    Context context, Accounts accounts, RoundTable rounds, Votes votes, OutputQueue output, Checkpoints checkpoints,
+    StatusSender statuses, Rejoin rejoin, Voice voice, PeerRounds peerRounds)
 {
-    // Each request spends some of its sender's time, and a peer may be this far in debt. What is refused is asked again.
-    private static readonly TimeSpan Burst = TimeSpan.FromMilliseconds(200);
-    private static readonly TimeSpan StatusCost = TimeSpan.FromMilliseconds(5);
-    private static readonly TimeSpan FetchCost = TimeSpan.FromMicroseconds(20);
+    /// <summary>The last leaders of what a peer lacks certify all that was ordered before them.</summary>
+    private const int OldLeadersSigned = 2;
 
-    private readonly TimeSpan[] _spentUntil = new TimeSpan[context.Committee.Size];
-    private readonly List<RoundHoldings> _holdings = new(Status.MaxRounds);
+    private readonly List<RoundHoldings> _holdings = new(Status.MaxRounds + Status.RoundsAsked);
 
     /// <summary>Returns whether the message was well formed.</summary>
     public bool OnStatus(ValidatorId peer, ReadOnlySpan<byte> message)
     {
         if (!Status.TryRead(message, context.Committee, out Status status, _holdings))
             return false;
-        context.PeerRounds.OnStatus(peer, status);
+        peerRounds.OnStatus(peer, status);
         rejoin.OnStatus(peer, status);
-        if (!TrySpend(peer, StatusCost))
+        if (!accounts[peer].Requests.TrySpend(Prices.Status, context.Now))
             return true;
-        if (status.Abstains && !context.Abstention.IsTotal)
+
+        long sentBefore = context.Outbox.MessageBytes;
+        if (status.Abstains && !context.Abstains)
             statuses.SendTo(ValidatorSet.Of(peer));
-        foreach (RoundHoldings holdings in _holdings)
-            SendRound(peer, status, holdings);
         Round unlisted = Round.Later(status.Round, _holdings.Count > 0 ? _holdings[^1].Round : default) + 1;
         for (; unlisted <= status.Round + Status.RoundsAsked; unlisted++)
-            SendRound(peer, status, default(RoundHoldings) with { Round = unlisted });
+            _holdings.Add(default(RoundHoldings) with { Round = unlisted });
+        foreach (RoundHoldings holdings in _holdings)
+            SendRound(peer, status, holdings);
+        SignLastLeaders(peer);
         checkpoints.Share(peer, status.CertifiedCheckpoint);
+        ChargeBytes(peer, sentBefore);
         return true;
     }
 
@@ -38,8 +39,11 @@ internal sealed class RepairServer(
     {
         if (!Fetch.TryRead(message, context.Committee, out Fetch fetch))
             return false;
-        if (!TrySpend(peer, fetch.Kind is FetchKind.History or FetchKind.Base ? StatusCost : FetchCost))
+        TimeSpan price = fetch.Kind is FetchKind.History or FetchKind.Base ? Prices.Status : Prices.Fetch;
+        if (!accounts[peer].Requests.TrySpend(price, context.Now))
             return true;
+
+        long sentBefore = context.Outbox.MessageBytes;
         SlotState? state = rounds.FindKept(fetch.Slot);
         if (fetch.Kind is FetchKind.OrderedHeader or FetchKind.History)
             context.Host.SendArchived(peer, fetch);
@@ -50,7 +54,8 @@ internal sealed class RepairServer(
         else if (fetch.Kind == FetchKind.Header && state is not null)
             SendHeader(ValidatorSet.Of(peer), state, fetch.Digest);
         else if (state is not null)
-            SendCertification(ValidatorSet.Of(peer), state);
+            SendCertification(ValidatorSet.Of(peer), state, payer: peer);
+        ChargeBytes(peer, sentBefore);
         return true;
     }
 
@@ -58,14 +63,15 @@ internal sealed class RepairServer(
     /// Sends our echo and the vertex's certificate. Where a descendant certifies it, that one's go too, and the peer
     /// fetches its way down. Where the echoes were unanimous, each peer's own echo is all there is to send.
     /// </summary>
-    public void SendCertification(in ValidatorSet recipients, SlotState state)
+    /// <param name="payer">Without one, an old echo that was never signed stays so.</param>
+    public void SendCertification(in ValidatorSet recipients, SlotState state, ValidatorId? payer = null)
     {
-        state.Echo.SendTo(context, recipients);
+        SendEcho(recipients, state, payer);
         if (state.Certification == Certification.Descendant)
         {
             while (state.Certification == Certification.Descendant && rounds.FindKept(state.NamedBy) is SlotState descendant)
                 state = descendant;
-            state.Echo.SendTo(context, recipients);
+            SendEcho(recipients, state, payer);
         }
         if (state.Live is { Certificate.Length: > 0 } vertex)
             context.Outbox.Send(recipients, vertex.Certificate.Written);
@@ -73,13 +79,40 @@ internal sealed class RepairServer(
             context.Outbox.SendStored(recipients, state.CertificateAt, state.Slot);
     }
 
-    private bool TrySpend(ValidatorId peer, TimeSpan cost)
+    private void ChargeBytes(ValidatorId peer, long sentBefore) =>
+        accounts[peer].Requests.Charge(Prices.Bytes(context.Outbox.MessageBytes - sentBefore), context.Now);
+
+    private void SendEcho(in ValidatorSet recipients, SlotState state, ValidatorId? payer)
     {
-        ref TimeSpan spentUntil = ref _spentUntil[peer.Value];
-        if (spentUntil > context.Now + Burst)
-            return false;
-        spentUntil = (spentUntil > context.Now ? spentUntil : context.Now) + cost;
-        return true;
+        if (!rounds.IsLongOrdered(state) || IsPaidFor(state.Echo, payer))
+            voice.Send(ref state.Echo, recipients);
+    }
+
+    /// <summary>The log keeps no signatures, so after a restart old votes and timeouts are unsigned too.</summary>
+    private void SendOwn(ValidatorId peer, ref OwnShare own)
+    {
+        if (IsPaidFor(own, peer))
+            voice.Send(ref own, ValidatorSet.Of(peer));
+    }
+
+    private bool IsPaidFor(in OwnShare own, ValidatorId? payer) =>
+        own.Stage != SigningStage.Unsigned
+        || (payer is ValidatorId peer && accounts[peer].Signatures.TrySpend(Prices.Signature(context.Committee), context.Now));
+
+    private void SignLastLeaders(ValidatorId peer)
+    {
+        for (int i = _holdings.Count - 1, left = OldLeadersSigned; i >= 0 && left > 0; i--)
+        {
+            if (rounds.FindKept(_holdings[i].Round) is not RoundState round || _holdings[i].Certified.Contains(round.MainLeader)
+                || round[round.MainLeader] is not { IsCertified: true } leader)
+            {
+                continue;
+            }
+
+            left--;
+            if (leader.Echo.Stage == SigningStage.Unsigned)
+                SendEcho(ValidatorSet.Of(peer), leader, peer);
+        }
     }
 
     private void SendRound(ValidatorId peer, in Status status, in RoundHoldings holdings)
@@ -89,7 +122,7 @@ internal sealed class RepairServer(
         SendVertices(peer, round, holdings);
         SendTimeouts(peer, round, holdings);
         if (!holdings.Votes.Contains(context.Self))
-            round.OwnVote.SendTo(context, ValidatorSet.Of(peer));
+            SendOwn(peer, ref round.OwnVote);
 
         // Certificates of votes cost pairings, and only those around the peer's round can move it.
         if (round.Ballot is Ballot ballot && Math.Abs(round.Round - status.Round) <= 1)
@@ -112,7 +145,7 @@ internal sealed class RepairServer(
         if (holdings.HasTimeoutCertificate)
             return;
         if (!holdings.Timeouts.Contains(context.Self))
-            round.OwnTimeout.SendTo(context, ValidatorSet.Of(peer));
+            SendOwn(peer, ref round.OwnTimeout);
         if (round.Ballot is { TimeoutCertificate.Length: > 0 } ballot)
             context.Outbox.Send(ValidatorSet.Of(peer), ballot.TimeoutCertificate.Written);
         else if (round.HasTimeoutCertificate)

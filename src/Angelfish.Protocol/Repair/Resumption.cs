@@ -4,7 +4,7 @@ namespace Angelfish.Protocol;
 /// Finds out that the peers have pruned the next commit that we need and, if the operator allows it, goes on from a
 /// certified checkpoint and leaves a gap.
 /// </summary>
-internal sealed class Resumption(Context context, Committer committer, OutputQueue output, Checkpoints checkpoints)
+internal sealed class Resumption(Context context, Committer committer, OutputQueue output, Checkpoints checkpoints, Asker asker)
 {
     /// <summary>Peers that have not answered get this many timeouts to come up with the commit.</summary>
     private const int TimeoutsForTheRest = 10;
@@ -44,10 +44,13 @@ internal sealed class Resumption(Context context, Committer committer, OutputQue
         }
     }
 
-    /// <summary>The batch is verified, and spans the garbage depth.</summary>
-    public void ResumeFrom(HistoryBatch batch)
+    /// <summary>A peer has served a part of this commit. If it is the next to be output, the others' time starts again.</summary>
+    public void OnProgress(long commitIndex) => _stuck.Since = commitIndex == output.Last.Index + 1 ? context.Now : _stuck.Since;
+
+    /// <summary>The batch spans the garbage depth.</summary>
+    public void ResumeFrom(in CertifiedHistory batch)
     {
-        if (batch.End.CommitIndex <= committer.CommitIndex || !IsStranded)
+        if (batch.LastIndex <= committer.CommitIndex || !IsStranded)
             return;
         List<OutputVertex> ordered = [];
         OutputRecord last = default(OutputRecord) with { ChainHash = batch.Start.ChainHash };
@@ -97,15 +100,24 @@ internal sealed class Resumption(Context context, Committer committer, OutputQue
             committer.Resume(checkpoint, _vertices);
     }
 
-    /// <summary>A faulty minority cannot cause a gap: an honest peer has said so, and the others have had their time.</summary>
+    /// <summary>
+    /// A faulty minority cannot cause a gap: an honest peer has said so, and each of the others has been asked and has had
+    /// its time, while we could reach a quorum.
+    /// </summary>
     private bool HasWaitedInVain()
     {
         ValidatorSet past = PeersPast(output.Last.Index);
-        if (past.IsEmpty || !(context.Committee.IsWitnessSet(past) || past.Covers(context.Peers)))
-            return false;
-        if (_stuck.Index != output.Last.Index)
-            _stuck = (output.Last.Index, context.Now);
-        return past.Covers(context.Peers) || context.HasPassed(_stuck.Since + (TimeoutsForTheRest * context.Settings.Timeout));
+        if (past.IsEmpty || past.Covers(context.Peers))
+            return !past.IsEmpty;
+        if (_stuck.Index != output.Last.Index || !context.Committee.IsWitnessSet(past)
+            || !context.Committee.IsQuorum(context.Linked | ValidatorSet.Of(context.Self)))
+        {
+            _stuck = (context.Committee.IsWitnessSet(past) ? output.Last.Index : -1, context.Now);
+        }
+
+        TimeSpan since = _stuck.Since.AtLeast(output.NextFilledAt);
+        return _stuck.Index >= 0 && context.HasPassed(since + (TimeoutsForTheRest * context.Settings.Timeout))
+            && asker.ExhaustedAt > since;
     }
 
     private ValidatorSet PeersPast(long commitIndex)

@@ -1,28 +1,31 @@
 namespace Angelfish.Protocol;
 
 /// <summary>Tells peers what we hold: on a new link, when a round takes too long, and while we are behind.</summary>
-internal sealed class StatusSender(Context context, RoundTable rounds, Dag dag, Proposer proposer, Checkpoints checkpoints)
+internal sealed class StatusSender(
+    Context context, RoundTable rounds, Dag dag, Proposer proposer, Checkpoints checkpoints, Pace pace, PeerRounds peerRounds,
+    RoundTimer timer)
 {
     private Round _sentInRound;
     private TimeSpan _sentAt;
-    private Retry _retry;
+    private int _repeats;
     private bool _saidThatItAbstains;
+
+    private TimeSpan AgainAt => _sentAt + pace.Patience.Doubled(_repeats, context.Settings.Timeout);
+
     public void Step()
     {
         if (!IsDue())
             return;
-        Retry last = _sentInRound == context.Round ? _retry : default;
-        _retry = last.Next(context.Now, context.Patience.Wait, context.Settings.Timeout);
-        (_sentInRound, _sentAt, context.SeemsBehind) = (context.Round, context.Now, false);
-        _saidThatItAbstains = context.Abstention.IsTotal;
+        _repeats = _sentInRound == context.Round ? _repeats + 1 : 0;
+        (_sentInRound, _sentAt, _saidThatItAbstains) = (context.Round, context.Now, context.Abstains);
         SendTo(context.Linked);
-        context.HasPassed(_retry.At);
+        context.HasPassed(AgainAt);
     }
 
     public void SendTo(in ValidatorSet recipients)
     {
         WireWriter message =
-            new Status(context.Round, context.Position, checkpoints.CertifiedIndex, context.Abstention.IsTotal)
+            new Status(context.Round, context.Position, checkpoints.CertifiedIndex, context.Abstains)
                 .Write(context.Scratch);
 
         // First what a main leader's proof would need: the last leaders, the votes on them, and the TCs since.
@@ -44,21 +47,25 @@ internal sealed class StatusSender(Context context, RoundTable rounds, Dag dag, 
     private bool IsDue()
     {
         // Peers stop waiting for a leader that abstains, and answer it with their rounds.
-        if (context.Abstention.IsTotal && (!_saidThatItAbstains || context.HasPassed(_sentAt + context.Settings.Timeout)))
+        if (context.Abstains && (!_saidThatItAbstains || context.HasPassed(_sentAt + context.Settings.Timeout)))
             return true;
         if (_sentInRound == context.Round)
-            return context.HasPassed(_retry.At);
-        if (context.SeemsBehind
-            && (context.Round - _sentInRound >= Status.RoundsAsked / 2 || context.HasPassed(_sentAt + context.Patience.Wait)))
+            return context.HasPassed(AgainAt);
+        if (peerRounds.ArePast(context.Round + Context.EchoRoundsAhead)
+            && (context.Round - _sentInRound >= Status.RoundsAsked / 2 || context.HasPassed(_sentAt + pace.Patience)))
         {
             return true;
         }
 
-        TimeSpan expected = context.Settings.Linger + (proposer.KnowsOfTransactions ? default : context.IdleInterval);
-        return context.HasPassed(context.RoundEnteredAt + expected + context.Patience.Wait);
+        TimeSpan expected = context.Settings.Linger + (proposer.KnowsOfTransactions ? default : timer.IdleInterval);
+        return context.HasPassed(timer.EnteredAt + expected + pace.Patience);
     }
 
+    /// <summary>
+    /// It lists only the votes that came from their signers. One that we know from a certificate counts, but cannot go into
+    /// an NVC, so its signer must still send it.
+    /// </summary>
     private static RoundHoldings HoldingsOf(RoundState round) => new(
-        round.Round, round.HasTimeoutCertificate, round.Ballot?.Voters ?? default, round.Ballot?.Timeouts.Signers ?? default,
-        round.Certified);
+        round.Round, round.HasTimeoutCertificate, round.Ballot?.Votes.Signers ?? default,
+        round.Ballot?.Timeouts.Signers ?? default, round.Certified);
 }

@@ -1,7 +1,10 @@
 namespace Angelfish.Protocol;
 
-/// <summary>Asks for what a vertex has lacked for too long, and sends our own vertices again until they are ordered.</summary>
-internal sealed class VertexRepair(Context context, RoundTable rounds, LiveVertices live, RepairServer server)
+/// <summary>
+/// Asks for what a vertex has lacked for too long, and sends our own vertices again until they are ordered. That a peer's
+/// vertex is not certified is its author's concern, until somebody <see cref="Claims"/> otherwise.
+/// </summary>
+internal sealed class VertexRepair(Context context, RoundTable rounds, LiveVertices live, RepairServer server, Asker asker)
 {
     public void Step()
     {
@@ -10,17 +13,23 @@ internal sealed class VertexRepair(Context context, RoundTable rounds, LiveVerti
         TimeSpan next = TimeSpan.MaxValue;
         foreach (Vertex vertex in live.All)
         {
-            if (!NeedsRepair(vertex))
-                continue;
-            if (vertex.Retry.At <= context.Now)
-            {
-                Repair(vertex);
-                vertex.Retry = vertex.Retry.Next(context.Now, context.Patience.Wait, 2 * context.Settings.Timeout);
-            }
-            next = vertex.Retry.At < next ? vertex.Retry.At : next;
+            if (vertex.Inquiry.DueAt <= context.Now && !TryRepair(vertex))
+                vertex.Inquiry.DueAt = TimeSpan.MaxValue;
+            next = next.AtMost(vertex.Inquiry.DueAt);
         }
         live.NextRepairAt = next;
         context.HasPassed(next);
+    }
+
+    /// <summary>A header has come, and is about to be taken.</summary>
+    public void OnHeader(ValidatorId sender, Header header)
+    {
+        if (HeaderRules.TryReadSlot(header.Message, context.Committee, out Slot slot)
+            && rounds.Find(slot) is { IsCertified: true, Live: { HasHeader: false } vertex } state
+            && context.Domain.DigestOf(header) == state.Digest)
+        {
+            asker.OnAnswer(vertex.Inquiry, sender);
+        }
     }
 
     /// <summary>What we sent while the link was down is lost, so the peer gets our open broadcasts whole.</summary>
@@ -41,39 +50,65 @@ internal sealed class VertexRepair(Context context, RoundTable rounds, LiveVerti
         }
     }
 
-    private bool NeedsRepair(Vertex vertex) => vertex.HasHeader
-        ? !vertex.State.IsCertified || (vertex.Slot.Author == context.Self && !vertex.Header.Payload.IsEmpty)
-        : vertex.State.IsCertified;
+    /// <summary>Returns whether the vertex needed anything.</summary>
+    private bool TryRepair(Vertex vertex) =>
+        vertex.State.IsCertified && !vertex.HasHeader ? AskForCertifiedHeader(vertex)
+        : vertex.HasHeader && vertex.Slot.Author == context.Self ? TrySendAgain(vertex)
+        : !vertex.State.IsCertified && (TryAskForVouchedHeader(vertex) || TryAskForEdge(vertex));
 
-    private void Repair(Vertex vertex)
+    private bool AskForCertifiedHeader(Vertex vertex)
     {
         SlotState state = vertex.State;
-        if (!vertex.HasHeader)
+        ValidatorSet holders = vertex.EchoersOf(state.Digest) | state.Claimants
+            | (state.Certification == Certification.Descendant ? ValidatorSet.Of(state.NamedBy.Author) : default);
+        asker.AskOne(ref vertex.Inquiry, new Fetch(FetchKind.Header, state.Slot, state.Digest), holders);
+        return true;
+    }
+
+    /// <summary>Peers that missed all of it would never ask, and it is their vertices that must link to ours.</summary>
+    private bool TrySendAgain(Vertex vertex)
+    {
+        SlotState state = vertex.State;
+        if (state.IsCertified && vertex.Header.Payload.IsEmpty)
+            return false;
+        context.Outbox.Send(context.Linked - vertex.Echoes.Signers, vertex.Header.Message);
+        server.SendCertification(context.Linked, state);
+        asker.AskAll(
+            ref vertex.Inquiry, new Fetch(FetchKind.Certification, state.Slot, vertex.HeaderDigest),
+            state.IsCertified ? default : context.Peers);
+        return true;
+    }
+
+    /// <summary>
+    /// With the header at hand, a certificate delivers the vertex at once, and a chain of hidden vertices costs one round
+    /// trip instead of one for each. That is only a shortcut, so it is given up after one pass.
+    /// </summary>
+    private bool TryAskForVouchedHeader(Vertex vertex)
+    {
+        if (vertex is not { VouchedDigest: Digest digest, LacksVouchedHeader: true, Inquiry.Passes: 0 }
+            || vertex.Inquiry.Asked.Covers(vertex.EchoersOf(digest) & context.Linked) || !asker.MayAskFor(vertex.Slot.Author))
         {
-            ValidatorSet holders = state.Certification == Certification.Descendant && vertex.Echoes.Signers.IsEmpty
-                ? ValidatorSet.Of(state.NamedBy.Author)
-                : vertex.Echoes.Signers;
-            context.Send(
-                vertex.Retry.Choose(context.Linked, holders, state.Slot), new Fetch(FetchKind.Header, state.Slot, state.Digest));
-            return;
+            return false;
         }
-        if (state.Slot.Author == context.Self)
-        {
-            // Peers that missed all of it would never ask, and it is their vertices that must link to ours.
-            context.Outbox.Send(context.Linked - vertex.Echoes.Signers, vertex.Header.Message);
-            server.SendCertification(context.Linked, state);
-        }
-        if (state.IsCertified)
-            return;
-        context.Send(context.Linked, new Fetch(FetchKind.Certification, state.Slot, vertex.HeaderDigest));
+
+        asker.AskOne(ref vertex.Inquiry, new Fetch(FetchKind.Header, vertex.Slot, digest), vertex.EchoersOf(digest));
+        vertex.Inquiry.IsOwed = false;
+        return true;
+    }
+
+    /// <summary>The author was asked when its header came. Where it had unanimous echoes, only all peers can answer.</summary>
+    private bool TryAskForEdge(Vertex vertex)
+    {
         Header header = vertex.Header;
-        for (int i = vertex.EdgesSettled; i < header.EdgeCount; i++)
+        for (int i = vertex.EdgesSettled; vertex.HasHeader && i < header.EdgeCount; i++)
         {
-            if (rounds.Find(header.EdgeSlot(i)) is { IsCertified: false, Live: null or { HasHeader: false } } unknown)
-            {
-                ValidatorSet peer = vertex.Retry.Choose(context.Linked, ValidatorSet.Of(state.Slot.Author), state.Slot);
-                context.Send(peer, new Fetch(FetchKind.Certification, unknown.Slot, header.EdgeDigest(i)));
-            }
+            if (header.EdgeSlot(i).Round <= rounds.Floor || rounds.Find(header.EdgeSlot(i)) is { IsCertified: true })
+                continue;
+            asker.AskAll(
+                ref vertex.Inquiry, new Fetch(FetchKind.Certification, header.EdgeSlot(i), header.EdgeDigest(i)),
+                asker.MayAskFor(vertex.Slot.Author, context.Linked.Count) ? context.Peers : default);
+            return true;
         }
+        return false;
     }
 }

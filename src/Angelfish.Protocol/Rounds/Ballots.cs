@@ -12,7 +12,7 @@ internal sealed class Ballots(Context context, RoundTable rounds)
     public Ballot? Admit(Round round) =>
         round >= _lowest && rounds.Admit(round) is RoundState state ? state.Ballot ??= _ballots.Rent() : null;
 
-    public HeldVotes Hold(Ballot ballot, Certificate certificate)
+    public HeldVotes Hold(Ballot ballot, Verified<OfVotes> certificate)
     {
         HeldVotes held = _held.Rent();
         (held.Kind, held.Signers, held.HighestSupport) = (certificate.Kind, certificate.Signers, certificate.HighestSupport);

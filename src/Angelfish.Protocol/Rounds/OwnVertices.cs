@@ -6,7 +6,7 @@ namespace Angelfish.Protocol;
 /// Follows our payloads until they are ordered. One whose vertex falls to the floor first can never be ordered under
 /// that vertex, so it is queued for another.
 /// </summary>
-internal sealed class OwnVertices(Context context)
+internal sealed class OwnVertices(Context context, Pace pace, Slack slack, Unanimity unanimity)
 {
     private readonly List<Entry> _unordered = new(context.Reserve(4 * Context.RoundsAhead));
     private readonly List<Entry> _requeued = new(context.Reserve(4 * Context.RoundsAhead));
@@ -16,9 +16,10 @@ internal sealed class OwnVertices(Context context)
 
     public int NextPayloadBytes => _requeued.Count > 0 ? _requeued[0].Payload.Info.Size : context.Host.NextPayloadBytes;
 
-    /// <summary>The next payload fits the budget, and our earlier ones are not piling up on their way out.</summary>
+    /// <summary>The next payload fits what peers hold for us, and our earlier ones are not piling up on their way out.</summary>
     public bool HasRoomForNextPayload =>
-        NextPayloadBytes is > 0 and int bytes && bytes <= BudgetLeft && _undeliveredBytes < 2L * _sizer.TargetBytes;
+        NextPayloadBytes is > 0 and int bytes && bytes <= BudgetLeft && _undeliveredBytes < 2L * _sizer.TargetBytes
+        && _unordered.Count < Prices.MostVertices(context.Committee) / 2;
 
     private long BudgetLeft => context.Committee.BudgetBytes - _unorderedBytes;
 
@@ -41,17 +42,18 @@ internal sealed class OwnVertices(Context context)
         _undeliveredBytes += payload.Info.Size;
     }
 
-    public void OnDelivered(Slot slot)
+    public void OnDelivered(Round round)
     {
-        if (slot.Author != context.Self || IndexOf(_unordered, slot.Round) is not (>= 0 and int index))
+        if (IndexOf(_unordered, round) is not (>= 0 and int index))
             return;
         ref Entry entry = ref CollectionsMarshal.AsSpan(_unordered)[index];
         entry.IsDelivered = true;
         _undeliveredBytes -= entry.Payload.Info.Size;
         if (entry.SentAt is not TimeSpan sentAt)
             return;
-        context.Slack.OnBroadcast(context.Now - sentAt, _sizer.IsFull(entry.Payload.Info.Size));
-        _sizer.OnBroadcast(entry.Payload.Info.Size, context.Now - sentAt, context.Unanimity.ArePeersNear);
+        pace.OnOwnBroadcast(context.Now - sentAt);
+        slack.OnBroadcast(context.Now - sentAt, _sizer.IsFull(entry.Payload.Info.Size));
+        _sizer.OnBroadcast(entry.Payload.Info.Size, context.Now - sentAt, unanimity.ArePeersNear);
     }
 
     public void OnOrdered(Slot slot)

@@ -5,7 +5,7 @@ namespace Angelfish.Protocol;
 /// <summary>Whether we have a vertex for a round, and what goes into it.</summary>
 internal sealed class Proposer(
     Context context, RoundTable rounds, Dag dag, Headers headers, Payloads payloads, Votes votes, Timeouts timeouts,
-    OwnVertices own)
+    OwnVertices own, PeerRounds peerRounds, RoundTimer timer)
 {
     private readonly List<Edge> _edges = new((2 * context.Committee.Size) + context.ReservedVertices);
     private readonly WireWriter _header = new(Header.UsualMaxBytes(context.Committee));
@@ -18,7 +18,7 @@ internal sealed class Proposer(
         context.Settings.Propose == ProposePolicy.Always || round.Leaders.Contains(context.Self) || HasPayloadFor(round);
 
     public bool IsDue(RoundState round) =>
-        !round.HasProposed && context.Abstention.MaySign(round.Round) && (round.OwnVote.Statement.Announces || Announces(round));
+        !round.HasProposed && context.MaySign(round.Round) && (round.OwnVote.Statement.Announces || Announces(round));
 
     public bool TryPropose(RoundState round)
     {
@@ -27,20 +27,17 @@ internal sealed class Proposer(
             return false;
         Position previous = default;
         _proof.Clear();
-        if (round.MainLeader == context.Self && (IsIdle(round) || !TryWriteProof(round, out previous)))
+        if (round.MainLeader == context.Self && (timer.Idles(KnowsOfTransactions) || !TryWriteProof(round, out previous)))
             return false;
         Propose(round, previous);
         return true;
     }
 
     /// <summary>An announced vertex goes out now at the latest. Only a main leader's is dropped, for want of a proof.</summary>
-    public void OnLeavingRound()
+    public void OnLeaving(RoundState round)
     {
-        if (rounds.Find(context.Round) is { HasProposed: false, OwnVote.Statement.Announces: true } round
-            && round.MainLeader != context.Self && IsDue(round))
-        {
+        if (round.OwnVote.Statement.Announces && round.MainLeader != context.Self && IsDue(round))
             TryPropose(round);
-        }
     }
 
     /// <summary>Takes in a vertex of ours that is in the log, new or replayed.</summary>
@@ -48,7 +45,8 @@ internal sealed class Proposer(
     {
         var payload = new StoredPayload(header.Payload, record.PayloadAt);
         rounds.Get(header.Slot.Round).HasProposed = true;
-        payloads.Hold(header.Slot, payload);
+        if (rounds.Get(header.Slot).Payload.At != payload.At)
+            payloads.Hold(header.Slot, payload);
         headers.HoldLogged(header, at);
         own.OnProposed(header.Slot.Round, payload, record.Replaces);
     }
@@ -56,7 +54,7 @@ internal sealed class Proposer(
     /// <summary>A vertex below the peers' floor could never be ordered, so transactions wait until we have caught up.</summary>
     private bool HasPayloadFor(RoundState round) =>
         context.Settings.Propose != ProposePolicy.Never && own.HasRoomForNextPayload && IsOurTurn(round)
-        && !context.PeerRounds.ArePast(round.Round + context.Committee.Rules.GarbageDepth + 1);
+        && !peerRounds.ArePast(round.Round + context.Committee.Rules.GarbageDepth + 1);
 
     private bool IsOurTurn(RoundState round)
     {
@@ -66,11 +64,6 @@ internal sealed class Proposer(
             _turn = (round.Round, context.Schedule.IsProposer(round.Round, context.Self, context.Settings.ProposeRate));
         return _turn.IsProposer;
     }
-
-    /// <summary>With nothing to order, or far above the position where nothing is being freed, rounds go slowly.</summary>
-    private bool IsIdle(RoundState round) =>
-        (!KnowsOfTransactions || round.Round - context.Position.Round > (2 * context.Committee.Size) + 64)
-        && !context.HasPassed(context.RoundEnteredAt + context.IdleInterval);
 
     private bool TryWriteProof(RoundState round, out Position previous)
     {
@@ -104,6 +97,6 @@ internal sealed class Proposer(
         Adopt(record, header, context.Outbox.Append(RecordKind.Proposal, record.Write(context.Scratch), header.Message));
         context.Outbox.Send(context.Peers, header.Message);
         if (!payload.Info.IsEmpty)
-            context.Outbox.SendStored(context.Peers - context.PeerRounds.FarBehind(slot.Round), payload.At, slot);
+            context.Outbox.SendStored(context.Peers - peerRounds.FarBehind, payload.At, slot);
     }
 }

@@ -34,9 +34,9 @@ internal sealed class Timeouts(Context context, RoundTable rounds, Ballots ballo
     {
         if (ballots.Admit(check.Certificate.Statement.Round) is not { TimeoutCertificate.Length: 0 } ballot)
             return;
-        if (check.IsValid)
+        if (Verified<OfTimeouts>.TryFrom(check, out Verified<OfTimeouts> certificate))
         {
-            Hold(check.Certificate, context.Outbox.Append(RecordKind.Message, check.Certificate.Write(context.Scratch)));
+            Hold(certificate, context.Outbox.Append(RecordKind.Message, certificate.Write(context.Scratch)));
         }
         else if (check.Purpose != CheckPurpose.Proof)
         {
@@ -45,7 +45,7 @@ internal sealed class Timeouts(Context context, RoundTable rounds, Ballots ballo
         }
     }
 
-    public void Hold(Certificate certificate, LogPosition at)
+    public void Hold(Verified<OfTimeouts> certificate, LogPosition at)
     {
         Round round = certificate.Statement.Round;
         rounds.Get(round).TimeoutCertificateAt = at;

@@ -9,7 +9,6 @@ internal sealed class Votes(Context context, RoundTable rounds, Ballots ballots,
     public void OnVote(ValidatorId signer, in Share vote)
     {
         Round round = vote.Statement.Round;
-        context.PeerRounds.OnVote(signer, round);
         if (ballots.Admit(round) is not Ballot ballot || !checks.Collect(ballot.Votes, signer, vote))
             return;
         Count(ballot, vote.Statement, ValidatorSet.Of(signer));
@@ -55,17 +54,19 @@ internal sealed class Votes(Context context, RoundTable rounds, Ballots ballots,
 
     public void OnCertificate(ValidatorId sender, Certificate certificate)
     {
-        if (ballots.Admit(certificate.Statement.Round) is Ballot ballot && IsNews(ballot, certificate))
+        if (ballots.Admit(certificate.Statement.Round) is Ballot ballot && IsNews(ballot, certificate)
+            && checks.TrySpend(sender))
+        {
             checks.TryVerify(certificate, sender);
+        }
     }
 
     public void OnChecked(SignatureCheck check)
     {
-        Certificate certificate = check.Certificate;
-        if (ballots.Find(certificate.Statement.Round) is not Ballot ballot)
+        if (ballots.Find(check.Certificate.Statement.Round) is not Ballot ballot)
             return;
         bool isOwn = check.Purpose == CheckPurpose.Build;
-        if (check.IsValid && (isOwn || IsNews(ballot, certificate)))
+        if (Verified<OfVotes>.TryFrom(check, out Verified<OfVotes> certificate) && (isOwn || IsNews(ballot, check.Certificate)))
         {
             foreach (ref readonly SignerGroup group in certificate.Groups)
                 Count(ballot, group.Statement, group.Signers);
@@ -88,8 +89,8 @@ internal sealed class Votes(Context context, RoundTable rounds, Ballots ballots,
         }
         if (ballot.Building == 0)
         {
-            BuildIfItAddsSigners(ballot, CertificateKind.Vote, known);
-            BuildIfItAddsSigners(ballot, CertificateKind.Commit, known);
+            BuildIfItAddsSigners(peer, ballot, CertificateKind.Vote, known);
+            BuildIfItAddsSigners(peer, ballot, CertificateKind.Commit, known);
         }
         if (ballot.Building > 0)
             ballot.Askers.Add(peer);
@@ -129,14 +130,14 @@ internal sealed class Votes(Context context, RoundTable rounds, Ballots ballots,
         return false;
     }
 
-    private void BuildIfItAddsSigners(Ballot ballot, CertificateKind kind, in ValidatorSet known)
+    private void BuildIfItAddsSigners(ValidatorId asker, Ballot ballot, CertificateKind kind, in ValidatorSet known)
     {
         // Our own vote goes as it is, so it is no reason for a pairing.
         ValidatorSet covered = known | ValidatorSet.Of(context.Self);
         foreach (HeldVotes held in ballot.Held)
             covered |= held.Kind == kind ? held.Signers : default;
         ValidatorSet signers = GoodShares(ballot, kind, context.LeadersPerRound);
-        if (!covered.Covers(signers))
+        if (!covered.Covers(signers) && checks.TrySpend(asker))
             Build(ballot, kind, signers);
     }
 

@@ -1,11 +1,8 @@
 namespace Angelfish.Protocol;
 
 /// <summary>Asks the host to verify certificates, and remembers who has sent bad signatures or equivocated.</summary>
-internal sealed class Checks(Context context)
+internal sealed class Checks(Context context, Accounts accounts)
 {
-    /// <summary>Enough for what one status brings. More are dropped, and asked for again.</summary>
-    private readonly int _checksPerPeer = Status.MaxRounds + (context.Committee.Size * Context.RoundsAhead / 2);
-    private readonly int[] _inFlight = new int[context.Committee.Size];
     private readonly Pool<SignatureCheck> _pool = new(context.ReservedVertices, () => new SignatureCheck(context.Committee));
     private readonly Statement[] _lastAccusedOf = new Statement[context.Committee.Size];
     private readonly int[] _evidence = new int[context.Committee.Size];
@@ -31,7 +28,7 @@ internal sealed class Checks(Context context)
     {
         if (tally.TryAdd(signer, share))
             return true;
-        if (tally[signer].Statement != share.Statement && tally[signer].IsSigned && share.IsSigned)
+        if (tally[signer].Statement != share.Statement)
             Accuse(signer, tally[signer], share);
         return false;
     }
@@ -40,7 +37,7 @@ internal sealed class Checks(Context context)
     public void Accuse(ValidatorId signer, in Share first, in Share second)
     {
         if ((_accusing | BadSigners).Contains(signer) || _evidence[signer.Value] >= EvidencePerValidator
-            || _lastAccusedOf[signer.Value] == first.Statement)
+            || !first.IsSigned || !second.IsSigned || _lastAccusedOf[signer.Value] == first.Statement)
         {
             return;
         }
@@ -74,7 +71,7 @@ internal sealed class Checks(Context context)
     /// <summary>Honest validators pass on only what they have verified, so one bad certificate is a peer's last.</summary>
     public bool TryVerify(Certificate certificate, ValidatorId sender, CheckPurpose purpose = CheckPurpose.Received)
     {
-        if (_forgers.Contains(sender) || _inFlight[sender.Value] >= _checksPerPeer)
+        if (_forgers.Contains(sender) || !accounts[sender].Checks.HasRoomFor(1))
             return false;
         SignatureCheck check = Begin(purpose, sender);
         check.Certificate.CopyFrom(certificate);
@@ -82,11 +79,16 @@ internal sealed class Checks(Context context)
         return true;
     }
 
-    public void VerifyProof(Certificate certificate, in Edge vertex)
+    /// <summary>Returns whether a peer's account pays for a pairing that nobody else needs.</summary>
+    public bool TrySpend(ValidatorId peer) => accounts[peer].Signatures.TrySpend(Prices.Pairing(context.Committee), context.Now);
+
+    public void VerifyProof(Certificate certificate, in Edge vertex, int offset)
     {
+        if (_forgers.Contains(vertex.Slot.Author))
+            return;
         SignatureCheck check = Begin(CheckPurpose.Proof, vertex.Slot.Author);
         check.Certificate.CopyFrom(certificate);
-        check.Vertex = vertex;
+        (check.Vertex, check.ProofOffset) = (vertex, offset);
         context.Host.Check(check);
     }
 
@@ -105,13 +107,13 @@ internal sealed class Checks(Context context)
     public void OnEvidenceChecked(SignatureCheck check)
     {
         _accusing -= check.Certificate.Signers;
-        if (!check.IsValid)
+        if (!Verified<OfEvidence>.TryFrom(check, out Verified<OfEvidence> evidence))
             return;
-        context.Outbox.Append(RecordKind.Message, check.Certificate.Write(context.Scratch));
-        CountEvidence(check.Certificate);
+        context.Outbox.Append(RecordKind.Message, evidence.Write(context.Scratch));
+        CountEvidence(evidence);
     }
 
-    public void CountEvidence(Certificate evidence)
+    public void CountEvidence(Verified<OfEvidence> evidence)
     {
         _allEvidence.Bytes(evidence.Write(context.Scratch));
         foreach (ValidatorId signer in evidence.Signers)
@@ -124,16 +126,16 @@ internal sealed class Checks(Context context)
 
     public void End(SignatureCheck check)
     {
-        _inFlight[check.Sender.Value]--;
+        accounts[check.Sender].Checks.Add(-1);
         _pool.Return(check);
     }
 
     private SignatureCheck Begin(CheckPurpose purpose, ValidatorId sender)
     {
         SignatureCheck check = _pool.Rent();
-        (check.Purpose, check.Sender, check.IsValid, check.BadSigners) = (purpose, sender, false, default);
+        (check.Purpose, check.Sender, check.IsValid, check.BadSigners, check.AskedAt) = (purpose, sender, false, default, context.Now);
         check.Shares.Clear();
-        _inFlight[sender.Value]++;
+        accounts[sender].Checks.Add(1);
         return check;
     }
 }

@@ -33,6 +33,11 @@ internal sealed class SignatureCheck(Committee committee)
     /// <summary>The vertex whose proof this is part of.</summary>
     public Edge Vertex { get; set; }
 
+    /// <summary>Where in that proof the certificate stands.</summary>
+    public int ProofOffset { get; set; }
+
+    public TimeSpan AskedAt { get; set; }
+
     public bool IsValid { get; set; }
 
     /// <summary>After a failed build, whose shares were bad.</summary>

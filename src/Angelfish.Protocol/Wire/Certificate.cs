@@ -31,7 +31,10 @@ internal enum CertificateKind : byte
 
 internal readonly record struct SignerGroup(Statement Statement, ValidatorSet Signers);
 
-/// <summary>One aggregate signature, with a set of signers for each distinct statement in it.</summary>
+/// <summary>
+/// One aggregate signature, with a set of signers for each distinct statement in it. It proves nothing until it is
+/// <see cref="Verified{TKind}"/>.
+/// </summary>
 internal sealed class Certificate(Committee committee)
 {
     private readonly List<SignerGroup> _groups = new(MaxGroups(committee));
@@ -100,6 +103,8 @@ internal sealed class Certificate(Committee committee)
         var reader = new WireReader(message);
         return TryRead(ref reader) && reader.IsDone;
     }
+
+    public bool TryRead(ReadOnlySpan<byte> message, CertificateKind kind) => TryRead(message) && Kind == kind;
 
     public ReadOnlySpan<byte> Write(WireWriter writer)
     {

@@ -18,6 +18,14 @@ internal sealed class WireWriter(int capacity)
         return this;
     }
 
+    /// <summary>Also gives back the room that a rare long message has taken.</summary>
+    public void Reset(int mostKept)
+    {
+        Length = 0;
+        if (_bytes.Length > mostKept)
+            _bytes = new byte[capacity];
+    }
+
     public WireWriter Begin(MessageKind kind) => Clear().Byte((byte)kind);
 
     public void RemoveFirst(int count)

@@ -2,10 +2,12 @@ namespace Angelfish.Simulation;
 
 /// <summary>
 /// A Byzantine validator: the honest state machine, with all that it sends passing through here. It sees every header
-/// and signs with its own key alone.
+/// and signs with its own key, or with an ally's.
 /// </summary>
 internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
 {
+    private Round _round;
+
     public static IReadOnlyList<(string Name, Func<VirtualCluster, VirtualValidator, Adversary> Create)> All { get; } =
     [
         ("twins", (cluster, self) => new Twins(cluster, self)),
@@ -18,7 +20,21 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
         ("forged-proofs", (cluster, self) => new ForgedProofs(cluster, self)),
         ("flooder", (cluster, self) => new Flooder(cluster, self)),
         ("silent", (cluster, self) => new Silent(cluster, self)),
+        ("slow-disk", (cluster, self) => new SlowDisk(cluster, self)),
+        ("late-echoes", (cluster, self) => new LateEchoes(cluster, self)),
+        ("late-leader", (cluster, self) => new LateLeader(cluster, self)),
+        ("old-slots", (cluster, self) => new OldSlots(cluster, self)),
+        ("hidden-edges", (cluster, self) => new HiddenEdges(cluster, self)),
+        ("vote-relay", (cluster, self) => new VoteRelay(cluster, self)),
+        ("wrong-kinds", (cluster, self) => new WrongKinds(cluster, self)),
+        ("lying-server", (cluster, self) => new LyingServer(cluster, self)),
+        ("replayer", (cluster, self) => new Replayer(cluster, self)),
+        ("greedy", (cluster, self) => new Greedy(cluster, self)),
+        ("mischief", (cluster, self) => new Mischief(cluster, self)),
     ];
+
+    /// <summary>Whether a measured run gives it transactions, as it gives the honest validators.</summary>
+    public virtual bool ProposesLoad => true;
 
     protected VirtualCluster Cluster => cluster;
 
@@ -26,7 +42,34 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
 
     protected Random Random => cluster.Random;
 
-    public abstract void Intercept(Envelope envelope);
+    protected ReplicaSettings Settings => cluster.Options.Settings(self.Id.Value);
+
+    protected ValidatorSet Peers => cluster.Committee.Everyone - ValidatorSet.Of(self.Id);
+
+    /// <summary>This and <see cref="Allies"/> may be used once all adversaries are made.</summary>
+    protected VirtualValidator[] Honest => field ??= [.. cluster.Validators.Where(validator => validator.Adversary is null)];
+
+    /// <summary>All Byzantine validators, with this one.</summary>
+    protected ValidatorSet Allies => field = field.IsEmpty ? cluster.Committee.Everyone - VirtualValidator.SetOf(Honest) : field;
+
+    public static Adversary Create(string name, VirtualCluster cluster, VirtualValidator self) =>
+        All.Single(each => each.Name == name).Create(cluster, self);
+
+    public static byte[] Unsigned(in Statement echo) => new Share(echo, default).Write(new WireWriter(64), isLight: true).ToArray();
+
+    public virtual void Intercept(Envelope envelope)
+    {
+    }
+
+    public virtual void OnReceiving(ValidatorId sender, byte[] message)
+    {
+    }
+
+    public void OnStepped(Round round)
+    {
+        for (_round = Round.Later(_round, round - Context.EchoRoundsAhead); _round < round;)
+            OnRound(++_round);
+    }
 
     public byte[] Signed(in Statement statement) =>
         new Share(statement, self.Signer.Sign(statement)).Write(new WireWriter(160)).ToArray();
@@ -43,7 +86,16 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
     public Statement EchoOf(byte[] header) =>
         Statement.Echo(new Header(header).Slot, new Domain(cluster.Committee.ChainId).DigestOf(new Header(header)));
 
+    /// <summary>Its state machine has entered this round, or has just passed it.</summary>
+    protected virtual void OnRound(Round round)
+    {
+    }
+
+    protected bool Leads(Round round) => cluster.Schedule.Leader(round, 0) == self.Id;
+
     protected void Send(ValidatorId recipient, byte[] message) => cluster.Network.Inject(self.Id, recipient, message);
+
+    protected void SendToHonest(byte[] message) => Array.ForEach(Honest, peer => Send(peer.Id, message));
 
     protected Statement? Said(Envelope envelope) =>
         envelope.Kind is MessageKind.Share or MessageKind.LightEcho

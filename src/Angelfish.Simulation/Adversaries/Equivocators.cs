@@ -11,11 +11,6 @@ internal sealed class Twins : Adversary
             cluster, self.Id)
         { Adversary = this, Audience = (cluster.Committee.Everyone - self.Audience) | SomeValidators() };
     }
-
-    public override void Intercept(Envelope envelope)
-    {
-        // Each twin is honest by itself.
-    }
 }
 
 /// <summary>Shows some validators a second vertex for each of its slots, complete with payload and echo.</summary>

@@ -48,7 +48,7 @@ internal sealed class UnsignedEchoes(VirtualCluster cluster, VirtualValidator se
             envelope.IsDropped = true;
         if (Said(envelope) is not { Kind: Tag.Echo } echo)
             return;
-        envelope.Message = new Share(echo, default).Write(new WireWriter(0), isLight: true).ToArray();
+        envelope.Message = Unsigned(echo);
         envelope.IsDropped = echo.Round.Value % 8 >= 6 && Random.Next(2) == 0;
     }
 }

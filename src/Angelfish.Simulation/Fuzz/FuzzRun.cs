@@ -2,7 +2,7 @@ namespace Angelfish.Simulation;
 
 /// <summary>
 /// One seed: phases of random faults under load, and then a bare quorum is healed and must finish all its work. Where
-/// logs are pruned or lost, a bare quorum may lack what it needs, so all are healed.
+/// logs are pruned or lost, a bare quorum may lack what it needs, so all are healed. Some runs must then keep up a rate.
 /// </summary>
 internal sealed class FuzzRun
 {
@@ -11,16 +11,20 @@ internal sealed class FuzzRun
     /// <summary>Healing must be over within this many of the longest timeout. It usually takes a few.</summary>
     private const int TimeoutsToHeal = 200;
 
+    private const int TimedRounds = 40;
+
     private readonly VirtualCluster _cluster;
+    private readonly bool _isTimed;
     private readonly VirtualValidator[] _honest;
     private readonly TimeSpan _beat;
 
     /// <summary>The one that may lose its log. It counts as faulty while it recovers, so there must be room for it.</summary>
     private readonly VirtualValidator? _forgetful;
+
     public FuzzRun(int seed, bool usesRealSignatures = false)
     {
         _cluster = FuzzSetup.Create(seed, usesRealSignatures, out string description);
-        Description = description;
+        (Description, _isTimed) = (description, FuzzSetup.IsTimed(seed));
         _honest = [.. _cluster.Validators.Where(validator => validator.Adversary is null)];
         _beat = _cluster.Options.Settings(0).MaxTimeout / 80;
         VirtualValidator candidate = Random.Pick<VirtualValidator>(_honest);
@@ -51,7 +55,9 @@ internal sealed class FuzzRun
             if (phase == Phases / 2 && Random.Next(3) == 0)
                 LeaveOneBehind();
         }
-        Finish(Heal(all: _forgetful is not null || _cluster.Validators.Any(validator => validator.Prunes)));
+        Finish(Heal(all: _isTimed || _forgetful is not null || _cluster.Validators.Any(validator => validator.Prunes)));
+        if (_isTimed)
+            RequireRate();
         foreach (VirtualValidator validator in _honest)
         {
             if (validator.Replica?.Signing == Signing.Stopped)
@@ -99,9 +105,10 @@ internal sealed class FuzzRun
             envelope.Delay *= Random.NextDouble() < lateness ? 10 : 1;
         };
 
-        // Links are cut one way at random, or one validator is cut off both ways, or the committee is split in two.
+        // Links are cut one way at random, or one validator is cut off both ways, or the committee is split in two, or
+        // all must go through one.
         int size = _cluster.Committee.Size;
-        (int shape, int loner) = (Random.Next(8), Random.Next(size));
+        (int shape, int loner) = (Random.Next(9), Random.Next(size));
         bool[] coins = [.. Enumerable.Range(0, size * size).Select(_ => Random.Next(shape == 0 ? 5 : 2) == 0)];
         _cluster.Network.CanReach = shape switch
         {
@@ -109,6 +116,7 @@ internal sealed class FuzzRun
             1 => (from, to) => coins[from.Value] == coins[to.Value],
             2 or 3 => (from, to) => from.Value != loner && to.Value != loner,
             4 when _cluster.Network.CanReach is not null => _cluster.Network.CanReach,
+            5 => (from, to) => from.Value == loner || to.Value == loner,
             _ => null,
         };
     }
@@ -162,6 +170,24 @@ internal sealed class FuzzRun
         _cluster.Network.Filter = null;
         _cluster.Network.CanReach = (from, to) => !cutOff.Contains(from) && !cutOff.Contains(to);
         return healed;
+    }
+
+    /// <summary>
+    /// A beat is the longest delay of a message, and the timeout is 80 of them. A round may take a few beats and what
+    /// unanimity saves in it, and each adversary may spend its savings as a leader once.
+    /// </summary>
+    private void RequireRate()
+    {
+        int size = _cluster.Committee.Size;
+        double work = 4 * (_cluster.Options.MaxWork / _beat);
+        double limit = ((TimedRounds * (3 + work + (0.55 * size))) + (24 * (1 + work) * (size - _honest.Length)));
+        Round target = _honest.Max(validator => validator.Replica?.Round.Value) is long round ? new Round(round + TimedRounds) : default;
+        for (int beats = 0; _honest.Any(validator => validator.Replica?.LastOutput.Leader.Round < target); beats++)
+        {
+            if (beats > limit)
+                throw new InvariantException($"on a healed network, {TimedRounds} rounds took over {limit:0} of its longest delays");
+            RunOneBeat();
+        }
     }
 
     private void Finish(List<VirtualValidator> healed)

@@ -5,6 +5,9 @@ internal static class FuzzSetup
 {
     public static T Pick<T>(this Random random, params ReadOnlySpan<T> choices) => choices[random.Next(choices.Length)];
 
+    /// <summary>In these runs the timeout is far above the delays, so that a rate shows whether anybody waits for it.</summary>
+    public static bool IsTimed(int seed) => seed % 8 == 0;
+
     public static VirtualCluster Create(int seed, bool usesRealSignatures, out string description)
     {
         var random = new Random(seed);
@@ -22,6 +25,8 @@ internal static class FuzzSetup
             [.. stakes.Select(
                 _ => RandomSettings(
                     random, slowest) with { UnanimityWait = TimeSpan.FromMilliseconds(random.Pick<int>(waits)) })];
+        if (IsTimed(seed))
+            settings = [.. settings.Select(each => Timed(each, slowest))];
         var cluster = new VirtualCluster(new ClusterOptions
         {
             Seed = seed,
@@ -62,18 +67,27 @@ internal static class FuzzSetup
         OutputWindow = random.Pick(1, 8, 512),
     };
 
-    /// <summary>In most runs as much stake is faulty as may be.</summary>
+    private static ReplicaSettings Timed(ReplicaSettings settings, int slowestMilliseconds) => settings with
+    {
+        Timeout = settings.MaxTimeout,
+        IdleInterval = TimeSpan.FromMilliseconds(slowestMilliseconds),
+        ImmediateTimeout = true,
+        UnanimityWait = settings.UnanimityWait.AtMost(TimeSpan.FromMilliseconds(0.55 * slowestMilliseconds)),
+    };
+
+    /// <summary>In most runs as much stake is faulty as may be. In half of them all of it runs one adversary, and colludes.</summary>
     private static string Corrupt(VirtualCluster cluster)
     {
         (ValidatorSet honest, string names) = (cluster.Committee.Everyone, "");
         VirtualValidator[] candidates = [.. cluster.Validators];
         cluster.Random.Shuffle(candidates);
+        int? shared = cluster.Random.Next(2) == 0 ? cluster.Random.Next(Adversary.All.Count) : null;
         foreach (VirtualValidator validator in candidates.Take(cluster.Random.Pick(0, 1, candidates.Length, candidates.Length)))
         {
             if (!cluster.Committee.IsQuorum(honest - ValidatorSet.Of(validator.Id)))
                 continue;
             honest.Remove(validator.Id);
-            (string name, var create) = Adversary.All[cluster.Random.Next(Adversary.All.Count)];
+            (string name, var create) = Adversary.All[shared ?? cluster.Random.Next(Adversary.All.Count)];
             validator.Adversary = create(cluster, validator);
             names += $", {validator.Id} is {name}";
         }

@@ -1,6 +1,6 @@
 namespace Angelfish.Simulation;
 
-/// <summary>One measured run of honest validators on a table of pings.</summary>
+/// <summary>One run on a table of pings, measured at the honest validators.</summary>
 internal sealed record Experiment
 {
     public int Nodes { get; init; } = 50;
@@ -14,7 +14,7 @@ internal sealed record Experiment
     public ReplicaSettings Settings { get; init; } = new();
 
     /// <summary>
-    /// Transactions a second over all validators. Without it, every proposer always has <see cref="AlwaysReady"/>.
+    /// Transactions a second over the honest validators. Without it, every proposer always has <see cref="AlwaysReady"/>.
     /// </summary>
     public double? Rate { get; init; }
 
@@ -27,6 +27,11 @@ internal sealed record Experiment
 
     /// <summary>This many of the last validators never start.</summary>
     public int Crashed { get; init; }
+
+    /// <summary>This many validators, the last but for those that are down, run <see cref="Adversary"/>.</summary>
+    public int Byzantine { get; init; }
+
+    public string? Adversary { get; init; }
 
     /// <summary>This many of the last validators never lead and have no transactions.</summary>
     public int Slow { get; init; }
@@ -42,24 +47,26 @@ internal sealed record Experiment
     public Measurement Run(Action<TimeSpan>? onProgress = null)
     {
         VirtualCluster cluster = CreateCluster();
-        VirtualValidator[] live = cluster.Validators[..^Crashed];
-        if (!cluster.Committee.IsQuorum(VirtualValidator.SetOf(live)))
+        VirtualValidator[] honest = cluster.Validators[..Math.Max(0, Nodes - Crashed - Byzantine)];
+        if (!cluster.Committee.IsQuorum(VirtualValidator.SetOf(honest)))
         {
-            throw new InvalidDataException(
-                $"{live.Length} of {Nodes} validators are no quorum, so nothing would commit; lower --crashed");
+            throw new InvalidDataException(Byzantine == 0
+                ? $"{honest.Length} of {Nodes} validators are no quorum, so nothing would commit; lower --crashed"
+                : $"{honest.Length} of {Nodes} validators are no quorum, so nothing is promised; lower --byzantine or --crashed");
         }
 
-        VirtualValidator[] loaded = cluster.Validators[..^Math.Max(Crashed, Slow)];
-        foreach (VirtualValidator validator in loaded)
+        VirtualValidator[] faulty = Corrupt(cluster, cluster.Validators[honest.Length..^Crashed]);
+        VirtualValidator[] loaded = honest[..Math.Min(honest.Length, Nodes - Slow)];
+        foreach (VirtualValidator validator in loaded.Concat(faulty.Where(each => each.Adversary is { ProposesLoad: true })))
         {
             (validator.Source.Rate, validator.Source.AlwaysReady) = Rate is double rate
                 ? (rate / loaded.Length, 0)
                 : (0, AlwaysReady);
         }
 
-        var meter = new Meter(cluster, live);
+        var meter = new Meter(cluster, honest);
         SlowShareMeter? slowShare = Slow > 0 ? new SlowShareMeter(cluster, Slow) : null;
-        Array.ForEach(live, validator => validator.Start());
+        Array.ForEach([.. honest, .. faulty], validator => validator.Start());
         RunUntil(cluster, WarmUp, onProgress);
         meter.Begin();
         RunUntil(cluster, WarmUp + Duration, onProgress);
@@ -74,6 +81,14 @@ internal sealed record Experiment
                 () => false, new TimeSpan(Math.Min((end - cluster.Time.Now).Ticks, TimeSpan.TicksPerSecond / 10)));
             onProgress?.Invoke(cluster.Time.Now);
         }
+    }
+
+    /// <summary>Returns their processes, twins included.</summary>
+    private VirtualValidator[] Corrupt(VirtualCluster cluster, VirtualValidator[] validators)
+    {
+        foreach (VirtualValidator validator in validators)
+            validator.Adversary = Simulation.Adversary.Create(Adversary ?? "silent", cluster, validator);
+        return [.. validators, .. validators.Select(validator => validator.Twin).OfType<VirtualValidator>()];
     }
 
     private VirtualCluster CreateCluster()

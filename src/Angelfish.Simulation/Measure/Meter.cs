@@ -9,7 +9,7 @@ internal sealed record Measurement(
     public double? SlowShare { get; init; }
 }
 
-/// <summary>Times each vertex from its sending, and each transaction from its arrival, to its commit at each validator.</summary>
+/// <summary>Times each honest vertex from its sending, and each transaction from its arrival, to each honest output.</summary>
 internal sealed class Meter : Observer
 {
     private readonly VirtualCluster _cluster;
@@ -56,6 +56,8 @@ internal sealed class Meter : Observer
         for (int i = 0; _begin is not null && i < commit.Vertices.Count; i++)
         {
             (Slot slot, TransactionRun run) = (commit.Vertices[i].Slot, commit.Transactions[i]);
+            if (_cluster.Validators[slot.Author.Value].Adversary is not null)
+                continue;
             TimeSpan sentAt = _sentAt.GetValueOrDefault(slot, now);
             TransactionSource source = _cluster.Validators[slot.Author.Value].Source;
             TimeSpan arrival = run.Count > 0 && source.Rate > 0 ? source.ArrivalOf(run.First + ((run.Count - 1) / 2.0)) : sentAt;

@@ -19,6 +19,10 @@ internal abstract class Observer
     {
     }
 
+    public virtual void OnSentTo(VirtualValidator validator, in ValidatorSet recipients, byte[] message)
+    {
+    }
+
     public virtual void OnOutput(VirtualValidator validator, VirtualCommit commit)
     {
     }

@@ -9,6 +9,7 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
 
     private readonly Archive _archive = new(validator.Log, cluster.Committee);
     private readonly HashSet<LogPosition> _openProposals = [];
+    private readonly HashSet<LogPosition> _unsent = [];
     private readonly int _transactionBytes = cluster.Options.TransactionBytes;
     private readonly List<OutputVertex> _vertices = [];
     private bool _isFlushing;
@@ -49,8 +50,9 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     {
         byte[] message = validator.Source.Take(maxBytes / _transactionBytes).Write(slot, _transactionBytes, out PayloadInfo info);
         validator.Machine?.Seal(info.Size);
-        return new StoredPayload(
-            info, Append(RecordKind.Payload, info.Write(new WireWriter(PayloadInfo.Bytes)).Written, message));
+        LogPosition at = Append(RecordKind.Payload, info.Write(new WireWriter(PayloadInfo.Bytes)).Written, message);
+        _unsent.Add(at);
+        return new StoredPayload(info, at);
     }
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
@@ -86,7 +88,10 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         CountEffect();
         byte[] bytes = message.ToArray();
         foreach (Observer observer in Observers)
+        {
             observer.OnSent(validator, bytes);
+            observer.OnSentTo(validator, recipients, bytes);
+        }
 
         // A crash may come between the copies of one broadcast too.
         ValidatorSet reached = recipients;
@@ -102,11 +107,19 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     {
         // The state machine must never name a record that is pruned.
         validator.Log.Read(record, out _);
-        Send(recipients, _archive.Stored(record, slot));
+        ReadOnlySpan<byte> message = _archive.Stored(record, slot);
+        if (_unsent.Remove(record))
+        {
+            Send(recipients, message);
+            return;
+        }
+
+        foreach (ValidatorId recipient in recipients)
+            Serve(recipient, message);
     }
 
     public void SendArchived(ValidatorId recipient, in Fetch fetch, bool isBacklog) =>
-        Send(ValidatorSet.Of(recipient), _archive.Answer(fetch, CommitIndex));
+        Serve(recipient, _archive.Answer(fetch, CommitIndex));
 
     public void ReadCommit(long index)
     {
@@ -148,6 +161,22 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
 
     public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
         validator.Reports.Add((peer, misbehaviour));
+
+    /// <summary>What is read from the log waits until the peer's account has room, and is dropped if it is stale by then.</summary>
+    private void Serve(ValidatorId peer, ReadOnlySpan<byte> message)
+    {
+        if (message.IsEmpty || validator.Replica is not Replica replica)
+            return;
+        ref Debt reads = ref replica.Accounts[peer].Reads;
+        (byte[] bytes, TimeSpan wait) = (message.ToArray(), reads.PaidAt - Debt.Burst - cluster.Time.Now);
+        if (wait > Prices.LongestRead(cluster.Options.Settings(validator.Id.Value)))
+            return;
+        reads.Charge(Pace.Transfer(cluster.Network.SizeOf(bytes)), cluster.Time.Now);
+        if (wait > TimeSpan.Zero)
+            validator.At(cluster.Time.Now + wait, _ => Send(ValidatorSet.Of(peer), bytes));
+        else
+            Send(ValidatorSet.Of(peer), bytes);
+    }
 
     private void OnLogged(RecordKind kind, byte[] record, LogPosition at)
     {

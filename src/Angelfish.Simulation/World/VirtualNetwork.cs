@@ -43,8 +43,7 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
 
     public void Send(VirtualValidator sender, in ValidatorSet recipients, byte[] message)
     {
-        bool isBulk = PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix);
-        int bytes = sizeof(int) + (isBulk ? PayloadPrefix.Bytes + prefix.PlainSize : message.Length);
+        (int bytes, bool isBulk) = (sizeof(int) + SizeOf(message), message[0] == (byte)MessageKind.Payload);
         (TimeSpan first, TimeSpan last) = sender.Machine?.Send(bytes, recipients.Count, isBulk)
             ?? (cluster.Time.Now, cluster.Time.Now);
         var transfer = new Transfer(bytes, last - first);
@@ -64,9 +63,15 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
     }
 
     /// <summary>Sends what no replica has made, in a Byzantine validator's name.</summary>
-    public void Inject(ValidatorId sender, ValidatorId recipient, byte[] message) =>
-        Pass(new Envelope(sender, recipient, message, cluster.Options.Delay(sender, recipient, cluster.Random)), cluster.Time.Now,
-            default);
+    public void Inject(ValidatorId sender, ValidatorId recipient, byte[] message, TimeSpan? delay = null) => Pass(
+        new Envelope(sender, recipient, message, delay ?? cluster.Options.Delay(sender, recipient, cluster.Random)),
+        cluster.Time.Now, new Transfer(SizeOf(message), default));
+
+    /// <summary>What the message would take with real transactions in it.</summary>
+    public int SizeOf(byte[] message) =>
+        message[0] == (byte)MessageKind.Payload && PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix)
+            ? PayloadPrefix.Bytes + prefix.PlainSize
+            : message.Length;
 
     private void Pass(Envelope envelope, TimeSpan departure, Transfer transfer)
     {

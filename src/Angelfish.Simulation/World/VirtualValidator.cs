@@ -9,6 +9,7 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
 
     /// <summary>While the log has no more than this many records, it does not say yet that it must be recovered.</summary>
     private int _recoversUpTo = -1;
+
     public ValidatorId Id => id;
 
     public VirtualLog Log { get; } = new();
@@ -105,7 +106,15 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
         if (Replica is not Replica replica)
             return false;
         replica.Now = LastHeard[sender.Value] = cluster.Time.Now;
+        if (!replica.Accounts[sender].TryAdmit(cluster.Network.SizeOf(message), message[0] == (byte)MessageKind.Payload, replica.Now))
+        {
+            return Adversary is null && cluster.Validators[sender.Value].Adversary is null
+                ? throw new InvariantException(this, $"drops the messages of honest validator {sender}, whose account is overdrawn")
+                : false;
+        }
+
         OnReceiving?.Invoke(sender, message);
+        Adversary?.OnReceiving(sender, message);
         try
         {
             if (message[0] == (byte)MessageKind.Payload
@@ -149,6 +158,7 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
             action?.Invoke(replica);
             WakeAt(replica.Step());
             _host?.FlushIfAwaited(replica);
+            Adversary?.OnStepped(replica.Round);
         }
         catch (CrashException)
         {

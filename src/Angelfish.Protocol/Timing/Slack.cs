@@ -15,13 +15,13 @@ internal sealed class Slack(Context context)
     public TimeSpan Short => Broadcast / PartsOfBroadcast;
 
     /// <summary>For what no round waits for yet: all of it, up to a quarter of the timeout.</summary>
-    public TimeSpan Long => new(Math.Min(Broadcast.Ticks, context.Settings.Timeout.Ticks / 4));
+    public TimeSpan Long => Broadcast.AtMost(context.Settings.Timeout / 4);
 
     private TimeSpan Broadcast => context.Now < _endsAt ? _broadcast : default;
 
     public void OnBroadcast(TimeSpan duration, bool wasFull)
     {
         TimeSpan timeout = context.Settings.Timeout;
-        (_broadcast, _endsAt) = (duration < timeout ? duration : timeout, wasFull ? context.Now + timeout : default);
+        (_broadcast, _endsAt) = (duration.AtMost(timeout), wasFull ? context.Now + timeout : default);
     }
 }

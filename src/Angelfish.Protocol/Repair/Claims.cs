@@ -1,0 +1,50 @@
+namespace Angelfish.Protocol;
+
+/// <summary>
+/// A faulty author can let some validators alone certify its vertex. Whoever then names it, by an edge or by a vote, claims
+/// to hold what certifies it, and is asked for that without waiting. A false claim costs one fetch, sent to its maker.
+/// </summary>
+internal sealed class Claims(Context context, RoundTable rounds, Asker asker)
+{
+    /// <summary>For a header whose edges are not all in the DAG.</summary>
+    public void OnEdgesOf(Vertex vertex)
+    {
+        if (vertex.HasAskedForEdges || vertex.State.IsCertified || context.IsReplaying)
+            return;
+        vertex.HasAskedForEdges = true;
+        Header header = vertex.Header;
+        for (int i = vertex.EdgesSettled, count = header.EdgeCount; i < count; i++)
+        {
+            if (rounds.Find(header.EdgeSlot(i)) is SlotState target)
+                OnClaim(target, header.EdgeDigest(i), ValidatorSet.Of(vertex.Slot.Author));
+        }
+    }
+
+    /// <summary>Looks for votes that support the first leader that we lack, of our round and of the one before.</summary>
+    public void Step()
+    {
+        for (Round each = context.Round - 1; each <= context.Round; each++)
+        {
+            if (rounds.Find(each + 1)?.Ballot is Ballot ballot && rounds.Find(each) is RoundState round
+                && round.LeadersDelivered is int lacking && lacking < context.LeadersPerRound)
+            {
+                SlotState leader = round[round.Leaders[lacking]];
+                OnClaim(leader, leader.Live?.VouchedDigest ?? default, ballot.Supporters[lacking]);
+            }
+        }
+    }
+
+    private void OnClaim(SlotState state, in Digest digest, ValidatorSet claimants)
+    {
+        claimants = (claimants & context.Peers) - state.Claimants;
+        if (state.IsCertified || claimants.IsEmpty)
+            return;
+        state.Claimants |= claimants;
+
+        // With a quorum of echoes we certify it ourselves, or ask the claimants when that fails.
+        if (state.Live is not { QuorumEcho: not null, AskedForSignatures.IsEmpty: true })
+            asker.Send(claimants, new Fetch(FetchKind.Certification, state.Slot, digest));
+        if (state.Live is { VouchedDigest: Digest vouched, LacksVouchedHeader: true })
+            asker.Send(claimants, new Fetch(FetchKind.Header, state.Slot, vouched));
+    }
+}

@@ -1,0 +1,40 @@
+namespace Angelfish.Protocol;
+
+/// <summary>
+/// Where this validator stands. Every part reads it through the <see cref="Context"/>, and only the few that move it are
+/// handed the object itself.
+/// </summary>
+internal sealed class Standing
+{
+    /// <summary>Set by the <see cref="Replica"/>, for its host.</summary>
+    public TimeSpan Now { get; set; }
+
+    /// <summary>Set by the <see cref="Replica"/>, for its host.</summary>
+    public ValidatorSet Linked { get; set; }
+
+    /// <summary>Ended by the <see cref="Replay"/>.</summary>
+    public bool IsReplaying { get; set; } = true;
+
+    /// <summary>Moved by the <see cref="Pacemaker"/>, and put back from the log.</summary>
+    public Round Round { get; set; }
+
+    /// <summary>Moved by the <see cref="Committer"/>.</summary>
+    public Position Position { get; set; }
+
+    /// <summary>Changed by the <see cref="KeyGuard"/> and by <see cref="Rejoin"/>, and put back from the log.</summary>
+    public Abstention Abstention { get; } = new();
+
+    /// <summary>The earliest deadline that <see cref="HasPassed"/> has seen since <see cref="ForgetDeadlines"/>.</summary>
+    public TimeSpan WakeAt { get; private set; }
+
+    public void ForgetDeadlines() => WakeAt = TimeSpan.MaxValue;
+
+    public bool HasPassed(TimeSpan deadline)
+    {
+        if (deadline <= Now)
+            return true;
+        if (deadline < WakeAt)
+            WakeAt = deadline;
+        return false;
+    }
+}
