@@ -70,7 +70,7 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
         {
             check();
         }
-        catch (InvalidDataException error)
+        catch (Exception error) when (error is InvalidDataException or SafetyViolationException)
         {
             _previous = null;
             if (!Problems.Contains(error.Message))

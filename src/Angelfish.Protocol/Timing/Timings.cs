@@ -20,9 +20,12 @@ internal sealed class Timings(Committee committee)
         }
     }
 
-    /// <summary>Moves the member's duration a quarter of the way to a new sample.</summary>
-    public void Add(ValidatorId member, TimeSpan sample) =>
-        this[member] = this[member] == default ? sample : this[member] + ((sample - this[member]) / 4);
+    /// <summary>Moves the member's duration a quarter of the way to a new sample, and further down after an outage.</summary>
+    public void Add(ValidatorId member, TimeSpan sample)
+    {
+        TimeSpan old = this[member];
+        this[member] = old == default ? sample : old + ((sample - old) / (4 * sample < old ? 2 : 4));
+    }
 
     private TimeSpan FindVouched()
     {

@@ -11,7 +11,8 @@ internal sealed class FuzzRun
     /// <summary>Healing must be over within this many of the longest timeout. It usually takes a few.</summary>
     private const int TimeoutsToHeal = 200;
 
-    private const int TimedRounds = 40;
+    /// <summary>What validators have measured during the faults must be forgotten within this many timed stretches.</summary>
+    private const int TimedStretches = 8;
 
     private readonly VirtualCluster _cluster;
     private readonly bool _isTimed;
@@ -173,21 +174,24 @@ internal sealed class FuzzRun
     }
 
     /// <summary>
-    /// A beat is the longest delay of a message, and the timeout is 80 of them. A round may take a few beats and what
-    /// unanimity saves in it, and each adversary may spend its savings as a leader once.
+    /// A beat is the longest delay of a message, and the timeout is 80 of them. Over a stretch in which everybody leads a few
+    /// times, a round may take a few beats and what unanimity saves in it.
     /// </summary>
     private void RequireRate()
     {
-        int size = _cluster.Committee.Size;
-        double work = 4 * (_cluster.Options.MaxWork / _beat);
-        double limit = ((TimedRounds * (3 + work + (0.55 * size))) + (24 * (1 + work) * (size - _honest.Length)));
-        Round target = _honest.Max(validator => validator.Replica?.Round.Value) is long round ? new Round(round + TimedRounds) : default;
-        for (int beats = 0; _honest.Any(validator => validator.Replica?.LastOutput.Leader.Round < target); beats++)
+        int rounds = Math.Max(20, 3 * _cluster.Committee.Size);
+        double limit = rounds * (3 + (4 * (_cluster.Options.MaxWork / _beat)) + (0.55 * _cluster.Committee.Size));
+        for (int stretch = 0; stretch < TimedStretches; stretch++)
         {
-            if (beats > limit)
-                throw new InvariantException($"on a healed network, {TimedRounds} rounds took over {limit:0} of its longest delays");
-            RunOneBeat();
+            long target = _honest.Max(validator => validator.Replica?.Position.Round.Value ?? 0) + rounds;
+            for (int beats = 0; beats < limit; beats++)
+            {
+                RunOneBeat();
+                if (_honest.All(validator => validator.Replica?.LastOutput.Leader.Round.Value >= target))
+                    return;
+            }
         }
+        throw new InvariantException($"on a healed network, {rounds} rounds always took over {limit:0} of its longest delays");
     }
 
     private void Finish(List<VirtualValidator> healed)

@@ -18,16 +18,18 @@ internal static class AdversaryTable
 {
     public static IReadOnlyList<int> Sizes { get; } = [4, 7, 16];
 
-    /// <summary>Each with the seconds that it takes to show some hundreds of rounds, or more.</summary>
-    public static IReadOnlyList<(string Name, PingTable Pings, double Seconds)> Networks { get; } =
-        [("0.5 ms", new PingTable([[0.5]]), 10), ("2 ms", new PingTable([[2]]), 10), ("gcp5", PingTable.Gcp5, 60)];
+    /// <summary>Each with the seconds that it gets to warm up.</summary>
+    public static IReadOnlyList<(string Name, PingTable Pings, double WarmUp)> Networks { get; } =
+        [("0.5 ms", new PingTable([[0.5]]), 0.5), ("2 ms", new PingTable([[2]]), 1), ("gcp5", PingTable.Gcp5, 3)];
 
     /// <param name="adversary">Without one, the third is down.</param>
     public static Experiment ExperimentFor(Experiment basis, int nodes, int network, string? adversary) => basis with
     {
         Nodes = nodes,
         Network = Networks[network].Pings,
-        Duration = TimeSpan.FromSeconds(Networks[network].Seconds),
+        WarmUp = TimeSpan.FromSeconds(Networks[network].WarmUp),
+        Duration = TimeSpan.FromSeconds(60),
+        MostRounds = 20_000 / nodes,
         Costs = new MachineCosts(),
         Crashed = adversary is null ? (nodes - 1) / 3 : 0,
         Byzantine = adversary is null ? 0 : (nodes - 1) / 3,

@@ -43,6 +43,9 @@ internal sealed record Experiment
 
     public TimeSpan Duration { get; init; } = TimeSpan.FromSeconds(10);
 
+    /// <summary>The measured time ends early once about this many rounds have gone by in it.</summary>
+    public long MostRounds { get; init; } = long.MaxValue;
+
     /// <param name="onProgress">Told the simulated time now and then. It may throw to end the run.</param>
     public Measurement Run(Action<TimeSpan>? onProgress = null)
     {
@@ -67,15 +70,15 @@ internal sealed record Experiment
         var meter = new Meter(cluster, honest);
         SlowShareMeter? slowShare = Slow > 0 ? new SlowShareMeter(cluster, Slow) : null;
         Array.ForEach([.. honest, .. faulty], validator => validator.Start());
-        RunUntil(cluster, WarmUp, onProgress);
+        RunUntil(cluster, WarmUp, () => false, onProgress);
         meter.Begin();
-        RunUntil(cluster, WarmUp + Duration, onProgress);
+        RunUntil(cluster, WarmUp + Duration, () => meter.Rounds >= MostRounds, onProgress);
         return meter.End() with { SlowShare = slowShare?.Share };
     }
 
-    private static void RunUntil(VirtualCluster cluster, TimeSpan end, Action<TimeSpan>? onProgress)
+    private static void RunUntil(VirtualCluster cluster, TimeSpan end, Func<bool> isEnough, Action<TimeSpan>? onProgress)
     {
-        while (cluster.Time.Now < end)
+        while (cluster.Time.Now < end && !isEnough())
         {
             cluster.Time.RunUntil(
                 () => false, new TimeSpan(Math.Min((end - cluster.Time.Now).Ticks, TimeSpan.TicksPerSecond / 10)));

@@ -29,18 +29,20 @@ internal sealed class Meter : Observer
         _cluster.Time.Now, _live.Average(validator => validator.Replica?.Round.Value ?? 0), _cluster.Network.BytesSent,
         _cluster.Agreement.Log.Count);
 
+    /// <summary>How many have been measured so far.</summary>
+    public double Rounds => Counters.Round - (_begin?.Round ?? 0);
+
     public void Begin() => _begin = Counters;
 
     public Measurement End()
     {
         var (begin, end) = (_begin ?? default, Counters);
-        double rounds = end.Round - begin.Round;
         return new Measurement(
             Mean(_vertices.Milliseconds, _vertices.Count),
             Mean(_transactions.Milliseconds, _transactions.Count),
             _transactions.Count / (end.Time - begin.Time).TotalSeconds / _live.Length,
-            Mean((end.Time - begin.Time).TotalMilliseconds, rounds),
-            Mean(end.Bytes - begin.Bytes, rounds),
+            Mean((end.Time - begin.Time).TotalMilliseconds, Rounds),
+            Mean(end.Bytes - begin.Bytes, Rounds),
             end.Commits - begin.Commits);
     }
 
