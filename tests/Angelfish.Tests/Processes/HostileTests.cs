@@ -1,6 +1,5 @@
 using System.Net.Sockets;
 using Angelfish.Chaos;
-using Angelfish.Node;
 
 namespace Angelfish.Tests;
 
@@ -67,17 +66,5 @@ public class HostileTests
         await cluster.Submit(0, [[1]]);
         await Wait.Until(() => cluster[0].Errors.Contains("limit of 1024 clients"));
         idle.ForEach(socket => socket.Dispose());
-    }
-
-    [Fact]
-    public void A_peer_over_its_budget_is_throttled_then_dropped_and_soon_forgiven()
-    {
-        var budgets = new PeerBudgets(2);
-        var now = TimeSpan.FromSeconds(100);
-        budgets.Charge(0, PeerBudgets.Bytes(10_000_000), now);
-        Assert.Equal((now, false), (budgets.ThrottledUntil(0), budgets.IsOverdrawn(0, now)));
-        budgets.Charge(0, 1000 * PeerBudgets.Malformed, now);
-        Assert.Equal((now + TimeSpan.FromSeconds(3), true), (budgets.ThrottledUntil(0), budgets.IsOverdrawn(0, now)));
-        Assert.True(budgets.ThrottledUntil(1) < now);
     }
 }

@@ -176,6 +176,8 @@ public class ForkSchedules
         byte[] z1 = script.HeaderOf(SlotOf(z, 1), []), z4 = script.HeaderOf(SlotOf(z, 4), [z1]);
         script.Propose(z, z1, a, b, c);
         script.Propose(z, z4, a, b, c);
+        script.RunToRound(6);
+        script.Send(z, script.CertificateOf(CertificateKind.Vertex, z.Adversary.EchoOf(z4), a, b, c), a, b, c);
 
         script.RunUntil(() => a.CommitIndex == 6);
         Assert.Equal(4, c.CommitIndex);

@@ -106,7 +106,11 @@ public class OverloadTests
         }
 
         Assert.NotEqual(0, PushedDuringLoad());
-        script.RunToRound(100, script.All[0]);
+
+        // Its word is held against where we stood 25 to 50 rounds ago, so being 64 rounds behind us now is not enough.
+        script.RunToRound(3 + 64 + 10, script.All[0]);
+        Assert.NotEqual(0, PushedDuringLoad());
+        script.RunToRound(3 + 64 + 50 + 1, script.All[0]);
         Assert.Equal(0, PushedDuringLoad());
         isCutOff = false;
         script.Settle();
@@ -130,7 +134,7 @@ public class OverloadTests
             wasPushed |= packet.To == quiet && packet.Kind == MessageKind.Payload;
             packet.Drop(packet.To == quiet || (packet.From == quiet && packet.Kind != MessageKind.Status));
         };
-        script.RunToRound(100);
+        script.RunToRound(3 + 64 + 50 + 1);
         script.Send(quiet, new Status(new Round(3), default, 0, abstains).Write(new WireWriter(0)).Written.ToArray(), author);
         script.Run(20);
         script.Load(20, author);

@@ -190,7 +190,7 @@ public class RoundTests
         script.Start();
         script.RunToCommit(402);
         Assert.All(script.All, each => Assert.Equal(400, each.Replica.CertifiedCheckpoint));
-        Assert.All(script.All, each => Assert.InRange(each.Replica.Held.Rounds, 16, 16 + 4 + 2));
+        Assert.All(script.All, each => Assert.InRange(each.Replica.RoundsHeld, 16, 16 + 4 + 2));
     }
 
     [Fact]

@@ -21,12 +21,16 @@ public class UnsignedEchoTests
         Assert.Equal([areUnsigned], seen);
     }
 
+    /// <summary>
+    /// Unanimity is tried again once in 128 rounds, so eight times in all. A trial spends the savings of three rounds of four
+    /// vertices, twelve waits, and one more for each of the three vertices that a slow echo makes unanimous.
+    /// </summary>
     [Theory]
-    [InlineData("down")]
-    [InlineData("silent")]
-    [InlineData("slow")]
-    [InlineData("silent to one")]
-    public void A_faulty_member_costs_no_more_in_the_long_run_than_if_all_echoes_were_signed(string fault)
+    [InlineData("down", 0)]
+    [InlineData("silent", 12)]
+    [InlineData("slow", 15)]
+    [InlineData("silent to one", 12)]
+    public void A_faulty_member_costs_only_the_trials_of_unanimity_more_than_if_all_echoes_were_signed(string fault, int waits)
     {
         long RoundsIn20Seconds(ReplicaSettings settings)
         {
@@ -47,7 +51,7 @@ public class UnsignedEchoTests
             return a.Replica.Round.Value - round;
         }
 
-        Assert.InRange(RoundsIn20Seconds(Near), RoundsIn20Seconds(Eager) - 1, 1001);
+        Assert.InRange(RoundsIn20Seconds(Near), RoundsIn20Seconds(Eager) - 1 - (8 * waits * 11 / 20), 1001);
     }
 
     [Fact]

@@ -30,16 +30,14 @@ public class FuzzTests
     [Fact]
     public void The_checks_see_a_fork_when_half_the_stake_is_twins()
     {
-        var script = new Script(settings: Script.Eager with { Timeout = TimeSpan.FromMilliseconds(100) });
-        var (left, right) = (Golden.SetOf(0, 2, 3), Golden.SetOf(1, 2, 3));
-        script.Corrupt(script.All[2..]);
-        (script.All[0].Audience, script.All[1].Audience) = (left, right);
-        foreach (var faulty in script.All[2..])
-        {
-            faulty.Audience = left;
-            faulty.Twin = new VirtualValidator(script.Cluster, faulty.Id) { Adversary = faulty.Adversary, Audience = right };
-            faulty.Twin.Start();
-        }
+        // One member has that half. The twins of two members would hear each other, and could end up on one side.
+        var settings = Script.Eager with { Timeout = TimeSpan.FromMilliseconds(100) };
+        var script = new Script(new ClusterOptions { Stakes = [1, 1, 2], Settings = _ => settings });
+        var (left, right, faulty) = (Golden.SetOf(0, 2), Golden.SetOf(1, 2), script.All[2]);
+        script.Corrupt(faulty);
+        (script.All[0].Audience, script.All[1].Audience, faulty.Audience) = (left, right, left);
+        faulty.Twin = new VirtualValidator(script.Cluster, faulty.Id) { Adversary = faulty.Adversary, Audience = right };
+        faulty.Twin.Start();
         script.Start();
         Assert.Contains("forked", Assert.Throws<InvariantException>(() => script.Run(5000)).Message);
     }
