@@ -10,6 +10,9 @@ namespace Angelfish.Chaos;
 /// <summary>Has a validator's keys and links, and sends one kind of harm as fast as the links take it.</summary>
 internal sealed class HostileMember : IRole, ILinkListener, IDisposable
 {
+    /// <summary>A harm that waits for round 1,000: one header with a TC for every round so far, and then fetches of it.</summary>
+    public const string LongHeader = "long-header";
+
     private readonly NodeSetup _setup;
     private readonly string _harm;
     private readonly BufferPool _pool = new();
@@ -23,6 +26,7 @@ internal sealed class HostileMember : IRole, ILinkListener, IDisposable
     private readonly Signature _signature;
     private readonly PooledBuffer _large;
     private ValidatorSet _linked;
+    private Fetch? _longHeader;
     private Round _round = new(1);
 
     public HostileMember(string directory, string harm)
@@ -46,9 +50,13 @@ internal sealed class HostileMember : IRole, ILinkListener, IDisposable
 
     public long FramesSent { get; private set; }
 
+    public long OwnHeadersReceived { get; private set; }
+
     public TimeSpan Run(TimeSpan now)
     {
-        foreach (ValidatorId peer in _linked)
+        if (_harm == LongHeader && _round.Value >= 1000)
+            _longHeader ??= SendLongHeader();
+        foreach (ValidatorId peer in _harm == LongHeader && _longHeader is null ? default : _linked)
         {
             for (int count = 0; count < 500 && _transport.QueuedBytes(peer.Value) < 1 << 18; count++, FramesSent++)
             {
@@ -71,6 +79,7 @@ internal sealed class HostileMember : IRole, ILinkListener, IDisposable
         if (body.Span[0] == (byte)MessageKind.Header && new Header(body.Span) is var header)
         {
             _round = Round.Later(_round, header.Slot.Round);
+            OwnHeadersReceived += header.Slot.Author == _setup.Self ? 1 : 0;
             _payloads.Add(new Fetch(FetchKind.Payload, header.Slot, header.Payload.Digest));
         }
 
@@ -87,8 +96,37 @@ internal sealed class HostileMember : IRole, ILinkListener, IDisposable
         _pool.Dispose();
     }
 
+    /// <summary>Returns the fetch that asks for it.</summary>
+    private Fetch SendLongHeader()
+    {
+        (var schedule, var slot) = (new Schedule(_setup.Committee), new Slot(_round + 1, _setup.Self));
+        while (schedule.Leader(slot.Round, 0) != _setup.Self)
+            slot = slot with { Round = slot.Round + 1 };
+        WireWriter header = Header.Write(new WireWriter(0), slot, default, []).Position(default);
+        for (var skipped = new Round(1); skipped < slot.Round; skipped++)
+            header.Bytes(ForgedTimeouts(skipped, _setup.Committee.Everyone));
+        foreach (ValidatorId peer in _linked)
+        {
+            PooledBuffer frame = Frame.Copy(_pool, header.Written);
+            _transport.Send(peer.Value, Lane.Control, frame);
+            frame.Release();
+        }
+
+        return new Fetch(FetchKind.Header, slot, new Domain(_setup.Committee.ChainId).DigestOf(new Header(header.Written)));
+    }
+
+    private ReadOnlySpan<byte> ForgedTimeouts(Round round, ValidatorSet signers)
+    {
+        var certificate = new Certificate(_setup.Committee) { Signature = _signature };
+        certificate.Reset(CertificateKind.Timeout);
+        certificate.Add(Statement.Timeout(round), signers);
+        return certificate.Write(_writer);
+    }
+
     private ReadOnlySpan<byte> NextMessage()
     {
+        if (_longHeader is Fetch fetch)
+            return fetch.Write(_writer);
         Round round = _round + (_harm == "far-rounds" ? 60 + _random.NextInt64(1L << _random.Next(1, 40)) : _random.Next(4));
         var slot = new Slot(round, new ValidatorId(_random.Next(_setup.Committee.Size)));
         switch (_harm, _random.Next(4))
@@ -102,10 +140,7 @@ internal sealed class HostileMember : IRole, ILinkListener, IDisposable
             case ("requests", _):
                 return (_payloads.Count > 0 ? _payloads[_random.Next(_payloads.Count)] : Fetch.Base()).Write(_writer);
             case (_, 0):
-                var certificate = new Certificate(_setup.Committee) { Signature = _signature };
-                certificate.Reset(CertificateKind.Timeout);
-                certificate.Add(Statement.Timeout(round), _setup.Committee.Everyone - ValidatorSet.Of(slot.Author));
-                return certificate.Write(_writer);
+                return ForgedTimeouts(round, _setup.Committee.Everyone - ValidatorSet.Of(slot.Author));
             case (_, var kind):
                 Statement statement = kind == 1
                     ? Statement.Timeout(round)

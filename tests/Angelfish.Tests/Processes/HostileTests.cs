@@ -24,6 +24,21 @@ public class HostileTests
             Assert.InRange(await cluster.Status(node, "peak_rss_bytes"), 0, 200 << 20);
     }
 
+    /// <summary>Each fetch is some fifty bytes, and asks for over 100 KB.</summary>
+    [Fact]
+    public async Task Fetches_of_a_long_header_are_answered_in_bounded_memory()
+    {
+        using var cluster = await TestCluster.Init(4);
+        await cluster.Start([0, 1, 2]);
+        using var member = new HostileMember(cluster.NodeDirectory(3), HostileMember.LongHeader);
+        for (int i = 0; i < 3000 && member.FramesSent == 0; i++)
+            await cluster.Submit(1, [[1]]);
+        await Wait.Until(() => member.FramesSent > 3 * 5000 && member.OwnHeadersReceived > 500, cluster.Logs);
+        await cluster.Submit(0, [[2]]);
+        foreach (int node in cluster.Running)
+            Assert.InRange(await cluster.Status(node, "peak_rss_bytes"), 0, 200 << 20);
+    }
+
     [Theory]
     [InlineData(false)]
     [InlineData(true)]

@@ -1,3 +1,5 @@
+using System.Text.Json;
+
 namespace Angelfish.Tests;
 
 [Collection(nameof(RealProcesses))]
@@ -49,6 +51,40 @@ public class SimTests
             Assert.Contains("(simulated)", plot.Value);
             Assert.Contains(plot.Descendants(), line => line.Attribute("points")?.Value.Contains(' ') == true);
         }
+    }
+
+    [Fact]
+    public async Task A_late_leader_costs_the_honest_validators_some_latency_and_no_throughput()
+    {
+        string[] sim = ["sim", "--nodes", "4", "--rate", "3000"];
+        var beside = await Cli.Json([.. sim, "--byzantine", "1", "--adversary", "late-leader"]);
+        var (honest, down) = (await Cli.Json(sim), await Cli.Json([.. sim, "--crashed", "1"]));
+        static double Latency(JsonElement result) => result.GetProperty("end_to_end_latency_ms").GetDouble();
+        Assert.InRange(Latency(beside), 1.1 * Latency(honest), 3 * Latency(down));
+        Assert.InRange(beside.GetProperty("tx_per_second").GetDouble(), 0.9 * 3000, 1.1 * 3000);
+        Assert.True(beside.GetProperty("logs_agree").GetBoolean());
+    }
+
+    [Fact]
+    public async Task The_table_of_adversaries_has_the_row_that_was_asked_for_and_a_column_for_each_network()
+    {
+        string table = await Cli.Succeeds("sim", "adversaries", "--adversary", "silent", "--nodes", "4");
+        Assert.Collection(
+            table.Split('\n').Where(line => line.StartsWith('|')),
+            row => Assert.Equal("|  | 0.5 ms, 4 | 2 ms, 4 | gcp5, 4 |", row),
+            row => Assert.Equal("|---|---|---|---|", row),
+            row => Assert.Matches(@"^\| down \|( [\d.]+ ms \|){3}$", row),
+            row => Assert.Matches(@"^\| `silent` \|( [\d.]+×, \d+% \|){3}$", row));
+    }
+
+    [Fact]
+    public async Task Sim_says_what_is_wrong_with_an_adversary()
+    {
+        await Cli.Fails("--adversary: expected twins or ", "sim", "--nodes", "4", "--byzantine", "1", "--adversary", "gremlin");
+        await Cli.Fails("--adversary is needed", "sim", "--nodes", "4", "--byzantine", "1");
+        await Cli.Fails("--adversary needs --byzantine", "sim", "--nodes", "4", "--adversary", "silent");
+        await Cli.Fails("no quorum", "sim", "--nodes", "4", "--byzantine", "2", "--adversary", "silent");
+        await Cli.Fails("no quorum", "sim", "--nodes", "4", "--byzantine", "1", "--crashed", "1", "--adversary", "silent");
     }
 
     [Fact]

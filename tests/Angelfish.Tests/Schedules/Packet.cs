@@ -22,6 +22,12 @@ internal sealed class Packet
 
     public MessageKind Kind => _envelope.Kind;
 
+    public byte[] Message
+    {
+        get => _envelope.Message;
+        set => _envelope.Message = value;
+    }
+
     /// <summary>Of a share, or the first of a certificate.</summary>
     public Statement? Statement { get; }
 

@@ -12,15 +12,14 @@ internal sealed class Script
     private readonly Dictionary<int, ReplicaSettings> _settings = [];
 
     public Script(int size = 4, CommitteeRules rules = null, ReplicaSettings settings = null, params int[] mayNotLead)
+        : this(
+            Options(size, settings ?? Eager) with { RecordsPerSnapshot = 100, Rules = rules ?? new(), MayNotLead = mayNotLead })
     {
-        Cluster = new VirtualCluster(new ClusterOptions
-        {
-            RecordsPerSnapshot = 100,
-            Stakes = [.. Enumerable.Repeat(1L, size)],
-            Rules = rules ?? new(),
-            MayNotLead = mayNotLead,
-            Settings = id => _settings.GetValueOrDefault(id, settings ?? Eager),
-        });
+    }
+
+    public Script(ClusterOptions options)
+    {
+        Cluster = new VirtualCluster(options with { Settings = id => _settings.GetValueOrDefault(id, options.Settings(id)) });
         Cluster.Observers.AddRange([new PromiseCheck(Cluster), new BoundsCheck(Cluster)]);
     }
 
@@ -46,6 +45,18 @@ internal sealed class Script
     {
         set => Cluster.Network.Filter = value is null ? null : envelope => value(new Packet(Cluster, envelope));
     }
+
+    /// <summary>Equal stakes, and a node's default settings unless others are given.</summary>
+    public static ClusterOptions Options(int size = 4, ReplicaSettings settings = null) =>
+        new() { Stakes = [.. Enumerable.Repeat(1L, size)], Settings = _ => settings ?? new() };
+
+    /// <summary>The same with the costs of real machines that are 0.25 ms apart.</summary>
+    public static ClusterOptions Lan(int size = 4, ReplicaSettings settings = null) =>
+        Options(size, settings) with { Costs = new(), Delay = (_, _, _) => Milliseconds(0.25) };
+
+    /// <summary>The links of these validators take next to no time, so they are the first to be asked for anything.</summary>
+    public static LinkDelay Quickest(double othersMilliseconds, params int[] ids) => (from, to, _) =>
+        Milliseconds(ids.Contains(from.Value) || ids.Contains(to.Value) ? 0.05 : othersMilliseconds);
 
     public static CommitteeRules Depth(int rounds) => new() { GarbageDepth = rounds, CheckpointInterval = 4 };
 
@@ -79,10 +90,21 @@ internal sealed class Script
 
     /// <summary>The script may now speak in their names. If they are started, they also act as honest ones would.</summary>
     public void Corrupt(params VirtualValidator[] validators) =>
-        Array.ForEach(validators, each => each.Adversary = new Puppet(Cluster, each));
+        Array.ForEach(validators, each => each.Adversary = new Puppet(Cluster, each, null));
+
+    /// <summary>The same, and all that its own state machine sends passes through <paramref name="tamper"/>.</summary>
+    public void Corrupt(VirtualValidator validator, Action<Packet> tamper) =>
+        validator.Adversary = new Puppet(Cluster, validator, tamper);
 
     public void Start(params VirtualValidator[] validators) =>
         Array.ForEach(validators.Length > 0 ? validators : All, each => each.Start());
+
+    /// <summary>Gives each of the validators 5,000 transactions a second, and starts it.</summary>
+    public static void StartLoaded(params VirtualValidator[] validators)
+    {
+        Array.ForEach(validators, each => each.Source.Rate = 5000);
+        Array.ForEach(validators, each => each.Start());
+    }
 
     public void Send(VirtualValidator from, byte[] message, params VirtualValidator[] to) =>
         Array.ForEach(to, each => Cluster.Network.Inject(from.Id, each.Id, message));
@@ -97,12 +119,18 @@ internal sealed class Script
         Say(from, from.Adversary.EchoOf(header), to);
     }
 
-    public byte[] CertificateOf(CertificateKind kind, Statement statement, params VirtualValidator[] signers)
+    public byte[] CertificateOf(CertificateKind kind, Statement statement, params VirtualValidator[] signers) =>
+        CertificateOf(kind, [statement], signers);
+
+    public byte[] CertificateOf(CertificateKind kind, Statement[] statements, params VirtualValidator[] signers)
     {
         var check = new SignatureCheck(Cluster.Committee);
         check.Certificate.Reset(kind);
-        check.Certificate.Add(statement, VirtualValidator.SetOf(signers));
-        check.Shares.AddRange(signers.OrderBy(signer => signer.Id.Value).Select(signer => signer.Signer.Sign(statement)));
+        foreach (var statement in statements)
+        {
+            check.Certificate.Add(statement, VirtualValidator.SetOf(signers));
+            check.Shares.AddRange(signers.OrderBy(signer => signer.Id.Value).Select(signer => signer.Signer.Sign(statement)));
+        }
         signers[0].Signer.Answer(check);
         return check.Certificate.Write(new WireWriter(0)).ToArray();
     }
@@ -116,6 +144,22 @@ internal sealed class Script
         return [.. (previous is Position position ? header.Position(position) : header).Written,
             .. proof.SelectMany(bytes => bytes)];
     }
+
+    /// <summary>A main leader's header that passes over every earlier round, with forged TCs.</summary>
+    public byte[] LongHeaderOf(VirtualValidator leader, long round) => HeaderOf(
+        SlotOf(leader, round), [], default, default(Position),
+        [.. Enumerable.Range(1, (int)round - 1).Select(
+            skipped => leader.Adversary.CertificateOf(CertificateKind.Timeout, Timeout(skipped), Cluster.Committee.Everyone))]);
+
+    /// <summary>The rounds from the first to the last in which the validator is not the main leader.</summary>
+    public IEnumerable<int> RoundsNotLedBy(VirtualValidator validator, int first, int last) =>
+        Enumerable.Range(first, last - first + 1).Where(round => Leader(round) != validator);
+
+    public int NextTurnOf(VirtualValidator leader, int from) =>
+        Enumerable.Range(from, 2 * All.Length).First(round => Leader(round) == leader);
+
+    public long TransactionsOrderedOf(VirtualValidator author) =>
+        Log.SelectMany(commit => commit.Vertices).Where(vertex => vertex.Slot.Author == author.Id).Sum(vertex => vertex.Count);
 
     public List<Statement> Promises(VirtualValidator validator, Tag kind) =>
     [
@@ -160,10 +204,8 @@ internal sealed class Script
         return validators.Length * (int)(milliseconds / 10);
     }
 
-    private sealed class Puppet(VirtualCluster cluster, VirtualValidator self) : Adversary(cluster, self)
+    private sealed class Puppet(VirtualCluster cluster, VirtualValidator self, Action<Packet> tamper) : Adversary(cluster, self)
     {
-        public override void Intercept(Envelope envelope)
-        {
-        }
+        public override void Intercept(Envelope envelope) => tamper?.Invoke(new Packet(Cluster, envelope));
     }
 }
