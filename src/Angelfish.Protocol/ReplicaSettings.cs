@@ -25,14 +25,14 @@ internal sealed record ReplicaSettings
     public TimeSpan Linger { get; init; }
 
     /// <summary>
-    /// How long a quorum of echoes waits for the rest, to save a pairing. Near peers get longer. Unsigned echoes
-    /// gather for four times this.
+    /// What a vertex with every member's echo saves, and so what a quorum may spend on waiting for the rest. Unsigned
+    /// echoes gather for four times this.
     /// </summary>
     public TimeSpan UnanimityWait { get; init; } = TimeSpan.FromMilliseconds(1);
 
     public bool EarlyVote { get; init; } = true;
 
-    /// <summary>Whether to time out at once on a leader whose link is silent.</summary>
+    /// <summary>Whether to time out early on a leader that is dead or slow.</summary>
     public bool ImmediateTimeout { get; init; } = true;
 
     public ProposePolicy Propose { get; init; }

@@ -8,7 +8,8 @@ internal static class AdversariesCommand
     public static Command Create()
     {
         Flag<string> adversary = Flags.Adversary("Only this one");
-        var nodes = new Flag<int>("--nodes", "Only this size of committee, and not 4, 7 and 16.", text => Values.Count(text, 4, 256));
+        var nodes = new Flag<int>(
+            "--nodes", "Only this size of committee, and not 4, 7 and 16.", text => Values.Count(text, 4, 256));
         var rate = new Flag<double>(
             "--rate", "Transactions a second over the honest validators.", text => Values.Number(text, 1, 1e9), "20000");
         var seed = new Flag<int>("--seed", "Decides the leaders, and the adversaries' choices.", text => Values.Count(text), "1");
@@ -62,5 +63,6 @@ internal static class AdversariesCommand
         return all.TrueForAll(cell => cell.Holds);
     }
 
-    private static void Row(string name, IEnumerable<string> cells) => Console.WriteLine($"| {name} | {string.Join(" | ", cells)} |");
+    private static void Row(string name, IEnumerable<string> cells) =>
+        Console.WriteLine($"| {name} | {string.Join(" | ", cells)} |");
 }

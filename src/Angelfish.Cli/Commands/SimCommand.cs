@@ -19,7 +19,7 @@ internal static class SimCommand
             "--bandwidth", "With --rate: each validator's link in Gbit/s.", text => Values.Number(text, 0.001, 1e4), "10");
         var crashed = new Flag<int>("--crashed", "How many of the validators never start.", text => Values.Count(text), "0");
         var byzantine = new Flag<int>(
-            "--byzantine", "How many of the validators run --adversary. The others are measured.", text => Values.Count(text), "0");
+            "--byzantine", "How many validators run --adversary; the rest are measured.", text => Values.Count(text), "0");
         Flag<string> adversary = Flags.Adversary("What the --byzantine validators do");
         var duration = new Flag<TimeSpan>(
             "--duration", "Simulated seconds to measure.", text => Values.Duration(text, "s", mayBeZero: false), "20");

@@ -81,11 +81,11 @@ internal sealed record NodeSettings
             r with { IdleInterval = Values.Duration(text) }),
         Rule("linger", "How long to wait for a round's other leaders. Default: 0.",
             (r, text) => r with { Linger = Values.Duration(text) }),
-        Rule("unanimity_wait", "How long a quorum of echoes waits for the rest. Default: 1ms.", (r, text) =>
+        Rule("unanimity_wait", "How long a quorum of echoes may wait for the rest, on average. Default: 1ms.", (r, text) =>
             r with { UnanimityWait = Values.Duration(text) }),
         Rule("early_vote", "Vote before the round is complete. Default: true.",
             (r, text) => r with { EarlyVote = Values.Flag(text) }),
-        Rule("immediate_timeout", "Time out at once on a silent leader. Default: true.", (r, text) =>
+        Rule("immediate_timeout", "Time out early on a dead or slow leader. Default: true.", (r, text) =>
             r with { ImmediateTimeout = Values.Flag(text) }),
     ];
 

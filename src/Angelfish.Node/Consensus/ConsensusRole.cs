@@ -152,7 +152,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public TimeSpan RoundTrip(ValidatorId peer) => _network.Pinger.RoundTrip(peer.Value);
 
-    public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) => _notices.Report(peer, misbehaviour, about);
+    public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
+        _notices.Report(peer, misbehaviour, about);
 
     private void PublishState()
     {

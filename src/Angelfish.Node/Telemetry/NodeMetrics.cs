@@ -74,7 +74,7 @@ internal sealed class NodeMetrics : IDisposable
         Counter("bare_votes_total", "Our votes that announced no vertex.", () => recorder.BareVotes);
         Counter("vertices_total", "Our vertices.", () => recorder.Vertices);
         Counter("timeouts_total", "Our timeouts.", () => recorder.Timeouts);
-        Counter("unanimity_misses_total", "Waits for the last echoes that were in vain.", () => vitals.State.UnanimityMisses);
+        Counter("unanimity_misses_total", "Times that waits for echoes stopped paying.", () => vitals.State.UnanimityMisses);
     }
 
     private void AddResources(Vitals vitals, Recorder recorder)

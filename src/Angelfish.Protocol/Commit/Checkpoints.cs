@@ -123,7 +123,8 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
         for (int count = reader.Count(); count > 0; count--)
             Remember(OutputRecord.Read(ref reader));
         _ahead = Statement.Checkpoint(reader.Int64(), reader.Digest());
-        if (reader.Sized() is { IsEmpty: false } message && reader.Require(certificate.TryRead(message, CertificateKind.Checkpoint))
+        if (reader.Sized() is { IsEmpty: false } message
+            && reader.Require(certificate.TryRead(message, CertificateKind.Checkpoint))
             && Verified<OfCheckpoint>.TryFromLog(certificate, out Verified<OfCheckpoint> logged))
         {
             Hold(logged);

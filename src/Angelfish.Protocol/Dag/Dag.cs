@@ -139,7 +139,8 @@ internal sealed class Dag(Context context, RoundTable rounds)
         for (int i = _unordered.Count - 1; i >= 0; i--)
         {
             Vertex vertex = _unordered[i];
-            if (!vertex.IsMarked && vertex.Slot.Round >= oldest && HeaderRules.IsWeakEdge(round, vertex.Slot.Round, context.Committee))
+            Round to = vertex.Slot.Round;
+            if (!vertex.IsMarked && to >= oldest && HeaderRules.IsWeakEdge(round, to, context.Committee))
                 Link(vertex.State, edges);
             if (vertex.IsMarked)
                 MarkEdgesOf(vertex);

@@ -42,8 +42,8 @@ internal sealed class LiveVertices(Context context, Accounts accounts)
     {
         if (vertex.UnprovenWeight == 0)
             return;
-        var offered = new Header(vertex.Offered.Written);
-        Weigh(vertex, Prices.WeightOf(offered.Message.Length > vertex.Header.Message.Length ? offered : vertex.Header, context.Committee));
+        Header longer = vertex.Offered.Length > vertex.Header.Message.Length ? new Header(vertex.Offered.Written) : vertex.Header;
+        Weigh(vertex, Prices.WeightOf(longer, context.Committee));
     }
 
     /// <summary>It is certified, or we have echoed it, so it is kept until it is ordered or falls to the floor.</summary>

@@ -9,7 +9,7 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace p
         new((4 * context.ReservedVertices) + context.Reserve(2 * context.Settings.OutputWindow));
     private TimeSpan _nextAt = TimeSpan.MaxValue;
 
-    /// <summary>Until its vertex is certified, a late payload holds up only its author, whose link a second copy would fill.</summary>
+    /// <summary>An uncertified payload holds up only its author, whose link a second copy would fill.</summary>
     private TimeSpan AuthorsWait => context.Settings.Timeout / 2;
 
     /// <param name="follows">Whether its author has just sent the header, so that it should be on its way.</param>
@@ -20,14 +20,14 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace p
         LookAgainAt(inquiry.DueAt);
     }
 
-    /// <summary>A quorum has the payload, and our output will wait for it. It gets about as long again to come by itself.</summary>
+    /// <summary>A quorum has the payload, and our output will wait for it. It gets two turns to come by itself.</summary>
     public void OnCertified(Slot slot)
     {
         if (IndexOf(slot) is not (>= 0 and int index))
             return;
         ref Want want = ref _wants[index];
-        TimeSpan wait = want.Inquiry.HasBegun ? default : (2 * pace.Turn.AtLeast(pace.Push)) + (Pace.Transfer(want.Info.Size) / 2);
-        want.Inquiry = new Inquiry(context.Now + wait);
+        TimeSpan wait = (2 * pace.Turn) + (Pace.Transfer(want.Info.Size) / 2);
+        want.Inquiry = new Inquiry(context.Now + (want.Inquiry.HasBegun ? default : wait));
         LookAgainAt(want.Inquiry.DueAt);
     }
 
@@ -103,10 +103,11 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace p
 
     private static Fetch FetchOf(in Want want) => new(FetchKind.Payload, want.Slot, want.Info.Digest, want.CommitIndex);
 
-    /// <summary>Its author has failed to send it once, so the other echoers come first. If none is known, any peer will do.</summary>
+    /// <summary>Its author has failed to send it, so the other echoers come first. If none is known, any peer will do.</summary>
     private void AskHolders(ref Want want, long bytesAhead)
     {
-        ValidatorSet echoers = rounds.Find(want.Slot) is { Live: Vertex vertex } state ? vertex.EchoersOf(state.Digest) : want.Echoers;
+        SlotState? state = rounds.Find(want.Slot);
+        ValidatorSet echoers = state?.Live?.EchoersOf(state.Digest) ?? want.Echoers;
         echoers = (echoers & context.Peers) - ValidatorSet.Of(want.Slot.Author);
         asker.AskOne(ref want.Inquiry, FetchOf(want), echoers.IsEmpty ? context.Peers : echoers, bytesAhead + want.Info.Size);
         if (want.Inquiry.Awaited is ValidatorId peer)

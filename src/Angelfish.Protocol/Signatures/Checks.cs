@@ -133,7 +133,8 @@ internal sealed class Checks(Context context, Accounts accounts)
     private SignatureCheck Begin(CheckPurpose purpose, ValidatorId sender)
     {
         SignatureCheck check = _pool.Rent();
-        (check.Purpose, check.Sender, check.IsValid, check.BadSigners, check.AskedAt) = (purpose, sender, false, default, context.Now);
+        (check.Purpose, check.Sender, check.AskedAt) = (purpose, sender, context.Now);
+        (check.IsValid, check.BadSigners) = (false, default);
         check.Shares.Clear();
         accounts[sender].Checks.Add(1);
         return check;

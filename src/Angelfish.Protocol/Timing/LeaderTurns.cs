@@ -58,7 +58,9 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
             (_strikes[leader], _saved[leader]) = (Math.Min(_strikes[leader] + 1, MostStrikes), 0);
         else if (round.LeadersDelivered > 0 && !round.OwnTimeout.Exists)
             _strikes[leader] = 0;
-        _struck = _strikes[leader] > 1 ? _struck | ValidatorSet.Of(round.MainLeader) : _struck - ValidatorSet.Of(round.MainLeader);
+        _struck.Remove(round.MainLeader);
+        if (_strikes[leader] > 1)
+            _struck.Add(round.MainLeader);
         BeginTurn();
     }
 

@@ -37,7 +37,7 @@ internal sealed class RoundTimer(Context context, Votes votes, LeaderTurns turns
         return context.HasPassed(_parentsCompleteAt.Value + context.Settings.ParentWait);
     }
 
-    /// <summary>With nothing to order, or far above the position where nothing is being freed, a main leader goes slowly.</summary>
+    /// <summary>With nothing to order, or far above the position where nothing is freed, a main leader goes slowly.</summary>
     public bool Idles(bool knowsOfTransactions) =>
         (!knowsOfTransactions || context.Round - context.Position.Round > (2 * context.Committee.Size) + 64)
         && !context.HasPassed(EnteredAt + IdleInterval);

@@ -67,11 +67,12 @@ internal sealed class OldSlots(VirtualCluster cluster, VirtualValidator self) : 
             return edges;
         byte[] header = Header.Write(new WireWriter(0), new Slot(round, Self.Id), default, edges).Written.ToArray();
         Statement echo = EchoOf(header);
+        byte[] bait = Unsigned(round.Value % 2 == 0 ? echo : Statement.Echo(echo.Slot, default));
         foreach (ValidatorId peer in Peers)
         {
             if (peer != hiddenFrom)
                 Send(peer, header);
-            Send(peer, peer != hiddenFrom ? Signed(echo) : Unsigned(round.Value % 2 == 0 ? echo : Statement.Echo(echo.Slot, default)));
+            Send(peer, peer != hiddenFrom ? Signed(echo) : bait);
         }
         return [new Edge(echo.Slot, echo.Digest)];
     }

@@ -32,11 +32,13 @@ internal sealed class WrongKinds(VirtualCluster cluster, VirtualValidator self) 
         _madeUp[digest] = [header, payload];
 
         long before = real.Record.TotalTransactions - real.Vertices.Sum(vertex => vertex.Count);
-        byte[] record = new CommitRecord(index, slot, before + 1).Write(new WireWriter(0), [new(slot, digest, default, default)]).ToArray();
-        var end = Statement.Checkpoint(index, new Domain(Cluster.Committee.ChainId).NextChainHash(real.Record.PreviousHash, record));
+        ReadOnlySpan<byte> record =
+            new CommitRecord(index, slot, before + 1).Write(new WireWriter(0), [new(slot, digest, default, default)]);
+        Digest chainHash = new Domain(Cluster.Committee.ChainId).NextChainHash(real.Record.PreviousHash, record);
+        Statement[] statements = [Statement.Checkpoint(index, chainHash), Statement.Timeout(slot.Round)];
         var check = new SignatureCheck(Cluster.Committee);
         check.Certificate.Reset(Random.Next(4) > 0 ? CertificateKind.Evidence : (CertificateKind)Random.Next(1, 9));
-        foreach (Statement statement in check.Certificate.Kind == CertificateKind.Evidence ? [end, Statement.Timeout(slot.Round)] : new[] { end })
+        foreach (Statement statement in statements.Take(check.Certificate.Kind == CertificateKind.Evidence ? 2 : 1))
         {
             check.Certificate.Add(statement, ValidatorSet.Of(Self.Id));
             check.Shares.Add(Self.Signer.Sign(statement));
@@ -59,7 +61,8 @@ internal sealed class LyingServer(VirtualCluster cluster, VirtualValidator self)
         Slot? slot = envelope.Kind is MessageKind.Header or MessageKind.Payload ? new Header(envelope.Message).Slot : null;
         if (slot?.Author == Self.Id)
         {
-            envelope.IsDropped = envelope.Kind == MessageKind.Payload && envelope.To == Honest[slot.Value.Round.Value % Honest.Length].Id;
+            envelope.IsDropped = envelope.Kind == MessageKind.Payload
+                && envelope.To == Honest[slot.Value.Round.Value % Honest.Length].Id;
         }
         else if (slot is not null || envelope.Kind is MessageKind.History or MessageKind.Base or MessageKind.Certificate)
         {
@@ -75,7 +78,8 @@ internal sealed class LyingServer(VirtualCluster cluster, VirtualValidator self)
         var writer = new WireWriter(0);
         Send(sender, (fetch.Kind switch
         {
-            FetchKind.History when Random.Next(8) > 0 => new History(fetch.CommitIndex, fetch.Offset, [], [1, 0, 0, 0, 7]).Write(writer),
+            FetchKind.History when Random.Next(8) > 0 =>
+                new History(fetch.CommitIndex, fetch.Offset, [], [1, 0, 0, 0, 7]).Write(writer),
             FetchKind.Base => new HistoryBase(Random.Next(Cluster.Agreement.Log.Count + 1), default).Write(writer),
             _ => new Gone(Random.Pick(fetch.CommitIndex, 1L << 60)).Write(writer),
         }).ToArray());

@@ -46,10 +46,12 @@ internal sealed class Mischief(VirtualCluster cluster, VirtualValidator self) : 
                 SendToSome(writer.Written.ToArray());
                 break;
             case 7:
-                SendToSome(new Fetch((FetchKind)Random.Next(1, 7), slot, echo.Digest, index, 50 * Random.Next(3)).Write(writer).ToArray());
+                var fetch = new Fetch((FetchKind)Random.Next(1, 7), slot, echo.Digest, index, 50 * Random.Next(3));
+                SendToSome(fetch.Write(writer).ToArray());
                 break;
             case 8 when Random.Next(8) == 0:
-                SendToSome((Random.Next(2) == 0 ? new Gone(index).Write(writer) : new HistoryBase(index, default).Write(writer)).ToArray());
+                SendToSome(
+                    [.. Random.Next(2) == 0 ? new Gone(index).Write(writer) : new HistoryBase(index, default).Write(writer)]);
                 break;
             default:
                 SendToSome(Unsigned(echo));
@@ -78,7 +80,8 @@ internal sealed class Mischief(VirtualCluster cluster, VirtualValidator self) : 
         _source.Submit();
         var slot = new Slot(round, Self.Id);
         byte[] payload = _source.Take(1).Write(slot, Cluster.Options.TransactionBytes, out PayloadInfo info);
-        byte[] header = Header.Write(new WireWriter(0), slot, Random.Next(3) == 0 ? default : info, edges).Bytes(proof).Written.ToArray();
+        byte[] header =
+            Header.Write(new WireWriter(0), slot, Random.Next(3) == 0 ? default : info, edges).Bytes(proof).Written.ToArray();
         SendToSome(header);
         SendToSome(payload);
         foreach (VirtualValidator ally in Signers)
@@ -99,7 +102,8 @@ internal sealed class Mischief(VirtualCluster cluster, VirtualValidator self) : 
         byte[]? noVotes = leaders > 0 && leaders < Rules.LeadersPerRound
             ? _seen.Aggregate(CertificateKind.NoVote, Statement.Vote(previous + 1, leaders, false), Signers)
             : null;
-        parents.AddRange(Enumerable.Range(0, leaders).Select(index => new Slot(previous, Cluster.Schedule.Leader(previous, index))));
+        parents.AddRange(
+            Enumerable.Range(0, leaders).Select(index => new Slot(previous, Cluster.Schedule.Leader(previous, index))));
         return [.. new WireWriter(0).Position(new Position(previous, leaders)).Written, .. certificates, .. noVotes ?? []];
     }
 

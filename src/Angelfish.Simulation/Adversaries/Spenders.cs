@@ -27,7 +27,8 @@ internal sealed class Greedy(VirtualCluster cluster, VirtualValidator self) : Ad
             _source.Submit();
             int bytes = Math.Min(Cluster.Committee.Rules.MaxPayloadBytes, 4096);
             SendToHonest(_source.Take(1).Write(slot, bytes, out _));
-            SendToHonest(Header.Write(writer, slot, default, [new Edge(new Slot(slot.Round - 1, Anyone()), default)]).Written.ToArray());
+            var nowhere = new Edge(new Slot(slot.Round - 1, Anyone()), default);
+            SendToHonest(Header.Write(writer, slot, default, [nowhere]).Written.ToArray());
         }
 
         if (round >= _nextBurst && Leads(round + 4))

@@ -56,7 +56,7 @@ internal sealed class BoundsCheck(VirtualCluster cluster) : Observer
         open.Add((slot, bytes));
         open.RemoveAll(payload => !replica.IsOpen(payload.Slot));
         if (open.Sum(payload => (long)payload.Bytes) is var logged && logged > 2 * _committee.BudgetBytes)
-            throw new InvariantException(validator, $"has logged {logged} bytes for uncertified vertices of validator {slot.Author}");
+            throw new InvariantException(validator, $"has logged {logged} uncertified bytes of validator {slot.Author}");
     }
 
     private void CheckMemory(VirtualValidator validator, Replica replica)
@@ -72,12 +72,16 @@ internal sealed class BoundsCheck(VirtualCluster cluster) : Observer
         {
             (SlotState state, ValidatorId author) = (vertex.State, vertex.Slot.Author);
             bool isEchoed = state.Echo.Exists && vertex.HasHeader && state.Echo.Statement.Digest == vertex.HeaderDigest;
-            held[author.Value].EchoedBytes += isEchoed ? vertex.Header.Payload.Size : 0;
-            held[author.Value].Unproven += state.Echo.Exists || state.IsCertified || author == validator.Id ? 0 : 1;
-            if (held[author.Value].EchoedBytes > _committee.BudgetBytes || held[author.Value].Unproven > Prices.MostVertices(_committee))
-                throw new InvariantException(validator, $"holds too much of validator {author}: {held[author.Value]}");
-            if (!vertex.HasHeader && !state.IsCertified && !state.HasEarlyEchoes && !_committee.IsWitnessSet(vertex.Echoes.Signers))
+            ref (long EchoedBytes, int Unproven) sum = ref held[author.Value];
+            sum.EchoedBytes += isEchoed ? vertex.Header.Payload.Size : 0;
+            sum.Unproven += state.Echo.Exists || state.IsCertified || author == validator.Id ? 0 : 1;
+            if (sum.EchoedBytes > _committee.BudgetBytes || sum.Unproven > Prices.MostVertices(_committee))
+                throw new InvariantException(validator, $"holds too much of validator {author}: {sum}");
+            if (!vertex.HasHeader && !state.IsCertified && !_committee.IsWitnessSet(vertex.Echoes.Signers)
+                && !state.HasEarlyEchoes)
+            {
                 throw new InvariantException(validator, $"holds a vertex for {vertex.Slot} on the word of a minority");
+            }
         }
     }
 }

@@ -75,7 +75,7 @@ internal static class FuzzSetup
         UnanimityWait = settings.UnanimityWait.AtMost(TimeSpan.FromMilliseconds(0.55 * slowestMilliseconds)),
     };
 
-    /// <summary>In most runs as much stake is faulty as may be. In half of them all of it runs one adversary, and colludes.</summary>
+    /// <summary>In most runs as much stake is faulty as may be. In half of them all of it runs one adversary.</summary>
     private static string Corrupt(VirtualCluster cluster)
     {
         (ValidatorSet honest, string names) = (cluster.Committee.Everyone, "");

@@ -162,7 +162,7 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
         validator.Reports.Add((peer, misbehaviour));
 
-    /// <summary>What is read from the log waits until the peer's account has room, and is dropped if it is stale by then.</summary>
+    /// <summary>What is read from the log waits for room in the peer's account, and is dropped if it is stale by then.</summary>
     private void Serve(ValidatorId peer, ReadOnlySpan<byte> message)
     {
         if (message.IsEmpty || validator.Replica is not Replica replica)

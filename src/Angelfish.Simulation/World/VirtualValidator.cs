@@ -106,10 +106,11 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
         if (Replica is not Replica replica)
             return false;
         replica.Now = LastHeard[sender.Value] = cluster.Time.Now;
-        if (!replica.Accounts[sender].TryAdmit(cluster.Network.SizeOf(message), message[0] == (byte)MessageKind.Payload, replica.Now))
+        bool isPayload = message[0] == (byte)MessageKind.Payload;
+        if (!replica.Accounts[sender].TryAdmit(cluster.Network.SizeOf(message), isPayload, replica.Now))
         {
             return Adversary is null && cluster.Validators[sender.Value].Adversary is null
-                ? throw new InvariantException(this, $"drops the messages of honest validator {sender}, whose account is overdrawn")
+                ? throw new InvariantException(this, $"finds the account of honest validator {sender} overdrawn")
                 : false;
         }
 
@@ -117,15 +118,10 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id)
         Adversary?.OnReceiving(sender, message);
         try
         {
-            if (message[0] == (byte)MessageKind.Payload
-                && PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix))
-            {
+            if (isPayload && PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix))
                 replica.OnPayload(sender, prefix.Slot, TransactionRun.Describe(message, prefix), message);
-            }
             else
-            {
                 replica.OnMessage(sender, message);
-            }
         }
         catch (CrashException)
         {
