@@ -47,7 +47,7 @@ internal sealed class Parts
         VertexRepair = new VertexRepair(context, Rounds, Live, RepairServer, asker);
         Resumption = new Resumption(context, Committer, Output, Checkpoints, asker);
         HistoryHeaders = new HistoryHeaders(context, Live, Headers, Certifier, Committer, MissingPayloads, Resumption, asker);
-        CatchUp = new CatchUp(context, Committer, Checkpoints, Checks, Resumption, HistoryHeaders, pace, asker);
+        CatchUp = new CatchUp(context, accounts, Committer, Checkpoints, Checks, Resumption, HistoryHeaders, pace, asker);
     }
 
     public Context Context { get; }

@@ -208,6 +208,9 @@ internal sealed class Replica
     public void OnLinkUp(ValidatorId peer)
     {
         _standing.Linked |= ValidatorSet.Of(peer);
+
+        // It sends its open broadcasts again, and we may have some of them.
+        Accounts[peer].OnAskedForPayload(_context.Committee.BudgetBytes);
         _parts.KeyGuard.Remind(peer);
         _parts.StatusSender.SendTo(ValidatorSet.Of(peer));
         _parts.VertexRepair.OnLinkUp(peer);
@@ -264,7 +267,11 @@ internal sealed class Replica
     private bool OnHeader(ValidatorId sender, Header header)
     {
         if (_parts.HistoryHeaders.TryTake(sender, header))
+        {
+            Accounts[sender].OnAnswered(header.Message.Length, Now);
             return true;
+        }
+
         _parts.VertexRepair.OnHeader(sender, header);
         return _parts.Headers.OnHeader(sender, header);
     }
@@ -273,10 +280,14 @@ internal sealed class Replica
     {
         if (!Share.TryRead(message, _context.Committee, out Share share))
             return false;
-        if (share.Statement.Kind == Tag.Echo)
-            _parts.Echoes.OnPeersEcho(sender, share, wantsSignatures: message[0] == (byte)MessageKind.Share);
-        else
+        if (share.Statement.Kind != Tag.Echo)
+        {
             OnShare(sender, share);
+            return true;
+        }
+
+        _parts.Echoes.OnPeersEcho(sender, share, wantsSignatures: message[0] == (byte)MessageKind.Share);
+        _parts.Claims.OnEcho(sender, share.Statement);
         return true;
     }
 

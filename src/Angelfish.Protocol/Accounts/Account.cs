@@ -57,7 +57,10 @@ internal sealed class Account(Committee committee)
         return isAdmitted;
     }
 
-    public void OnAskedForPayload(int bytes) => _askedBytes = Math.Min(_askedBytes + bytes, 2 * committee.BudgetBytes);
+    /// <summary>Gives back what a message cost that we had asked for.</summary>
+    public void OnAnswered(int bytes, TimeSpan now) => Traffic.Charge(-(Prices.Message + Prices.Bytes(bytes)), now);
+
+    public void OnAskedForPayload(long bytes) => _askedBytes = Math.Min(_askedBytes + bytes, 2 * committee.BudgetBytes);
 
     /// <summary>Returns whether we have asked it for that much. A copy that we asked for is our cost, however late.</summary>
     public bool TryTakeAsAnswer(int bytes)

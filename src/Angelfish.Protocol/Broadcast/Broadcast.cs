@@ -22,6 +22,7 @@ internal sealed class Broadcast(
     {
         while (live.NextSurplus() is Vertex vertex)
         {
+            vertex.State.WasForgotten = true;
             headers.Discard(vertex);
             Release(vertex);
         }

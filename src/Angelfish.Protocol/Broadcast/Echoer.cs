@@ -17,7 +17,7 @@ internal sealed class Echoer(
         SlotState state = vertex.State;
         Header header = vertex.Header;
         bool canCheckEdges = header.EdgeCount == 0 || header.EdgeSlot(0).Round > rounds.Floor;
-        if (state.Echo.Exists || !vertex.CameFromAuthor || !canCheckEdges || !HasVerifiedProof(vertex)
+        if (state.Echo.Exists || !vertex.CameFromAuthor || !canCheckEdges || IsTooOld(state.Slot) || !HasVerifiedProof(vertex)
             || state.Payload.Info != header.Payload || !context.MaySign(state.Slot.Round))
         {
             return;
@@ -91,6 +91,13 @@ internal sealed class Echoer(
                 || (slot.Round > context.Position.Round && slot.Author == rounds.Get(slot.Round).MainLeader));
     }
 
+    /// <summary>
+    /// Whether honest vertices are about to stop linking its round. What they never link, a faulty author could chain up unseen,
+    /// and then make a validator fetch link by link.
+    /// </summary>
+    private bool IsTooOld(Slot slot) =>
+        slot.Round < context.Position.Round - context.Committee.LinkDepth + (context.Committee.LinkDepth / 8);
+
     /// <summary>No leader waits for a vertex of a round that commits have passed.</summary>
     private bool TryPace(Slot slot)
     {
@@ -118,6 +125,13 @@ internal sealed class Echoer(
                 vertex.ProofBytesVerified += length;
                 continue;
             }
+
+            if (vertex.State.WasForgotten && !checks.TrySpend(vertex.Slot.Author))
+            {
+                live.WaitForOthers(vertex);
+                break;
+            }
+
             vertex.ProofBytesChecking = length;
             checks.VerifyProof(_certificate, new Edge(vertex.Slot, vertex.HeaderDigest), vertex.ProofBytesVerified);
         }

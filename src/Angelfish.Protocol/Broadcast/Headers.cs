@@ -52,6 +52,9 @@ internal sealed class Headers(Context context, RoundTable rounds, LiveVertices l
         SlotState state = rounds.Get(header.Slot);
         Vertex vertex = Hold(state, header, context.Domain.DigestOf(header), payloadFollows: false);
         state.HeaderAt = at;
+
+        // A replay would bring it back, so it is never forgotten.
+        live.OnProven(vertex);
         vertex.CameFromAuthor = header.Slot.Author == context.Self;
         return vertex;
     }

@@ -20,8 +20,12 @@ internal sealed class Payloads(
 
     public void Hold(Slot slot, in StoredPayload payload)
     {
-        if (missing.Remove(slot) is long commitIndex)
+        if (missing.TryGetInfo(slot, out PayloadInfo wanted) && wanted == payload.Info
+            && missing.Remove(slot) is long commitIndex)
+        {
             output.Fill(commitIndex, slot, payload.At);
+        }
+
         if ((slot.Round > rounds.Floor ? rounds.Get(slot) : rounds.FindKept(slot)) is not SlotState state)
             return;
         if (!state.IsOrdered)

@@ -124,9 +124,12 @@ internal sealed class Committer(
         foreach (Vertex vertex in _history)
         {
             SlotState state = vertex.State;
-            _ordered.Add(
-                new(state.Slot, state.Digest, state.HeaderAt, new StoredPayload(vertex.Header.Payload, state.Payload.At)));
-            transactions += vertex.Header.Payload.Count;
+            PayloadInfo payload = vertex.Header.Payload;
+
+            // The chain hash does not cover the position, so nothing later would notice another payload there.
+            LogPosition payloadAt = state.Payload.Info == payload ? state.Payload.At : default;
+            _ordered.Add(new(state.Slot, state.Digest, state.HeaderAt, new StoredPayload(payload, payloadAt)));
+            transactions += payload.Count;
         }
 
         OutputRecord previous = Last;

@@ -135,7 +135,7 @@ internal sealed class Dag(Context context, RoundTable rounds)
     /// </summary>
     private void AddWeakEdges(Round round, List<Edge> edges)
     {
-        (int firstWeak, Round oldest) = (edges.Count, round - 1 - (context.Committee.Rules.GarbageDepth / 2));
+        (int firstWeak, Round oldest) = (edges.Count, round - 1 - context.Committee.LinkDepth);
         for (int i = _unordered.Count - 1; i >= 0; i--)
         {
             Vertex vertex = _unordered[i];

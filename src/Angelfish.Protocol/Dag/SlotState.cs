@@ -45,7 +45,7 @@ internal sealed class SlotState
 
     public LogPosition CertificateAt { get; set; }
 
-    /// <summary>The payload that we hold. It matches the header whenever there is one.</summary>
+    /// <summary>The payload that we hold. Only a replay can leave one that does not match the header.</summary>
     public StoredPayload Payload { get; set; }
 
     /// <summary>The size of every payload that has been logged for it, while that counts against its author.</summary>
@@ -55,6 +55,11 @@ internal sealed class SlotState
     public TimeSpan? PushExpectedSince { get; set; }
 
     public bool WasPushed { get; set; }
+
+    /// <summary>Whether a vertex of it has been forgotten. What is free once for each slot is not free for the next.</summary>
+    public bool WasForgotten { get; set; }
+
+    public bool HasAskedForEchoes { get; set; }
 
     public bool HasEarlyEchoes { get; set; }
 
@@ -68,6 +73,6 @@ internal sealed class SlotState
         (Slot, Certification, Digest, NamedBy, IsDelivered, IsOrdered) = (slot, default, default, default, false, false);
         (HeaderAt, CertificateAt, Payload, Echo, Live) = (default, default, default, default, null);
         (Claimants, LoggedPayloadBytes, PushExpectedSince) = (default, 0, null);
-        (WasPushed, HasEarlyEchoes, IsCheckingCertificate) = (false, false, false);
+        (WasPushed, WasForgotten, HasAskedForEchoes, HasEarlyEchoes, IsCheckingCertificate) = (false, false, false, false, false);
     }
 }

@@ -4,6 +4,7 @@ namespace Angelfish.Protocol;
 internal sealed class Vertex(Context context)
 {
     private readonly WireWriter _header = new(context.Reserve(Header.UsualMaxBytes(context.Committee)));
+    private readonly int _mostBytesKept = 4 * Header.UsualMaxBytes(context.Committee);
     private SlotState? _state;
 
     public Inquiry Inquiry;
@@ -85,10 +86,8 @@ internal sealed class Vertex(Context context)
 
     public void Detach()
     {
-        int mostKept = 4 * Header.UsualMaxBytes(context.Committee);
         _state = null;
-        _header.Reset(mostKept);
-        Offered.Reset(mostKept);
+        Offered.Reset(_mostBytesKept);
     }
 
     public ValidatorSet EchoersOf(in Digest digest) =>
@@ -96,7 +95,7 @@ internal sealed class Vertex(Context context)
 
     public void SetHeader(Header header, in Digest digest)
     {
-        _header.Clear().Bytes(header.Message);
+        _header.Reset(_mostBytesKept).Bytes(header.Message);
         (HeaderDigest, CameFromAuthor, HasAskedForEdges, HasCertifiedEdges) = (digest, false, false, false);
         (EdgesSettled, ProofBytesVerified, ProofBytesChecking) = (0, 0, 0);
     }

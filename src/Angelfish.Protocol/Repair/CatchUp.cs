@@ -6,7 +6,7 @@ namespace Angelfish.Protocol;
 /// To resume it takes the records that end at such a checkpoint instead, wherever the peer says that they start.
 /// </summary>
 internal sealed class CatchUp(
-    Context context, Committer committer, Checkpoints checkpoints, Checks checks, Resumption resumption,
+    Context context, Accounts accounts, Committer committer, Checkpoints checkpoints, Checks checks, Resumption resumption,
     HistoryHeaders historyHeaders, Pace pace, Asker asker)
 {
     private readonly HistoryBatch _batch = new(context);
@@ -64,6 +64,7 @@ internal sealed class CatchUp(
         // A server is left for the next when its time is up, so neither silence nor a slow stream of lies holds us.
         if (!_batch.TryAdd(history.Stream))
             return false;
+        accounts[sender].OnAnswered(message.Length, context.Now);
         if (history.Certificate.IsEmpty || (_resumeAt > 0 && (_batch.End.CommitIndex < _resumeAt || !_batch.SpansGarbageDepth)))
         {
             asker.Send(ValidatorSet.Of(sender), _batch.NextFetch);

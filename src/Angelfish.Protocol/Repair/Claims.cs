@@ -6,6 +6,11 @@ namespace Angelfish.Protocol;
 /// </summary>
 internal sealed class Claims(Context context, RoundTable rounds, Asker asker)
 {
+    /// <summary>Asking all peers costs a claimant one inquiry for this many of them.</summary>
+    private const int PeersPerInquiry = 8;
+
+    private readonly List<(Statement Echo, ValidatorId Claimant)> _answers = new(context.ReservedVertices);
+
     /// <summary>For a header whose edges are not all in the DAG.</summary>
     public void OnEdgesOf(Vertex vertex)
     {
@@ -20,8 +25,44 @@ internal sealed class Claims(Context context, RoundTable rounds, Asker asker)
         }
     }
 
-    /// <summary>Looks for votes that support the first leader that we lack, of our round and of the one before.</summary>
+    /// <summary>A peer's echo has come. After a claim, it is that peer's answer.</summary>
+    public void OnEcho(ValidatorId peer, in Statement echo)
+    {
+        if (rounds.Find(echo.Slot) is { IsCertified: false, HasAskedForEchoes: false } state && state.Claimants.Contains(peer)
+            && _answers.Count < Prices.MostVertices(context.Committee) * context.Committee.Size)
+        {
+            _answers.Add((echo, peer));
+        }
+    }
+
     public void Step()
+    {
+        foreach ((Statement echo, ValidatorId claimant) in _answers)
+            AskForLostEchoes(echo, claimant);
+        _answers.Clear();
+        LookAtVotes();
+    }
+
+    /// <summary>
+    /// A claimant that has sent no certificate had every member's echo. The author can have made us forget ours, and then only
+    /// the echoers can help.
+    /// </summary>
+    private void AskForLostEchoes(in Statement echo, ValidatorId claimant)
+    {
+        if (rounds.Find(echo.Slot) is not { IsCertified: false, HasAskedForEchoes: false, IsCheckingCertificate: false } state
+            || state.Live is { QuorumEcho: not null, AskedForSignatures.IsEmpty: true }
+            || !asker.MayAskFor(claimant, 1 + (context.Committee.Size / PeersPerInquiry)))
+        {
+            return;
+        }
+
+        state.HasAskedForEchoes = true;
+        asker.Send(
+            context.Linked - (state.Live?.Echoes.Signers ?? default), new Fetch(FetchKind.Certification, echo.Slot, echo.Digest));
+    }
+
+    /// <summary>Looks for votes that support the first leader that we lack, of our round and of the one before.</summary>
+    private void LookAtVotes()
     {
         for (Round each = context.Round - 1; each <= context.Round; each++)
         {

@@ -54,7 +54,7 @@ internal sealed class VertexRepair(Context context, RoundTable rounds, LiveVerti
     private bool TryRepair(Vertex vertex) =>
         vertex.State.IsCertified && !vertex.HasHeader ? AskForCertifiedHeader(vertex)
         : vertex.HasHeader && vertex.Slot.Author == context.Self ? TrySendAgain(vertex)
-        : !vertex.State.IsCertified && (TryAskForVouchedHeader(vertex) || TryAskForEdge(vertex));
+        : !vertex.State.IsCertified && (TryAskForVouchedHeader(vertex) || TryAskForEdges(vertex));
 
     private bool AskForCertifiedHeader(Vertex vertex)
     {
@@ -97,18 +97,21 @@ internal sealed class VertexRepair(Context context, RoundTable rounds, LiveVerti
     }
 
     /// <summary>The author was asked when its header came. Where it had unanimous echoes, only all peers can answer.</summary>
-    private bool TryAskForEdge(Vertex vertex)
+    private bool TryAskForEdges(Vertex vertex)
     {
+        bool lacksAny = false;
         Header header = vertex.Header;
         for (int i = vertex.EdgesSettled; vertex.HasHeader && i < header.EdgeCount; i++)
         {
             if (header.EdgeSlot(i).Round <= rounds.Floor || rounds.Find(header.EdgeSlot(i)) is { IsCertified: true })
                 continue;
-            asker.AskAll(
-                ref vertex.Inquiry, new Fetch(FetchKind.Certification, header.EdgeSlot(i), header.EdgeDigest(i)),
-                asker.MayAskFor(vertex.Slot.Author, context.Linked.Count) ? context.Peers : default);
-            return true;
+            lacksAny = true;
+            if (!asker.MayAskFor(vertex.Slot.Author, context.Linked.Count))
+                break;
+            asker.Send(context.Linked, new Fetch(FetchKind.Certification, header.EdgeSlot(i), header.EdgeDigest(i)));
         }
-        return false;
+
+        asker.PutOff(ref vertex.Inquiry);
+        return lacksAny;
     }
 }

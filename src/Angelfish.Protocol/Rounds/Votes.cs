@@ -71,8 +71,8 @@ internal sealed class Votes(Context context, RoundTable rounds, Ballots ballots,
             foreach (ref readonly SignerGroup group in certificate.Groups)
                 Count(ballot, group.Statement, group.Signers);
 
-            // Ours are always held: a leader waits for its NVC, and each VC or CVC of ours adds a signer.
-            if (isOwn || ballot.Held.Count < Ballot.MaxHeld(context.Committee))
+            // A peer's VC or CVC is not passed on, or a faulty member could have us spend our account at others.
+            if (isOwn || certificate.Kind == CertificateKind.NoVote)
                 context.Outbox.Send(isOwn ? ballot.Askers : default, ballots.Hold(ballot, certificate).Message.Written);
         }
         if (isOwn && --ballot.Building == 0)

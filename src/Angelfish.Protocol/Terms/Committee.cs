@@ -69,6 +69,9 @@ internal sealed class Committee
     /// <summary>The most unordered payload bytes of one author that a validator echoes.</summary>
     public long BudgetBytes => 4L * Rules.MaxPayloadBytes;
 
+    /// <summary>How far below the round before its own an honest vertex links. Any depth short of the floor is valid.</summary>
+    public int LinkDepth => Rules.GarbageDepth / 2;
+
     /// <summary>More than two thirds of the stake: any two quorums share an honest member.</summary>
     public bool IsQuorum(in ValidatorSet set) => StakeOf(set) >= _quorumStake;
 

@@ -19,11 +19,11 @@ internal sealed class WireWriter(int capacity)
     }
 
     /// <summary>Also gives back the room that a rare long message has taken.</summary>
-    public void Reset(int mostKept)
+    public WireWriter Reset(int mostKept)
     {
-        Length = 0;
         if (_bytes.Length > mostKept)
             _bytes = new byte[capacity];
+        return Clear();
     }
 
     public WireWriter Begin(MessageKind kind) => Clear().Byte((byte)kind);

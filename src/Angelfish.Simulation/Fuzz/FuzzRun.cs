@@ -100,9 +100,16 @@ internal sealed class FuzzRun
     private void DisturbNetwork()
     {
         (double loss, double lateness) = (Random.Pick(0, 0, 0, 0.02, 0.2), Random.Pick(0, 0, 0.02, 0.2));
+
+        // In some phases honest validators lose half or all of one kind of share, so that the ways around it must serve.
+        Tag lostKind = Random.Pick(Tag.Vote, Tag.Vote, Tag.Echo, Tag.Timeout);
+        double kindLoss = Random.Pick(0, 0, 0, 0.5, 1, 1);
+        ValidatorSet honest = VirtualValidator.SetOf(_honest);
         _cluster.Network.Filter = envelope =>
         {
-            envelope.IsDropped = Random.NextDouble() < loss;
+            bool isOfLostKind = envelope.Message is [(byte)MessageKind.Share or (byte)MessageKind.LightEcho, byte tag, ..]
+                && (Tag)tag == lostKind && honest.Contains(envelope.From) && honest.Contains(envelope.To);
+            envelope.IsDropped = Random.NextDouble() < loss + (isOfLostKind ? kindLoss : 0);
             envelope.Delay *= Random.NextDouble() < lateness ? 10 : 1;
         };
 

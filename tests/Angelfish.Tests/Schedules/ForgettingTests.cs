@@ -4,9 +4,9 @@ using static Angelfish.Tests.Script;
 namespace Angelfish.Tests;
 
 /// <summary>Runs in which an author chooses which of its vertices, and which echoes of them, one validator forgets.</summary>
-public class ReviewFindings(ITestOutputHelper output)
+public class ForgettingTests(ITestOutputHelper output)
 {
-    // The log then holds one header and, after it, the payload of another. A replay must not pair them.
+    /// <summary>The log then holds one header and, after it, the payload of another. A replay must not pair them.</summary>
     [Theory]
     [InlineData(false)]
     [InlineData(true)]
@@ -46,7 +46,7 @@ public class ReviewFindings(ITestOutputHelper output)
         Assert.Equal(TransactionsOutput(a, slot), TransactionsOutput(c, slot));
     }
 
-    // A header that is forgotten and sent again has its proof verified again, and no account pays for that.
+    /// <summary>A header that is forgotten and sent again has its proof verified again, which its author must pay for.</summary>
     [Theory]
     [InlineData(false)]
     [InlineData(true)]
@@ -87,7 +87,7 @@ public class ReviewFindings(ITestOutputHelper output)
         Assert.InRange(pairings, 1, (long)((Milliseconds(1000) + Debt.Burst) / Prices.Pairing(script.Cluster.Committee)) + 1);
     }
 
-    // The others certify it by unanimity, so the leader that names it has only its own echo to give.
+    /// <summary>The others certify it by unanimity, so the leader that names it has only its own echo to give.</summary>
     [Theory]
     [InlineData(false)]
     [InlineData(true)]
@@ -131,7 +131,9 @@ public class ReviewFindings(ITestOutputHelper output)
         Assert.InRange(script.Now - began, 0, 3 * usual);
     }
 
-    // The same loss without a flood: each echoer's next echo takes the place of its last before a witness set has gathered.
+    /// <summary>
+    /// The same loss without a flood: each echoer's next echo takes the place of its last before a witness set has gathered.
+    /// </summary>
     [Theory]
     [InlineData(63)]
     [InlineData(64)]
@@ -172,11 +174,16 @@ public class ReviewFindings(ITestOutputHelper output)
         Assert.InRange(script.Now - began, 0, 3 * usual);
     }
 
-    // No honest vertex links the older half of the depth, so a chain can grow there unseen until its author links it.
+    /// <summary>
+    /// No honest vertex links the older half of the depth, so a chain could grow there unseen. In the younger half it is linked.
+    /// </summary>
     [Theory]
-    [InlineData(false)]
-    [InlineData(true)]
-    public void A_hidden_chain_of_old_vertices_does_not_stop_commits_for_a_round_trip_each(bool floods)
+    [InlineData(1, false, false)]
+    [InlineData(1, true, false)]
+    [InlineData(135, true, false)]
+    [InlineData(165, false, true)]
+    [InlineData(165, true, true)]
+    public void A_hidden_chain_of_old_vertices_does_not_stop_commits_for_a_round_trip_each(int first, bool floods, bool isOrdered)
     {
         const int Length = 120;
         var script = new Script(rules: Depth(512), settings: Eager with { ImmediateTimeout = true }, mayNotLead: 3);
@@ -188,7 +195,7 @@ public class ReviewFindings(ITestOutputHelper output)
         if (floods)
             Flood(script, z, c, behind: 80);
         byte[][] top = [];
-        for (int round = 1; round <= Length; round++)
+        for (int round = first; round < first + Length; round++)
         {
             top = [script.HeaderOf(SlotOf(z, round), top)];
             script.Propose(z, top[0], a, b);
@@ -206,7 +213,7 @@ public class ReviewFindings(ITestOutputHelper output)
         }
 
         output.WriteLine($"the longest wait for a commit is {longest} ms");
-        Assert.Contains(link, script.Ordered);
+        Assert.Equal(isOrdered, script.Ordered.Contains(link));
         Assert.InRange(longest, 0, 300);
     }
 
