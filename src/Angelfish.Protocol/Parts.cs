@@ -24,7 +24,7 @@ internal sealed class Parts
         MissingPayloads = new MissingPayloads(context, Rounds, pace, asker);
         Output = new OutputQueue(context, Rounds, MissingPayloads);
 
-        Live = new LiveVertices(context, accounts);
+        Live = new LiveVertices(context, accounts, Rounds);
         Payloads = new Payloads(context, accounts, Rounds, Live, MissingPayloads, Output);
         Headers = new Headers(context, Rounds, Live, Payloads, pace);
         Certifier = new Certifier(context, Rounds, Live, Headers, Payloads, Checks, KeyGuard);

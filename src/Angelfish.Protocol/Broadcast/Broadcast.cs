@@ -80,7 +80,8 @@ internal sealed class Broadcast(
         if (!hasEdges)
         {
             claims.OnEdgesOf(vertex);
-            live.WaitForOthers(vertex);
+            SlotState edge = rounds.Get(vertex.Header.EdgeSlot(vertex.EdgesSettled));
+            live.WaitForEdge(vertex, edge.Slot.Round, edge.IsDelivered ? null : edge);
             return false;
         }
         if (!context.IsReplaying)

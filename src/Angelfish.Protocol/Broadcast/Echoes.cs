@@ -46,21 +46,29 @@ internal sealed class Echoes(
         int kept = 0;
         for (int i = 0; i < _quorums.Count; i++)
         {
-            if (rounds.Find(_quorums[i]) is not { IsCertified: false, Live: { QuorumEcho: Statement echo } vertex } state)
+            if (rounds.Find(_quorums[i]) is not { IsCertified: false, Live: { QuorumEcho: Statement echo } vertex })
                 continue;
-            _quorums[kept++] = _quorums[i];
-            ValidatorSet signers = vertex.Echoes.SignersOf(echo);
-            if (state.IsCheckingCertificate || (vertex.WaitsSince is TimeSpan since && unanimity.WaitsFor(signers, since)))
-                continue;
-            vertex.WaitsSince = null;
-            signers -= vertex.Echoes.Unsigned | checks.BadSigners;
-            state.IsCheckingCertificate = context.Committee.IsQuorum(signers);
-            if (state.IsCheckingCertificate)
-                checks.Build(CertificateKind.Vertex, vertex.Echoes, signers);
-            else
-                AskForSignatures(vertex, echo);
+            vertex.IsBeingCertified = TryCertify(vertex, echo);
+            if (vertex.IsBeingCertified)
+                _quorums[kept++] = _quorums[i];
         }
         _quorums.RemoveRange(kept, _quorums.Count - kept);
+    }
+
+    /// <summary>Returns false if only a further echo can help. A faulty author could keep many such vertices open.</summary>
+    private bool TryCertify(Vertex vertex, in Statement echo)
+    {
+        ValidatorSet signers = vertex.Echoes.SignersOf(echo);
+        if (vertex.State.IsCheckingCertificate || (vertex.WaitsSince is TimeSpan since && unanimity.WaitsFor(signers, since)))
+            return true;
+        vertex.WaitsSince = null;
+        signers -= vertex.Echoes.Unsigned | checks.BadSigners;
+        vertex.State.IsCheckingCertificate = context.Committee.IsQuorum(signers);
+        if (vertex.State.IsCheckingCertificate)
+            checks.Build(CertificateKind.Vertex, vertex.Echoes, signers);
+        else
+            AskForSignatures(vertex, echo);
+        return vertex.State.IsCheckingCertificate;
     }
 
     /// <summary>Only a witness set of equal echoes shows that there is a vertex to make room for.</summary>
@@ -82,8 +90,20 @@ internal sealed class Echoes(
 
     private void Count(Vertex vertex, ValidatorId signer, in Share echo)
     {
-        if (!checks.Collect(vertex.Echoes, signer, echo) || vertex.State.IsCertified)
+        bool isNew = checks.Collect(vertex.Echoes, signer, echo);
+        if (vertex.State.IsCertified)
             return;
+        if (isNew)
+            OnNewEcho(vertex, echo);
+        if (vertex is { QuorumEcho: not null, IsBeingCertified: false })
+        {
+            vertex.IsBeingCertified = true;
+            _quorums.Add(vertex.Slot);
+        }
+    }
+
+    private void OnNewEcho(Vertex vertex, in Share echo)
+    {
         ValidatorSet signers = vertex.Echoes.SignersOf(echo.Statement);
         if (vertex.VouchedDigest is null && context.Committee.IsWitnessSet(signers))
         {
@@ -101,7 +121,6 @@ internal sealed class Echoes(
         else if (vertex.QuorumEcho is null && context.Committee.IsQuorum(signers))
         {
             (vertex.QuorumEcho, vertex.WaitsSince) = (echo.Statement, context.Now);
-            _quorums.Add(vertex.Slot);
         }
     }
 

@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 namespace Angelfish.Protocol;
 
 /// <summary>The vertices that are not yet ordered, and which of them need another look.</summary>
-internal sealed class LiveVertices(Context context, Accounts accounts)
+internal sealed class LiveVertices(Context context, Accounts accounts, RoundTable rounds)
 {
     private readonly Pool<Vertex> _pool = new(context.ReservedVertices, () => new Vertex(context));
     private readonly List<Vertex> _all = new(context.ReservedVertices);
@@ -99,8 +99,12 @@ internal sealed class LiveVertices(Context context, Accounts accounts)
     }
 
     /// <summary>Touches the vertex again once another has been delivered, ordered or dropped.</summary>
-    public void WaitForOthers(Vertex vertex)
+    public void WaitForOthers(Vertex vertex) => WaitForEdge(vertex, Round.Genesis, null);
+
+    /// <summary>Touches it again once the target is delivered, if there is one, or once that round is at the floor.</summary>
+    public void WaitForEdge(Vertex vertex, Round round, SlotState? target)
     {
+        vertex.Awaited = (round, target);
         if (!vertex.IsWaiting)
             _waiting.Add(vertex);
         vertex.IsWaiting = true;
@@ -133,12 +137,16 @@ internal sealed class LiveVertices(Context context, Accounts accounts)
 
     private void TouchWaiting()
     {
-        foreach (Vertex vertex in _waiting)
+        int kept = 0;
+        foreach (Vertex vertex in CollectionsMarshal.AsSpan(_waiting))
         {
-            vertex.IsWaiting = false;
-            Touch(vertex);
+            vertex.IsWaiting = vertex.Awaited.Round > rounds.Floor && vertex.Awaited.Target is not { IsDelivered: true };
+            if (vertex.IsWaiting)
+                _waiting[kept++] = vertex;
+            else
+                Touch(vertex);
         }
-        _waiting.Clear();
+        _waiting.RemoveRange(kept, _waiting.Count - kept);
         _mayHaveUnblocked = false;
     }
 }

@@ -32,6 +32,9 @@ internal sealed class Vertex(Context context)
     /// <summary>The echo that a quorum has sent, while it waits to become a certificate.</summary>
     public Statement? QuorumEcho { get; set; }
 
+    /// <summary>Whether that quorum is looked at on each step.</summary>
+    public bool IsBeingCertified { get; set; }
+
     /// <summary>Set while that quorum waits for the other echoes.</summary>
     public TimeSpan? WaitsSince { get; set; }
 
@@ -72,12 +75,16 @@ internal sealed class Vertex(Context context)
 
     public bool IsWaiting { get; set; }
 
+    /// <summary>While it waits for an edge: that edge's round, and its slot unless another vertex is delivered there.</summary>
+    public (Round Round, SlotState? Target) Awaited { get; set; }
+
     public int LiveIndex { get; set; }
 
     public void Attach(SlotState state)
     {
         (_state, Inquiry, AskedForSignatures) = (state, new Inquiry(TimeSpan.MaxValue), default);
-        (VouchedDigest, QuorumEcho, WaitsSince, Echoed, UnprovenWeight, IsMarked) = (null, null, null, default, 0, false);
+        (VouchedDigest, QuorumEcho, IsBeingCertified, WaitsSince) = (null, null, false, null);
+        (Echoed, UnprovenWeight, IsMarked) = (default, 0, false);
         Echoes.Clear();
         Certificate.Clear();
         Offered.Clear();

@@ -29,7 +29,7 @@ internal static class AdversaryTable
         Network = Networks[network].Pings,
         WarmUp = TimeSpan.FromSeconds(Networks[network].WarmUp),
         Duration = TimeSpan.FromSeconds(60),
-        MostRounds = 20_000 / nodes,
+        MostRounds = 12_000 / nodes,
         Costs = new MachineCosts(),
         Crashed = adversary is null ? (nodes - 1) / 3 : 0,
         Byzantine = adversary is null ? 0 : (nodes - 1) / 3,

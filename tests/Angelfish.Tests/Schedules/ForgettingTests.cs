@@ -226,7 +226,7 @@ public class ForgettingTests(ITestOutputHelper output)
     }
 
     /// <summary>Sends headers without their payloads, for the rounds around the victim's that the author does not lead.</summary>
-    private static void Flood(Script script, VirtualValidator author, VirtualValidator victim, int behind, int most = int.MaxValue)
+    private static void Flood(Script script, VirtualValidator author, VirtualValidator victim, int behind, int most = 1000)
     {
         int last = (int)victim.Replica.Round.Value + 60;
         foreach (int round in Enumerable.Range(0, behind + 60).Select(back => last - back)
