@@ -11,8 +11,8 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
     public const double Allowance = 2;
     public const double MostSaved = 16;
 
-    /// <summary>A leader with this many strikes is tried in one cycle of 32.</summary>
-    private const int MostStrikes = 6;
+    /// <summary>A leader with two strikes is tried in every 4th cycle, with three in every 16th, and then in every 64th.</summary>
+    private const int MostStrikes = 4;
 
     private readonly double[] _saved = [.. Enumerable.Repeat(MostSaved, context.Committee.Size)];
     private readonly int[] _strikes = new int[context.Committee.Size];
@@ -38,7 +38,7 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
         if (_clock is null && dag.HasTransactions)
             _clock = context.Now;
         _hasOverdrawn = mayGiveUp && _clock is TimeSpan clock
-            && context.HasPassed(clock + ((Allowance + _saved[leader.Value]) * pace.Turn));
+            && context.HasPassed(clock + ((Allowance + SavedBy(leader.Value)) * pace.Turn));
         return _hasOverdrawn;
     }
 
@@ -47,10 +47,13 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
     /// <summary>The leader is delivered, or we leave its round without it. Further calls in the same turn do nothing.</summary>
     public void EndTurn(RoundState round)
     {
+        // A TC shows that honest validators have given up, and we would else be the one whom the leader keeps waiting next.
+        _hasOverdrawn |= _clock is not null
+            && round is { HasTimeoutCertificate: true, LeadersDelivered: 0, OwnTimeout.Exists: false };
         int leader = round.MainLeader.Value;
         if (_clock is TimeSpan clock && (_hasOverdrawn || round.LeadersDelivered > 0))
         {
-            _saved[leader] = Math.Clamp(_saved[leader] + Allowance - ((context.Now - clock) / pace.Turn), 0, MostSaved);
+            _saved[leader] = Math.Clamp(SavedBy(leader) + Allowance - ((context.Now - clock) / pace.Turn), 0, MostSaved);
             pace.OnTurn(round.MainLeader, context.Now - clock);
         }
 
@@ -64,6 +67,9 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
         BeginTurn();
     }
 
+    /// <summary>Savings are for a hiccup, which takes no longer because turns are long.</summary>
+    private double SavedBy(int leader) => Math.Min(_saved[leader], context.Settings.Timeout / 4 / pace.Turn);
+
     private bool IsDead(ValidatorId leader, TimeSpan timeout) =>
         peerRounds.IsAbsent(leader)
         || context.HasPassed(context.Host.LastHeard(leader).AtLeast(_startedAt) + timeout + TimeSpan.FromTicks(1));
@@ -74,5 +80,5 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
     /// </summary>
     private bool IsStruckOff(RoundState round) =>
         _struck.Contains(round.MainLeader) && !context.Committee.IsWitnessSet(_struck)
-        && (round.Round.Value - 1) / context.Committee.MayLead.Count % (1 << (_strikes[round.MainLeader.Value] - 1)) != 0;
+        && (round.Round.Value - 1) / context.Committee.MayLead.Count % (1 << (2 * (_strikes[round.MainLeader.Value] - 1))) != 0;
 }

@@ -34,7 +34,7 @@ internal sealed class Pace(Context context)
     }
 
     /// <summary>From entering a round with transactions to order, to delivering its main leader.</summary>
-    public TimeSpan Turn => _turns.Vouched.AtLeast(RoundTrip + Work).AtLeast(Grain);
+    public TimeSpan Turn => _turns.Usual.AtLeast(RoundTrip + Work + Pairing).AtLeast(Grain);
 
     /// <summary>How long a payload trails its header. It grows when our own links are what is full.</summary>
     public TimeSpan Push => _pushes.Vouched;

@@ -5,10 +5,13 @@ internal sealed class Timings(Committee committee)
 {
     private readonly TimeSpan[] _durations = new TimeSpan[committee.Size];
     private readonly int[] _longestFirst = [.. Enumerable.Range(0, committee.Size)];
-    private TimeSpan? _vouched;
+    private (TimeSpan Vouched, TimeSpan Median)? _ranks;
 
     /// <summary>A witness set takes this long or longer, and so does an honest member.</summary>
-    public TimeSpan Vouched => _vouched ??= FindVouched();
+    public TimeSpan Vouched => (_ranks ??= Rank()).Vouched;
+
+    /// <summary>The median of those that are known, if that is shorter. A slow minority moves it less.</summary>
+    public TimeSpan Usual => Vouched.AtMost((_ranks ??= Rank()).Median);
 
     public TimeSpan this[ValidatorId member]
     {
@@ -16,7 +19,7 @@ internal sealed class Timings(Committee committee)
         set
         {
             if (value != _durations[member.Value])
-                (_durations[member.Value], _vouched) = (value, null);
+                (_durations[member.Value], _ranks) = (value, null);
         }
     }
 
@@ -27,7 +30,7 @@ internal sealed class Timings(Committee committee)
         this[member] = old == default ? sample : old + ((sample - old) / (4 * sample < old ? 2 : 4));
     }
 
-    private TimeSpan FindVouched()
+    private (TimeSpan, TimeSpan) Rank()
     {
         // An insertion sort, since the order seldom changes much.
         Span<int> order = _longestFirst;
@@ -40,7 +43,10 @@ internal sealed class Timings(Committee committee)
         (ValidatorSet slowest, int count) = (default, 0);
         while (!committee.IsWitnessSet(slowest))
             slowest.Add(new ValidatorId(order[count++]));
-        return _durations[order[count - 1]];
+        int known = order.Length;
+        while (known > 1 && _durations[order[known - 1]] == default)
+            known--;
+        return (_durations[order[count - 1]], _durations[order[(known - 1) / 2]]);
     }
 }
 

@@ -48,9 +48,10 @@ internal sealed class LateLeader(VirtualCluster cluster, VirtualValidator self) 
     private TimeSpan NextDelay(TimeSpan turn)
     {
         _steadyTurns = _saved >= LeaderTurns.MostSaved ? 0 : _steadyTurns + (_saved < 2 ? 1 : 0);
-        double turns = _steadyTurns > SteadyTurns ? 0 : (0.9 * _saved) + LeaderTurns.Allowance - Broadcast;
+        double saved = Math.Min(_saved, Settings.Timeout / 4 / turn);
+        double turns = _steadyTurns > SteadyTurns ? 0 : (0.9 * saved) + LeaderTurns.Allowance - Broadcast;
         TimeSpan delay = (turns * turn).AtMost((Settings.Timeout - (2 * turn)).AtLeast(default));
-        _saved += LeaderTurns.Allowance - (delay / turn) - (turns > 0 ? Broadcast : 1);
+        _saved = (turns > 0 ? saved : _saved) + LeaderTurns.Allowance - (delay / turn) - (turns > 0 ? Broadcast : 1);
         return delay;
     }
 }
