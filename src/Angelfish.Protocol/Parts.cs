@@ -33,7 +33,7 @@ internal sealed class Parts
         Own = new OwnVertices(context, pace, slack, Unanimity);
         Rejoin = new Rejoin(context, standing.Abstention, Own);
         Dag = new Dag(context, Rounds);
-        Claims = new Claims(context, Rounds, asker);
+        Claims = new Claims(context, Rounds, pace, asker);
         Broadcast = new Broadcast(context, Rounds, Live, Dag, Headers, Payloads, Echoes, Echoer, Certifier, Own, Claims);
 
         Committer = new Committer(context, standing, Rounds, Dag, Broadcast, ballots, Votes, Own, Output, Checkpoints);

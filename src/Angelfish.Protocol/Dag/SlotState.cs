@@ -59,7 +59,7 @@ internal sealed class SlotState
     /// <summary>Whether a vertex of it has been forgotten. What is free once for each slot is not free for the next.</summary>
     public bool WasForgotten { get; set; }
 
-    public bool HasAskedForEchoes { get; set; }
+    public TimeSpan? EchoesAskedAt { get; set; }
 
     public bool HasEarlyEchoes { get; set; }
 
@@ -72,7 +72,7 @@ internal sealed class SlotState
     {
         (Slot, Certification, Digest, NamedBy, IsDelivered, IsOrdered) = (slot, default, default, default, false, false);
         (HeaderAt, CertificateAt, Payload, Echo, Live) = (default, default, default, default, null);
-        (Claimants, LoggedPayloadBytes, PushExpectedSince) = (default, 0, null);
-        (WasPushed, WasForgotten, HasAskedForEchoes, HasEarlyEchoes, IsCheckingCertificate) = (false, false, false, false, false);
+        (Claimants, LoggedPayloadBytes, PushExpectedSince, EchoesAskedAt) = (default, 0, null, null);
+        (WasPushed, WasForgotten, HasEarlyEchoes, IsCheckingCertificate) = (false, false, false, false);
     }
 }

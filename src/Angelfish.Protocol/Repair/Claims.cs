@@ -4,7 +4,7 @@ namespace Angelfish.Protocol;
 /// A faulty author can let some validators alone certify its vertex. Whoever then names it, by an edge or by a vote, claims
 /// to hold what certifies it, and is asked for that without waiting. A false claim costs one fetch, sent to its maker.
 /// </summary>
-internal sealed class Claims(Context context, RoundTable rounds, Asker asker)
+internal sealed class Claims(Context context, RoundTable rounds, Pace pace, Asker asker)
 {
     /// <summary>Asking all peers costs a claimant one inquiry for this many of them.</summary>
     private const int PeersPerInquiry = 8;
@@ -28,11 +28,8 @@ internal sealed class Claims(Context context, RoundTable rounds, Asker asker)
     /// <summary>A peer's echo has come. After a claim, it is that peer's answer.</summary>
     public void OnEcho(ValidatorId peer, in Statement echo)
     {
-        if (rounds.Find(echo.Slot) is { IsCertified: false, HasAskedForEchoes: false } state && state.Claimants.Contains(peer)
-            && _answers.Count < Prices.MostVertices(context.Committee) * context.Committee.Size)
-        {
+        if (rounds.Find(echo.Slot) is { IsCertified: false } state && state.Claimants.Contains(peer))
             _answers.Add((echo, peer));
-        }
     }
 
     public void Step()
@@ -45,18 +42,19 @@ internal sealed class Claims(Context context, RoundTable rounds, Asker asker)
 
     /// <summary>
     /// A claimant that has sent no certificate had every member's echo. The author can have made us forget ours, and then only
-    /// the echoers can help.
+    /// the echoers can help. They are asked once in a round trip at most, so an early false claim uses nothing up.
     /// </summary>
     private void AskForLostEchoes(in Statement echo, ValidatorId claimant)
     {
-        if (rounds.Find(echo.Slot) is not { IsCertified: false, HasAskedForEchoes: false, IsCheckingCertificate: false } state
+        if (rounds.Find(echo.Slot) is not { IsCertified: false, IsCheckingCertificate: false } state
             || state.Live is { QuorumEcho: not null, AskedForSignatures.IsEmpty: true }
+            || context.Now - state.EchoesAskedAt < pace.RoundTrip
             || !asker.MayAskFor(claimant, 1 + (context.Committee.Size / PeersPerInquiry)))
         {
             return;
         }
 
-        state.HasAskedForEchoes = true;
+        state.EchoesAskedAt = context.Now;
         asker.Send(
             context.Linked - (state.Live?.Echoes.Signers ?? default), new Fetch(FetchKind.Certification, echo.Slot, echo.Digest));
     }

@@ -51,8 +51,8 @@ internal sealed class Pacemaker(
         if (!round.HasTimeoutCertificate && (round.LeadersDelivered == 0 || !timer.HasWaitedForTheRest(round)))
             return false;
 
-        // Peers may need our timeout for a TC of their own, and it will never come.
-        if (round.LeadersDelivered == 0 && !round.OwnTimeout.Exists)
+        // A faulty member can give its timeout to some validators alone, and leave the others behind.
+        if (round.LeadersDelivered == 0)
             context.Outbox.Send(context.Peers, timeouts.CertificateOf(round.Round));
         Leave();
         Enter(context.Round + 1);

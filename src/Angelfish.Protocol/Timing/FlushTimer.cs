@@ -36,7 +36,8 @@ internal sealed class FlushTimer(Context context, RoundTable rounds, Slack slack
     /// </summary>
     private TimeSpan WaitOfEchoes()
     {
-        if (rounds.Find(_echoesRound) is not RoundState round)
+        // Of a round that commits have passed, nothing more is to come.
+        if (_echoesRound < context.Position.Round || rounds.Find(_echoesRound) is not RoundState round)
             return default;
         ValidatorSet heard = round.Echoed | round.Delivered | (round.Ballot?.BareVoters ?? default);
         bool hasQuorum = context.Committee.IsQuorum(heard);

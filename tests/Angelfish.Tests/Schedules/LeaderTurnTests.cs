@@ -5,14 +5,14 @@ namespace Angelfish.Tests;
 /// <summary>Leaders that are far slower than the others lose their turns, at no cost to distant honest members.</summary>
 public class LeaderTurnTests
 {
-    /// <summary>A usual turn takes 20 ms, and a leader may save up sixteen.</summary>
+    /// <summary>A usual turn takes 20 ms, and a leader may save up a quarter of the timeout.</summary>
     [Fact]
     public void A_leader_that_is_slow_once_is_waited_for()
     {
         var script = new Script(settings: new ReplicaSettings());
         var (a, z) = (script.All[0], script.All[3]);
         Slot late = SlotOf(z, script.NextTurnOf(z, 40));
-        script.Network = packet => packet.Delay(packet.Kind == MessageKind.Header && packet.Vertex == late ? 300 : 10);
+        script.Network = packet => packet.Delay(packet.Kind == MessageKind.Header && packet.Vertex == late ? 270 : 10);
         script.Start();
         script.Load(2000, a);
         Assert.Contains(script.Log, commit => commit.Record.Leader == late);
@@ -37,14 +37,14 @@ public class LeaderTurnTests
         script.Start();
         During(3000);
 
-        // Of four rounds, three take a broadcast and one a timeout: 70 ms, and 40 ms more in one cycle of 32.
+        // Of four rounds, three take a broadcast and one a timeout: 70 ms, and 40 ms more in one cycle of 64.
         var slow = During(7000);
         Assert.InRange(slow.Rounds, 385, 400);
         Assert.InRange(slow.Skipped, (slow.Rounds / 4) - 1, (slow.Rounds / 4) + 1);
         Assert.Equal(0, slow.Led);
 
         script.Network = null;
-        During(33 * 70);
+        During(65 * 70);
         var prompt = During(2000);
         Assert.Equal(0, prompt.Skipped);
         Assert.InRange(prompt.Led, 24, 26);
@@ -66,12 +66,15 @@ public class LeaderTurnTests
 
     /// <summary>The three are a quorum, and go through many rounds while one message of the fourth is on its way.</summary>
     [Theory]
-    [InlineData(50)]
-    [InlineData(100)]
-    public void A_member_far_from_three_near_ones_has_its_transactions_ordered_promptly_and_keeps_up(int oneWay)
+    [InlineData(50, true)]
+    [InlineData(100, true)]
+    [InlineData(100, false)]
+    public void A_member_far_from_three_near_ones_has_its_transactions_ordered_promptly_and_keeps_up(
+        int oneWay, bool linksShowIt)
     {
-        var script = new Script(
-            Lan() with { Delay = (from, to, _) => Milliseconds(from.Value == 3 || to.Value == 3 ? oneWay : 0.25) });
+        TimeSpan Delay(ValidatorId from, ValidatorId to) => Milliseconds(from.Value == 3 || to.Value == 3 ? oneWay : 0.25);
+        var script = new Script(linksShowIt ? Lan() with { Delay = (from, to, _) => Delay(from, to) } : Lan());
+        script.Cluster.Network.Filter = envelope => envelope.Delay = Delay(envelope.From, envelope.To);
         var (near, far) = (script.All[0], script.All[3]);
         StartLoaded(script.All);
         List<(long Given, long Ordered, long Near, long Far)> samples = [];
