@@ -11,7 +11,7 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
     public const double Allowance = 2;
     public const double MostSaved = 16;
 
-    /// <summary>A leader with two strikes is tried in every 4th cycle, with three in every 16th, and then in every 64th.</summary>
+    /// <summary>With two strikes a leader is tried in every 4th cycle, with three in every 16th, then every 64th.</summary>
     private const int MostStrikes = 4;
 
     private readonly double[] _saved = [.. Enumerable.Repeat(MostSaved, context.Committee.Size)];

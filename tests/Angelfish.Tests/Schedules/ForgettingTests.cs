@@ -93,22 +93,14 @@ public class ForgettingTests(ITestOutputHelper output)
     [InlineData(true)]
     public void Echoes_that_were_forgotten_with_a_vertex_do_not_hold_up_the_leader_that_links_it(bool floods)
     {
-        var script = new Script(settings: Eager with { ImmediateTimeout = true }, mayNotLead: 3);
+        var (script, usual) = TimedWithoutTheFourth(fromRound: 300);
         var (a, b, c, z) = (script.All[0], script.All[1], script.All[2], script.All[3]);
-        script.Corrupt(z);
-        script.Start(a, b, c);
-        a.Source.Rate = 100;
-        script.RunToRound(300);
-        double began = script.Now;
-        script.RunToRound(360);
-        double usual = script.Now - began;
-
         script.Network = packet =>
         {
             if (packet.From == c && packet.To != z && packet.IsEchoes && packet.Vertex is { Round.Value: < 200 })
                 script.Say(z, packet.Statement.Value, packet.To);
         };
-        began = script.Now;
+        double began = script.Now;
         for (int old = 1; a.Replica.Round.Value < 420; old++)
         {
             byte[] header = script.HeaderOf(SlotOf(z, old), []);
@@ -133,30 +125,36 @@ public class ForgettingTests(ITestOutputHelper output)
 
     /// <summary>
     /// The same loss without a flood: each echoer's next echo takes the place of its last before a witness set has gathered.
+    /// The author may first claim the slot itself, to use up the request for lost echoes.
     /// </summary>
     [Theory]
-    [InlineData(63)]
-    [InlineData(64)]
-    public void Early_echoes_that_were_overwritten_do_not_hold_up_the_leader_that_links_their_vertex(int roundsApart)
+    [InlineData(63, false)]
+    [InlineData(64, false)]
+    [InlineData(64, true)]
+    public void Early_echoes_that_were_overwritten_do_not_hold_up_the_leader_that_links_their_vertex(
+        int roundsApart, bool claimsFirst)
     {
-        var script = new Script(settings: Eager with { ImmediateTimeout = true }, mayNotLead: 3);
+        var (script, usual) = TimedWithoutTheFourth(fromRound: 140);
         var (a, b, c, z) = (script.All[0], script.All[1], script.All[2], script.All[3]);
-        script.Corrupt(z);
-        script.Start(a, b, c);
-        a.Source.Rate = 100;
-        script.RunToRound(140);
-        double began = script.Now;
-        script.RunToRound(200);
-        double usual = script.Now - began;
+        for (int old = 1; claimsFirst && old <= 30; old++)
+        {
+            byte[] header = script.HeaderOf(SlotOf(z, old), []);
+            script.Send(z, script.HeaderOf(SlotOf(z, old + 150), [header]), c);
+            script.Run(1);
+            script.Say(z, z.Adversary.EchoOf(header), c);
+        }
 
+        script.Run(50);
         script.Network = packet =>
         {
             if (packet.From == c && packet.To != z && packet.IsEchoes && packet.Vertex?.Author == z.Id)
                 script.Say(z, packet.Statement.Value, packet.To);
         };
-        began = script.Now;
-        for (int old = 1; a.Replica.Round.Value < 260; old++)
+        (double began, long end) = (script.Now, a.Replica.Round.Value + 60);
+        for (int old = 1; a.Replica.Round.Value < end; old++)
         {
+            if (claimsFirst)
+                script.Say(z, Statement.Echo(SlotOf(z, old + 128), default), c);
             byte[] header = script.HeaderOf(SlotOf(z, old), []);
             foreach (VirtualValidator echoer in new[] { a, b })
             {
@@ -218,6 +216,19 @@ public class ForgettingTests(ITestOutputHelper output)
     }
 
     private static PayloadInfo Withheld => new(default, 12, 1);
+
+    /// <summary>Also gives the milliseconds that the last 60 rounds took, with the fourth validator down.</summary>
+    private static (Script, double) TimedWithoutTheFourth(int fromRound)
+    {
+        var script = new Script(settings: Eager with { ImmediateTimeout = true }, mayNotLead: 3);
+        script.Corrupt(script.All[3]);
+        script.Start(script.All[..3]);
+        script.All[0].Source.Rate = 100;
+        script.RunToRound(fromRound);
+        double began = script.Now;
+        script.RunToRound(fromRound + 60);
+        return (script, script.Now - began);
+    }
 
     private static (byte[] Header, byte[] Payload) VertexOf(Script script, Slot slot, long transaction)
     {

@@ -19,58 +19,6 @@ public class UnevenNewsTests(ITestOutputHelper output)
         Assert.InRange(took, 0, 2 * down);
     }
 
-    /// <summary>Z names its own slot and answers for it before anybody has echoed it. Then it has C lose the echoes.</summary>
-    [Theory]
-    [InlineData(false)]
-    [InlineData(true)]
-    public void An_authors_own_early_claim_does_not_use_up_the_request_for_lost_echoes(bool claimsFirst)
-    {
-        var script = new Script(settings: Eager with { ImmediateTimeout = true }, mayNotLead: 3);
-        var (a, b, c, z) = (script.All[0], script.All[1], script.All[2], script.All[3]);
-        script.Corrupt(z);
-        script.Start(a, b, c);
-        a.Source.Rate = 100;
-        script.RunToRound(140);
-        double began = script.Now;
-        script.RunToRound(200);
-        double usual = script.Now - began;
-
-        for (int old = 1; claimsFirst && old <= 30; old++)
-        {
-            byte[] header = script.HeaderOf(SlotOf(z, old), []);
-            script.Send(z, script.HeaderOf(SlotOf(z, old + 150), [header]), c);
-            script.Run(1);
-            script.Say(z, z.Adversary.EchoOf(header), c);
-        }
-
-        script.Run(50);
-        script.Network = packet =>
-        {
-            if (packet.From == c && packet.To != z && packet.IsEchoes && packet.Vertex?.Author == z.Id)
-                script.Say(z, packet.Statement.Value, packet.To);
-        };
-        (began, long end) = (script.Now, a.Replica.Round.Value + 60);
-        for (int old = 1; a.Replica.Round.Value < end; old++)
-        {
-            // Z's own echo goes the same way as the others.
-            script.Say(z, Statement.Echo(SlotOf(z, old + 128), default), c);
-            byte[] header = script.HeaderOf(SlotOf(z, old), []);
-            foreach (VirtualValidator echoer in new[] { a, b })
-            {
-                script.Send(z, header, echoer);
-                script.Send(z, script.HeaderOf(SlotOf(z, old + 64), []), echoer);
-                script.Run(1);
-            }
-
-            script.Run(10);
-            script.Send(z, header, c);
-            script.RunToRound(a.Replica.Round.Value + 3);
-        }
-
-        output.WriteLine($"60 rounds take {script.Now - began} ms, and {usual} ms while it is down; turn {c.Replica.UsualTurn}");
-        Assert.InRange(script.Now - began, 0, 3 * usual);
-    }
-
     /// <summary>The milliseconds that rounds 200 to 400 take on a fast network.</summary>
     private double RoundsBeside(string timeout)
     {
