@@ -59,7 +59,7 @@ internal sealed class Echoes(
     private bool TryCertify(Vertex vertex, in Statement echo)
     {
         ValidatorSet signers = vertex.Echoes.SignersOf(echo);
-        if (vertex.State.IsCheckingCertificate || (vertex.WaitsSince is TimeSpan since && unanimity.WaitsFor(signers, since)))
+        if (vertex.State.IsCheckingCertificate || (vertex.WaitsSince is { } since && unanimity.WaitsFor(signers, since)))
             return true;
         vertex.WaitsSince = null;
         signers -= vertex.Echoes.Unsigned | checks.BadSigners;
@@ -120,7 +120,7 @@ internal sealed class Echoes(
         }
         else if (vertex.QuorumEcho is null && context.Committee.IsQuorum(signers))
         {
-            (vertex.QuorumEcho, vertex.WaitsSince) = (echo.Statement, context.Now);
+            (vertex.QuorumEcho, vertex.WaitsSince) = (echo.Statement, (context.Now, context.Round));
         }
     }
 

@@ -36,7 +36,7 @@ internal sealed class Vertex(Context context)
     public bool IsBeingCertified { get; set; }
 
     /// <summary>Set while that quorum waits for the other echoes.</summary>
-    public TimeSpan? WaitsSince { get; set; }
+    public (TimeSpan At, Round Round)? WaitsSince { get; set; }
 
     public bool HasHeader => _header.Length > 0;
 

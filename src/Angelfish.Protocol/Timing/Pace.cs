@@ -78,7 +78,8 @@ internal sealed class Pace(Context context)
 
     public void OnOwnBroadcast(TimeSpan duration) => _ownBroadcast = duration;
 
-    public void OnPairing(TimeSpan duration) => Pairing += (duration.AtMost(context.Settings.Timeout / 4) - Pairing) / 4;
+    /// <summary>A faulty author can fill the queue at will, so no more counts than a round's pairings take.</summary>
+    public void OnPairing(TimeSpan duration) => Pairing += (duration.AtMost(context.Committee.Size * Grain) - Pairing) / 4;
 
     /// <summary>Payloads and pairings may stop coming, and what they showed must not stay in force.</summary>
     public void OnRound()

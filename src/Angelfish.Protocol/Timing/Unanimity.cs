@@ -13,6 +13,9 @@ internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRou
     private const int RoundsAtFirst = 3;
     private const int RoundsAtMost = 8;
 
+    /// <summary>While rounds go on, the other vertices would pay for ever for one author's to wait.</summary>
+    private const int MostRoundsWaited = 2;
+
     private const int LongestPauseTimeouts = 4;
 
     private TimeSpan _savings = RoundsAtFirst * context.Committee.Size * context.Settings.UnanimityWait;
@@ -68,10 +71,10 @@ internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRou
         (_settledAt, _isWaiting) = (context.Now, false);
     }
 
-    /// <summary>Whether a quorum of echoes, complete since some time, goes on waiting for the rest.</summary>
-    public bool WaitsFor(in ValidatorSet signers, TimeSpan since) =>
-        context.Linked.Covers(context.Peers - signers)
-        && (IsExpected || !context.HasPassed(since + context.Settings.UnanimityWait)) && TryWait(since);
+    /// <summary>Whether a quorum of echoes, complete since some time and round, goes on waiting for the rest.</summary>
+    public bool WaitsFor(in ValidatorSet signers, (TimeSpan At, Round Round) since) =>
+        context.Round - since.Round <= MostRoundsWaited && context.Linked.Covers(context.Peers - signers)
+        && (IsExpected || !context.HasPassed(since.At + context.Settings.UnanimityWait)) && TryWait(since.At);
 
     /// <summary>Returns whether a wait may go on until the next step.</summary>
     public bool TryWait(TimeSpan since)

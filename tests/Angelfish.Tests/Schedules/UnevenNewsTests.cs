@@ -19,6 +19,24 @@ public class UnevenNewsTests(ITestOutputHelper output)
         Assert.InRange(took, 0, 2 * down);
     }
 
+    /// <summary>The other vertices are unanimous, so the savings for waiting never run out.</summary>
+    [Fact]
+    public void A_member_that_never_echoes_one_author_does_not_hold_up_that_authors_transactions()
+    {
+        var script = new Script(Lan() with { MayNotLead = [2, 3] });
+        var (victim, z) = (script.All[2], script.All[3]);
+        script.Corrupt(z);
+        script.Network = packet => packet.Drop(packet.From == z && packet.IsEchoes && packet.Vertex?.Author == victim.Id);
+        StartLoaded(script.All[..3]);
+        z.Start();
+        for (int look = 0; look < 20; look++)
+        {
+            long given = (long)(victim.Source.Rate * script.Now / 1000);
+            script.Run(25);
+            Assert.InRange(script.TransactionsOrderedOf(victim), given, long.MaxValue);
+        }
+    }
+
     /// <summary>The milliseconds that rounds 200 to 400 take on a fast network.</summary>
     private double RoundsBeside(string timeout)
     {
