@@ -60,7 +60,7 @@ public class SimTests
         var beside = await Cli.Json([.. sim, "--byzantine", "1", "--adversary", "late-leader"]);
         var (honest, down) = (await Cli.Json(sim), await Cli.Json([.. sim, "--crashed", "1"]));
         static double Latency(JsonElement result) => result.GetProperty("end_to_end_latency_ms").GetDouble();
-        Assert.InRange(Latency(beside), 1.1 * Latency(honest), 3 * Latency(down));
+        Assert.InRange(Latency(beside), 1.05 * Latency(honest), 3 * Latency(down));
         Assert.InRange(beside.GetProperty("tx_per_second").GetDouble(), 0.9 * 3000, 1.1 * 3000);
         Assert.True(beside.GetProperty("logs_agree").GetBoolean());
     }

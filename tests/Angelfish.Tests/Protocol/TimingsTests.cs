@@ -24,12 +24,14 @@ public class TimingsTests
     }
 
     [Fact]
-    public void The_first_sample_counts_whole_and_each_later_one_a_quarter()
+    public void The_first_sample_counts_whole_and_each_later_one_a_quarter_or_half_if_it_is_far_lower()
     {
         var (timings, member) = (new Timings(Golden.Committee), new ValidatorId(4));
         timings.Add(member, Milliseconds(100));
         Assert.Equal(Milliseconds(100), timings.Vouched);
-        timings.Add(member, Milliseconds(20));
-        Assert.Equal(Milliseconds(80), timings.Vouched);
+        timings.Add(member, Milliseconds(60));
+        Assert.Equal(Milliseconds(90), timings.Vouched);
+        timings.Add(member, Milliseconds(10));
+        Assert.Equal(Milliseconds(50), timings.Vouched);
     }
 }
