@@ -5,6 +5,7 @@ namespace Angelfish.Runtime;
 
 internal enum LogLevel
 {
+    Debug = -1,
     Info,
     Warn,
     Error,
@@ -41,6 +42,8 @@ internal sealed class Logger : IDisposable
         _thread.Start();
     }
 
+    public void Debug(ref LogLine line) => Write(LogLevel.Debug, ref line);
+
     public void Info(ref LogLine line) => Write(LogLevel.Info, ref line);
 
     public void Warn(ref LogLine line) => Write(LogLevel.Warn, ref line);
@@ -62,10 +65,16 @@ internal sealed class Logger : IDisposable
             TimeSpan now = Clock.Now;
             using (_gate.Enter())
             {
-                if ((_paidUntil <= now + Burst || level == LogLevel.Error) && TryAdd(level, line.Bytes))
+                // Debug lines leave half of the burst to the others.
+                if ((_paidUntil <= now + (level == LogLevel.Debug ? Burst / 2 : Burst) || level == LogLevel.Error)
+                    && TryAdd(level, line.Bytes))
+                {
                     _paidUntil = (_paidUntil > now ? _paidUntil : now) + LineCost;
+                }
                 else
+                {
                     _dropped++;
+                }
             }
 
             _doorbell.Ring();
@@ -98,7 +107,7 @@ internal sealed class Logger : IDisposable
         DateTime.UtcNow.TryFormat(_pending.AsSpan(_length), out int timeLength, "O", CultureInfo.InvariantCulture);
         _length += timeLength;
         Add(_writesJson ? "\",\"level\":\""u8 : " "u8);
-        Add(level == LogLevel.Info ? "info"u8 : level == LogLevel.Warn ? "warn"u8 : "error"u8);
+        Add(level switch { LogLevel.Debug => "debug"u8, LogLevel.Info => "info"u8, LogLevel.Warn => "warn"u8, _ => "error"u8 });
         Add(_writesJson ? "\",\"message\":\""u8 : " "u8);
 
         // Paths and other outside text must not start a line of their own, drive the terminal or end the string.

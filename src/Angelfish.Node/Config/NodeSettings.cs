@@ -56,9 +56,9 @@ internal sealed record NodeSettings
     /// <summary>The settings of its log lines.</summary>
     public static IReadOnlyList<Setting> Logging { get; } =
     [
-        new("log_level", "The least level that is written: info (default), warn or error.", (s, text) =>
+        new("log_level", "The least level that is written: debug, info (default), warn or error.", (s, text) =>
             s with { LogLevel = Values.Choice(
-                text, ("info", LogLevel.Info), ("warn", LogLevel.Warn), ("error", LogLevel.Error)) }),
+                text, ("debug", LogLevel.Debug), ("info", LogLevel.Info), ("warn", LogLevel.Warn), ("error", LogLevel.Error)) }),
         new("log_format", "text (default), or json for one object a line.", (s, text) =>
             s with { LogsJson = Values.Choice(text, ("text", false), ("json", true)) }),
     ];
