@@ -12,6 +12,9 @@ internal sealed class Vertex(Context context)
     /// <summary>Those who have been asked to sign their echo, or for their certificate.</summary>
     public ValidatorSet AskedForSignatures;
 
+    /// <summary>With a quorum of echoes we certify it ourselves, and ask others only when that fails.</summary>
+    public bool NeedsNoHelp => QuorumEcho is not null && AskedForSignatures.IsEmpty;
+
     public SlotState State => _state ?? throw new InvalidOperationException("The vertex has been released.");
 
     public bool IsInUse => _state is not null;

@@ -36,7 +36,7 @@ internal sealed class Asker(Context context, Accounts accounts, Pace pace)
     private readonly (TimeSpan Took, TimeSpan At)[] _answers = new (TimeSpan, TimeSpan)[context.Committee.Size];
     private int _turn;
 
-    /// <summary>When a part of a commit had last been asked of every linked peer in vain.</summary>
+    /// <summary>When a part of any commit that we lack had last been asked of every linked peer in vain.</summary>
     public TimeSpan ExhaustedAt { get; private set; } = TimeSpan.MinValue;
 
     /// <summary>Asks one peer that has not been asked in this pass: a prompt one, and a holder while any is left.</summary>

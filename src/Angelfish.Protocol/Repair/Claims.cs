@@ -2,7 +2,7 @@ namespace Angelfish.Protocol;
 
 /// <summary>
 /// A faulty author can let some validators alone certify its vertex. Whoever then names it, by an edge or by a vote, claims
-/// to hold what certifies it, and is asked for that without waiting. A false claim costs one fetch, sent to its maker.
+/// to hold what certifies it, and is asked for that without waiting. What a false claim costs falls on its maker.
 /// </summary>
 internal sealed class Claims(Context context, RoundTable rounds, Pace pace, Asker asker)
 {
@@ -47,7 +47,7 @@ internal sealed class Claims(Context context, RoundTable rounds, Pace pace, Aske
     private void AskForLostEchoes(in Statement echo, ValidatorId claimant)
     {
         if (rounds.Find(echo.Slot) is not { IsCertified: false, IsCheckingCertificate: false } state
-            || state.Live is { QuorumEcho: not null, AskedForSignatures.IsEmpty: true }
+            || state.Live is { NeedsNoHelp: true }
             || context.Now - state.EchoesAskedAt < pace.RoundTrip
             || !asker.MayAskFor(claimant, 1 + (context.Committee.Size / PeersPerInquiry)))
         {
@@ -79,9 +79,7 @@ internal sealed class Claims(Context context, RoundTable rounds, Pace pace, Aske
         if (state.IsCertified || claimants.IsEmpty)
             return;
         state.Claimants |= claimants;
-
-        // With a quorum of echoes we certify it ourselves, or ask the claimants when that fails.
-        if (state.Live is not { QuorumEcho: not null, AskedForSignatures.IsEmpty: true })
+        if (state.Live is not { NeedsNoHelp: true })
             asker.Send(claimants, new Fetch(FetchKind.Certification, state.Slot, digest));
         if (state.Live is { VouchedDigest: Digest vouched, LacksVouchedHeader: true })
             asker.Send(claimants, new Fetch(FetchKind.Header, state.Slot, vouched));
