@@ -15,7 +15,7 @@ internal sealed class Parts
         Voice = new Voice(context, Unanimity);
         var asker = new Asker(context, accounts, pace);
 
-        Checks = new Checks(context, accounts);
+        Checks = new Checks(context, accounts, new OldVertexChecks(context, Rounds));
         KeyGuard = new KeyGuard(context, standing.Abstention, Rounds, Checks);
         var ballots = new Ballots(context, Rounds);
         Votes = new Votes(context, Rounds, ballots, Checks);
@@ -37,7 +37,7 @@ internal sealed class Parts
         Broadcast = new Broadcast(context, Rounds, Live, Dag, Headers, Payloads, Echoes, Echoer, Certifier, Own, Claims);
 
         Committer = new Committer(context, standing, Rounds, Dag, Broadcast, ballots, Votes, Own, Output, Checkpoints);
-        RoundTimer = new RoundTimer(context, Votes, new LeaderTurns(context, Dag, pace, PeerRounds));
+        RoundTimer = new RoundTimer(context, Votes, new LeaderTurns(context, Dag, pace, PeerRounds, asker));
         Proposer = new Proposer(context, Rounds, Dag, Headers, Payloads, Votes, Timeouts, Own, PeerRounds, RoundTimer);
         Pacemaker = new Pacemaker(context, standing, Rounds, Live, Dag, Timeouts, Proposer, Voice, RoundTimer, PeerRounds);
 

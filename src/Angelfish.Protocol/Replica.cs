@@ -156,6 +156,7 @@ internal sealed class Replica
         _parts.Unanimity.Settle();
         _parts.Echoes.BuildCertificates();
         _parts.Claims.Step();
+        _parts.Checks.Step();
         _parts.Rejoin.Step();
         _parts.VertexRepair.Step();
         _parts.MissingPayloads.Step();

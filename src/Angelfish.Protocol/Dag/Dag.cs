@@ -11,7 +11,7 @@ internal sealed class Dag(Context context, RoundTable rounds)
     /// <summary>The highest round whose main leader's vertex is delivered.</summary>
     public Round HighestLeaderRound { get; private set; }
 
-    /// <summary>Whether transactions are delivered and not ordered. Then every leader should know of them.</summary>
+    /// <summary>Whether transactions are delivered and not ordered.</summary>
     public bool HasTransactions
     {
         get

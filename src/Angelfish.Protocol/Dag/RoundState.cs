@@ -22,6 +22,9 @@ internal sealed class RoundState(Committee committee)
 
     public bool HasProposed { get; set; }
 
+    /// <summary>Whether a peer has asked for our vertex, so that as main leader we must not idle.</summary>
+    public bool IsOursAwaited { get; set; }
+
     public LogPosition TimeoutCertificateAt { get; set; }
 
     public bool HasTimeoutCertificate => !TimeoutCertificateAt.IsNone;
@@ -51,7 +54,7 @@ internal sealed class RoundState(Committee committee)
 
     public void Reset(Round round, Schedule schedule)
     {
-        (Round, HasProposed, TimeoutCertificateAt, Ballot) = (round, false, default, null);
+        (Round, HasProposed, IsOursAwaited, TimeoutCertificateAt, Ballot) = (round, false, false, default, null);
         (OwnVote, OwnTimeout, Echoed, Certified, Delivered) = (default, default, default, default, default);
         for (int index = 0; index < _leaders.Length; index++)
             _leaders[index] = schedule.Leader(round, index);

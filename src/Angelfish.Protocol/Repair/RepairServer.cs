@@ -39,6 +39,8 @@ internal sealed class RepairServer(
     {
         if (!Fetch.TryRead(message, context.Committee, out Fetch fetch))
             return false;
+        if (fetch.Kind == FetchKind.Header && fetch.Slot.Author == context.Self && rounds.Admit(fetch.Slot) is not null)
+            rounds.Get(fetch.Slot.Round).IsOursAwaited = true;
         TimeSpan price = fetch.Kind is FetchKind.History or FetchKind.Base ? Prices.Status : Prices.Fetch;
         if (!accounts[peer].Requests.TrySpend(price, context.Now))
             return true;

@@ -27,8 +27,12 @@ internal sealed class Proposer(
             return false;
         Position previous = default;
         _proof.Clear();
-        if (round.MainLeader == context.Self && (timer.Idles(KnowsOfTransactions) || !TryWriteProof(round, out previous)))
+        if (round.MainLeader == context.Self
+            && (timer.Idles(KnowsOfTransactions || round.IsOursAwaited) || !TryWriteProof(round, out previous)))
+        {
             return false;
+        }
+
         Propose(round, previous);
         return true;
     }

@@ -1,7 +1,7 @@
 namespace Angelfish.Protocol;
 
 /// <summary>Asks the host to verify certificates, and remembers who has sent bad signatures or equivocated.</summary>
-internal sealed class Checks(Context context, Accounts accounts)
+internal sealed class Checks(Context context, Accounts accounts, OldVertexChecks old)
 {
     private readonly Pool<SignatureCheck> _pool = new(context.ReservedVertices, () => new SignatureCheck(context.Committee));
     private readonly Statement[] _lastAccusedOf = new Statement[context.Committee.Size];
@@ -65,7 +65,7 @@ internal sealed class Checks(Context context, Accounts accounts)
             foreach (ValidatorId signer in group)
                 check.Shares.Add(tally[signer].Signature);
         }
-        context.Host.Check(check);
+        Submit(check);
     }
 
     /// <summary>Honest validators pass on only what they have verified, so one bad certificate is a peer's last.</summary>
@@ -75,7 +75,7 @@ internal sealed class Checks(Context context, Accounts accounts)
             return false;
         SignatureCheck check = Begin(purpose, sender);
         check.Certificate.CopyFrom(certificate);
-        context.Host.Check(check);
+        Submit(check);
         return true;
     }
 
@@ -90,6 +90,18 @@ internal sealed class Checks(Context context, Accounts accounts)
         check.Certificate.CopyFrom(certificate);
         (check.Vertex, check.ProofOffset) = (vertex, offset);
         context.Host.Check(check);
+    }
+
+    public void Step()
+    {
+        while (old.Next() is SignatureCheck check)
+        {
+            check.AskedAt = context.Now;
+            if (check.TurnOf is null)
+                End(check);
+            else
+                context.Host.Check(check);
+        }
     }
 
     public void AssignBlame(SignatureCheck check)
@@ -127,7 +139,14 @@ internal sealed class Checks(Context context, Accounts accounts)
     public void End(SignatureCheck check)
     {
         accounts[check.Sender].Checks.Add(-1);
+        old.OnEnded(check);
         _pool.Return(check);
+    }
+
+    private void Submit(SignatureCheck check)
+    {
+        if (!old.TryHold(check))
+            context.Host.Check(check);
     }
 
     private SignatureCheck Begin(CheckPurpose purpose, ValidatorId sender)

@@ -36,6 +36,9 @@ internal sealed class SignatureCheck(Committee committee)
     /// <summary>Where in that proof the certificate stands.</summary>
     public int ProofOffset { get; set; }
 
+    /// <summary>For an old vertex, the member whose turn it takes.</summary>
+    public ValidatorId? TurnOf { get; set; }
+
     public TimeSpan AskedAt { get; set; }
 
     public bool IsValid { get; set; }

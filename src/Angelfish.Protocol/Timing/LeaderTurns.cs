@@ -5,7 +5,7 @@ namespace Angelfish.Protocol;
 /// the usual time, and it may save up what it does not use. One that overdraws again and again gets no time in most turns.
 /// Giving up is always safe, and stops n rounds above the last commit, so liveness rests on the timeout alone.
 /// </summary>
-internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRounds peerRounds)
+internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRounds peerRounds, Asker asker)
 {
     // In usual turns.
     public const double Allowance = 2;
@@ -36,7 +36,7 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
         if (mayGiveUp && (IsDead(leader, timeout) || IsStruckOff(round)))
             return true;
         if (_clock is null && dag.HasTransactions)
-            _clock = context.Now;
+            StartClock(round);
         _hasOverdrawn = mayGiveUp && _clock is TimeSpan clock
             && context.HasPassed(clock + ((Allowance + SavedBy(leader.Value)) * pace.Turn));
         return _hasOverdrawn;
@@ -65,6 +65,19 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
         if (_strikes[leader] > 1)
             _struck.Add(round.MainLeader);
         BeginTurn();
+    }
+
+    /// <summary>
+    /// A faulty member can hide the transactions from the leader, which would then idle. So it is asked for its vertex, unless
+    /// ours of this round tells it as much.
+    /// </summary>
+    private void StartClock(RoundState round)
+    {
+        _clock = context.Now;
+        SlotState leader = round[round.MainLeader];
+        bool isTold = round.MainLeader == context.Self || !round[context.Self].Payload.Info.IsEmpty;
+        if (!isTold && leader.Live is not { HasHeader: true })
+            asker.Send(ValidatorSet.Of(round.MainLeader), new Fetch(FetchKind.Header, leader.Slot, default), Haste.Later);
     }
 
     /// <summary>Savings are for a hiccup, which takes no longer because turns are long.</summary>
