@@ -88,8 +88,7 @@ internal sealed class Asker(Context context, Accounts accounts, Pace pace)
         author == context.Self || accounts[author].Inquiries.TrySpend(fetches * Prices.Inquiry, context.Now);
 
     /// <summary>Asks once, for what something else will ask again if need be.</summary>
-    public void Send(in ValidatorSet peers, in Fetch fetch, Haste haste = Haste.Now) =>
-        context.Outbox.Send(peers, fetch.Write(context.Scratch), haste);
+    public void Send(in ValidatorSet peers, in Fetch fetch) => context.Outbox.Send(peers, fetch.Write(context.Scratch));
 
     public void ExpectPayload(ValidatorId peer, int bytes) => accounts[peer].OnAskedForPayload(bytes);
 

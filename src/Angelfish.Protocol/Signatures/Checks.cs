@@ -94,7 +94,7 @@ internal sealed class Checks(Context context, Accounts accounts, OldVertexChecks
 
     public void Step()
     {
-        while (old.Next() is SignatureCheck check)
+        while (old.Next(_forgers) is SignatureCheck check)
         {
             check.AskedAt = context.Now;
             if (check.TurnOf is null)

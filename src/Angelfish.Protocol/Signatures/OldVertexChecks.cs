@@ -21,12 +21,17 @@ internal sealed class OldVertexChecks(Context context, RoundTable rounds)
     }
 
     /// <summary>A check that has got its turn, or else one that is no longer needed, which has none.</summary>
-    public SignatureCheck? Next()
+    public SignatureCheck? Next(in ValidatorSet forgers)
     {
         for (int i = 0; i < _waiting.Count; i++)
         {
             SignatureCheck check = _waiting[i];
-            if (rounds.Find(check.Certificate.Statement.Slot) is { IsCertified: false } state)
+            SlotState? state = rounds.Find(check.Certificate.Statement.Slot);
+            if (forgers.Contains(check.Sender))
+            {
+                state?.IsCheckingCertificate = false;
+            }
+            else if (state is { IsCertified: false })
             {
                 ValidatorSet free = (state.Claimants | ValidatorSet.Of(state.Slot.Author)) - _busy;
                 if (free.IsEmpty)

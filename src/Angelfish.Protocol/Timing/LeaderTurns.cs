@@ -77,7 +77,7 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
         SlotState leader = round[round.MainLeader];
         bool isTold = round.MainLeader == context.Self || !round[context.Self].Payload.Info.IsEmpty;
         if (!isTold && leader.Live is not { HasHeader: true })
-            asker.Send(ValidatorSet.Of(round.MainLeader), new Fetch(FetchKind.Header, leader.Slot, default), Haste.Later);
+            asker.Send(ValidatorSet.Of(round.MainLeader), new Fetch(FetchKind.Header, leader.Slot, default));
     }
 
     /// <summary>Savings are for a hiccup, which takes no longer because turns are long.</summary>

@@ -220,6 +220,26 @@ public class PeerCostTests
         Assert.Equal(isForged, a.Reports.Contains((z.Id, Misbehaviour.BadCertificate)));
     }
 
+    [Fact]
+    public void Forged_certificates_of_old_vertices_keep_no_true_one_out_once_the_first_has_failed()
+    {
+        var (script, a, z) = InRound200();
+        VirtualValidator[] others = [.. script.All.Except([a])];
+        ValidatorSet notA = script.Cluster.Committee.Everyone - ValidatorSet.Of(a.Id);
+        Statement[] echoes =
+            [.. script.RoundsNotLedBy(z, 100, 140).Select(round => z.Adversary.EchoOf(script.HeaderOf(SlotOf(z, round), [])))];
+        foreach (Statement echo in echoes)
+            a.Receive(z.Id, z.Adversary.CertificateOf(CertificateKind.Vertex, echo, notA));
+        a.Step();
+        script.RunUntil(() => a.Reports.Contains((z.Id, Misbehaviour.BadCertificate)));
+        a.Step();
+        Assert.Equal(0, a.Replica.Accounts[z.Id].Checks.Amount);
+
+        a.Receive(others.First(each => each != z).Id, script.CertificateOf(CertificateKind.Vertex, echoes[^1], others));
+        script.Run(100);
+        Assert.False(a.Replica.IsOpen(echoes[^1].Slot));
+    }
+
     /// <summary>Z leads round 3, and has never started.</summary>
     private static (Script, VirtualValidator A, VirtualValidator Z) InRound200()
     {
