@@ -43,6 +43,20 @@ internal sealed class Clients : IDisposable
         return await Task.WhenAll(times);
     }
 
+    /// <summary>Each of the nodes must give a receipt in time, though it may be starting.</summary>
+    public async Task CommitAtAsync(int[] nodes, int size, TimeSpan patience, string when)
+    {
+        using var deadline = new CancellationTokenSource(patience);
+        await Task.WhenAll(nodes.Select(node =>
+            RetryAsync(() => SubmitBurstsAsync(node, [size], bursts: 1, deadline.Token), deadline.Token)));
+        if (deadline.IsCancellationRequested)
+        {
+            await _cluster.WaitAsync("all to answer", nodes, _ => true, seconds: 1);
+            Status[] statuses = await Task.WhenAll(nodes.Select(_cluster.StatusAsync));
+            throw new BreachException($"a validator gave no receipt {when}: {string.Join(' ', statuses)}");
+        }
+    }
+
     /// <summary>With all nodes up: each must still commit, and then output from the start all that any has promised.</summary>
     public async Task FinishAsync()
     {

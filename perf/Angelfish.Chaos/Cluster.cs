@@ -4,7 +4,7 @@ using Angelfish.Node;
 
 namespace Angelfish.Chaos;
 
-/// <summary>Four validator processes on loopback, in a directory that is removed afterwards.</summary>
+/// <summary>Four validator processes, in a directory that is removed afterwards.</summary>
 internal sealed class Cluster(string binary, int basePort, params string[] runFlags) : IDisposable
 {
     public const int Size = 4;
@@ -16,11 +16,16 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
 
     public string Root { get; } = Directory.CreateTempSubdirectory("angelfish-chaos-").FullName;
 
+    /// <summary>Where clients find each validator.</summary>
+    public Func<int, string> HostOf { get; init; } = _ => "127.0.0.1";
+
     public Child this[int node] => _running[node] ?? throw new InvalidOperationException($"Validator {node} is down.");
 
     public int PeerPort(int node) => basePort + (3 * node);
 
-    public HostAndPort ClientPort(int node) => new("127.0.0.1", PeerPort(node) + 1);
+    public HostAndPort ClientPort(int node) => new(HostOf(node), PeerPort(node) + 1);
+
+    public HostAndPort HttpPort(int node) => new(HostOf(node), PeerPort(node) + 2);
 
     public string NodeDirectory(int node) => Path.Combine(Root, $"node-{node}");
 
@@ -92,8 +97,12 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
 
     public Task<string> VerifyLogAsync(int node) => Child.RunAsync(binary, "log", "verify", "--dir", NodeDirectory(node));
 
-    public async Task<Status> StatusAsync(int node) =>
-        new(JsonElement.Parse(await _http.GetStringAsync(new Uri($"http://127.0.0.1:{PeerPort(node) + 2}/v1/status"))));
+    public async Task<Status> StatusAsync(int node)
+    {
+        using HttpResponseMessage health = await _http.GetAsync(new Uri($"http://{HttpPort(node)}/healthz"));
+        string status = await _http.GetStringAsync(new Uri($"http://{HttpPort(node)}/v1/status"));
+        return new Status(JsonElement.Parse(status), health.IsSuccessStatusCode);
+    }
 
     public async Task WaitAsync(string what, int[] nodes, Predicate<Status> condition, int seconds = 90)
     {
@@ -132,7 +141,7 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
     }
 }
 
-internal sealed record Status(JsonElement Json)
+internal sealed record Status(JsonElement Json, bool IsFit)
 {
     public long this[string name] => Json.GetProperty(name).GetInt64();
 

@@ -10,12 +10,7 @@ internal static class Partitions
 {
     public static async Task<string> RunAsync(string binary, int basePort, int phases, int seed, params string[] runFlags)
     {
-        // A namespace that was just made has one interface, which is down.
-        if ((await Child.RunAsync("ip", "-brief", "link")).Split('\n', StringSplitOptions.RemoveEmptyEntries)
-            .Any(link => !link.Contains(" DOWN ")))
-        {
-            throw new BreachException("this needs a new network namespace; run it under 'unshare --net --map-root-user'");
-        }
+        await Namespaces.RequireNewNetworkAsync();
 
         // Without segmentation on the interface, one drop would take a whole batch of datagrams.
         await Child.RunAsync("ip", "link", "set", "lo", "up", "mtu", "1500", "gso_max_segs", "1");

@@ -10,6 +10,7 @@ try
     {
         "kills" => Kills.RunAsync(binary, port, Number(3), Number(4), flags),
         "partitions" => Partitions.RunAsync(binary, port, Number(3), Number(4), flags),
+        "hosts" => Hosts.RunAsync(binary, port, Number(3), Number(4), flags),
         "restart" => Endurance.RestartAsync(binary, port, Number(3)),
         "catch-up" => Endurance.CatchUpAsync(binary, port, Number(3), Number(4)),
         "soak" => Endurance.SoakAsync(binary, port, Number(3), Number(4)),
