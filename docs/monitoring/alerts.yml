@@ -9,11 +9,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} does not answer."
       - alert: AngelfishStalled
-        expr: angelfish_healthy == 0
+        # One that is catching up or recovering, and gets on with it, is left to AngelfishOutOfStep.
+        expr: >-
+          angelfish_healthy == 0
+          unless (angelfish_catching_up + angelfish_recovering > 0 and delta(angelfish_commit_index[1m]) > 0)
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} commits nothing. Its status says what it is waiting for."
+          summary: "{{ $labels.instance }} is not fit to serve. Its status says what it is waiting for."
       - alert: AngelfishStoppedSigning
         expr: angelfish_stopped_signing == 1
         labels: {severity: critical}

@@ -15,6 +15,7 @@ internal static class Validator
 
         // Ports are taken before the log is replayed, so that a clash shows at once. All is let go in reverse order.
         NodeSettings settings = setup.Settings;
+        var limits = ClientLimits.OfThisProcess(setup.Committee.Size, logger);
         using IDisposable logLock = LogDirectory.Lock(setup.Log, setup.Recovers);
         using var wiring = new Wiring(settings, setup.Committee, Fail);
         using var network = new NetworkRole(wiring, setup.Committee, LinkOptions(setup, logger), logger);
@@ -24,9 +25,9 @@ internal static class Validator
             Ports.Bind(NodeSettings.Require(settings.HttpListen, "http_listen").Resolve(), ProtocolType.Tcp, "HTTP");
         using var feed = new CommitFeed(Fail);
         using var consensus = new ConsensusRole(setup, wiring, network, feed, logger, Fail);
-        using var sharedLog = new SharedLog(setup, feed);
+        using var sharedLog = new SharedLog(setup, feed, limits.Followers);
         using var followers = new Followers(setup.Committee, sharedLog, logger, Fail);
-        using var ingress = new IngressRole(setup, wiring, clientPort, followers, logger);
+        using var ingress = new IngressRole(setup, wiring, clientPort, limits.Clients, followers, logger);
         var signatures = new SignatureRole(wiring, setup.File.Signatures(setup.Keys.Signing));
         var vitals = new Vitals(setup, wiring, feed, consensus, signatures, network.Transport);
         using var metrics = new NodeMetrics(vitals);
@@ -41,17 +42,23 @@ internal static class Validator
         PayloadCoder.Prepare();
         try
         {
-            foreach (EventLoop loop in wiring.Loops)
+            foreach ((EventLoop loop, Heartbeat heartbeat) in wiring.Loops.Zip(wiring.Heartbeats))
+            {
+                loop.Add(heartbeat);
                 loop.Start();
+            }
+
             using Submitter? submitter = await OpenGatewayAsync(setup, gateway, ended.Task);
+            var transactions = new TransactionsRoute(vitals, submitter, limits.WaitingPosts);
             using var http = new HttpServer(
-                httpPort,
+                setup, httpPort, limits.HttpConnections,
                 [
-                    new(HttpMethods.Post, "/v1/transactions", new TransactionsRoute(setup, wiring, submitter).HandleAsync),
+                    new(HttpMethods.Post, "/v1/transactions", transactions.HandleAsync),
                     new(HttpMethods.Get, "/v1/commits", new CommitsRoute(sharedLog, feed).HandleAsync),
                     new(HttpMethods.Get, "/v1/status", status.StatusAsync),
                     new(HttpMethods.Get, "/v1/checkpoint", status.CheckpointAsync),
                     new(HttpMethods.Get, "/healthz", status.HealthAsync),
+                    new(HttpMethods.Get, "/livez", StatusRoutes.LivenessAsync),
                     new(HttpMethods.Get, "/metrics", status.MetricsAsync),
                 ],
                 logger);

@@ -46,6 +46,7 @@ internal sealed class Wiring : IDisposable
     {
         int?[] cores = settings.Cores.Count == 0 ? [null] : [.. settings.Cores.Take(Roles).Select(core => (int?)core)];
         Loops = [.. cores.Select((core, index) => new EventLoop($"loop-{index}", core, settings.Spins, onFailure))];
+        Heartbeats = [.. Loops.Select(_ => new Heartbeat())];
         (Network, Consensus, Signatures, Ingress) = Loops.Count switch
         {
             1 => (Loops[0], Loops[0], Loops[0], Loops[0]),
@@ -65,6 +66,9 @@ internal sealed class Wiring : IDisposable
     }
 
     public IReadOnlyList<EventLoop> Loops { get; }
+
+    /// <summary>One for each loop.</summary>
+    public Heartbeat[] Heartbeats { get; }
 
     public EventLoop Network { get; }
 

@@ -73,6 +73,8 @@ internal sealed class Replica
 
     public Blocker Blocker => Blocker.Of(_parts);
 
+    public Blocker OwnBlocker => Blocker.OfOwnVertices(_parts);
+
     public PeerRounds PeerRounds => _parts.PeerRounds;
 
     /// <summary>The certificate of <see cref="CertifiedCheckpoint"/> as a message, or nothing.</summary>

@@ -60,13 +60,20 @@ internal sealed class StatusView
 
     private static bool Is(JsonElement status, string name) => status.GetProperty(name).GetBoolean();
 
+    /// <summary>The first release does not say.</summary>
+    private static bool IsHealthy(JsonElement status) =>
+        status.TryGetProperty("healthy", out JsonElement flag) && flag.GetBoolean();
+
+    private static string Cause(JsonElement status) =>
+        status.GetProperty("waiting_for").GetString() is string cause ? $": waiting for {cause}" : "";
+
     private static (string, int) StateOf(JsonElement status) =>
         Is(status, "stopped_signing") ? ("STOPPED SIGNING: its log says why", Red)
         : Is(status, "behind_retention") ? ("BEHIND RETENTION: no peer has its next commit", Red)
         : Is(status, "starting") ? ("starting", Yellow)
-        : status.GetProperty("waiting_for").GetString() is string cause ? ($"STALLED: waiting for {cause}", Red)
-        : Is(status, "recovering") ? ("recovering", Yellow)
-        : Is(status, "catching_up") ? ("catching up", Yellow)
+        : Is(status, "recovering") ? ($"recovering{Cause(status)}", Yellow)
+        : Is(status, "catching_up") ? ($"catching up{Cause(status)}", Yellow)
+        : Cause(status) is { Length: > 0 } cause ? IsHealthy(status) ? ($"slow{cause}", Yellow) : ($"STALLED{cause}", Red)
         : ("in step", Green);
 
     private static (string, int) StateOf(JsonElement peer, long ownRound) =>

@@ -25,6 +25,10 @@ internal sealed record NodeSettings
             (s, text) => s with { PeerListen = HostAndPort.Parse(text) }),
         new("client_listen", "HOST:PORT of the client port.", (s, text) => s with { ClientListen = HostAndPort.Parse(text) }),
         new("http_listen", "HOST:PORT for HTTP.", (s, text) => s with { HttpListen = HostAndPort.Parse(text) }),
+        new("allowed_hosts", "Further names by which HTTP requests may call this node, with commas; * for any.",
+            (s, text) => s with { AllowedHosts = Values.List(text, host => host == "*" ? host : HostAndPort.ParseHost(host)) }),
+        new("allowed_origins", "Web pages that may use the HTTP port, as in https://app.example.com; * for any.",
+            (s, text) => s with { AllowedOrigins = Values.List(text, ReadOrigin) }),
     ];
 
     /// <summary>The settings of its loops, its disk and its queues.</summary>
@@ -101,6 +105,10 @@ internal sealed record NodeSettings
 
     public HostAndPort? HttpListen { get; init; }
 
+    public IReadOnlyList<string> AllowedHosts { get; init; } = [];
+
+    public IReadOnlyList<string> AllowedOrigins { get; init; } = [];
+
     public IReadOnlyList<int> Cores { get; init; } = [];
 
     public LogLevel LogLevel { get; init; }
@@ -147,6 +155,13 @@ internal sealed record NodeSettings
 
     private static Setting Switch(string key, string help, Func<NodeSettings, bool, NodeSettings> apply) =>
         new(key, help, (settings, text) => apply(settings, Values.Flag(text))) { IsSwitch = true };
+
+    /// <summary>As a browser writes it, which is without a default port or a slash.</summary>
+    private static string ReadOrigin(string text) =>
+        text == "*" ? text
+        : Uri.TryCreate(text, UriKind.Absolute, out Uri? origin) && origin is { Host.Length: > 0, PathAndQuery: "/" }
+            ? $"{origin.Scheme}://{origin.Authority}"
+            : throw new FormatException($"expected an origin without a path, such as https://app.example.com, not '{text}'");
 
     private static int[] ReadCores(string text)
     {

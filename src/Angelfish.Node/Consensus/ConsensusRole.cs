@@ -35,7 +35,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         Recorder = new Recorder(setup.Committee, _self);
         _mempool = new Mempool(wiring, Recorder);
         _replica = new Replica(setup.Committee, _self, setup.Settings.Replica, this, wiring.Accounts);
-        View = new ReplicaView(setup.Committee, _replica);
+        View = new ReplicaView(setup.Committee, _self, _replica, _mempool);
         _keeper = new LogKeeper(setup, _replica, logger, wiring.Consensus.Wake, onFailure);
         _log = _keeper.Writer;
         var rates = new ServingRates(wiring, setup.Settings, () => (Recorder.FlushedBytes, LogFiles.SegmentOf(_log.FlushedEnd)));
@@ -47,7 +47,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         _replica.Now = Clock.Now;
         _replica.Start(_keeper.Recovers);
         _keeper.OnStarted();
-        PublishState();
+        PublishState(default);
     }
 
     public ReplicaView View { get; }
@@ -59,7 +59,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     public TimeSpan Run(TimeSpan now)
     {
         _replica.Now = now;
-        Recorder.OnFlushed(_log.LastFlush.Value);
+        FlushReport flush = _log.LastFlush.Value;
+        Recorder.OnFlushed(flush);
         _replica.OnFlushed(_log.FlushedEnd);
         _mempool.TakeChunks();
         for (int left = _wiring.LinkEvents.Count; left > 0 && _wiring.LinkEvents.TryTake(out LinkEvent link); left--)
@@ -82,7 +83,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         _keeper.PruneIfDue();
         _wiring.IsLogBehind = _log.PendingBytes >= LogBacklogBytes;
         _notices.Check(_replica);
-        PublishState();
+        PublishState(flush);
         return wakeAt;
     }
 
@@ -105,6 +106,8 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
     {
         Recorder.OnAppended(kind, head, _replica.Now);
+        if (kind == RecordKind.Proposal)
+            _mempool.OnProposed(_replica.Now);
         return _log.Append(kind, head, tail);
     }
 
@@ -155,9 +158,9 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
         _notices.Report(peer, misbehaviour, about);
 
-    private void PublishState()
+    private void PublishState(in FlushReport lastFlush)
     {
-        View.Update();
+        View.Update(lastFlush);
         _wiring.HasStoppedSigning = _replica.Signing == Signing.Stopped;
     }
 

@@ -8,6 +8,15 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
     private readonly Deque<Chunk> _waiting = new(16 * 1024);
     private readonly Deque<Ticket> _tickets = new(32 * 1024);
     private readonly Deque<Proposed> _proposed = new(1024);
+    private TimeSpan _receiptAwaitedSince = Clock.Never;
+    private TimeSpan _vertexAwaitedSince = Clock.Never;
+
+    /// <summary>
+    /// Since when a payload of ours has been on its way and no receipt has come, or a vertex of ours and none has been
+    /// output. An idle leader's vertices are empty, but show whether transactions would get through.
+    /// </summary>
+    public TimeSpan? AwaitedSince =>
+        Clock.Earlier(_receiptAwaitedSince, _vertexAwaitedSince) is var since && since != Clock.Never ? since : null;
 
     public int NextPayloadBytes => _waiting.Count > 0 ? _waiting[0].Transactions.Length : 0;
 
@@ -38,6 +47,7 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
         }
         wiring.Ingress.Wake();
         _proposed.Add(new Proposed(chunks, count, now - (waited / count)));
+        _receiptAwaitedSince = Clock.Earlier(_receiptAwaitedSince, now);
         recorder.OnSealed(slot.Round, count, waited / count);
         info = new PayloadInfo(Digest.Of(PayloadCoder.Transactions(frame)), size, count);
         return PayloadCoder.Finish(wiring.Pool, frame, slot);
@@ -46,11 +56,18 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
     /// <summary>A payload keeps its position when it is proposed again, so that is what names it.</summary>
     public void OnStored(LogPosition at) => _proposed[_proposed.Count - 1].At = at;
 
+    public void OnProposed(TimeSpan now) => _vertexAwaitedSince = Clock.Earlier(_vertexAwaitedSince, now);
+
+    /// <summary>A vertex made far behind the others may never be ordered, and says nothing of later ones.</summary>
+    public void OnBehind() => _vertexAwaitedSince = Clock.Never;
+
     public void OnOutput(long commit, List<OutputVertex> vertices, ValidatorId self)
     {
         long position = 0;
         foreach (ref readonly OutputVertex vertex in CollectionsMarshal.AsSpan(vertices))
         {
+            if (vertex.Slot.Author == self)
+                _vertexAwaitedSince = Clock.Never;
             for (int i = 0; vertex.Slot.Author == self && i < _proposed.Count; i++)
             {
                 if (_proposed[i].At == vertex.Payload.At)
@@ -76,7 +93,9 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
     {
         while (_proposed.Count > 0 && _proposed[0].First is Receipt next)
         {
-            recorder.Samples.Add(Measure.Commit, (Clock.Now - _proposed[0].MeanReadAt).TotalSeconds, _proposed[0].Count);
+            TimeSpan now = Clock.Now;
+            recorder.Samples.Add(Measure.Commit, (now - _proposed[0].MeanReadAt).TotalSeconds, _proposed[0].Count);
+            _receiptAwaitedSince = _proposed.Count > 1 ? now : Clock.Never;
             for (int tickets = _proposed.TakeFirst().Tickets; tickets > 0; tickets--)
             {
                 Ticket ticket = _tickets.TakeFirst();

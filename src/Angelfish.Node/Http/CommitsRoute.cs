@@ -10,23 +10,42 @@ namespace Angelfish.Node;
 internal sealed class CommitsRoute(SharedLog log, CommitFeed feed)
 {
     private const int FlushBytes = 32 * 1024;
-    private const long Most = long.MaxValue / 2;
 
     public async Task HandleAsync(HttpContext context)
     {
-        long first, limit;
-        bool follows;
+        CommitsQuery query;
         try
         {
-            first = Parameter(context, "from", text => Values.Whole(text, 1, Most), feed.FirstCommit);
-            limit = Parameter(context, "limit", text => Values.Whole(text, 0, Most), Most);
-            follows = Parameter(context, "follow", Values.Flag, false);
+            query = CommitsQuery.Read(context.Request.Query);
         }
         catch (FormatException error)
         {
             await context.ReplyErrorAsync(StatusCodes.Status400BadRequest, error.Message);
             return;
         }
+
+        if (query.Ignored.Length > 0)
+            context.Response.Headers["Ignored-Parameters"] = string.Join(", ", query.Ignored.Select(Uri.EscapeDataString));
+        if (!log.TryEnter())
+        {
+            await context.ReplyErrorAsync(StatusCodes.Status429TooManyRequests, log.Refusal);
+            return;
+        }
+
+        try
+        {
+            HttpConnection.Of(context).IsOwed = true;
+            await log.ServeAsync(() => AnswerAsync(context, query));
+        }
+        finally
+        {
+            log.Leave();
+        }
+    }
+
+    private async Task AnswerAsync(HttpContext context, CommitsQuery query)
+    {
+        long first = query.From ?? feed.FirstCommit;
         var reader = new CommitReader(log);
         try
         {
@@ -39,37 +58,16 @@ internal sealed class CommitsRoute(SharedLog log, CommitFeed feed)
             return;
         }
 
-        if (!log.TryEnter())
-        {
-            await context.ReplyErrorAsync(
-                StatusCodes.Status429TooManyRequests, $"this node already has its limit of {SharedLog.FollowerLimit} followers");
-            return;
-        }
-
-        try
-        {
-            context.Response.ContentType = "application/x-ndjson";
-            await context.Response.StartAsync(context.RequestAborted);
-            long last = Math.Min(first + limit - 1, follows ? long.MaxValue : feed.Latest.Index);
+        context.Response.ContentType = "application/x-ndjson";
+        await context.Response.StartAsync(context.RequestAborted);
+        long last = Math.Min(first + query.Limit - 1, query.Follows ? long.MaxValue : feed.Latest.Index);
+        if (context.Request.Method != HttpMethods.Head)
             await StreamAsync(reader, context.Response.BodyWriter, first, last, context.RequestAborted);
-        }
-        finally
-        {
-            log.Leave();
-        }
     }
 
-    private static T Parameter<T>(HttpContext context, string name, Func<string, T> read, T fallback)
-    {
-        try
-        {
-            return context.Request.Query.TryGetValue(name, out var text) ? read(text.ToString()) : fallback;
-        }
-        catch (FormatException error)
-        {
-            throw new FormatException($"{name}: {error.Message}", error);
-        }
-    }
+    /// <summary>As a task, since a wait for the pipe itself would not come back to the followers' scheduler.</summary>
+    private static Task<FlushResult> FlushAsync(PipeWriter output, CancellationToken cancel) =>
+        output.FlushAsync(cancel).AsTask();
 
     private void WriteGone(Utf8JsonWriter json, CommitGoneException gone)
     {
@@ -85,8 +83,9 @@ internal sealed class CommitsRoute(SharedLog log, CommitFeed feed)
         for (long index = first; index <= last; index++)
         {
             if (feed.Latest.Index < index || output.UnflushedBytes >= FlushBytes)
-                await output.FlushAsync(cancel);
+                await FlushAsync(output, cancel);
             await feed.WaitForAsync(index, cancel);
+            await log.GiveWayAsync();
             try
             {
                 CommitJson.Begin(json, reader.Read(index));
@@ -106,13 +105,13 @@ internal sealed class CommitsRoute(SharedLog log, CommitFeed feed)
                 transactions.Write(piece.Span);
                 json.Flush();
                 if (output.UnflushedBytes >= FlushBytes)
-                    await output.FlushAsync(cancel);
+                    await FlushAsync(output, cancel);
             }
 
             CommitJson.End(json);
             output.Write("\n"u8);
         }
-        await output.FlushAsync(cancel);
+        await FlushAsync(output, cancel);
     }
 
     /// <summary>Turns framed transactions, which come in pieces, into JSON strings.</summary>

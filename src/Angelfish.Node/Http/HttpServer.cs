@@ -4,40 +4,44 @@ using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
-using Microsoft.AspNetCore.Server.Kestrel.Transport.Sockets;
 using Microsoft.Extensions.Logging.Abstractions;
 using Microsoft.Extensions.Options;
 
 namespace Angelfish.Node;
 
-internal sealed record Route(string Method, string Path, Func<HttpContext, Task> Handle);
+internal sealed record Route(string Method, string Path, Func<HttpContext, Task> Handle)
+{
+    public string[] Methods { get; } = Method == HttpMethods.Get ? [Method, HttpMethods.Head] : [Method];
+}
 
 /// <summary>
 /// Kestrel with a table of routes, on the thread pool. The generic host is left out: signals and logging are ours.
 /// </summary>
 internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
 {
-    private const int MaxConnections = 4096;
-
     private readonly KestrelServer _kestrel;
     private readonly Route[] _routes;
+    private readonly BrowserGuard _guard;
     private readonly Logger _logger;
+    private readonly Lock _warning = new();
+    private Throttle _warnings;
 
-    public HttpServer(Socket listener, Route[] routes, Logger logger)
+    public HttpServer(NodeSetup setup, Socket port, int connectionLimit, Route[] routes, Logger logger)
     {
-        (_routes, _logger) = (routes, logger);
-        var options =
-            new KestrelServerOptions { AddServerHeader = false, Limits = { MaxConcurrentConnections = MaxConnections } };
-        options.Listen(
-            listener.LocalEndPoint ?? new IPEndPoint(IPAddress.Loopback, 0), listen => listen.Protocols = HttpProtocols.Http1);
-        var sockets = new SocketTransportOptions
-        {
-            CreateBoundListenSocket = _ => listener,
-            Backlog = MaxConnections,
-            MaxReadBufferSize = 40 * 1024
-        };
-        var transport = new SocketTransportFactory(Options.Create(sockets), NullLoggerFactory.Instance);
-        _kestrel = new KestrelServer(Options.Create(options), transport, NullLoggerFactory.Instance);
+        var listener = new HttpListener(port, connectionLimit, logger);
+        string[] names =
+            [Dns.GetHostName(), setup.Settings.HttpListen?.Host ?? "", .. setup.File.Members.Select(each => each.Address.Host)];
+        bool isOnLoopback = listener.EndPoint is IPEndPoint address && IPAddress.IsLoopback(address.Address);
+        (_routes, _guard, _logger) = (routes, new BrowserGuard(setup.Settings, names, isOnLoopback), logger);
+
+        // The followers and a listing of the log may each hold a thread on a hung disk, and probes must still be answered.
+        ThreadPool.GetMinThreads(out int workers, out int others);
+        ThreadPool.SetMinThreads(Math.Max(workers, 3), others);
+
+        // The pace of bodies is for the BodyReader to judge.
+        var options = new KestrelServerOptions { AddServerHeader = false, Limits = { MinRequestBodyDataRate = null } };
+        options.Listen(listener.EndPoint, listen => listen.Protocols = HttpProtocols.Http1);
+        _kestrel = new KestrelServer(Options.Create(options), listener, NullLoggerFactory.Instance);
     }
 
     public Task StartAsync() => _kestrel.StartAsync(this, CancellationToken.None);
@@ -49,20 +53,52 @@ internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
 
     public Task ProcessRequestAsync(HttpContext context)
     {
-        if (Array.Find(_routes, route => route.Path == context.Request.Path.Value) is not Route route)
+        HttpRequest request = context.Request;
+        HttpConnection.Of(context).ActiveAt = Clock.Now;
+        if (_guard.Refusal(request) is string refusal)
+            return RefuseAsync(context, refusal);
+        bool isFromAllowedPage = request.Headers.Origin.ToString() is { Length: > 0 } origin && _guard.Allows(origin);
+        if (isFromAllowedPage)
+            LetPageRead(context);
+        if (Array.Find(_routes, route => route.Path == request.Path.Value) is not Route route)
         {
             string known = string.Join(", ", _routes.Select(each => $"{each.Method} {each.Path}"));
             return context.ReplyErrorAsync(StatusCodes.Status404NotFound, $"there is no such route; this node has {known}");
         }
-        if (route.Method == context.Request.Method)
+        if (route.Methods.Contains(request.Method))
             return route.Handle(context);
-        context.Response.Headers.Allow = route.Method;
-        return context.ReplyErrorAsync(StatusCodes.Status405MethodNotAllowed, $"{route.Path} takes {route.Method}");
+        context.Response.Headers.Allow = string.Join(", ", route.Methods);
+        if (!isFromAllowedPage || request.Method != HttpMethods.Options)
+            return context.ReplyErrorAsync(StatusCodes.Status405MethodNotAllowed, $"{route.Path} takes {route.Method}");
+        context.Response.StatusCode = StatusCodes.Status204NoContent;
+        return Task.CompletedTask;
     }
 
     public void DisposeContext(HttpContext context, Exception? exception)
     {
+        var connection = HttpConnection.Of(context);
+        (connection.ActiveAt, connection.IsOwed) = (Clock.Now, false);
         if (exception is not (null or OperationCanceledException or IOException))
             _logger.Warn($"an HTTP request failed: {exception.Message}");
+        else if (context.Response.StatusCode >= StatusCodes.Status400BadRequest)
+            _logger.Debug($"{context.Request.Path.ToString()} got {context.Response.StatusCode}, for {connection.Client}");
+    }
+
+    /// <summary>No answer depends on a cookie, so an allowed page may send any headers, and read all of ours.</summary>
+    private static void LetPageRead(HttpContext context)
+    {
+        IHeaderDictionary headers = context.Response.Headers;
+        headers.AccessControlAllowOrigin = headers.AccessControlAllowHeaders = headers.AccessControlExposeHeaders = "*";
+        (headers.Vary, headers.CacheControl) = ("Origin", "no-store");
+    }
+
+    private Task RefuseAsync(HttpContext context, string reason)
+    {
+        lock (_warning)
+        {
+            if (_warnings.Allows(Clock.Now))
+                _logger.Warn($"an HTTP request from {HttpConnection.Of(context).Client} was refused: {reason}");
+        }
+        return context.ReplyErrorAsync(StatusCodes.Status403Forbidden, reason);
     }
 }

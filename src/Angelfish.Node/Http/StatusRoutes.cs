@@ -12,6 +12,8 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         json.WriteNumber("validator", vitals.Setup.Self.Value);
         json.WriteString("chain_id", vitals.Setup.Committee.ChainId.ToString());
         json.WriteNumber("committee_size", vitals.Setup.Committee.Size);
+        json.WriteString("version", Build.Version);
+        json.WriteString("revision", Build.Revision);
         ReplicaState state = vitals.State;
         WriteProgress(json, state, vitals.Feed);
         WriteResources(json, state);
@@ -40,10 +42,13 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         });
     }
 
-    public Task HealthAsync(HttpContext context) => vitals.IsAdvancing
-        ? context.ReplyAsync(StatusCodes.Status200OK, json => json.WriteNumber("commit_index", vitals.Feed.Latest.Index))
-        : context.ReplyErrorAsync(
-            StatusCodes.Status503ServiceUnavailable, $"commits do not advance; waiting for {WaitingFor(vitals.State)}");
+    /// <summary>It says only that the process answers, since a restart cures little of what makes a validator unfit.</summary>
+    public static Task LivenessAsync(HttpContext context) =>
+        context.ReplyAsync(StatusCodes.Status200OK, json => json.WriteBoolean("alive", true));
+
+    public Task HealthAsync(HttpContext context) => vitals.Health is { IsFit: false } health
+        ? context.ReplyErrorAsync(StatusCodes.Status503ServiceUnavailable, $"{health.Ailment}; waiting for {health.WaitingFor}")
+        : context.ReplyAsync(StatusCodes.Status200OK, json => json.WriteNumber("commit_index", vitals.Feed.Latest.Index));
 
     public Task MetricsAsync(HttpContext context)
     {
@@ -54,9 +59,6 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
     private static long PeakResidentBytes() => 1024 * File.ReadLines("/proc/self/status")
         .Where(line => line.StartsWith("VmHWM:", StringComparison.Ordinal))
         .Sum(line => long.Parse(line["VmHWM:".Length..^"kB".Length], CultureInfo.InvariantCulture));
-
-    private string? WaitingFor(in ReplicaState state) =>
-        state.Blocker.What != Awaited.Nothing ? state.Blocker.ToString() : vitals.IsAdvancing ? null : "its next commit";
 
     private void WriteProgress(Utf8JsonWriter json, in ReplicaState state, CommitFeed feed)
     {
@@ -70,7 +72,9 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         json.WriteNumber("committed_transactions", commit.TotalTransactions);
         json.WriteNumber("ordered_index", state.OrderedIndex);
         json.WriteNumber("checkpoint_index", vitals.Consensus.View.Checkpoint.Statement.CommitIndex);
-        json.WriteString("waiting_for", WaitingFor(state));
+        Health health = vitals.Health;
+        json.WriteBoolean("healthy", health.IsFit);
+        json.WriteString("waiting_for", health.WaitingFor);
         json.WriteBoolean("starting", vitals.IsStarting);
         json.WriteBoolean("catching_up", state.IsCatchingUp);
         json.WriteBoolean("behind_retention", state.IsBehindRetention);
@@ -83,7 +87,7 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
 
     private void WriteResources(Utf8JsonWriter json, in ReplicaState state)
     {
-        json.WriteNumber("log_bytes", vitals.Setup.Log.Bytes());
+        json.WriteNumber("log_bytes", vitals.LogBytes());
         json.WriteNumber("queued_bytes", vitals.Wiring.QueuedBytes);
         json.WriteNumber("dropped_frames", vitals.Transport.DroppedFrames);
         json.WriteBoolean("signs_echoes", state.SignsEchoes);

@@ -1,38 +1,38 @@
-using System.Buffers;
-using System.Threading.Channels;
 using Microsoft.AspNetCore.Http;
 
 namespace Angelfish.Node;
 
 /// <summary>POST /v1/transactions. It is one more client of the client port, so the loops know nothing of HTTP.</summary>
-internal sealed class TransactionsRoute(NodeSetup setup, Wiring wiring, Submitter? submitter)
+internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, int waitingLimit)
 {
     /// <summary>What a request that waits is taken to cost, however small its transaction.</summary>
     private const int LeastCost = 1024;
 
-    /// <summary>Bodies past this size take turns, so that stalled ones hold little memory.</summary>
-    private const int SmallBodyBytes = 16 * 1024;
+    private static readonly TimeSpan RoomWait = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan RoomPoll = TimeSpan.FromMilliseconds(20);
 
-    private static readonly TimeSpan BodyLimit = TimeSpan.FromSeconds(10);
-
-    private readonly Channel<bool> _largeBodies = Channel.CreateBounded<bool>(16);
+    private readonly BodyReader _bodies = new();
 
     /// <summary>The transactions without a receipt: those in the queue, and those in vertices on their way.</summary>
     private long _openBytes;
+    private int _waiting;
+
+    private bool IsFull => vitals.Wiring.IsQueueFull
+        || Volatile.Read(ref _openBytes) >= vitals.Wiring.QueueLimitBytes + vitals.Setup.Committee.BudgetBytes;
 
     public async Task HandleAsync(HttpContext context)
     {
         byte[]? transaction;
         try
         {
-            transaction = context.Request.ContentLength > ClientWire.MaxTransactionBytes ? null : await ReadBodyAsync(context);
+            transaction = context.Request.ContentLength > ClientWire.MaxTransactionBytes
+                ? null
+                : await _bodies.ReadAsync(context, whenLarge: WaitForRoomAsync);
         }
-        catch (OperationCanceledException) when (!context.RequestAborted.IsCancellationRequested)
+        catch (TimeoutException slow)
         {
             context.Response.Headers.Connection = "close";
-            await context.ReplyErrorAsync(
-                StatusCodes.Status408RequestTimeout,
-                "the body was not whole within the limit of 10 s, and was not taken; try again");
+            await context.ReplyErrorAsync(StatusCodes.Status408RequestTimeout, $"{slow.Message}; it was not taken, so try again");
             return;
         }
 
@@ -45,50 +45,46 @@ internal sealed class TransactionsRoute(NodeSetup setup, Wiring wiring, Submitte
         {
             await context.ReplyErrorAsync(StatusCodes.Status403Forbidden, IngressRole.VotesOnly);
         }
-        else if (wiring.HasStoppedSigning)
+        else if (vitals.Wiring.HasStoppedSigning)
         {
             await context.ReplyErrorAsync(StatusCodes.Status503ServiceUnavailable, IngressRole.StoppedSigning);
         }
-        else if (wiring.IsQueueFull || Volatile.Read(ref _openBytes) >= wiring.QueueLimitBytes + setup.Committee.BudgetBytes)
+        else if (IsFull)
         {
-            await RefuseAsFullAsync(context);
+            await RefuseAsFullAsync(context, "the node's queue is full");
         }
         else
         {
-            await ReplyWithReceiptAsync(context, SubmitAsync(submitter, transaction ?? []));
+            await TakeAsync(context, submitter, transaction ?? []);
         }
     }
 
-    private static Task RefuseAsFullAsync(HttpContext context)
+    private static Task RefuseAsFullAsync(HttpContext context, string cause)
     {
         context.Response.Headers.RetryAfter = "1";
         return context.ReplyErrorAsync(
-            StatusCodes.Status429TooManyRequests, "the node's queue is full, and the transaction was not taken; try again");
+            StatusCodes.Status429TooManyRequests, $"{cause}, and the transaction was not taken; try again");
     }
 
-    /// <summary>Returns null as soon as the body is too long.</summary>
-    private async Task<byte[]?> ReadBodyAsync(HttpContext context)
+    /// <summary>Uploads that end together fill the queue for a moment, and sending one again would cost much.</summary>
+    private async Task WaitForRoomAsync(CancellationToken cancel)
     {
-        using var limit = CancellationTokenSource.CreateLinkedTokenSource(context.RequestAborted);
-        limit.CancelAfter(BodyLimit);
-        var body = new byte[Math.Min(SmallBodyBytes, context.Request.ContentLength + 1 ?? SmallBodyBytes)];
-        int length = await context.Request.Body.ReadAtLeastAsync(body, body.Length, throwOnEndOfStream: false, limit.Token);
-        if (length < body.Length)
-            return body[..length];
+        for (TimeSpan end = Clock.Now + RoomWait; IsFull && vitals.IsAdvancing && Clock.Now < end;)
+            await Task.Delay(RoomPoll, cancel);
+    }
 
-        await _largeBodies.Writer.WriteAsync(true, limit.Token);
-        byte[] large = ArrayPool<byte>.Shared.Rent(ClientWire.MaxTransactionBytes + 1);
+    private async Task TakeAsync(HttpContext context, Submitter gateway, byte[] transaction)
+    {
         try
         {
-            body.CopyTo(large, 0);
-            Memory<byte> rest = large.AsMemory(length..(ClientWire.MaxTransactionBytes + 1));
-            length += await context.Request.Body.ReadAtLeastAsync(rest, rest.Length, throwOnEndOfStream: false, limit.Token);
-            return length <= ClientWire.MaxTransactionBytes ? large[..length] : null;
+            bool hasPlace = HttpConnection.Of(context).IsOwed = Interlocked.Increment(ref _waiting) <= waitingLimit;
+            await (hasPlace
+                ? ReplyWithReceiptAsync(context, SubmitAsync(gateway, transaction))
+                : RefuseAsFullAsync(context, $"the node has its limit of {waitingLimit} requests that wait for a commit"));
         }
         finally
         {
-            ArrayPool<byte>.Shared.Return(large);
-            _largeBodies.Reader.TryRead(out _);
+            Interlocked.Decrement(ref _waiting);
         }
     }
 
@@ -110,7 +106,7 @@ internal sealed class TransactionsRoute(NodeSetup setup, Wiring wiring, Submitte
     {
         try
         {
-            Receipt receipt = await committing.WaitAsync(setup.Settings.HttpTimeout, context.RequestAborted);
+            Receipt receipt = await committing.WaitAsync(vitals.Setup.Settings.HttpTimeout, context.RequestAborted);
             if (receipt.Commit == 0)
             {
                 await context.ReplyErrorAsync(StatusCodes.Status504GatewayTimeout, IngressRole.LostInGap);

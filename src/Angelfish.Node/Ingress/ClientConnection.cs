@@ -1,3 +1,5 @@
+using System.Net.Sockets;
+
 namespace Angelfish.Node;
 
 /// <summary>One connection to the client port. The object is used again for later ones.</summary>
@@ -5,9 +7,6 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 {
     /// <summary>After an error, this much is read and thrown away: closing on unread bytes could destroy the error.</summary>
     private const int DrainBytes = 16 << 20;
-
-    /// <summary>If a transaction lacks more than this, the kernel keeps the rest until it is all there.</summary>
-    private const int WorthWaitingBytes = 16 * 1024;
 
     private readonly TransactionCutter _cutter = new(wiring.Pool);
     private readonly ClientReplies _replies = new(wiring.Pool);
@@ -20,6 +19,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     private string? _error;
     private bool _isLocal;
     private int _wakesAtBytes;
+
     private enum Phase
     {
         Closed,
@@ -38,23 +38,31 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     public bool IsDueToSend { get; set; }
 
-    /// <summary>When it last finished or began something, or was given its turn.</summary>
-    public TimeSpan ProgressAt { get; private set; }
+    /// <summary>It begins again whenever the client finishes or begins something.</summary>
+    public Upload Upload { get; } = new() { OnAdmitted = () => ingress.OnAdmitted(slot) };
 
     /// <summary>Whether it has sent part of something, or been refused, and it is up to the client to go on.</summary>
-    public bool IsHalfway => !_isLocal && !IsInLine && (_phase == Phase.Draining
+    public bool IsHalfway => !_isLocal && !IsWaiting && (_phase == Phase.Draining
         || (_phase == Phase.Opening && _openingLength > 0)
         || (_phase == Phase.Reading && _cutter.IsMidTransaction && _replies.HasRoomForRead));
 
     /// <summary>Whether closing it would lose nothing that we have taken.</summary>
-    public bool IsDispensable => !_isLocal && !IsInLine && _phase != Phase.Closed && _replies.ChunksOwed == 0;
+    public bool IsDispensable => !_isLocal && !IsWaiting && _phase != Phase.Closed && _replies.ChunksOwed == 0;
+
+    private bool IsWaiting => IsInLine || Upload.IsWaiting;
+
+    /// <summary>If so, the kernel keeps the rest of the transaction until it is all there, as far as it has the room.</summary>
+    private bool LacksMuch => _cutter.Missing > UploadRoom.SmallBytes;
 
     /// <summary>A local client outlasts every refusal that is not its own fault, and takes receipts that are not known.</summary>
     public void Open(int descriptor, bool isLocal = false)
     {
-        (_isLocal, _wakesAtBytes, ProgressAt) = (isLocal, 1, Clock.Now);
+        (_isLocal, _wakesAtBytes) = (isLocal, 1);
+        Upload.Begin(Clock.Now - Upload.OpeningLag);
         (_descriptor, _phase, _openingLength, _drained, _error) = (descriptor, Phase.Opening, 0, 0, null);
         Id = Id with { Generation = Id.Generation + 1 };
+        if (ingress.LogsClients && !isLocal)
+            ingress.Logger.Debug($"client {slot} came from {AddressOf(descriptor)}");
         Update();
     }
 
@@ -72,16 +80,23 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     /// <summary>Closes it at once. The reason reaches a client that reads its replies.</summary>
     public void Evict(string reason)
     {
-        ingress.WarnOfClient(reason);
+        ingress.WarnOfClient(slot, reason);
         if (_replies.AreWanted && _replies.HasRoomForRead && _phase != Phase.Draining)
             _replies.AddError(reason);
         _replies.TrySend(_descriptor);
         Close();
     }
 
+    /// <summary>Counts what the kernel holds for us as progress.</summary>
+    public void LookForProgress(TimeSpan now)
+    {
+        if (_phase == Phase.Reading && _cutter.IsMidTransaction)
+            Upload.OnArrived(_cutter.HeldBytes + (long)Descriptors.UnreadBytes(_descriptor), now);
+    }
+
     public void OnTurnInLine()
     {
-        ProgressAt = Clock.Now;
+        Upload.Resume(Clock.Now);
         if (_phase == Phase.Reading)
             Read();
         Update();
@@ -116,7 +131,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
         if (_phase == Phase.Draining && hadUnsent && !_replies.HasUnsent)
             _ = Os.ShutDownSending(_descriptor);
         bool reads = _phase is Phase.Opening or Phase.Draining
-            || (_phase == Phase.Reading && !IsInLine && _replies.HasRoomForRead);
+            || (_phase == Phase.Reading && !IsWaiting && _replies.HasRoomForRead);
         Watch((reads ? Readiness.Readable : 0) | (_replies.HasUnsent ? Readiness.Writable : 0));
     }
 
@@ -126,16 +141,29 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
             return;
         Watch(Readiness.None);
         _ = Os.Close(_descriptor);
+        if (ingress.LogsClients && !_isLocal)
+            ingress.Logger.Debug($"client {slot} has gone");
         Retire();
+    }
+
+    private static string AddressOf(int descriptor)
+    {
+        using var socket = new Socket(new SafeSocketHandle(descriptor, ownsHandle: false));
+        return socket.RemoteEndPoint?.ToString() ?? "an unknown address";
     }
 
     private void Retire()
     {
         _phase = Phase.Closed;
-        ingress.UnfinishedBytes -= _cutter.HeldBytes;
-        _cutter.Reset();
+        DropUnfinished();
         _replies.Reset();
         ingress.OnClosed(this);
+    }
+
+    private void DropUnfinished()
+    {
+        ingress.Uploads.Leave(Upload);
+        _cutter.Reset();
     }
 
     /// <summary>With nothing to wait for the socket is not watched at all, or a hang-up would spin the loop.</summary>
@@ -152,23 +180,45 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     private void Read()
     {
-        if (_phase == Phase.Reading && !_replies.HasRoomForRead)
+        if (_phase == Phase.Reading)
+        {
+            ReadTransactions();
             return;
+        }
 
         // The opening is read exactly, so that what follows waits its turn like any other transaction.
         int openingBytes = _openingLength < ClientWire.LengthBytes ? ClientWire.LengthBytes : ClientWire.PreambleBytes;
-        Span<byte> buffer = _phase == Phase.Opening ? _opening.AsSpan(_openingLength..openingBytes) : ingress.ReadBuffer;
-        long count = Os.Receive(_descriptor, buffer, buffer.Length);
-        if (count == Os.WouldBlock)
-            return;
-        if (count <= 0)
-            OnEndOfInput();
-        else if (_phase == Phase.Opening)
-            OnOpeningBytes((int)count);
-        else if (_phase == Phase.Reading)
-            OnTransactionBytes(buffer[..(int)count]);
-        else if ((_drained += (int)count) > DrainBytes)
+        int count = Receive(_phase == Phase.Opening ? _opening.AsSpan(_openingLength..openingBytes) : ingress.ReadBuffer(0));
+        if (count > 0 && _phase == Phase.Opening)
+            OnOpeningBytes(count);
+        else if ((_drained += count) > DrainBytes)
             Close();
+    }
+
+    /// <summary>A long transaction is read to its end if that has come, so that it does not lie in memory half done.</summary>
+    private void ReadTransactions()
+    {
+        if (!_replies.HasRoomForRead || (LacksMuch && !_isLocal && !ingress.Uploads.MayGrow(Upload, Clock.Now)))
+            return;
+        for (bool goesOn = true; goesOn;)
+        {
+            int missing = _cutter.Missing;
+            Span<byte> buffer = ingress.ReadBuffer(missing);
+            int count = Receive(buffer);
+            if (count > 0)
+                OnTransactionBytes(buffer[..count]);
+            goesOn = count == buffer.Length && count < missing;
+        }
+
+        WakeWhenWhole();
+    }
+
+    private int Receive(Span<byte> buffer)
+    {
+        long count = Os.Receive(_descriptor, buffer, buffer.Length);
+        if (count <= 0 && count != Os.WouldBlock)
+            OnEndOfInput();
+        return (int)Math.Max(0, count);
     }
 
     private void OnEndOfInput()
@@ -182,11 +232,17 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     private void OnOpeningBytes(int count)
     {
         _openingLength += count;
-        if (_openingLength == ClientWire.LengthBytes && !_opening.AsSpan().StartsWith(ClientWire.Magic))
+        ReadOnlySpan<byte> start = _opening.AsSpan(0, _openingLength);
+        if (start.SequenceEqual("GET "u8) || start.SequenceEqual("HEAD"u8) || start.SequenceEqual("POST"u8))
+        {
+            Refuse("it speaks HTTP, and this is the client port");
+        }
+        else if (start.Length == ClientWire.LengthBytes && !start.SequenceEqual(ClientWire.Magic))
         {
             StartReading();
             if (_phase == Phase.Reading)
-                OnTransactionBytes(_opening.AsSpan(0, ClientWire.LengthBytes));
+                OnTransactionBytes(start);
+            WakeWhenWhole();
         }
         else if (_openingLength == ClientWire.PreambleBytes)
         {
@@ -212,13 +268,14 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
             if (ingress.Followers.TryAdopt(_descriptor, mode, firstCommit))
                 Retire();
             else
-                Refuse("this node already has its limit of 256 followers; try another node");
+                Refuse(ingress.Followers.Refusal);
         }
     }
 
     private void StartReading()
     {
         _phase = Phase.Reading;
+        Upload.Begin(Clock.Now);
         if (!ingress.TakesTransactions)
             Refuse(IngressRole.VotesOnly);
         else if (wiring.HasStoppedSigning && !_isLocal)
@@ -227,35 +284,41 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     private void OnTransactionBytes(ReadOnlySpan<byte> bytes)
     {
+        TimeSpan now = Clock.Now;
         if (!_cutter.IsMidTransaction)
-            ProgressAt = Clock.Now;
-        ingress.UnfinishedBytes -= _cutter.HeldBytes;
+            Upload.Begin(now);
         while (_cutter.TryCut(ref bytes, out PooledBuffer run, out int count))
         {
-            ProgressAt = Clock.Now;
-            var chunk = new Chunk(run, count, _replies.AreWanted ? Id : default, ProgressAt);
+            ingress.Uploads.Leave(Upload);
+            Upload.Begin(now);
+            var chunk = new Chunk(run, count, _replies.AreWanted ? Id : default, now);
             if (_replies.AreWanted)
                 _replies.ExpectReceipts();
             wiring.AddQueuedBytes(chunk.Cost);
             wiring.Chunks.Post(chunk);
         }
 
-        ingress.UnfinishedBytes += _cutter.HeldBytes;
-        int wakesAt = _cutter.Missing > WorthWaitingBytes ? _cutter.Missing : 1;
-        if (wakesAt != _wakesAtBytes)
-        {
-            // If this fails, the rest is read as it comes.
-            _wakesAtBytes = wakesAt;
-            _ = Os.WakeAtBytes(_descriptor, wakesAt);
-        }
-
+        ingress.Uploads.Hold(Upload, _cutter.HeldBytes);
+        Upload.OnArrived(_cutter.HeldBytes, now);
         if (_cutter.Problem is string problem)
             Refuse(problem);
     }
 
+    private void WakeWhenWhole()
+    {
+        int wakesAt = LacksMuch ? _cutter.Missing : 1;
+        if (wakesAt == _wakesAtBytes)
+            return;
+
+        // If this fails, the rest is read as it comes.
+        _wakesAtBytes = wakesAt;
+        _ = Os.WakeAtBytes(_descriptor, wakesAt);
+    }
+
     private void Refuse(string reason)
     {
-        ingress.WarnOfClient(reason);
+        ingress.WarnOfClient(slot, reason);
+        DropUnfinished();
         (_phase, _error) = (Phase.Finishing, _replies.AreWanted ? reason : null);
     }
 }

@@ -5,42 +5,39 @@ namespace Angelfish.Node;
 /// <summary>The client port. When the queue is full it stops reading, and clients take turns as room comes free.</summary>
 internal sealed class IngressRole : IRole, IWatcher, IDisposable
 {
-    public const int MaxClients = 1024;
     public const string VotesOnly = "this validator only votes (propose is never); send transactions to another";
 
     public const string StoppedSigning = "this validator has stopped signing, and its log says why; send transactions to another";
     public const string LostInGap = "this validator passed over some commits, so it cannot say whether the transaction is in one";
 
-    /// <summary>With more than this in unfinished transactions reads are short, and with twice that the stalled go.</summary>
-    private const int UnfinishedLimit = 16 << 20;
-
+    /// <summary>What a read takes of new transactions while the unfinished ones crowd their memory.</summary>
     private const int ShortReadBytes = 8000;
 
-    /// <summary>A transaction or a preamble that has begun must be whole within this time.</summary>
-    private static readonly TimeSpan HalfwayLimit = TimeSpan.FromSeconds(30);
-
-    /// <summary>When every place is taken, a client that has finished nothing for this long gives way to a new one.</summary>
-    private static readonly TimeSpan IdleLimit = TimeSpan.FromSeconds(2);
+    /// <summary>A client may send nothing for this long in the middle of a transaction, or take it over its preamble.</summary>
+    private static readonly TimeSpan SilenceLimit = TimeSpan.FromSeconds(30);
 
     private static readonly TimeSpan AcceptPause = TimeSpan.FromMilliseconds(100);
 
     private readonly Wiring _wiring;
     private readonly Socket _listener;
-    private readonly Logger _logger;
+    private readonly string _gaveWay;
     private readonly ClientConnection[] _clients;
     private readonly Stack<ClientConnection> _free;
-    private readonly Queue<ClientConnection> _line = new(MaxClients);
-    private readonly List<ClientConnection> _dueToSend = new(MaxClients);
+    private readonly Queue<ClientConnection> _line;
+    private readonly List<ClientConnection> _dueToSend;
     private readonly byte[] _readBuffer = new byte[(128 * 1024) - BufferPool.HeaderBytes];
     private TimeSpan _resumeAcceptingAt = Clock.Never;
     private TimeSpan _sweepAt;
     private Throttle _warnings;
 
-    public IngressRole(NodeSetup setup, Wiring wiring, Socket listener, Followers followers, Logger logger)
+    public IngressRole(NodeSetup setup, Wiring wiring, Socket listener, int clientLimit, Followers followers, Logger logger)
     {
-        (_wiring, _listener, Followers, _logger) = (wiring, listener, followers, logger);
+        (_wiring, _listener, Followers, Logger) = (wiring, listener, followers, logger);
+        LogsClients = setup.Settings.LogLevel == LogLevel.Debug;
+        _gaveWay = $"this node is at its limit of {clientLimit} clients, and this one had been idle the longest";
+        (_line, _dueToSend) = (new(clientLimit), new(clientLimit));
         (ChainId, TakesTransactions) = (setup.Committee.ChainId, setup.TakesTransactions);
-        _clients = [.. Enumerable.Range(0, MaxClients).Select(slot => new ClientConnection(this, wiring, slot))];
+        _clients = [.. Enumerable.Range(0, clientLimit).Select(slot => new ClientConnection(this, wiring, slot))];
         _free = new Stack<ClientConnection>(_clients);
         wiring.Ingress.Watch(Descriptor, this, Readiness.Readable);
     }
@@ -51,12 +48,18 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
 
     public Followers Followers { get; }
 
-    /// <summary>What has been read, over all clients, of transactions that are not whole yet.</summary>
-    public long UnfinishedBytes { get; set; }
+    public Logger Logger { get; }
 
-    /// <summary>Shared by all clients. Its size is the most that one reads in a turn.</summary>
-    public Span<byte> ReadBuffer => UnfinishedBytes > UnfinishedLimit ? _readBuffer.AsSpan(0, ShortReadBytes) : _readBuffer;
+    public bool LogsClients { get; }
+
+    public UploadRoom Uploads { get; } = new();
+
     private int Descriptor => (int)_listener.Handle;
+
+    /// <summary>Shared by all clients. Its size is the most that one reads at a time.</summary>
+    /// <param name="missing">What the client's unfinished transaction lacks.</param>
+    public Span<byte> ReadBuffer(int missing) =>
+        Uploads.IsCrowded ? _readBuffer.AsSpan(0, Math.Clamp(missing, ShortReadBytes, _readBuffer.Length)) : _readBuffer;
 
     /// <summary>A client inside this process. It may be made only before the loop starts.</summary>
     public Socket ConnectLocally()
@@ -77,6 +80,7 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
         }
         if (_sweepAt <= now)
             EvictStalled(now);
+        Uploads.Admit(now);
         if (_resumeAcceptingAt <= now)
         {
             _resumeAcceptingAt = Clock.Never;
@@ -93,15 +97,20 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
         if (!client.IsInLine)
             _line.Enqueue(client);
         client.IsInLine = true;
+        client.Upload.Pause(Clock.Now);
         return false;
     }
 
     public void OnClosed(ClientConnection client) => _free.Push(client);
 
-    public void WarnOfClient(string reason)
+    public void OnAdmitted(int slot) => _clients[slot].Update();
+
+    public void WarnOfClient(int slot, string reason)
     {
         if (_warnings.Allows(Clock.Now))
-            _logger.Warn($"a client was refused: {reason}");
+            Logger.Warn($"a client was refused: {reason}");
+        if (LogsClients)
+            Logger.Debug($"client {slot} was refused: {reason}");
     }
 
     public void Dispose()
@@ -123,7 +132,13 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
         if (descriptor == Os.WouldBlock || (hadRoom && descriptor >= 0))
             return;
         if (_warnings.Allows(Clock.Now))
-            _logger.Warn($"new clients must wait: this node is at its limit of {MaxClients} clients or of open files");
+        {
+            if (hadRoom)
+                Logger.Warn($"new clients must wait, since they cannot be accepted: {Os.Describe(descriptor)}");
+            else
+                Logger.Warn($"new clients must wait: this node is at its limit of {_clients.Length} clients");
+        }
+
         _wiring.Ingress.Forget(Descriptor);
         _resumeAcceptingAt = Clock.Now + AcceptPause;
     }
@@ -134,27 +149,28 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
         foreach (ClientConnection client in _clients)
         {
             if (client is not { IsHalfway: true, IsDispensable: true })
-            {
                 continue;
-            }
-
-            if (now - client.ProgressAt > HalfwayLimit)
-            {
-                client.Evict("a transaction was not whole within the limit of 30 s");
-            }
-            else if (UnfinishedBytes > 2 * UnfinishedLimit && now - client.ProgressAt > IdleLimit)
-            {
-                client.Evict("unfinished transactions are over their limit of 32 MiB, and this one has stalled");
-            }
+            client.LookForProgress(now);
+            if (client.Upload.Silence(now) > SilenceLimit)
+                client.Evict("nothing more of the transaction came within the limit of 30 s");
+            else if (Uploads.IsInTheWay(client.Upload, now))
+                client.Evict(UploadRoom.TooSlow);
         }
     }
 
+    /// <summary>When every place is taken, the client that is furthest behind the pace gives way to a new one.</summary>
     private void EvictIdlest()
     {
-        ClientConnection? idlest = null;
+        (ClientConnection? idlest, TimeSpan longest, TimeSpan now) = (null, Upload.Slack, Clock.Now);
         foreach (ClientConnection client in _clients)
-            idlest = client.IsDispensable && client.ProgressAt < (idlest?.ProgressAt ?? Clock.Now - IdleLimit) ? client : idlest;
-        idlest?.Evict("this node is at its limit of 1024 clients, and this one had been idle the longest");
+        {
+            if (!client.IsDispensable || client.Upload.Lag(now) <= longest)
+                continue;
+            client.LookForProgress(now);
+            if (client.Upload.Lag(now) > longest)
+                (idlest, longest) = (client, client.Upload.Lag(now));
+        }
+        idlest?.Evict(_gaveWay);
     }
 
     private void SendReceipts()

@@ -22,6 +22,7 @@ internal sealed class CommitStream(SharedLog log, Committee committee, Stream ou
             if (log.Feed.Latest.Index < index)
                 await output.FlushAsync(cancel);
             await log.Feed.WaitForAsync(index, cancel);
+            await log.GiveWayAsync();
             Round previous = _reader.Record.Leader.Round;
             CommitHeader commit;
             try

@@ -16,8 +16,10 @@ internal sealed class Followers : IDisposable
     {
         (_committee, _log, _logger) = (committee, log, logger);
         _worker = new Worker("follower-intake", StartAll, onFailure);
-        _arrivals = new(SharedLog.FollowerLimit, _worker.Wake);
+        _arrivals = new(ClientLimits.Full.Followers, _worker.Wake);
     }
+
+    public string Refusal => _log.Refusal;
 
     public bool TryAdopt(int descriptor, ClientMode mode, long firstCommit)
     {
@@ -41,13 +43,16 @@ internal sealed class Followers : IDisposable
 
     private async Task ServeAsync(Arrival arrival)
     {
+        string client = "an unknown address";
         try
         {
             using var socket = new Socket(new SafeSocketHandle(arrival.Descriptor, ownsHandle: true)) { Blocking = true };
+            client = socket.RemoteEndPoint?.ToString() ?? client;
+            _logger.Debug($"the client at {client} follows from commit {arrival.FirstCommit}");
             using var gone = CancellationTokenSource.CreateLinkedTokenSource(_stopping.Token);
             var output = new BufferedStream(new NetworkStream(socket), 16 * 1024);
             var stream = new CommitStream(_log, _committee, output, withProof: arrival.Mode == ClientMode.FollowWithProof);
-            Task streaming = Task.Run(() => stream.RunAsync(arrival.FirstCommit, gone.Token));
+            Task streaming = _log.ServeAsync(() => stream.RunAsync(arrival.FirstCommit, gone.Token));
 
             // A follower says nothing after its preamble, so a read ends only when it leaves.
             await Task.WhenAny(streaming, socket.ReceiveAsync(new byte[1], gone.Token).AsTask());
@@ -66,6 +71,7 @@ internal sealed class Followers : IDisposable
         finally
         {
             _log.Leave();
+            _logger.Debug($"the follower at {client} has gone");
         }
     }
 

@@ -2,13 +2,17 @@ namespace Angelfish.Node;
 
 /// <summary>
 /// The log as all followers read it: one at a time, and through one cache of payloads. So together they take at most one
-/// core, and none holds a payload or a file while it waits for its client.
+/// thread and three files, and none holds a payload while it waits for its client.
 /// </summary>
-internal sealed class SharedLog(NodeSetup setup, CommitFeed feed) : IDisposable
+internal sealed class SharedLog(NodeSetup setup, CommitFeed feed, int followerLimit) : IDisposable
 {
-    public const int FollowerLimit = 256;
     private const int CacheBytes = 24 << 20;
     private const int CachedPayloads = 256;
+
+    private static readonly TimeSpan Slice = TimeSpan.FromMilliseconds(2);
+
+    private readonly TaskFactory _oneAtATime = new(
+        new ConcurrentExclusiveSchedulerPair(TaskScheduler.Default, 1, maxItemsPerTask: 1).ExclusiveScheduler);
 
     private readonly Lock _lock = new();
     private readonly LogReader _log = new(setup.Log);
@@ -17,13 +21,28 @@ internal sealed class SharedLog(NodeSetup setup, CommitFeed feed) : IDisposable
     private byte[] _scratch = [];
     private long _cachedBytes;
     private int _followers;
+    private TimeSpan _sliceEndsAt;
 
     public CommitFeed Feed => feed;
+
+    public string Refusal { get; } = $"this node already has its limit of {followerLimit} followers; try another node";
+
+    /// <summary>Runs a follower in turn with the others, which leaves the rest of the thread pool to other requests.</summary>
+    public Task ServeAsync(Func<Task> follow) => _oneAtATime.StartNew(follow).Unwrap();
+
+    /// <summary>A follower whose client keeps up never has to wait, so it calls this between commits.</summary>
+    public async ValueTask GiveWayAsync()
+    {
+        if (Clock.Now < _sliceEndsAt)
+            return;
+        await Task.Yield();
+        _sliceEndsAt = Clock.Now + Slice;
+    }
 
     /// <summary>Takes one of the places for followers, which <see cref="Leave"/> frees.</summary>
     public bool TryEnter()
     {
-        if (Interlocked.Increment(ref _followers) <= FollowerLimit)
+        if (Interlocked.Increment(ref _followers) <= followerLimit)
             return true;
         Leave();
         return false;

@@ -19,6 +19,7 @@ internal sealed class NodeMetrics : IDisposable
     {
         (_vitals, _factory) = (vitals, Metrics.WithCustomRegistry(_registry));
         _registry.AddBeforeCollectCallback(TakeSamples);
+        AddBuild();
         AddProgress(vitals, vitals.Consensus.Recorder);
         AddResources(vitals, vitals.Consensus.Recorder);
         AddPeers(vitals);
@@ -53,6 +54,15 @@ internal sealed class NodeMetrics : IDisposable
 
     private static double Is(bool condition) => condition ? 1 : 0;
 
+    private void AddBuild()
+    {
+        const string Name = Prefix + "build_info", Help = "Always 1. Its labels name the release and the source's commit.";
+        _factory.CreateGauge(Name, Help, "version", "revision").WithLabels(Build.Version, Build.Revision).Set(1);
+        _meter.CreateObservableGauge(
+            Name, () => new Measurement<double>(1, [new("version", Build.Version), new("revision", Build.Revision)]),
+            description: Help);
+    }
+
     private void AddProgress(Vitals vitals, Recorder recorder)
     {
         Gauge("round", "The round that this validator is in.", () => vitals.State.Round.Value);
@@ -61,7 +71,7 @@ internal sealed class NodeMetrics : IDisposable
             () => Math.Max(0, vitals.State.OrderedIndex - vitals.Feed.Latest.Index));
         Gauge("checkpoint_index", "The latest certified checkpoint.",
             () => vitals.Consensus.View.Checkpoint.Statement.CommitIndex);
-        Gauge("healthy", "1 while commits advance.", () => Is(vitals.IsAdvancing));
+        Gauge("healthy", "1 while it is fit to serve, as /healthz says.", () => Is(vitals.Health.IsFit));
         Gauge("catching_up", "1 while it fetches what it has missed.", () => Is(vitals.State.IsCatchingUp));
         Gauge("behind_retention", "1 if no peer has its next commit.", () => Is(vitals.State.IsBehindRetention));
         Gauge("recovering", "1 while it follows without signing, after --recover.",
@@ -84,7 +94,7 @@ internal sealed class NodeMetrics : IDisposable
         Gauge("inbound_messages", "Messages that wait for consensus.", () => vitals.Wiring.LinkEvents.Count);
         Gauge("pool_buffers", "Native buffers in use.", () => vitals.Wiring.Pool.Rented);
         Gauge("resident_bytes", "Resident memory.", () => Environment.WorkingSet);
-        Gauge("log_bytes", "The log on disk.", () => vitals.Setup.Log.Bytes());
+        Gauge("log_bytes", "The log on disk.", () => vitals.LogBytes());
         Gauge("retention_bytes", "The setting retention.", () => vitals.Setup.Settings.RetentionBytes);
         Counter("flushes_total", "Flushes of the log.", () => recorder.Flushes);
         Counter("flushed_bytes_total", "Bytes of records flushed.", () => recorder.FlushedBytes);

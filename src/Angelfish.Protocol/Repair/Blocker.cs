@@ -10,9 +10,11 @@ internal enum Awaited : byte
     Echoes,
     Timeouts,
     Votes,
+    OwnEchoes,
+    OwnOrder,
 }
 
-/// <summary>What keeps a validator's output from going on, and who could send it.</summary>
+/// <summary>What keeps a validator's output or its own vertices from going on, and who could send it.</summary>
 internal readonly record struct Blocker(Awaited What, ValidatorSet From)
 {
     public static Blocker Of(Parts parts)
@@ -33,6 +35,22 @@ internal readonly record struct Blocker(Awaited What, ValidatorSet From)
             : new(Awaited.LeaderVertex, ValidatorSet.Of(round.MainLeader));
     }
 
+    /// <summary>For a validator whose output goes on without its own vertices.</summary>
+    public static Blocker OfOwnVertices(Parts parts)
+    {
+        Vertex? oldest = null;
+        foreach (Vertex vertex in parts.Live.All)
+        {
+            bool isOpen = vertex.Slot.Author == parts.Context.Self && vertex.HasHeader && !vertex.State.IsCertified;
+            if (isOpen && (oldest is null || vertex.Slot.Round < oldest.Slot.Round))
+                oldest = vertex;
+        }
+
+        return oldest is null
+            ? new(Awaited.OwnOrder, default)
+            : new(Awaited.OwnEchoes, parts.Context.Peers - oldest.Echoes.Signers);
+    }
+
     public override string ToString()
     {
         List<ValidatorId> ids = [.. From];
@@ -46,6 +64,8 @@ internal readonly record struct Blocker(Awaited What, ValidatorSet From)
             Awaited.Echoes => $"echoes of the leader's vertex, from {whom}",
             Awaited.Timeouts => $"the leader's vertex or else timeouts, from {whom}",
             Awaited.Votes => $"votes, from {whom}",
+            Awaited.OwnEchoes => $"echoes of its own vertex, from {whom}",
+            Awaited.OwnOrder => "a leader to order its own vertices, which may reach its peers too late",
             _ => "nothing",
         };
     }
