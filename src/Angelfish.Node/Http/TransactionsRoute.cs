@@ -23,11 +23,12 @@ internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, int
     public async Task HandleAsync(HttpContext context)
     {
         byte[]? transaction;
+        bool hasFoundRoom = false;
         try
         {
             transaction = context.Request.ContentLength > ClientWire.MaxTransactionBytes
                 ? null
-                : await _bodies.ReadAsync(context, whenLarge: WaitForRoomAsync);
+                : await _bodies.ReadAsync(context, whenLarge: async cancel => hasFoundRoom = await WaitForRoomAsync(cancel));
         }
         catch (TimeoutException slow)
         {
@@ -49,7 +50,7 @@ internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, int
         {
             await context.ReplyErrorAsync(StatusCodes.Status503ServiceUnavailable, IngressRole.StoppedSigning);
         }
-        else if (IsFull)
+        else if (!hasFoundRoom && IsFull)
         {
             await RefuseAsFullAsync(context, "the node's queue is full");
         }
@@ -67,10 +68,14 @@ internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, int
     }
 
     /// <summary>Uploads that end together fill the queue for a moment, and sending one again would cost much.</summary>
-    private async Task WaitForRoomAsync(CancellationToken cancel)
+    private async Task<bool> WaitForRoomAsync(CancellationToken cancel)
     {
-        for (TimeSpan end = Clock.Now + RoomWait; IsFull && vitals.IsAdvancing && Clock.Now < end;)
-            await Task.Delay(RoomPoll, cancel);
+        for (TimeSpan end = Clock.Now + RoomWait; IsFull; await Task.Delay(RoomPoll, cancel))
+        {
+            if (!vitals.IsAdvancing || Clock.Now > end)
+                return false;
+        }
+        return true;
     }
 
     private async Task TakeAsync(HttpContext context, Submitter gateway, byte[] transaction)

@@ -8,6 +8,8 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     /// <summary>After an error, this much is read and thrown away: closing on unread bytes could destroy the error.</summary>
     private const int DrainBytes = 16 << 20;
 
+    private const int ShortReadBytes = 8000;
+
     private readonly TransactionCutter _cutter = new(wiring.Pool);
     private readonly ClientReplies _replies = new(wiring.Pool);
     private readonly byte[] _opening = new byte[ClientWire.PreambleBytes];
@@ -188,29 +190,43 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
         // The opening is read exactly, so that what follows waits its turn like any other transaction.
         int openingBytes = _openingLength < ClientWire.LengthBytes ? ClientWire.LengthBytes : ClientWire.PreambleBytes;
-        int count = Receive(_phase == Phase.Opening ? _opening.AsSpan(_openingLength..openingBytes) : ingress.ReadBuffer(0));
+        int count = Receive(_phase == Phase.Opening ? _opening.AsSpan(_openingLength..openingBytes) : ingress.ReadBuffer);
         if (count > 0 && _phase == Phase.Opening)
             OnOpeningBytes(count);
         else if ((_drained += count) > DrainBytes)
             Close();
     }
 
-    /// <summary>A long transaction is read to its end if that has come, so that it does not lie in memory half done.</summary>
     private void ReadTransactions()
     {
-        if (!_replies.HasRoomForRead || (LacksMuch && !_isLocal && !ingress.Uploads.MayGrow(Upload, Clock.Now)))
+        if (!_replies.HasRoomForRead)
             return;
-        for (bool goesOn = true; goesOn;)
+        if (!LacksMuch)
         {
-            int missing = _cutter.Missing;
-            Span<byte> buffer = ingress.ReadBuffer(missing);
-            int count = Receive(buffer);
-            if (count > 0)
-                OnTransactionBytes(buffer[..count]);
-            goesOn = count == buffer.Length && count < missing;
+            TryTake(ingress.Uploads.IsCrowded ? ShortReadBytes : int.MaxValue);
+        }
+        else if (Descriptors.UnreadBytes(_descriptor) >= _cutter.Missing)
+        {
+            // It is finished in this turn, so it needs no room among the unfinished.
+            while (_cutter.IsMidTransaction && TryTake(_cutter.Missing))
+                continue;
+        }
+        else if (_isLocal || _cutter.HeldBytes < UploadRoom.SmallBytes || ingress.Uploads.MayGrow(Upload, Clock.Now))
+        {
+            // The kernel has woken us early. A short read opens its window, and it may then have room for the rest.
+            TryTake(_isLocal || Upload.HasTurn ? _cutter.Missing : ShortReadBytes);
         }
 
         WakeWhenWhole();
+    }
+
+    private bool TryTake(int mostBytes)
+    {
+        Span<byte> buffer = ingress.ReadBuffer[..Math.Min(mostBytes, ingress.ReadBuffer.Length)];
+        int count = Receive(buffer);
+        if (count > 0)
+            OnTransactionBytes(buffer[..count]);
+        return count > 0;
     }
 
     private int Receive(Span<byte> buffer)
@@ -309,6 +325,10 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
         int wakesAt = LacksMuch ? _cutter.Missing : 1;
         if (wakesAt == _wakesAtBytes)
             return;
+
+        // The kernel sizes its buffer for the highest mark, and wakes us early once seven eighths of that are full.
+        if (wakesAt > _wakesAtBytes && LacksMuch)
+            _ = Os.WakeAtBytes(_descriptor, wakesAt + (wakesAt / 2));
 
         // If this fails, the rest is read as it comes.
         _wakesAtBytes = wakesAt;

@@ -10,9 +10,6 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
     public const string StoppedSigning = "this validator has stopped signing, and its log says why; send transactions to another";
     public const string LostInGap = "this validator passed over some commits, so it cannot say whether the transaction is in one";
 
-    /// <summary>What a read takes of new transactions while the unfinished ones crowd their memory.</summary>
-    private const int ShortReadBytes = 8000;
-
     /// <summary>A client may send nothing for this long in the middle of a transaction, or take it over its preamble.</summary>
     private static readonly TimeSpan SilenceLimit = TimeSpan.FromSeconds(30);
 
@@ -54,12 +51,10 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
 
     public UploadRoom Uploads { get; } = new();
 
-    private int Descriptor => (int)_listener.Handle;
-
     /// <summary>Shared by all clients. Its size is the most that one reads at a time.</summary>
-    /// <param name="missing">What the client's unfinished transaction lacks.</param>
-    public Span<byte> ReadBuffer(int missing) =>
-        Uploads.IsCrowded ? _readBuffer.AsSpan(0, Math.Clamp(missing, ShortReadBytes, _readBuffer.Length)) : _readBuffer;
+    public Span<byte> ReadBuffer => _readBuffer;
+
+    private int Descriptor => (int)_listener.Handle;
 
     /// <summary>A client inside this process. It may be made only before the loop starts.</summary>
     public Socket ConnectLocally()

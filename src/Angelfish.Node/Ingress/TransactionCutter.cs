@@ -9,6 +9,7 @@ namespace Angelfish.Node;
 internal sealed class TransactionCutter(BufferPool pool)
 {
     private const int LeastBytes = 4000;
+    private const int SmallBytes = 128 * 1024;
 
     private readonly byte[] _prefix = new byte[ClientWire.LengthBytes];
     private PooledBuffer _partial;
@@ -65,12 +66,12 @@ internal sealed class TransactionCutter(BufferPool pool)
         return true;
     }
 
-    /// <summary>It grows once to what has come, and the second time to its whole length.</summary>
+    /// <summary>It doubles while it is small, and then grows to its whole length.</summary>
     private void Reserve(int bytes)
     {
         if (bytes <= _partial.Length)
             return;
-        PooledBuffer larger = pool.Rent(_partial.Length == LeastBytes ? bytes : _length);
+        PooledBuffer larger = pool.Rent(bytes > SmallBytes ? _length : Math.Clamp(2 * _partial.Length, bytes, _length));
         _partial.Span[.._filled].CopyTo(larger.Span);
         _partial.Release();
         _partial = larger;

@@ -1,4 +1,7 @@
+using System.Net.Sockets;
+using System.Text;
 using System.Text.Json;
+using System.Text.RegularExpressions;
 using Angelfish.Client;
 
 namespace Angelfish.Tests;
@@ -42,11 +45,74 @@ public class HttpTests
         await Refused(504, "not committed yet", "transactions", new ByteArrayContent([1]));
         await Refused(400, "from: expected a whole number from 1", "commits?from=0");
         await Refused(400, "follow: expected true or false", "commits?follow=perhaps");
+        await Refused(400, "the parameter form is not known; did you mean from?", "commits?form=50");
         await Refused(405, "takes POST", "transactions");
         await Refused(404, "GET /v1/status", "nothing");
 
         await cluster.Start([1]);
         await Wait.Until(async () => await cluster.Status(1, "committed_transactions") == 1);
+    }
+
+    [Fact]
+    public async Task HEAD_answers_as_GET_does_without_a_body_and_an_unfit_node_is_alive()
+    {
+        using var cluster = await TestCluster.Init(2);
+        await cluster.Start([0]);
+        foreach (var (route, code) in new[]
+        {
+            ("../livez", 200), ("../healthz", 503), ("../metrics", 200), ("status", 200), ("checkpoint", 404),
+            ("commits?follow=true", 200), ("commits?from=0", 400), ("transactions", 405),
+        })
+        {
+            using var request = new HttpRequestMessage(HttpMethod.Head, cluster.Url(0, route));
+            using var response = await cluster.Http.SendAsync(request);
+            Assert.Equal((route, code, ""), (route, (int)response.StatusCode, await response.Content.ReadAsStringAsync()));
+        }
+    }
+
+    [Fact]
+    public async Task The_status_and_the_metrics_have_the_version_and_an_ignored_parameter_is_named()
+    {
+        using var cluster = await TestCluster.Started(1);
+        var status = await cluster.Status(0);
+        var (version, revision) = (status.GetProperty("version").GetString(), status.GetProperty("revision").GetString());
+        Assert.StartsWith($"angelfish {version}, commit {revision},", await Cli.Succeeds("--version"));
+        Assert.Contains(
+            $"angelfish_build_info{{version=\"{version}\",revision=\"{revision}\"}} 1",
+            await cluster.Http.GetStringAsync(cluster.Url(0, "../metrics")));
+
+        using var response = await cluster.Http.GetAsync(cluster.Url(0, "commits?_=17&a%0D%0Ab=1"));
+        Assert.Equal("_, a%0D%0Ab", response.EnsureSuccessStatusCode().Headers.GetValues("Ignored-Parameters").Single());
+    }
+
+    [Fact]
+    public async Task A_web_page_commits_and_reads_nothing_unless_it_is_allowed()
+    {
+        using var cluster = await TestCluster.Started(1, "--allowed-origins", "HTTPS://App.example:443/", "--log-level", "debug");
+        async Task<string> Ask(string head, int port = 2)
+        {
+            using var client = new TcpClient("127.0.0.1", cluster.BasePort + port);
+            using var answer = new StreamReader(client.GetStream());
+            await client.GetStream().WriteAsync(
+                Encoding.ASCII.GetBytes($"{head}\r\nConnection: close\r\nContent-Length: 5\r\n\r\n\0\0\0\u0001x"));
+            return port == 2 ? await answer.ReadToEndAsync().WaitAsync(Wait.Limit) : "";
+        }
+
+        const string Post = "POST /v1/transactions HTTP/1.1\r\nHost: localhost\r\nOrigin: ";
+        Assert.Matches("(?s)^HTTP/1.1 403.*allowed_origins", await Ask(Post + "https://page.example"));
+        Assert.Matches(
+            "(?s)^HTTP/1.1 403.*allowed_hosts",
+            await Ask("GET /v1/commits HTTP/1.1\r\nHost: rebound.example\r\nX-Forwarded-For: 10.0.0.1\r\nAccept-Language:"));
+        await Ask(Post + "https://page.example", port: 1);
+        await Wait.Until(() => cluster[0].Errors.Contains("was refused: it speaks HTTP"), cluster.Logs);
+        await Wait.Until(() => Regex.IsMatch(cluster[0].Errors, @"debug client \d+ came from 127\.0\.0\.1:\d+"), cluster.Logs);
+
+        Assert.StartsWith("HTTP/1.1 200", await Ask("GET /v1/status HTTP/1.0"));
+        Assert.Matches(
+            @"(?s)^HTTP/1.1 204.*Access-Control-Allow-Origin: \*",
+            await Ask(Post.Replace("POST", "OPTIONS") + "https://app.example"));
+        Assert.Matches(@"(?s)^HTTP/1.1 200.*Access-Control-Allow-Origin: \*", await Ask(Post + "https://app.example"));
+        Assert.Equal(1, await cluster.Status(0, "committed_transactions"));
     }
 
     private static async Task<(int Status, JsonElement Body)> Send(
