@@ -26,6 +26,6 @@
     - name: Stop, since the validator is not in step
       ansible.builtin.fail:
         msg: >-
-          {{ inventory_hostname }} is down, unfit or not linked to every other validator
+          {{ inventory_hostname }} is down, behind or not linked to every other validator
           ({{ health.json.error | default(status.json.waiting_for) | default('it names no cause', true) }}).
           Read 'journalctl -u angelfish' there, and check that each validator runs and that its UDP port is open to the others.
