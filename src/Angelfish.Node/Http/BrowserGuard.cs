@@ -8,15 +8,11 @@ namespace Angelfish.Node;
 /// away by its Origin, and one that has pointed its own name at our address by the Host.
 /// </summary>
 /// <param name="ownNames">The names of this machine and of the members.</param>
-/// <param name="isOnLoopback">Whether the port listens there alone.</param>
-internal sealed class BrowserGuard(NodeSettings settings, IEnumerable<string> ownNames, bool isOnLoopback)
+internal sealed class BrowserGuard(NodeSettings settings, IEnumerable<string> ownNames)
 {
     /// <summary>Nobody can register a name under these.</summary>
     private static readonly string[] PrivateSuffixes =
         [".localhost", ".localdomain", ".local", ".internal", ".svc", ".home.arpa"];
-
-    private static readonly string[] ProxyHeaders =
-        ["Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto", "X-Real-IP", "Via"];
 
     private readonly HashSet<string> _names = [.. ownNames.Concat(settings.AllowedHosts).Select(Plain)];
 
@@ -25,7 +21,7 @@ internal sealed class BrowserGuard(NodeSettings settings, IEnumerable<string> ow
     {
         IHeaderDictionary headers = request.Headers;
         string host = Plain(new HostString(headers.Host.ToString()).Host);
-        if (!IsOurs(host) && (IsFromBrowser(headers) || (isOnLoopback && !ProxyHeaders.Any(headers.ContainsKey))))
+        if (!IsOurs(host) && IsFromBrowser(headers))
             return $"the Host {host} is not a name of this node; use its address, or add the name to allowed_hosts";
         if (headers.Origin.ToString() is { Length: > 0 } origin)
         {
@@ -36,7 +32,7 @@ internal sealed class BrowserGuard(NodeSettings settings, IEnumerable<string> ow
 
         // An image or a script has no Origin. Its page cannot read the answer, but could take up the places of followers.
         return headers["Sec-Fetch-Site"].ToString() is "cross-site" or "same-site" && headers["Sec-Fetch-Dest"] != "document"
-            ? "a page of another site may not embed this answer; it can fetch them if it is in allowed_origins"
+            ? "a page of another site may not embed this answer; it can fetch it if it is in allowed_origins"
             : null;
     }
 
@@ -46,8 +42,8 @@ internal sealed class BrowserGuard(NodeSettings settings, IEnumerable<string> ow
     private static string Plain(string name) => name.Trim('[', ']').TrimEnd('.').ToLowerInvariant();
 
     /// <summary>
-    /// A page can add a proxy's headers, but cannot take these away. Browsers send Sec-Fetch only to secure origins, and then
-    /// all of it. Node.js sends Accept-Language with Sec-Fetch-Mode alone.
+    /// A page cannot take these away, and no other program needs a check. Browsers send Sec-Fetch only to secure origins, and
+    /// then all of it. Node.js sends Accept-Language with Sec-Fetch-Mode alone.
     /// </summary>
     private static bool IsFromBrowser(IHeaderDictionary headers) =>
         headers.ContainsKey("Origin") || headers.ContainsKey("Sec-Fetch-Site")

@@ -31,8 +31,7 @@ internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
         var listener = new HttpListener(port, connectionLimit, logger);
         string[] names =
             [Dns.GetHostName(), setup.Settings.HttpListen?.Host ?? "", .. setup.File.Members.Select(each => each.Address.Host)];
-        bool isOnLoopback = listener.EndPoint is IPEndPoint address && IPAddress.IsLoopback(address.Address);
-        (_routes, _guard, _logger) = (routes, new BrowserGuard(setup.Settings, names, isOnLoopback), logger);
+        (_routes, _guard, _logger) = (routes, new BrowserGuard(setup.Settings, names), logger);
 
         // The followers and a listing of the log may each hold a thread on a hung disk, and probes must still be answered.
         ThreadPool.GetMinThreads(out int workers, out int others);
