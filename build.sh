@@ -78,7 +78,7 @@ build() {
 
     # The native compiler does not notice new options or archives, so its output goes when they change.
     local isa=${ANGELFISH_ISA:-native} stamp=$out/native/linked inputs
-    inputs="$isa $(cat "$out"/native/*.a | cksum)"
+    inputs="$isa $(cat "$out"/native/*.a "$root/native/startup.c" | cksum)"
     if [ "$(cat "$stamp" 2> /dev/null)" != "$inputs" ]; then
         rm -rf "$out"/dotnet/{obj,bin}/Angelfish.Cli/*/native
         echo "$inputs" > "$stamp"
@@ -94,7 +94,8 @@ build() {
 run_tests() {
     cd "$root"
     echo "Checking the scripts, the format and the analyzers"
-    find . \( -name artifacts -o -name .git \) -prune -o -name '*.sh' -exec shellcheck --external-sources .ci/run {} +
+    find . \( -name artifacts -o -name .git \) -prune -o \( -name '*.sh' -o -name '*.bash' \) \
+        -exec shellcheck --external-sources .ci/run {} +
     dotnet build Angelfish.Fast.sln --configuration Release --verbosity quiet --disable-build-servers
     dotnet format Angelfish.Fast.sln --verify-no-changes --no-restore
     dotnet test Angelfish.Fast.sln --configuration Release --no-build --disable-build-servers \

@@ -1,14 +1,12 @@
-using System.CommandLine.Invocation;
-using System.CommandLine.Parsing;
-using System.Runtime.InteropServices;
 using Angelfish.Cli;
 
+Command run = RunCommand.Create();
 var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.")
 {
     InitCommand.Create(),
     KeygenCommand.Create(),
     CommitteeCommand.Create(),
-    RunCommand.Create(),
+    run,
     SubmitCommand.Create(),
     TailCommand.Create(),
     StatusCommand.Create(),
@@ -17,36 +15,31 @@ var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.
     BenchCommand.Create(),
     FloorCommand.Create(),
     SimCommand.Create(),
+    CompletionCommand.Create(),
+    HelpCommand.Create(),
+    VersionAction.CreateCommand(),
 };
 
 root.Options.OfType<VersionOption>().Single().Action = new VersionAction();
 
-// A transaction may start with @, so no argument names a file of more arguments.
-ParseResult parsed =
-    root.Parse(args.Length > 0 ? args : ["--help"], new ParserConfiguration { ResponseFileTokenReplacer = null });
-if (parsed.Action is ParseErrorAction)
+ParseResult parsed = CommandLine.Parse(root, args);
+if (CommandLine.Mistake(parsed) is string mistake)
 {
-    foreach (var error in parsed.Errors)
-        Terminal.Error(error.Message);
-    string command =
-        string.Concat(parsed.Tokens.Where(token => token.Type == TokenType.Command).Select(token => token.Value + " "));
-    Console.Error.WriteLine($"See 'angelfish {command}--help'.");
+    Terminal.Error(mistake);
+    Terminal.Note($"See '{CommandLine.NameOf(parsed.CommandResult.Command)} --help'.");
     return 2;
 }
 
-// The first signal asks the command to stop and clean up. A second ends the process.
-using var stop = new CancellationTokenSource();
-using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, OnSignal);
-using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, OnSignal);
-
-// SIGXFSZ: a write past the limit on file sizes then fails with an error, as on a full disk.
-using var onFileTooLarge = PosixSignalRegistration.Create((PosixSignal)25, signal => signal.Cancel = true);
 try
 {
+    if (parsed.CommandResult.Command == run)
+        Signals.HandleForValidator();
+    else
+        Signals.HandleForCommand();
     var configuration = new InvocationConfiguration { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = null };
-    return await parsed.InvokeAsync(configuration, stop.Token);
+    return await parsed.InvokeAsync(configuration, Signals.Stop);
 }
-catch (OperationCanceledException) when (stop.IsCancellationRequested)
+catch (OperationCanceledException) when (Signals.Stop.IsCancellationRequested)
 {
     Terminal.Error("interrupted");
     return 130;
@@ -59,10 +52,4 @@ catch (Exception error) when (Terminal.IsForPeople(error))
 {
     Terminal.Error(error.Message);
     return 1;
-}
-
-void OnSignal(PosixSignalContext signal)
-{
-    signal.Cancel = !stop.IsCancellationRequested;
-    _ = stop.CancelAsync();
 }

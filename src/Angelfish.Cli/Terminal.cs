@@ -1,8 +1,9 @@
 using System.Buffers;
+using System.Text;
 using System.Text.Json;
 using Angelfish.Protocol;
+using Angelfish.Runtime;
 using Angelfish.Simulation;
-using Microsoft.Win32.SafeHandles;
 
 namespace Angelfish.Cli;
 
@@ -19,8 +20,10 @@ internal static class Terminal
     public static void Error(string message)
     {
         EndProgress();
-        Console.Error.WriteLine("error: " + Printable(message));
+        Note("error: " + message);
     }
+
+    public static void Note(string line) => WriteError(Printable(line) + "\n");
 
     /// <summary>Outside text must not start a line of its own, or drive the terminal.</summary>
     public static string Printable(string text) =>
@@ -31,13 +34,13 @@ internal static class Terminal
     {
         _showsProgress = !Console.IsErrorRedirected;
         if (_showsProgress)
-            Console.Error.Write($"\r\e[K{text}");
+            WriteError($"\r\e[K{text}");
     }
 
     public static void EndProgress()
     {
         if (_showsProgress)
-            Console.Error.Write("\r\e[K");
+            WriteError("\r\e[K");
         _showsProgress = false;
     }
 
@@ -86,12 +89,20 @@ internal static class Terminal
     }
 
     /// <summary>The console's stream hides a closed pipe, and <c>tail | head</c> would never end.</summary>
-    public static BufferedStream OpenOutput()
-    {
-        var direct = new FileStream(new SafeFileHandle(1, ownsHandle: false), FileAccess.Write, bufferSize: 0);
-        return new BufferedStream(direct.CanSeek ? Console.OpenStandardOutput() : direct);
-    }
+    public static BufferedStream OpenOutput() => new(StandardStream.Output);
 
     /// <summary>Whether it only says that the reader of standard output has had enough.</summary>
     public static bool IsBrokenPipe(Exception error) => error is IOException { HResult: 32 };
+
+    private static void WriteError(string text)
+    {
+        try
+        {
+            StandardStream.Error.Write(Encoding.UTF8.GetBytes(text));
+        }
+        catch (IOException)
+        {
+            // There is nowhere left to say so. The exit code still tells.
+        }
+    }
 }

@@ -22,6 +22,9 @@ internal sealed class VersionAction : SynchronousCommandLineAction
         }
     }
 
+    public static Command CreateCommand() =>
+        new("version", "Show the version and the build. Example: angelfish version") { Action = new VersionAction() };
+
     public override int Invoke(ParseResult parseResult)
     {
         Console.WriteLine(Text);

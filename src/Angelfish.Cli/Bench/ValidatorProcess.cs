@@ -24,6 +24,10 @@ internal sealed class ValidatorProcess : IDisposable
                 RedirectStandardError = true,
             },
         };
+
+        // What is set for a real validator must not move these onto its ports, or change a measurement unseen.
+        foreach (string variable in NodeSettings.All.Select(SettingVariables.NameOf).Append("NOTIFY_SOCKET"))
+            _process.StartInfo.Environment.Remove(variable);
         _process.ErrorDataReceived += (_, line) => Keep(line.Data);
         _process.Start();
         _process.BeginErrorReadLine();

@@ -29,6 +29,7 @@ internal static class BenchCommand
         command.SetAction(async (parsed, cancel) =>
         {
             LoadPlan load = loadFlags.In(parsed);
+            settings.NoteUnreadVariables(parsed);
             int running = Math.Max(0, nodes.In(parsed) - crashed.In(parsed));
             string[] flags = [.. settings.In(parsed).Select(given => $"{given.Setting.Flag}={given.Text}")];
             if (!settings.In(parsed).Any(given => given.Setting.Key == "retention"))
@@ -64,7 +65,7 @@ internal static class BenchCommand
         foreach (ValidatorProcess validator in cluster.Validators)
         {
             foreach (string warning in validator.Warnings)
-                Console.Error.WriteLine($"validator {validator.Id}: {warning}");
+                Terminal.Note($"validator {validator.Id}: {warning}");
         }
         if (asJson)
             result.PrintJson();

@@ -18,9 +18,11 @@ internal static class CommitteeCommand
         };
         command.SetAction(parsed =>
         {
+            if (StrayFlags.Among(parsed.GetRequiredValue(members), parsed) is string slip)
+                throw new FormatException(slip);
             string path = output.In(parsed);
             var file = CommitteeFile.Create(
-                [.. parsed.GetRequiredValue(members).Select(MemberEntry.Read)], leaders.In(parsed), depth.In(parsed));
+                [.. parsed.GetRequiredValue(members).Select(ReadMember)], leaders.In(parsed), depth.In(parsed));
             if (Path.Exists(path))
                 throw new IOException($"{path} already exists, and a new committee is another chain; choose another --out");
             file.Write(path);
@@ -44,4 +46,7 @@ internal static class CommitteeCommand
         });
         return command;
     }
+
+    private static MemberEntry ReadMember(string path) =>
+        MemberEntry.Read(Directory.Exists(path) ? Path.Combine(path, MemberEntry.FileName) : path);
 }

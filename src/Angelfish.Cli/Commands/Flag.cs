@@ -4,7 +4,8 @@ namespace Angelfish.Cli;
 /// <param name="fallback">The default, as a user would write it.</param>
 internal sealed class Flag<T>(string name, string help, Func<string, T> read, string? fallback = null)
 {
-    public Option<string> Option { get; } = new(name) { Description = fallback is null ? help : $"{help} Default: {fallback}." };
+    public Option<string> Option { get; } =
+        new ValueOption(name, text => read(text)) { Description = fallback is null ? help : $"{help} Default: {fallback}." };
 
     public bool IsIn(ParseResult parsed) => parsed.GetResult(Option) is not null;
 

@@ -9,7 +9,13 @@ internal static class Flags
     public static Option<bool> Json() => new("--json") { Description = "Print the result as JSON." };
 
     public static Flag<string> Path(string name, string help, string? fallback = null) =>
-        new(name, help, text => text.Length > 0 ? text : throw new FormatException("expected a path"), fallback);
+        new(name, help, ReadPath, fallback);
+
+    /// <summary>A shell leaves the ~ of --dir=~/node as it is, and a directory of that name is a trap.</summary>
+    public static string ReadPath(string text) => text.Length == 0 ? throw new FormatException("expected a path")
+        : text.Split('/')[0] == "~" && !Directory.Exists("~")
+            ? throw new FormatException($"the shell has not expanded the ~ in '{text}'; write $HOME")
+            : text;
 
     public static Flag<int> Nodes(string? fallback) =>
         new("--nodes", "How many validators.", text => Values.Count(text, 1, ValidatorSet.Capacity), fallback);
@@ -48,7 +54,7 @@ internal static class Flags
         $"{CommitteeRules.DefaultGarbageDepth}");
 
     public static Flag<HostAndPort[]> Addresses(string help) =>
-        new("--to", help, text => [.. text.Split(',').Select(HostAndPort.Parse)]);
+        new("--to", help, text => Values.NonEmptyList(text, HostAndPort.Parse));
 
     private static PingTable ReadPings(string path)
     {
@@ -85,6 +91,17 @@ internal sealed class SettingFlags
     public NodeSettings ApplyTo(NodeSettings settings, ParseResult parsed) =>
         In(parsed).Aggregate(settings, (sofar, given) => given.Setting.Apply(sofar, given.Text));
 
+    /// <summary>For the commands that measure, and so take their settings from flags alone.</summary>
+    public void NoteUnreadVariables(ParseResult parsed)
+    {
+        IEnumerable<Setting> unset = _flags.Where(each => !each.Flag.IsIn(parsed)).Select(each => each.Setting);
+        foreach (Setting setting in SettingVariables.OfProcess.Given.Intersect(unset))
+        {
+            Terminal.Note(
+                $"note: {parsed.CommandResult.Command.Name} does not read {SettingVariables.NameOf(setting)}; give {setting.Flag}");
+        }
+    }
+
     private static string Checked(Setting setting, string text)
     {
         setting.Apply(new NodeSettings(), text);
@@ -112,7 +129,7 @@ internal sealed class NodeFlags
 
     /// <summary>The committee file of the node that <c>--dir</c> names, if it names one.</summary>
     public string? CommitteePath(ParseResult parsed) => _directory.IsIn(parsed)
-        ? Path.Combine(_directory.In(parsed), NodeSettings.Read(_directory.In(parsed)).CommitteePath)
+        ? Path.Combine(_directory.In(parsed), SettingVariables.Read(_directory.In(parsed)).CommitteePath)
         : null;
 
     public HostAndPort[] In(ParseResult parsed)
@@ -120,10 +137,18 @@ internal sealed class NodeFlags
         if (_to.IsIn(parsed) == _directory.IsIn(parsed))
             throw new FormatException("name the node with either --to HOST:PORT or --dir D/node-I");
         if (_to.IsIn(parsed))
-            return _to.In(parsed);
-        var settings = NodeSettings.Read(_directory.In(parsed));
+            return [.. _to.In(parsed).Select(Reachable)];
+        NodeSettings settings = SettingVariables.Read(_directory.In(parsed));
         return _isHttp
-            ? [NodeSettings.Require(settings.HttpListen, "http_listen")]
-            : [NodeSettings.Require(settings.ClientListen, "client_listen")];
+            ? [Reachable(NodeSettings.Require(settings.HttpListen, "http_listen"))]
+            : [Reachable(NodeSettings.Require(settings.ClientListen, "client_listen"))];
     }
+
+    /// <summary>A node that listens on every address is reached on loopback.</summary>
+    private static HostAndPort Reachable(HostAndPort node) => node.Host switch
+    {
+        "0.0.0.0" => node with { Host = "127.0.0.1" },
+        "::" => node with { Host = "::1" },
+        _ => node,
+    };
 }

@@ -68,7 +68,7 @@ internal static class FuzzCommand
         foreach ((int seed, string breach) in failures.OrderBy(failure => failure.Key))
         {
             Terminal.Error($"seed {seed}: {breach}");
-            Console.Error.WriteLine(
+            Terminal.Note(
                 $"  to replay it: angelfish sim fuzz --seeds {seed}..{seed}{(usesRealSignatures ? " --real-signatures" : "")}");
         }
         double perSecond = done / watch.Elapsed.TotalSeconds;

@@ -1,3 +1,4 @@
+using System.Net;
 using Angelfish.Protocol;
 
 namespace Angelfish.Cli;
@@ -12,13 +13,15 @@ internal static class InitCommand
             "--base-port", "Node I gets UDP P+3I for peers, TCP P+3I+1 for clients and P+3I+2 for HTTP.",
             text => Values.Count(text, 1, ushort.MaxValue), "7000");
         var hosts = new Flag<string[]>(
-            "--hosts", "Each validator's host, with commas.", text => Values.List(text, HostAndPort.ParseHost));
+            "--hosts", "Each validator's host, with commas.", text => Values.NonEmptyList(text, ReadHost));
         var hostsFile = new Flag<string[]>(
             "--hosts-file", "A file with each validator's host on a line.",
-            path => TextFile.ReadList(path, HostAndPort.ParseHost));
+            path => TextFile.ReadList(Flags.ReadPath(path), ReadHost) is { Length: > 0 } listed
+                ? listed
+                : throw new FormatException($"there is no host in {path}; leave the flag out for a committee on loopback"));
         var stakes = new Flag<long[]>(
             "--stakes", "Each validator's stake, with commas.",
-            text => Values.List(text, stake => Values.Whole(stake, 1, Committee.MaxStake)));
+            text => Values.NonEmptyList(text, stake => Values.Whole(stake, 1, Committee.MaxStake)));
         Option<bool> json = Flags.Json();
         var command = new Command("init", "Make a committee's keys and files. Example: angelfish init --dir demo --nodes 4")
         {
@@ -33,13 +36,27 @@ internal static class InitCommand
             {
                 LeadersPerRound = leaders.In(parsed),
                 GarbageDepth = depth.In(parsed),
-                Hosts = hosts.IsIn(parsed) ? hosts.In(parsed) : hostsFile.IsIn(parsed) ? hostsFile.In(parsed) : [],
-                Stakes = stakes.IsIn(parsed) ? stakes.In(parsed) : [],
+                Hosts = OneEach(hosts.IsIn(parsed) ? hosts : hostsFile, nodes.In(parsed), parsed),
+                Stakes = OneEach(stakes, nodes.In(parsed), parsed),
             };
             Report(plan, plan.Write(directory.In(parsed)), directory.In(parsed), parsed.GetValue(json));
         });
         return command;
     }
+
+    /// <summary>The system reads 10.0.1 as 10.0.0.1 and 010 as 8, and would look 10.0.0.256 up as a name.</summary>
+    private static string ReadHost(string text) => HostAndPort.ParseHost(text) is var host
+        && host.All(character => char.IsAsciiDigit(character) || character == '.')
+        && !(IPAddress.TryParse(host, out IPAddress? address) && address.ToString() == host)
+            ? throw new FormatException($"'{host}' is not an IPv4 address; write four numbers up to 255, without leading zeros")
+            : host;
+
+    private static T[] OneEach<T>(Flag<T[]> flag, int nodes, ParseResult parsed) =>
+        (flag.IsIn(parsed) ? flag.In(parsed) : []) is var items && (items.Length == 0 || items.Length == nodes)
+            ? items
+            : throw new FormatException(
+                $"{flag.Option.Name} takes one entry for each of the {nodes} validators, but has {items.Length}, " +
+                $"from '{items[0]}' to '{items[^1]}'");
 
     private static void Report(ClusterPlan plan, Committee committee, string directory, bool asJson)
     {

@@ -19,33 +19,87 @@ internal static class RunCommand
         {
             directory.Option, recover, stopWithInput,
         };
-        var settings = new SettingFlags(command, NodeSettings.All);
+        var flags = new SettingFlags(command, NodeSettings.All);
         command.SetAction(async (parsed, signalled) =>
         {
-            var setup = NodeSetup.Read(
-                directory.In(parsed), settings.ApplyTo(NodeSettings.Read(directory.In(parsed)), parsed),
-                parsed.GetValue(recover));
+            string node = Anchored(directory.In(parsed));
+            NodeSettings settings = flags.ApplyTo(SettingVariables.Read(node), parsed);
             var stop = CancellationTokenSource.CreateLinkedTokenSource(signalled);
             if (parsed.GetValue(stopWithInput))
                 new Thread(() => CancelAtEndOfInput(stop)) { Name = "input", IsBackground = true }.Start();
-            using var logger = new Logger(Console.OpenStandardError(), setup.Settings.LogLevel, setup.Settings.LogsJson);
             try
             {
-                await Validator.RunAsync(setup, logger, stop.Token);
-                return 0;
+                return await RunAsync(node, settings, parsed.GetValue(recover), stop.Token);
             }
-            catch (Exception error) when (setup.Settings.LogsJson && Terminal.IsForPeople(error))
+            catch (Exception) when (!StandardStream.Error.HasRoomWithin(TimeSpan.FromSeconds(2)))
             {
-                logger.Error($"{error.Message}");
+                // Nobody reads the message, and a supervisor can only start again what has ended.
                 return 1;
             }
         });
         return command;
     }
 
+    private static async Task<int> RunAsync(string directory, NodeSettings settings, bool recovers, CancellationToken stop)
+    {
+        using var logger = new Logger(StandardStream.Error, settings.LogLevel, settings.LogsJson);
+        Signals.Logger = logger;
+        try
+        {
+            DescribeVariables(SettingVariables.OfProcess, logger);
+            await Validator.RunAsync(NodeSetup.Read(directory, settings, recovers), logger, stop);
+            return 0;
+        }
+        catch (Exception error) when (settings.LogsJson && Terminal.IsForPeople(error))
+        {
+            logger.Error($"{error.Message}");
+            return 1;
+        }
+        finally
+        {
+            Signals.Logger = null;
+        }
+    }
+
+    /// <summary>The working directory may be deleted long before the validator stops.</summary>
+    private static string Anchored(string directory)
+    {
+        try
+        {
+            return Path.GetFullPath(directory);
+        }
+        catch (IOException error)
+        {
+            throw new IOException("the working directory has been deleted; give --dir as a path from /", error);
+        }
+    }
+
+    private static void DescribeVariables(SettingVariables variables, Logger logger)
+    {
+        if (variables.Given.Any())
+            logger.Info($"the environment sets {string.Join(", ", variables.Given.Select(SettingVariables.NameOf))}");
+        foreach (string warning in variables.Warnings)
+            logger.Warn($"{warning}");
+    }
+
     private static void CancelAtEndOfInput(CancellationTokenSource stop)
     {
-        Console.OpenStandardInput().CopyTo(Stream.Null);
+        while (!HasInputEnded())
+            Thread.Sleep(TimeSpan.FromSeconds(1));
         stop.Cancel();
+    }
+
+    private static bool HasInputEnded()
+    {
+        try
+        {
+            StandardStream.Input.CopyTo(Stream.Null);
+            return true;
+        }
+        catch (IOException error)
+        {
+            // A terminal refuses a background job, but is still there.
+            return error.HResult != Libc.InputOutputError;
+        }
     }
 }

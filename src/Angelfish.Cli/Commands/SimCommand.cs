@@ -39,6 +39,7 @@ internal static class SimCommand
                 throw new FormatException("--cores and --bandwidth need --rate; without it, message delays are the only cost");
             if (adversary.IsIn(parsed) && !byzantine.IsIn(parsed))
                 throw new FormatException("--adversary needs --byzantine, which says how many validators run it");
+            settings.NoteUnreadVariables(parsed);
             var experiment = new Experiment
             {
                 Nodes = nodes.In(parsed),

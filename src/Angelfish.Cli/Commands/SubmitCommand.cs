@@ -1,4 +1,6 @@
 using System.Threading.Channels;
+using Angelfish.Runtime;
+using Microsoft.Win32.SafeHandles;
 
 namespace Angelfish.Cli;
 
@@ -30,29 +32,42 @@ internal static class SubmitCommand
             string[] given = parsed.GetValue(arguments) ?? [];
             if (given.Length > 0 && file.IsIn(parsed))
                 throw new FormatException("give transactions as arguments or with --file, not both");
-            RefuseMistypedFlags(parsed, given);
-            using Stream input = file.IsIn(parsed) ? File.OpenRead(file.In(parsed)) : Console.OpenStandardInput();
+            RefuseSlips(parsed, given);
+            string? path = file.IsIn(parsed) && (file.In(parsed) != "-" || File.Exists("-")) ? file.In(parsed) : null;
+            using Stream input = given.Length > 0 ? Stream.Null : path is null ? OpenStandardInput() : TextFile.Open(path);
             IEnumerable<byte[]> transactions = given.Length > 0
                 ? TransactionInput.FromArguments(given, format.In(parsed))
-                : TransactionInput.FromStream(input, format.In(parsed), file.IsIn(parsed) ? file.In(parsed) : "standard input");
+                : await Task.Run(() => TransactionInput.FromStream(input, format.In(parsed), path ?? "standard input"))
+                    .WaitAsync(cancel);
             await using AngelfishClient client = await node.ConnectAsync(parsed, new(), cancel);
+            if (given.Length == 0 && path is null && !Console.IsInputRedirected)
+                Terminal.Note("Reading transactions from the terminal. Ctrl-D ends the input.");
             await SubmitAsync(client, transactions, parsed.GetValue(json), cancel);
         });
         return command;
     }
 
     /// <summary>What is ordered cannot be taken back, so a flag that is spelled wrong must not become a transaction.</summary>
-    private static void RefuseMistypedFlags(ParseResult parsed, string[] given)
+    private static void RefuseSlips(ParseResult parsed, string[] given)
     {
-        IEnumerable<string> beforeDoubleDash = parsed.Tokens.Select(token => token.Value).TakeWhile(text => text != "--");
-        if (beforeDoubleDash.Intersect(given)
-            .FirstOrDefault(text => text.StartsWith("--", StringComparison.Ordinal)) is string flag)
-        {
-            throw new FormatException($"submit has no flag {flag}; to send it as a transaction, put -- before it");
-        }
+        const string Cure = "To send it as a transaction, put -- before it";
+        if (StrayFlags.Among(given, parsed) is string slip)
+            throw new FormatException($"{slip}{(slip.EndsWith('?') ? "" : ".")} {Cure}");
+        if (given is ["-"] && parsed.Tokens.All(token => token.Value != "--"))
+            throw new FormatException($"to read standard input, leave the - out. {Cure}");
     }
 
-    /// <summary>Bad input ends the sending, but the receipts of all before it are still printed.</summary>
+    /// <summary>Where it is a file, it can be checked to its end first.</summary>
+    private static Stream OpenStandardInput()
+    {
+        var file = new FileStream(new SafeFileHandle(0, ownsHandle: false), FileAccess.Read, bufferSize: 0);
+        if (file.CanSeek)
+            return file;
+        file.Dispose();
+        return StandardStream.Input;
+    }
+
+    /// <summary>A bad line in a pipe ends the sending, but the receipts of all before it are still printed.</summary>
     private static async Task SubmitAsync(
         AngelfishClient client, IEnumerable<byte[]> transactions, bool asJson, CancellationToken cancel)
     {
@@ -82,13 +97,9 @@ internal static class SubmitCommand
     {
         try
         {
-            bool isEmpty = true;
             foreach (byte[] transaction in transactions)
-            {
-                isEmpty = false;
                 await open.WriteAsync(client.SubmitAsync(transaction));
-            }
-            open.Complete(isEmpty ? new FormatException("the input is empty, so there is no transaction to send") : null);
+            open.Complete();
         }
         catch (Exception error)
         {

@@ -1,4 +1,5 @@
 using System.Text;
+using System.Text.Unicode;
 
 namespace Angelfish.Cli;
 
@@ -17,37 +18,87 @@ internal static class TransactionInput
     private const int LongestLine = (2 * ClientWire.MaxTransactionBytes) + 64;
 
     public static byte[][] FromArguments(string[] arguments, InputFormat format) =>
-        [.. arguments.Select((text, index) => Decode(Encoding.UTF8.GetBytes(text), format, $"argument {index + 1}"))];
+    [
+        .. arguments.Select((text, index) => WasNotUtf8(text)
+            ? throw new FormatException($"argument {index + 1} is not UTF-8; give it on standard input, or with --format hex")
+            : Decode(Encoding.UTF8.GetBytes(text), format, $"argument {index + 1}")),
+    ];
 
+    /// <summary>A file is read twice, so that a bad line shows before anything is sent. A pipe is read as it comes.</summary>
     public static IEnumerable<byte[]> FromStream(Stream stream, InputFormat format, string name)
     {
-        var input = new BufferedStream(stream);
+        // A device can seek too, but has no length and may have no end.
+        if (stream is { CanSeek: true, Length: > 0, Position: long start })
+        {
+            _ = Read(stream, format, name).LongCount();
+            stream.Position = start;
+        }
+
+        return Read(stream, format, name);
+    }
+
+    private static IEnumerable<byte[]> Read(Stream stream, InputFormat format, string name)
+    {
+        bool isEmpty = true;
+        foreach ((long number, byte[] text, bool isEnded) in Split(new BufferedStream(stream), format))
+        {
+            byte[] line = format == InputFormat.Whole ? text : WithoutMarks(text, number == 1, isEnded, name);
+            if (line.Length == 0 || (IsEncoded(format) && line.Length <= LongestLine && line.AsSpan().Trim(" \t"u8).IsEmpty))
+                continue;
+            isEmpty = false;
+            yield return Decode(line, format, format == InputFormat.Whole ? name : $"line {number} of {name}");
+        }
+
+        if (isEmpty)
+            throw new FormatException($"the input is empty: {name} has no transaction to send");
+    }
+
+    private static bool IsEncoded(InputFormat format) => format is InputFormat.Hex or InputFormat.Base64;
+
+    /// <summary>A carriage return alone ends a line only in the formats where it cannot be part of a transaction.</summary>
+    private static IEnumerable<(long Number, byte[] Text, bool IsEnded)> Split(Stream input, InputFormat format)
+    {
+        bool IsEnd(int next) => next == '\n' ? format != InputFormat.Whole : next == '\r' && IsEncoded(format);
         var line = new MemoryStream();
-        for (long number = 1; ; number++)
+        for ((long number, int end) = (1, 0); end >= 0; number++)
         {
             line.SetLength(0);
-            int next;
-            while ((next = input.ReadByte()) >= 0 && (next != '\n' || format == InputFormat.Whole) && line.Length <= LongestLine)
+            int next = input.ReadByte();
+            for (next = (end, next) is ('\r', '\n') ? input.ReadByte() : next; next >= 0 && !IsEnd(next); next = input.ReadByte())
+            {
                 line.WriteByte((byte)next);
-            if (format == InputFormat.Whole)
-                yield return Decode(line.ToArray(), format, name);
-            else if (next >= 0 || line.Length > 0)
-                yield return Decode(WithoutMarks(line.ToArray(), number, name), format, $"line {number} of {name}");
-            if (next < 0)
-                yield break;
+                if (line.Length > LongestLine)
+                    break;
+            }
+
+            end = line.Length > LongestLine ? -1 : next;
+            yield return (number, line.ToArray(), end >= 0);
         }
     }
 
     /// <summary>
     /// Takes off what editors add to lines of text: a byte-order mark at the start, and carriage returns at the ends.
     /// </summary>
-    private static byte[] WithoutMarks(byte[] line, long number, string name)
+    private static byte[] WithoutMarks(byte[] line, bool isFirst, bool isEnded, string name)
     {
-        if (number == 1 && line is [0xFF, 0xFE, ..] or [0xFE, 0xFF, ..])
-            throw new FormatException($"{name} is UTF-16; save it as UTF-8, or send it as one transaction with --format whole");
-        line = number == 1 && line is [0xEF, 0xBB, 0xBF, ..] ? line[3..] : line;
-        return line is [.., (byte)'\r'] ? line[..^1] : line;
+        const string OrWhole = "or send it as one transaction with --format whole";
+        if (isFirst && IsUtf16(line))
+            throw new FormatException($"{name} is UTF-16; save it as UTF-8, {OrWhole}");
+        line = isFirst && line is [0xEF, 0xBB, 0xBF, ..] ? line[3..] : line;
+        line = line is [.., (byte)'\r'] ? line[..^1] : line;
+        return isFirst && !isEnded && line.Contains((byte)'\r')
+            ? throw new FormatException($"{name} has carriage returns (CR) and no line feed; end its lines with LF, {OrWhole}")
+            : line;
     }
+
+    /// <summary>It has the mark, or is plain text in which every other byte is zero.</summary>
+    private static bool IsUtf16(byte[] line) => line is [0xFF, 0xFE, ..] or [0xFE, 0xFF, ..]
+        || (line.Length >= 4 && line.Index().All(
+            each => each.Index % 2 == (line[0] == 0 ? 0 : 1) ? each.Item == 0 : each.Item is (>= 32 and < 127) or 9 or 13));
+
+    /// <summary>The runtime has put a replacement character where an argument had other bytes.</summary>
+    private static bool WasNotUtf8(string argument) => argument.Contains('\uFFFD', StringComparison.Ordinal)
+        && !Utf8.IsValid(File.ReadAllBytes("/proc/self/cmdline"));
 
     private static byte[] Decode(byte[] text, InputFormat format, string place)
     {

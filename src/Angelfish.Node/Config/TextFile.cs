@@ -7,9 +7,13 @@ internal static class TextFile
 {
     private const int LargestBytes = 4 << 20;
 
+    /// <summary>The framework says of a directory that access is denied.</summary>
+    public static FileStream Open(string path) =>
+        Directory.Exists(path) ? throw new IOException($"{path} is a directory; name a file") : File.OpenRead(path);
+
     public static string Read(string path)
     {
-        using FileStream file = File.OpenRead(path);
+        using FileStream file = Open(path);
         var bytes = new byte[LargestBytes + 1];
         int length = file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false);
         return length <= LargestBytes

@@ -29,7 +29,12 @@ internal static class Values
             ? value
             : throw Expected(string.Create(CultureInfo.InvariantCulture, $"a number from {least:0.###} to {most:0.###}"), text);
 
-    public static bool Flag(string text) => bool.TryParse(text, out bool value) ? value : throw Expected("true or false", text);
+    public static bool Flag(string text) => text.Trim().ToLowerInvariant() switch
+    {
+        "1" or "yes" or "on" => true,
+        "0" or "no" or "off" => false,
+        _ => Choice(text, ("true", true), ("false", false)),
+    };
 
     /// <summary>A number without a unit is in <paramref name="bareUnit"/>.</summary>
     public static TimeSpan Duration(string text, string bareUnit = "ms", bool mayBeZero = true) =>
@@ -48,7 +53,10 @@ internal static class Values
         Array.FindIndex(
             choices, choice => choice.Name.Equals(text.Trim(), StringComparison.OrdinalIgnoreCase)) is >= 0 and int index
             ? choices[index].Value
-            : throw Expected(string.Join(" or ", choices.Select(choice => choice.Name)), text);
+            : throw NoneOf([.. choices.Select(choice => choice.Name)], text);
+
+    /// <summary>The names that <see cref="Choice"/> would have taken, if the refusal is its own.</summary>
+    public static string[] ChoicesIn(FormatException refusal) => refusal.Data[nameof(Choice)] as string[] ?? [];
 
     public static string Path(string text) =>
         text.Trim() is { Length: > 0 } path && !path.Contains('\0', StringComparison.Ordinal)
@@ -57,6 +65,10 @@ internal static class Values
 
     public static T[] List<T>(string text, Func<string, T> read) =>
         text.Trim().Length == 0 ? [] : [.. text.Trim().TrimEnd(',').Split(',', StringSplitOptions.TrimEntries).Select(read)];
+
+    /// <summary>For where an empty text is more likely a shell's unset variable than a wish for the default.</summary>
+    public static T[] NonEmptyList<T>(string text, Func<string, T> read) =>
+        List(text, read) is { Length: > 0 } items ? items : throw Expected("one or more, with commas", text);
 
     /// <summary>The text is left out of the error, because it may be a secret.</summary>
     public static byte[] Hex(string text, int? length = null)
@@ -69,6 +81,13 @@ internal static class Values
     }
 
     private static FormatException Expected(string what, string text) => new($"expected {what}, not '{text}'");
+
+    private static FormatException NoneOf(string[] names, string text)
+    {
+        FormatException refusal = Expected(string.Join(" or ", names), text);
+        refusal.Data[nameof(Choice)] = names;
+        return refusal;
+    }
 
     private static bool TryScale(string text, (string Unit, long Factor)[] units, string bareUnit, out long value)
     {

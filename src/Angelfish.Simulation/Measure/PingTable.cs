@@ -25,7 +25,8 @@ internal sealed class PingTable(double[][] pings)
 
     /// <summary>
     /// Reads a square table whose cells are parted by commas, semicolons or tabs. Regions may be named in a first row and
-    /// a first column. Empty lines, and comments that start with # or //, are passed over.
+    /// a first column. The ping within a region may be 0 or a dash. Empty lines, and comments that start with # or //, are
+    /// passed over.
     /// </summary>
     /// <exception cref="FormatException">It is no such table. The message names the line.</exception>
     public static PingTable Parse(string text)
@@ -41,7 +42,7 @@ internal sealed class PingTable(double[][] pings)
         string[] names = [.. rows.Select(row => row.Cells[0])];
         if (names.All(name => columns.Contains(name, anyCase)) && !columns.TakeLast(names.Length).SequenceEqual(names, anyCase))
             throw new FormatException("the columns must name the regions in the same order as the rows, and nothing after them");
-        return new PingTable([.. rows.Select(row => ReadRow(row.Line, row.Cells[skipped..], rows.Count))]);
+        return new PingTable([.. rows.Select((row, region) => ReadRow(row.Line, row.Cells[skipped..], region, rows.Count))]);
     }
 
     private static IEnumerable<(int, string[])> Rows(string text) => text.ReplaceLineEndings("\n").Split('\n')
@@ -57,7 +58,7 @@ internal sealed class PingTable(double[][] pings)
 
     private static bool IsNumber(string cell) => double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out _);
 
-    private static double[] ReadRow(int line, string[] cells, int regions)
+    private static double[] ReadRow(int line, string[] cells, int region, int regions)
     {
         if (cells.Length != regions)
         {
@@ -65,13 +66,14 @@ internal sealed class PingTable(double[][] pings)
                 $"line {line} has {cells.Length} pings, but there are {regions} rows; the table must be square");
         }
 
-        return
-        [
-            .. cells.Select(
-                cell => IsNumber(cell) && double.Parse(cell, CultureInfo.InvariantCulture) is > 0 and <= 60_000 and double ping
-                ? ping
-                : throw new FormatException(
-                    $"line {line}: '{cell}' is not a ping; write milliseconds above 0, with a decimal point")),
-        ];
+        // With one region, a ping of zero would let rounds pass while time stands still.
+        return [.. cells.Select((cell, column) => ReadPing(line, cell, mayBeZero: column == region && regions > 1))];
     }
+
+    private static double ReadPing(int line, string cell, bool mayBeZero) => mayBeZero && cell is "-" or "–" or "—" ? 0
+        : IsNumber(cell) && double.Parse(cell, CultureInfo.InvariantCulture) is >= 0 and <= 60_000 and double ping
+            && (ping > 0 || mayBeZero)
+            ? ping
+            : throw new FormatException(
+                $"line {line}: '{cell}' is not a ping; write milliseconds {(mayBeZero ? "from" : "above")} 0, with a decimal point");
 }
