@@ -2,8 +2,14 @@
  * Undoes what a launcher may leave behind, before the runtime opens a file or starts a thread. It is linked into the
  * binary alone, and not into the shim, which other programs load.
  */
+#define _GNU_SOURCE
 #include <fcntl.h>
+#include <malloc.h>
+#include <pthread.h>
 #include <signal.h>
+#include <stdio.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 /* A closed descriptor would go to the next socket or log segment, and messages for people would then be written there. */
@@ -23,7 +29,38 @@ static void reset_signals(void) {
     sigprocmask(SIG_SETMASK, &none, NULL);
 }
 
+/* The owner must be able to read back what it has written. What others may do is the launcher's choice. */
+static void keep_own_files_usable(void) { umask(umask(077) & 077); }
+
+/* By default each thread takes a stack as large as ulimit -s, and an arena of 64 MiB from what ulimit -v allows. */
+static void size_threads(void) {
+    pthread_attr_t attributes;
+    if (pthread_getattr_default_np(&attributes) == 0) {
+        pthread_attr_setstacksize(&attributes, 2 << 20);
+        pthread_setattr_default_np(&attributes);
+        pthread_attr_destroy(&attributes);
+    }
+    struct rlimit space;
+    if (getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur < (rlim_t)16 << 30) mallopt(M_ARENA_MAX, 1);
+}
+
+static void *do_nothing(void *nothing) { return nothing; }
+
+/* The runtime exits without a word if it cannot start its first thread. */
+static void require_a_thread(void) {
+    pthread_t trial;
+    if (pthread_create(&trial, NULL, do_nothing, NULL) == 0) {
+        pthread_join(trial, NULL);
+        return;
+    }
+    fputs("error: the system refused a thread; raise ulimit -u, or the container's limit on processes\n", stderr);
+    _exit(1);
+}
+
 __attribute__((constructor)) static void start_up(void) {
     fill_standard_descriptors();
     reset_signals();
+    keep_own_files_usable();
+    size_threads();
+    require_a_thread();
 }

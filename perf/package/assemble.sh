@@ -14,11 +14,15 @@ trap 'rm -rf "$work"' EXIT
 # One tree serves both: the tarball unpacks into /usr/local what the .deb puts in /usr.
 package=$work/debian/angelfish
 tree=$package/usr
+completion=$root/src/Angelfish.Cli/Completion
 install -D "$build/angelfish" "$tree/bin/angelfish"
 install -D -m 0644 "$here/angelfish.service" "$tree/lib/systemd/system/angelfish.service"
 install -D -m 0644 "$here/sysusers.conf" "$tree/lib/sysusers.d/angelfish.conf"
 install -D -m 0644 -t "$tree/share/angelfish/monitoring" "$root"/docs/monitoring/*
 install -D -m 0644 -t "$tree/share/doc/angelfish" "$root/docs/usage.md" "$root/docs/deployment.md"
+install -D -m 0644 "$completion/angelfish.bash" "$tree/share/bash-completion/completions/angelfish"
+install -D -m 0644 "$completion/angelfish.fish" "$tree/share/fish/vendor_completions.d/angelfish.fish"
+install -D -m 0644 "$completion/angelfish.zsh" "$tree/share/zsh/site-functions/_angelfish"
 "$here/licences.sh" "$build" > "$tree/share/doc/angelfish/copyright"
 
 # Directories are left out, so that unpacking does not change the owner or mode of those in /usr/local.
@@ -26,6 +30,9 @@ mkdir "$work/out"
 (cd "$tree" && find . -type f -printf '%P\n' | sort) |
     tar --create --gzip --directory "$tree" --owner 0 --group 0 --transform "s|^|angelfish-$version/|" \
         --file "$work/out/angelfish-$version-linux-x86-64-v3.tar.gz" --files-from -
+
+# Debian's zsh looks in site-functions only under /usr/local.
+mv "$tree/share/zsh/site-functions" "$tree/share/zsh/vendor-completions"
 
 # dpkg-shlibdeps runs only beside a debian/control.
 mkdir "$package/DEBIAN"

@@ -37,8 +37,12 @@ internal static class CommandLine
         Command command = parsed.CommandResult.Command;
         if (parsed.UnmatchedTokens is [string word, ..] && command.Subcommands.Count > 0 && !IsLikeFlag(word))
             return NoSuchCommand(command, word);
+        if (parsed.Action is HelpAction)
+            return null;
+        if (FlagAsValue(parsed.CommandResult) is string swallowed)
+            return swallowed;
         if (parsed.Action is not ParseErrorAction)
-            return parsed.Action is HelpAction ? null : FlagBeforeCommand(parsed.CommandResult);
+            return FlagBeforeCommand(parsed.CommandResult);
         if (parsed.Errors.Select(error => error.SymbolResult).OfType<OptionResult>().FirstOrDefault() is OptionResult flag)
         {
             return flag.IdentifierTokenCount > 1 ? $"{flag.Option.Name} is given twice"
@@ -48,11 +52,13 @@ internal static class CommandLine
 
         return parsed.UnmatchedTokens switch
         {
+            _ when command is { Action: null } and not RootCommand =>
+                $"'{NameOf(command)}' needs a command first: {CommandNames(command)}",
+            [string early, ..] when command.Options.Any(option => option.Name == early) => ComesTooEarly(early, command),
             [string stray, ..] when IsLikeFlag(stray) => NoSuchFlag(command, stray),
             [string stray, ..] => $"'{stray}' belongs to no flag of '{NameOf(command)}'" +
                 Suggestion.Ask(Suggestion.Misspelt(stray, FlagNames(command)) is string name ? "--" + name : null),
-            _ when command.Action is null => $"'{NameOf(command)}' needs a command: {CommandNames(command)}",
-            _ when command.Arguments is [Argument needed] => $"{command.Name} needs <{needed.Name}>: {needed.Description}",
+            _ when command.Arguments is [Argument needed, ..] => $"{command.Name} needs <{needed.Name}>: {needed.Description}",
             _ => parsed.Errors[0].Message,
         };
     }
@@ -86,10 +92,19 @@ internal static class CommandLine
             : Suggestion.Ask($"'{NameOf(known.First(each => each.Name == meant))}'"));
     }
 
+    /// <summary>After an unset shell variable, the parser takes the next flag as the value.</summary>
+    private static string? FlagAsValue(CommandResult result) => (
+        from flag in result.Children.OfType<OptionResult>()
+        from value in flag.Tokens
+        where result.Command.Options.Any(option => option.Name == value.Value)
+        select $"{flag.Option.Name} needs a value, and is followed by the flag {value.Value}").FirstOrDefault();
+
     /// <summary>The parser takes the flags of sim before fuzz, where nothing would read them.</summary>
-    private static string? FlagBeforeCommand(CommandResult inner) =>
-        (inner.Parent as CommandResult)?.Children.OfType<OptionResult>().FirstOrDefault(flag => flag is
-        { Implicit: false, Option.Action: null }) is OptionResult early
-            ? $"{early.Option.Name} comes before '{inner.Command.Name}', which takes only the flags after it"
-            : null;
+    private static string? FlagBeforeCommand(CommandResult inner) => (
+        from flag in (inner.Parent as CommandResult)?.Children.OfType<OptionResult>() ?? []
+        where flag is { Implicit: false, Option.Action: null }
+        select ComesTooEarly(flag.Option.Name, inner.Command)).FirstOrDefault();
+
+    private static string ComesTooEarly(string flag, Command command) =>
+        $"{flag} comes before '{command.Name}', which takes only the flags after it";
 }

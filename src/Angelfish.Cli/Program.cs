@@ -1,5 +1,7 @@
 using Angelfish.Cli;
 
+ProcessLimits.ExplainShortages();
+
 Command run = RunCommand.Create();
 var root = new RootCommand("Angelfish: a Byzantine fault-tolerant ordering node.")
 {
@@ -47,6 +49,11 @@ catch (OperationCanceledException) when (Signals.Stop.IsCancellationRequested)
 catch (IOException error) when (Terminal.IsBrokenPipe(error))
 {
     return 0;
+}
+catch (ArgumentOutOfRangeException error) when (ProcessLimits.ExplainFileSize(error) is string cause)
+{
+    Terminal.Error(cause);
+    return 1;
 }
 catch (Exception error) when (Terminal.IsForPeople(error))
 {

@@ -17,7 +17,11 @@ internal static class ServiceManager
         }
         catch (Exception error) when (error is SocketException or ArgumentException)
         {
-            logger.Warn($"cannot tell the service manager at {path}: {error.Message}");
+            // The framework has no code of its own for a path that does not exist.
+            string cause = error is SocketException { SocketErrorCode: SocketError.AddressNotAvailable }
+                ? "there is no such socket"
+                : error.Message;
+            logger.Warn($"cannot tell the service manager at {path}, which NOTIFY_SOCKET names: {cause}");
         }
     }
 }

@@ -97,6 +97,15 @@ internal sealed class EventLoop : IWatcher, IDisposable
 
     void IWatcher.OnReady(Readiness readiness) => _doorbell.Wait();
 
+    private static string AllowedCores()
+    {
+        const string Status = "/proc/self/status", Key = "Cpus_allowed_list:";
+        return File.Exists(Status)
+            && File.ReadLines(Status).FirstOrDefault(line => line.StartsWith(Key, StringComparison.Ordinal)) is string cores
+                ? $", from {cores[Key.Length..].Trim()}"
+                : "";
+    }
+
     private void RunThread()
     {
         _current = this;
@@ -105,7 +114,7 @@ internal sealed class EventLoop : IWatcher, IDisposable
             if (_core is int core && Os.PinThread(core) < 0)
             {
                 throw new IOException(
-                    $"core {core} does not exist or is not allowed to this process; choose others with --cores");
+                    $"core {core} does not exist or is not allowed to this process; choose others with --cores{AllowedCores()}");
             }
 
             LogLine.PrepareThread();

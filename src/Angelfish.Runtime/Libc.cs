@@ -22,6 +22,7 @@ internal static partial class Libc
         CpuSeconds = 0,
         FileBytes = 1,
         DataBytes = 2,
+        Threads = 6,
         AddressSpaceBytes = 9,
     }
 
@@ -43,6 +44,9 @@ internal static partial class Libc
 
     [LibraryImport(Library, EntryPoint = "signal")]
     public static partial nint SetSignalAction(int signal, nint action);
+
+    [LibraryImport(Library, EntryPoint = "_exit")]
+    public static partial void ExitAtOnce(int code);
 
     [LibraryImport(Library, EntryPoint = "getrlimit")]
     private static partial int GetLimit(Resource resource, Span<long> softAndHard);

@@ -46,7 +46,7 @@ internal static class RunCommand
         Signals.Logger = logger;
         try
         {
-            DescribeVariables(SettingVariables.OfProcess, logger);
+            DescribeSurroundings(settings, logger);
             await Validator.RunAsync(NodeSetup.Read(directory, settings, recovers), logger, stop);
             return 0;
         }
@@ -74,11 +74,12 @@ internal static class RunCommand
         }
     }
 
-    private static void DescribeVariables(SettingVariables variables, Logger logger)
+    private static void DescribeSurroundings(NodeSettings settings, Logger logger)
     {
+        SettingVariables variables = SettingVariables.OfProcess;
         if (variables.Given.Any())
             logger.Info($"the environment sets {string.Join(", ", variables.Given.Select(SettingVariables.NameOf))}");
-        foreach (string warning in variables.Warnings)
+        foreach (string warning in variables.Warnings.Concat(ProcessLimits.Warnings(settings)))
             logger.Warn($"{warning}");
     }
 
