@@ -49,6 +49,8 @@ missing_packages() {
     [ "$1" != package ] || has_command dpkg-shlibdeps || echo dpkg-dev
     [ "$1" = test ] || return 0
     has_command shellcheck || echo shellcheck
+    has_command zsh || echo zsh
+    has_command fish || echo fish
     has_command nft || echo nftables
     has_command ip || echo iproute2
     has_command promtool || ! forbids_service prometheus || echo prometheus

@@ -44,15 +44,16 @@ static void size_threads(void) {
     if (getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur < (rlim_t)16 << 30) mallopt(M_ARENA_MAX, 1);
 }
 
-static void *do_nothing(void *nothing) { return nothing; }
+/* Starts that many threads, each from the one before. Returns how many it could not. */
+static void *start_threads(void *count) {
+    pthread_t next;
+    if (count != NULL && pthread_create(&next, NULL, start_threads, (void *)((size_t)count - 1)) == 0) pthread_join(next, &count);
+    return count;
+}
 
-/* The runtime exits without a word if it cannot start its first thread. */
-static void require_a_thread(void) {
-    pthread_t trial;
-    if (pthread_create(&trial, NULL, do_nothing, NULL) == 0) {
-        pthread_join(trial, NULL);
-        return;
-    }
+/* The runtime exits without a word if it cannot start its first two threads. */
+static void require_threads(void) {
+    if (start_threads((void *)2) == NULL) return;
     fputs("error: the system refused a thread; raise ulimit -u, or the container's limit on processes\n", stderr);
     _exit(1);
 }
@@ -62,5 +63,5 @@ __attribute__((constructor)) static void start_up(void) {
     reset_signals();
     keep_own_files_usable();
     size_threads();
-    require_a_thread();
+    require_threads();
 }

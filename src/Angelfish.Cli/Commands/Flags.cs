@@ -96,10 +96,7 @@ internal sealed class SettingFlags
     {
         IEnumerable<Setting> unset = _flags.Where(each => !each.Flag.IsIn(parsed)).Select(each => each.Setting);
         foreach (Setting setting in SettingVariables.OfProcess.Given.Intersect(unset))
-        {
-            Terminal.Note(
-                $"note: {parsed.CommandResult.Command.Name} does not read {SettingVariables.NameOf(setting)}; give {setting.Flag}");
-        }
+            Terminal.Note($"note: this command does not read {SettingVariables.NameOf(setting)}; give {setting.Flag}");
     }
 
     private static string Checked(Setting setting, string text)

@@ -34,15 +34,15 @@ internal static class TextFile
             .Replace('\u00A0', ' ');
     }
 
-    /// <summary>A list with an item or several on each line. Comments start with # or //.</summary>
+    /// <summary>A list with an item or several on each line, in quotes or not. Comments start with # or //.</summary>
     public static T[] ReadList<T>(string path, Func<string, T> read) =>
     [
         .. Read(path).Split('\n').SelectMany((line, index) => line.Split(["#", "//"], StringSplitOptions.None)[0]
-            .Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).Select(item =>
+            .Split([',', ';'], StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).Select(item =>
             {
                 try
                 {
-                    return read(item);
+                    return read(item is ['"', .., '"'] ? item[1..^1] : item);
                 }
                 catch (FormatException error)
                 {

@@ -24,20 +24,22 @@ internal sealed class PingTable(double[][] pings)
         TimeSpan.FromMilliseconds(pings[from.Value % pings.Length][to.Value % pings.Length]);
 
     /// <summary>
-    /// Reads a square table whose cells are parted by commas, semicolons or tabs. Regions may be named in a first row and
-    /// a first column. The ping within a region may be 0 or a dash. Empty lines, and comments that start with # or //, are
-    /// passed over.
+    /// Reads a square table whose cells are parted by commas, semicolons, tabs or spaces. Regions may be named in a first
+    /// row and a first column. The ping within a region may be 0 or a dash. Empty lines, and comments that start with # or //,
+    /// are passed over.
     /// </summary>
     /// <exception cref="FormatException">It is no such table. The message names the line.</exception>
     public static PingTable Parse(string text)
     {
         List<(int Line, string[] Cells)> rows = [.. Rows(text)];
-        string[] columns = rows.Count > 0 && rows[0].Cells.Length > 1 && !rows[0].Cells.Any(IsNumber) ? rows[0].Cells : [];
+        string[] columns = rows.Count > 0 && rows[0].Cells.Length > 1 && !rows[0].Cells.Any(IsFigure) ? rows[0].Cells : [];
         if (columns.Length > 0)
             rows.RemoveAt(0);
         if (rows.Count == 0)
             throw new FormatException("there are no pings in it");
-        int skipped = rows.TrueForAll(row => !IsNumber(row.Cells[0])) ? 1 : 0;
+        if (rows.Find(row => !row.Cells.Any(IsFigure)) is (int wordy, not null))
+            throw new FormatException($"line {wordy} has no pings; one line may name the regions, and a title needs a # first");
+        int skipped = rows.TrueForAll(row => !IsFigure(row.Cells[0])) ? 1 : 0;
         StringComparer anyCase = StringComparer.OrdinalIgnoreCase;
         string[] names = [.. rows.Select(row => row.Cells[0])];
         if (names.All(name => columns.Contains(name, anyCase)) && !columns.TakeLast(names.Length).SequenceEqual(names, anyCase))
@@ -49,12 +51,15 @@ internal sealed class PingTable(double[][] pings)
         .Select(
             (line, index) =>
                 (Line: index + 1, Text: line.Split(["#", "//"], StringSplitOptions.None)[0].Trim().TrimEnd(',', ';')))
-        .Where(line => line.Text.Length > 0)
-        .Select(
-            line => (line.Line, line.Text.Split(SeparatorOf(line.Text)).Select(cell => cell.Trim().Trim('"').Trim()).ToArray()));
+        .Where(line => line.Text.Length > 0 && line.Text != "sep=")
+        .Select(line => (line.Line, Split(line.Text).Select(cell => cell.Trim().Trim('"').Trim()).ToArray()));
 
-    private static char SeparatorOf(string line) =>
-        line.Contains(';', StringComparison.Ordinal) ? ';' : line.Contains('\t', StringComparison.Ordinal) ? '\t' : ',';
+    private static string[] Split(string line) => ";\t,".FirstOrDefault(line.Contains) is not '\0' and char separator
+        ? line.Split(separator)
+        : line.Split(' ', StringSplitOptions.RemoveEmptyEntries);
+
+    /// <summary>A number with a decimal comma is refused as a ping, and not taken for a name.</summary>
+    private static bool IsFigure(string cell) => IsNumber(cell.Replace(',', '.'));
 
     private static bool IsNumber(string cell) => double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out _);
 
@@ -75,5 +80,6 @@ internal sealed class PingTable(double[][] pings)
             && (ping > 0 || mayBeZero)
             ? ping
             : throw new FormatException(
-                $"line {line}: '{cell}' is not a ping; write milliseconds {(mayBeZero ? "from" : "above")} 0, with a decimal point");
+                $"line {line}: '{cell}' is not a ping; write milliseconds {(mayBeZero ? "from" : "above")} 0, with a decimal " +
+                "point");
 }

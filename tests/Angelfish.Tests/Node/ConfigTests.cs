@@ -56,11 +56,29 @@ public sealed class ConfigTests : IDisposable
     {
         File.WriteAllText(_directory["hosts"], "# é\r\n Alpha.Example , \r\n\r\n[::1] // ours\r\n10.0.0.3,", Encoding.Unicode);
         Assert.Equal(["alpha.example", "::1", "10.0.0.3"], TextFile.ReadList(_directory["hosts"], HostAndPort.ParseHost));
+        File.WriteAllText(_directory["hosts"], "\"one\";\"two\"\r");
+        Assert.Equal(["one", "two"], TextFile.ReadList(_directory["hosts"], HostAndPort.ParseHost));
         File.WriteAllText(_directory["hosts"], "one\ntwo:7000");
         Assert.Contains(
             "hosts, line 2: 'two:7000' is not a host",
             Assert.Throws<InvalidDataException>(() => TextFile.ReadList(_directory["hosts"], HostAndPort.ParseHost)).Message);
     }
+
+    [Theory]
+    [InlineData("0,20\n30,0")]
+    [InlineData("sep=;\r\n;a;b\r\na;-;20\r\nb;30;-")]
+    [InlineData("   a   b\na  0.0  20\nb  30   0")]
+    public void A_ping_table_may_have_nothing_on_its_diagonal(string text) => Assert.Equal(
+        [0, 20, 30, 0],
+        Enumerable.Range(0, 4).Select(cell => PingTable.Parse(text).Ping(new(cell / 2), new(cell % 2)).TotalMilliseconds));
+
+    [Theory]
+    [InlineData("0,0\n30,0", "line 1: '0' is not a ping")]
+    [InlineData("0,-\n30,0", "line 1: '-' is not a ping")]
+    [InlineData("0,5;60,5\n61;0,5", "line 1: '0,5' is not a ping")]
+    [InlineData("Pings\na,b\n0,1\n1,0", "line 1 has no pings")]
+    public void A_slip_in_a_ping_table_is_named(string text, string cause) =>
+        Assert.Contains(cause, Assert.Throws<FormatException>(() => PingTable.Parse(text)).Message);
 
     [Fact]
     public void Settings_take_units()

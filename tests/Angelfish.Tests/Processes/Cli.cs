@@ -55,9 +55,15 @@ internal sealed class Cli : IDisposable
         }
     }
 
-    public static async Task<string> Succeeds(params string[] arguments)
+    /// <summary>A script for bash, in which "$@" is the binary with these arguments.</summary>
+    public static Cli Shell(string script, params string[] arguments) =>
+        new("bash", (IEnumerable<string>)["-c", script, "bash", Binary, .. arguments]);
+
+    public static Task<string> Succeeds(params string[] arguments) => Succeeds(new Cli(arguments));
+
+    public static async Task<string> Succeeds(Cli started)
     {
-        using var cli = new Cli(arguments);
+        using var cli = started;
         var (code, output) = await cli.Finish();
         Assert.True(code == 0, $"exit code {code}: {cli.Errors}");
         return output;
@@ -67,18 +73,24 @@ internal sealed class Cli : IDisposable
         JsonElement.Parse(await Succeeds([.. arguments, "--json"]));
 
     /// <summary>Asserts a failure with a message for people, and no crash.</summary>
-    public static async Task Fails(string cause, params string[] arguments)
+    public static Task Fails(string cause, params string[] arguments) => Fails(cause, new Cli(arguments));
+
+    public static async Task Fails(string cause, Cli started)
     {
-        using var cli = new Cli(arguments);
+        using var cli = started;
         var (code, output) = await cli.Finish();
         Assert.Matches($"(?m)^error: .*{System.Text.RegularExpressions.Regex.Escape(cause)}", cli.Errors);
         Assert.InRange(code, 1, 2);
         Assert.Empty(output);
     }
 
+    public static void Signal(int process, int signal) => Assert.Equal(0, Kill(process, signal));
+
+    public async Task Write(byte[] input) => await _process.StandardInput.BaseStream.WriteAsync(input);
+
     public async Task<(int Code, string Output)> Finish(byte[] input = null)
     {
-        await _process.StandardInput.BaseStream.WriteAsync(input ?? []);
+        await Write(input ?? []);
         _process.StandardInput.Close();
         return await Exit();
     }
@@ -89,7 +101,7 @@ internal sealed class Cli : IDisposable
         return (_process.ExitCode, await _output);
     }
 
-    public void Signal(int signal) => Assert.Equal(0, Kill(_process.Id, signal));
+    public void Signal(int signal) => Signal(_process.Id, signal);
 
     public void Dispose()
     {

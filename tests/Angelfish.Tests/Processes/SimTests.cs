@@ -39,6 +39,15 @@ public class SimTests
     }
 
     [Fact]
+    public async Task Time_passes_where_half_of_the_validators_have_no_delay_between_them()
+    {
+        using var directory = new TemporaryDirectory();
+        File.WriteAllText(directory["pings.csv"], "0,100\n100,0\n");
+        var result = await Cli.Json("sim", "--nodes", "4", "--network", directory["pings.csv"], "--duration", "2");
+        Assert.InRange(result.GetProperty("round_ms").GetDouble(), 50, 200);
+    }
+
+    [Fact]
     public async Task The_papers_evaluation_writes_a_table_and_a_plot_for_each_figure()
     {
         using var directory = new TemporaryDirectory();
