@@ -23,7 +23,6 @@ RUN apt-get update && apt-get install -y --no-install-recommends libgnutls30 && 
     && install -d -m 0700 -o angelfish -g angelfish /var/lib/angelfish
 COPY --from=build /package /usr/local
 USER 10001:10001
-VOLUME /var/lib/angelfish
 WORKDIR /var/lib/angelfish
 EXPOSE 7000/udp 7001 7002
 ENTRYPOINT ["angelfish"]

@@ -73,7 +73,7 @@ internal static class Signals
     {
         // The default action would do nothing to the first process of a container.
         if (Stopping.IsCancellationRequested)
-            Environment.Exit(128 + signal);
+            Libc.ExitAtOnce(128 + signal);
         _ = Stopping.CancelAsync();
     }
 

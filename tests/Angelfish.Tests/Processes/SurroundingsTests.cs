@@ -158,12 +158,12 @@ public sealed class SurroundingsTests : IAsyncLifetime
     public async Task It_warns_of_a_containers_small_memory()
     {
         string[][] groups = [.. File.ReadLines("/proc/self/cgroup").Select(line => line.Split(':', 3))];
-        string limit = groups.FirstOrDefault(group => group[1] == "memory") is string[] old
-            ? $"/sys/fs/cgroup/memory{old[2]}/memory.limit_in_bytes"
-            : $"/sys/fs/cgroup{groups[^1][2]}/memory.max";
+        (string limit, string key) = groups.FirstOrDefault(group => group[1] == "memory") is string[] version1
+            ? ($"/sys/fs/cgroup/memory{version1[2]}/memory.stat", "hierarchical_memory_limit")
+            : ($"/sys/fs/cgroup{groups[^1][2]}/memory.max", "");
         await Needs.Namespace("--mount", "mount", "--bind", "/dev/null", limit);
         using Cli node = await Serving(
-            $"echo {128 << 20} > limit; exec unshare --map-root-user --mount bash -ec " +
+            $"echo {key} {128 << 20} > limit; exec unshare --map-root-user --mount bash -ec " +
             $"'mount --bind limit \"$0\"; exec \"$@\"' '{limit}' \"$@\"");
         await AssertCommitsAndStops(node, Terminate);
         Assert.Contains("warn memory is limited to 128 MiB", node.Errors);
