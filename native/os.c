@@ -1,14 +1,20 @@
 /* The system calls of the event loops and the log. Each returns its result, or minus the error number. */
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
+#include <limits.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sched.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
@@ -114,6 +120,82 @@ int af_open_for_writing(const char *path, int direct) {
     RETURN_RETRYING(open(path, O_WRONLY | O_CREAT | O_CLOEXEC | (direct ? O_DIRECT : 0), 0600))
 }
 
+/* Mirrored in C#. */
+enum { TO_WRITE = 1, DIRECT = 2, SKIPS_AROUND = 4 };
+
+int af_open(const char *path, int use) {
+    int fd = TEMP_FAILURE_RETRY(open(path, O_CLOEXEC | (use & TO_WRITE ? O_RDWR : O_RDONLY) | (use & DIRECT ? O_DIRECT : 0)));
+    if (fd < 0) return -errno;
+    if (use & SKIPS_AROUND) posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
+    return fd;
+}
+
+/* Never follows a link, nor opens a file that is there. */
+int af_create(const char *path, int mode) { RETURN_RETRYING(open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode)) }
+
+/* These two give back what an odd umask took of the owner's rights. */
+int af_allow_owner(int fd) {
+    struct stat file;
+    if (fstat(fd, &file) < 0) return -errno;
+    if ((file.st_mode & 0600) == 0600) return 0;
+    RETURN_RETRYING(fchmod(fd, (file.st_mode & 07777) | 0600))
+}
+
+int af_allow_directory_owner(const char *path) {
+    struct stat directory;
+    if (stat(path, &directory) < 0) return -errno;
+    if ((directory.st_mode & 0700) == 0700) return 0;
+    RETURN_RETRYING(chmod(path, (directory.st_mode & 07777) | 0700))
+}
+
+/* As root, hands a file that was just created at this path to the owner of its directory. */
+int af_give_to_directory_owner(int fd, const char *path) {
+    char copy[PATH_MAX];
+    struct stat directory;
+    if (geteuid() != 0) return 0;
+    snprintf(copy, sizeof copy, "%s", path);
+    if (stat(dirname(copy), &directory) < 0) return -errno;
+
+    /* A root without the right to do so, as in some containers, keeps the file. */
+    return directory.st_uid == 0 || fchown(fd, directory.st_uid, directory.st_gid) == 0 || errno == EPERM || errno == EINVAL
+               ? 0
+               : -errno;
+}
+
+int af_lock(int fd, int exclusive) { RETURN_RETRYING(flock(fd, LOCK_NB | (exclusive ? LOCK_EX : LOCK_SH))) }
+
+int64_t af_length(int fd) {
+    struct stat file;
+    return fstat(fd, &file) < 0 ? -errno : file.st_size;
+}
+
+int64_t af_length_at(const char *path) {
+    struct stat file;
+    return stat(path, &file) < 0 ? -errno : file.st_size;
+}
+
+int64_t af_owner(const char *path) {
+    struct stat file;
+    return stat(path, &file) < 0 ? -errno : (int64_t)file.st_uid;
+}
+
+int64_t af_user(void) { return geteuid(); }
+
+int af_is_out_of_inodes(const char *path) {
+    struct statvfs disk;
+    return statvfs(path, &disk) == 0 && disk.f_files > 0 && disk.f_favail == 0;
+}
+
+int af_make_directory(const char *path, int mode) { RETURN_RETRYING(mkdir(path, mode)) }
+
+int af_rename(const char *from, const char *to) { RETURN_RETRYING(rename(from, to)) }
+
+int af_delete(const char *path) { RETURN_RETRYING(unlink(path)) }
+
+int af_delete_directory(const char *path) { RETURN_RETRYING(rmdir(path)) }
+
+int64_t af_read_at(int fd, uint8_t *data, size_t length, int64_t offset) { RETURN_RETRYING(pread(fd, data, length, offset)) }
+
 int64_t af_write_at(int fd, const uint8_t *data, size_t length, int64_t offset) {
     RETURN_RETRYING(pwrite(fd, data, length, offset))
 }
@@ -122,11 +204,4 @@ int af_truncate(int fd, int64_t length) { RETURN_RETRYING(ftruncate(fd, length))
 
 int af_sync_data(int fd) { RETURN_RETRYING(fdatasync(fd)) }
 
-/* Syncs a file or a directory. */
-int af_sync_path(const char *path) {
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0) return -errno;
-    int result = fsync(fd) < 0 ? -errno : 0;
-    close(fd);
-    return result;
-}
+int af_sync(int fd) { RETURN_RETRYING(fsync(fd)) }

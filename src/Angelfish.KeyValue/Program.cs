@@ -29,7 +29,8 @@ try
         Console.WriteLine(store.Values.GetValueOrDefault(args[3]) ?? throw new KeyNotFoundException("there is no such key"));
     return 0;
 }
-catch (Exception error) when (error is IOException or ArgumentException or JsonException or KeyNotFoundException)
+catch (Exception error)
+    when (error is IOException or UnauthorizedAccessException or ArgumentException or JsonException or KeyNotFoundException)
 {
     Console.Error.WriteLine($"error: {error.Message}");
     return 1;

@@ -40,13 +40,17 @@ internal sealed class Store
     public void Save(string path)
     {
         string fresh = $"{path}.{Environment.ProcessId}";
-        using (FileStream file = File.Create(fresh))
+        try
         {
-            JsonSerializer.Serialize(file, this);
-            file.Flush(flushToDisk: true);
+            // This write returns once the disk has the bytes, or throws. A flush of .NET's would hide the disk's failure.
+            using (var file = File.OpenHandle(fresh, FileMode.Create, FileAccess.Write, options: FileOptions.WriteThrough))
+                RandomAccess.Write(file, JsonSerializer.SerializeToUtf8Bytes(this), 0);
+            File.Move(fresh, path, overwrite: true);
         }
-
-        File.Move(fresh, path, overwrite: true);
+        finally
+        {
+            File.Delete(fresh);
+        }
     }
 
     private void Apply(ReadOnlySpan<byte> transaction)

@@ -13,6 +13,19 @@ internal enum Readiness
     Broken = 4,
 }
 
+[Flags]
+internal enum FileUse
+{
+    Read = 0,
+    Write = 1,
+
+    /// <summary>Past the page cache.</summary>
+    Direct = 2,
+
+    /// <summary>The kernel should not read ahead.</summary>
+    SkipsAround = 4,
+}
+
 internal readonly record struct PollEvent(int Token, Readiness Readiness);
 
 /// <summary>The system calls in native/os.c. A negative result is minus the error number.</summary>
@@ -84,6 +97,55 @@ internal static partial class Os
     [LibraryImport(Library, EntryPoint = "af_open_for_writing", StringMarshalling = StringMarshalling.Utf8)]
     public static partial int OpenForWriting(string path, [MarshalAs(UnmanagedType.Bool)] bool direct);
 
+    [LibraryImport(Library, EntryPoint = "af_open", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int Open(string path, FileUse use);
+
+    [LibraryImport(Library, EntryPoint = "af_create", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int Create(string path, UnixFileMode mode);
+
+    [LibraryImport(Library, EntryPoint = "af_allow_owner")]
+    public static partial int AllowOwner(int fd);
+
+    [LibraryImport(Library, EntryPoint = "af_allow_directory_owner", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int AllowDirectoryOwner(string path);
+
+    [LibraryImport(Library, EntryPoint = "af_give_to_directory_owner", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int GiveToDirectoryOwner(int fd, string path);
+
+    [LibraryImport(Library, EntryPoint = "af_lock")]
+    public static partial int Lock(int fd, [MarshalAs(UnmanagedType.Bool)] bool exclusive);
+
+    [LibraryImport(Library, EntryPoint = "af_length")]
+    public static partial long Length(int fd);
+
+    [LibraryImport(Library, EntryPoint = "af_length_at", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial long Length(string path);
+
+    [LibraryImport(Library, EntryPoint = "af_owner", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial long Owner(string path);
+
+    [LibraryImport(Library, EntryPoint = "af_user")]
+    public static partial long User();
+
+    [LibraryImport(Library, EntryPoint = "af_is_out_of_inodes", StringMarshalling = StringMarshalling.Utf8)]
+    [return: MarshalAs(UnmanagedType.Bool)]
+    public static partial bool IsOutOfInodes(string path);
+
+    [LibraryImport(Library, EntryPoint = "af_make_directory", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int MakeDirectory(string path, UnixFileMode mode);
+
+    [LibraryImport(Library, EntryPoint = "af_rename", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int Rename(string from, string to);
+
+    [LibraryImport(Library, EntryPoint = "af_delete", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int Delete(string path);
+
+    [LibraryImport(Library, EntryPoint = "af_delete_directory", StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int DeleteDirectory(string path);
+
+    [LibraryImport(Library, EntryPoint = "af_read_at")]
+    public static partial long ReadAt(int fd, Span<byte> data, nint length, long offset);
+
     [LibraryImport(Library, EntryPoint = "af_write_at")]
     public static partial long WriteAt(int fd, ReadOnlySpan<byte> data, nint length, long offset);
 
@@ -93,6 +155,6 @@ internal static partial class Os
     [LibraryImport(Library, EntryPoint = "af_sync_data")]
     public static partial int SyncData(int fd);
 
-    [LibraryImport(Library, EntryPoint = "af_sync_path", StringMarshalling = StringMarshalling.Utf8)]
-    public static partial int SyncPath(string path);
+    [LibraryImport(Library, EntryPoint = "af_sync")]
+    public static partial int Sync(int fd);
 }

@@ -24,7 +24,7 @@ internal sealed class BatchFile : IDisposable
     private readonly Durability _durability;
     private readonly CommitIndex _commitIndex;
     private int _number;
-    private int _descriptor;
+    private DiskFile _file;
     private long _length;
     private int _usualBytes;
 
@@ -37,7 +37,7 @@ internal sealed class BatchFile : IDisposable
         _zeros.Span.Clear();
         (_files, _number, _durability, _isDirect) = (files, segment, durability, durability == Durability.Fsync);
         _commitIndex = new CommitIndex(files);
-        Open();
+        _file = Open();
     }
 
     public void Write(Batch batch)
@@ -70,52 +70,50 @@ internal sealed class BatchFile : IDisposable
     /// <summary>Ends the segment at its last record, and makes it and its part of the index durable.</summary>
     public void Finish(int end)
     {
-        Check(Os.Truncate(_descriptor, end), "truncate");
+        _file.SetLength(end);
         Sync();
         _commitIndex.Sync();
     }
 
-    public void Sync() => Check(Os.SyncData(_descriptor), "flush");
+    public void Sync() => _file.SyncData();
 
     public void Dispose()
     {
-        _ = Os.Close(_descriptor);
+        _file.Dispose();
         _commitIndex.Dispose();
         _zeros.Dispose();
     }
 
     private void WriteAt(ReadOnlySpan<byte> blocks, long offset)
     {
-        for (int written = 0; written < blocks.Length;)
+        try
         {
-            long result = Os.WriteAt(_descriptor, blocks[written..], blocks.Length - written, offset + written);
-            if (result == Os.InvalidArgument && _isDirect)
-            {
-                _isDirect = false;
-                Reopen();
-                continue;
-            }
-
-            written += Check(result, "write");
+            _file.Write(blocks, offset);
+        }
+        catch (DiskException error) when (_isDirect && error.Result == Os.InvalidArgument)
+        {
+            _isDirect = false;
+            Reopen();
+            _file.Write(blocks, offset);
         }
     }
 
-    private int Check(long result, string action) => result >= 0
-        ? (int)result
-        : throw new IOException(
-            $"cannot {action} {_files.Segment(_number)}: {Os.Describe(result)}");
-
     private void Reopen()
     {
-        _ = Os.Close(_descriptor);
-        Open();
+        _file.Close();
+        _file = Open();
     }
 
-    private void Open()
+    private DiskFile Open()
     {
-        _descriptor = Os.OpenForWriting(_files.Segment(_number), _isDirect);
-        if (_descriptor == Os.InvalidArgument && _isDirect)
-            _descriptor = Os.OpenForWriting(_files.Segment(_number), _isDirect = false);
-        Check(_descriptor, "open");
+        try
+        {
+            return DiskFile.Open(_files.Segment(_number), _isDirect ? FileUse.Write | FileUse.Direct : FileUse.Write);
+        }
+        catch (DiskException error) when (_isDirect && error.Result == Os.InvalidArgument)
+        {
+            _isDirect = false;
+            return Open();
+        }
     }
 }

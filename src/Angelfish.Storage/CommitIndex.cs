@@ -1,5 +1,5 @@
 using System.Buffers.Binary;
-using Microsoft.Win32.SafeHandles;
+using System.Runtime.InteropServices;
 
 namespace Angelfish.Storage;
 
@@ -13,7 +13,8 @@ internal readonly record struct IndexEntry(RecordKind Column, long CommitIndex, 
 
 /// <summary>
 /// Files with three positions for each commit: those of its commit, output and checkpoint records, or zero. They are flushed
-/// with each segment that ends; what came after is written again at start-up. Each object serves one thread at a time.
+/// with each segment that ends; what came after is written again at start-up. Each object serves one thread at a time, and
+/// either reads or writes.
 /// </summary>
 internal sealed class CommitIndex(LogFiles files) : IDisposable
 {
@@ -21,35 +22,54 @@ internal sealed class CommitIndex(LogFiles files) : IDisposable
     private const int CommitBytes = 3 * sizeof(long);
 
     private readonly HashSet<long> _unsynced = [];
-    private readonly Dictionary<long, SafeFileHandle> _open = [];
+    private readonly Dictionary<long, DiskFile> _open = [];
 
     /// <summary>Files are numbered from 1.</summary>
     public static long FileOf(long commitIndex) => ((commitIndex - 1) / CommitsPerFile) + 1;
+
+    /// <summary>How long a commit's file is at least, once it has the commit's entry.</summary>
+    public static long LengthWith(long commitIndex) => OffsetOf(RecordKind.Commit, commitIndex) + sizeof(long);
 
     public void Add(in IndexEntry entry)
     {
         Span<byte> bytes = stackalloc byte[sizeof(long)];
         BinaryPrimitives.WriteInt64LittleEndian(bytes, entry.Position.Value);
-        long number = FileOf(entry.CommitIndex);
-        SafeFileHandle file = _open.GetValueOrDefault(number) ?? Open(number, FileMode.OpenOrCreate, FileAccess.ReadWrite);
-        RandomAccess.Write(file, bytes, OffsetOf(entry.Column, entry.CommitIndex));
-        _unsynced.Add(number);
+        OpenToWrite(FileOf(entry.CommitIndex)).Write(bytes, OffsetOf(entry.Column, entry.CommitIndex));
+    }
+
+    /// <summary>Makes a commit's file long enough for its entry, which may stay empty.</summary>
+    public void Reach(long commitIndex)
+    {
+        DiskFile file = OpenToWrite(FileOf(commitIndex));
+        if (file.Length < LengthWith(commitIndex))
+            file.SetLength(LengthWith(commitIndex));
+    }
+
+    /// <summary>Empties the entries of one file that name this position or a later one.</summary>
+    public void Forget(long number, LogPosition from)
+    {
+        DiskFile file = OpenToWrite(number);
+        var bytes = new byte[CommitsPerFile * CommitBytes];
+        Span<byte> entries = bytes.AsSpan(0, file.Read(bytes, 0));
+        foreach (ref long position in MemoryMarshal.Cast<byte, long>(entries))
+            position = position < from.Value ? position : 0;
+        file.Write(entries, 0);
     }
 
     public LogPosition Find(RecordKind column, long commitIndex)
     {
-        try
+        long number = FileOf(commitIndex);
+        if (!_open.TryGetValue(number, out DiskFile? file))
         {
-            long number = FileOf(commitIndex);
-            SafeFileHandle file = _open.GetValueOrDefault(number) ?? Open(number, FileMode.Open, FileAccess.Read);
-            Span<byte> bytes = stackalloc byte[sizeof(long)];
-            bool isThere = RandomAccess.Read(file, bytes, OffsetOf(column, commitIndex)) == bytes.Length;
-            return new LogPosition(isThere ? BinaryPrimitives.ReadInt64LittleEndian(bytes) : 0);
+            CloseIfFull();
+            if ((file = DiskFile.OpenIfThere(files.Index(number), FileUse.Read)) is null)
+                return default;
+            _open[number] = file;
         }
-        catch (FileNotFoundException)
-        {
-            return default;
-        }
+
+        Span<byte> bytes = stackalloc byte[sizeof(long)];
+        bool isThere = file.Read(bytes, OffsetOf(column, commitIndex)) == bytes.Length;
+        return new LogPosition(isThere ? BinaryPrimitives.ReadInt64LittleEndian(bytes) : 0);
     }
 
     public void Sync()
@@ -57,8 +77,8 @@ internal sealed class CommitIndex(LogFiles files) : IDisposable
         foreach (long number in _unsynced)
         {
             // A file whose commits were all pruned meanwhile is gone.
-            if (Os.SyncPath(files.Index(number)) is var result and not Os.NotFound)
-                Os.Check(result, $"flush {files.Index(number)}");
+            using DiskFile? again = _open.ContainsKey(number) ? null : DiskFile.OpenIfThere(files.Index(number), FileUse.Read);
+            (again ?? _open.GetValueOrDefault(number))?.Sync();
         }
 
         _unsynced.Clear();
@@ -67,7 +87,7 @@ internal sealed class CommitIndex(LogFiles files) : IDisposable
     /// <summary>Closes the files. They are opened again if it is used again.</summary>
     public void Dispose()
     {
-        foreach (SafeFileHandle file in _open.Values)
+        foreach (DiskFile file in _open.Values)
             file.Dispose();
         _open.Clear();
     }
@@ -77,11 +97,25 @@ internal sealed class CommitIndex(LogFiles files) : IDisposable
             ? 0
             : column == RecordKind.Output ? 8 : 16);
 
-    /// <summary>Two stay open, since the output can be far behind the commits.</summary>
-    private SafeFileHandle Open(long number, FileMode mode, FileAccess access)
+    private DiskFile OpenToWrite(long number)
     {
-        if (_open.Count == 2)
-            Dispose();
-        return _open[number] = File.OpenHandle(files.Index(number), mode, access, FileShare.ReadWrite | FileShare.Delete);
+        if (!_open.TryGetValue(number, out DiskFile? file))
+        {
+            CloseIfFull();
+            _open[number] = file = LogFiles.OpenOrCreate(files.Index(number));
+        }
+
+        _unsynced.Add(number);
+        return file;
+    }
+
+    /// <summary>Two stay open, since the output can be far behind the commits.</summary>
+    private void CloseIfFull()
+    {
+        if (_open.Count < 2)
+            return;
+        foreach (long number in _open.Keys.Where(_unsynced.Contains))
+            _open[number].Close();
+        Dispose();
     }
 }

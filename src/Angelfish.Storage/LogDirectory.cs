@@ -5,12 +5,13 @@ namespace Angelfish.Storage;
 /// <summary>Creates a log, and takes one for a process.</summary>
 internal static class LogDirectory
 {
-    public static void Create(LogFiles files, LogOwner owner)
+    /// <summary>Its directory may be there already, as a disk that is mounted for it is.</summary>
+    public static void Create(LogFiles files, LogOwner owner, NewFiles made)
     {
-        Span<byte> salt = stackalloc byte[sizeof(long)];
-        Entropy.Fill(salt);
-        Directory.CreateDirectory(files.Directory);
-        files.CreateSegment(new SegmentHeader(owner, 1, 0, MemoryMarshal.Read<long>(salt)));
+        Span<byte> header = stackalloc byte[SegmentHeader.Bytes];
+        FirstHeader(owner).Write(header);
+        made.AddDirectory(files.Directory);
+        made.AddFile(files.Segment(1), header, isPrivate: true);
     }
 
     /// <summary>Keeps other processes out of the log until it is disposed of.</summary>
@@ -18,66 +19,73 @@ internal static class LogDirectory
     public static IDisposable Lock(LogFiles files, bool recovers = false)
     {
         if (recovers)
-            Directory.CreateDirectory(files.Directory);
-        else if (!File.Exists(files.RecoveryMarker))
+            NewFiles.Make(made => made.AddDirectory(files.Directory));
+        else if (!Disk.Exists(files.RecoveryMarker))
             RequireSegments(files);
-
-        try
-        {
-            return File.OpenHandle(files.Lock, FileMode.OpenOrCreate, FileAccess.Write, FileShare.None);
-        }
-        catch (IOException error) when (error.HResult == -Os.WouldBlock)
-        {
-            throw new IOException($"another process is running on the log in {files.Directory}; stop it first", error);
-        }
+        return Hold(files, LogFiles.OpenOrCreate(files.Lock), isExclusive: true);
     }
+
+    /// <summary>Keeps a validator out. It writes nothing, since a disk is often read-only after an error.</summary>
+    public static IDisposable? LockToRead(LogFiles files) =>
+        DiskFile.OpenIfThere(files.Lock, FileUse.Read) is DiskFile file ? Hold(files, file, isExclusive: false) : null;
 
     public static int[] RequireSegments(LogFiles files) => files.Segments() is { Length: > 0 } segments
         ? segments
         : throw new InvalidDataException(
             $"the log in {files.Directory} is missing. A validator that has forgotten what it signed could sign twice, " +
-            "so it does not start as if new; put the log back, or run with --recover");
+            "so it does not start as if new; mount its disk or put the log back, or run with --recover");
 
     /// <summary>
     /// Readies a locked log for its replay, and returns whether this start is a recovery. The marker is durable before
-    /// anything else changes, so no kill leaves a log that passes for a whole one.
+    /// anything is cut or created, so no kill leaves a log that passes for a whole one.
     /// </summary>
     public static bool Prepare(LogFiles files, LogOwner owner, bool recovers)
     {
+        // A marker that is there is made again, since its flush may have failed.
+        recovers = recovers || Disk.Exists(files.RecoveryMarker);
         if (recovers)
         {
-            File.WriteAllBytes(files.RecoveryMarker, []);
-            files.SyncDirectory();
-            Os.Check(Os.SyncPath(Path.Combine(files.Directory, "..")), $"sync the parent of {files.Directory}");
+            files.Put(files.RecoveryMarker, []);
+            Disk.SyncDirectory(Disk.ParentOf(files.Directory));
         }
 
-        recovers = File.Exists(files.RecoveryMarker);
-        if (recovers && files.Segments().Length == 0)
+        using var reader = new LogReader(files);
+        int[] segments = files.Segments();
+        if (recovers && (segments is [] || (segments is [1] && reader.HasDamagedHeader(1))))
         {
             foreach (int number in files.Indexes())
-                File.Delete(files.Index(number));
-            Create(files, owner);
+                Disk.Delete(files.Index(number));
+            files.CreateSegment(FirstHeader(owner));
+        }
+        else if (segments is [1] && Disk.Length(files.Segment(1)) == SegmentHeader.Bytes && !reader.HasDamagedHeader(1)
+            && reader.Open(1).Owner.ChainId != owner.ChainId)
+        {
+            // A log without records has promised nothing, so the committee file may still be edited after it is made.
+            files.CreateSegment(FirstHeader(owner));
         }
 
-        AdoptIfUnused(files, owner);
         return recovers;
     }
 
     /// <summary>The log itself now says, durably, that the validator is recovering.</summary>
     public static void OnRecoveryLogged(LogFiles files)
     {
-        File.Delete(files.RecoveryMarker);
+        Disk.Delete(files.RecoveryMarker);
         files.SyncDirectory();
     }
 
-    /// <summary>A log without records has promised nothing, so the committee file may still be edited after it is made.</summary>
-    private static void AdoptIfUnused(LogFiles files, LogOwner owner)
+    private static SegmentHeader FirstHeader(LogOwner owner)
     {
-        using var reader = new LogReader(files);
-        if (files.Segments() is [1] && new FileInfo(files.Segment(1)).Length == SegmentHeader.Bytes
-            && reader.Open(1).Owner is var was && was.ChainId != owner.ChainId)
-        {
-            Create(files, owner);
-        }
+        Span<byte> salt = stackalloc byte[sizeof(long)];
+        Entropy.Fill(salt);
+        return new SegmentHeader(owner, 1, 0, MemoryMarshal.Read<long>(salt));
+    }
+
+    private static DiskFile Hold(LogFiles files, DiskFile file, bool isExclusive)
+    {
+        if (file.TryLock(isExclusive))
+            return file;
+        file.Dispose();
+        throw new IOException($"another process is running on the log in {files.Directory}; stop it first");
     }
 }

@@ -8,11 +8,21 @@ internal sealed class LogFiles(string directory)
 {
     private const string SegmentSuffix = ".segment";
     private const string IndexSuffix = ".index";
+    private const int Digits = 10;
+    private const string DamageKey = "damage";
+
+    /// <summary>However many requests ask for the size at once, they hold one descriptor.</summary>
+    private readonly Lock _measuring = new();
+    private readonly Lock _syncing = new();
+    private DiskException? _syncFailure;
 
     public string Directory => directory;
 
     /// <summary>While this file is there, the log may lack what was signed and does not say so itself yet.</summary>
     public string RecoveryMarker => Path.Combine(directory, "recovering");
+
+    /// <summary>While this file is there, the index may lack entries.</summary>
+    public string IndexingMarker => Path.Combine(directory, "indexing");
 
     public string Lock => Path.Combine(directory, "lock");
 
@@ -21,6 +31,11 @@ internal sealed class LogFiles(string directory)
     public static int SegmentOf(LogPosition position) => (int)(position.Value >> 32);
 
     public static int OffsetOf(LogPosition position) => (int)position.Value;
+
+    /// <summary>Whether the bytes were read and are wrong, which neither another try nor another release would change.</summary>
+    public static bool IsDamage(Exception error) => error.Data.Contains(DamageKey);
+
+    public static DiskFile OpenOrCreate(string path) => DiskFile.OpenIfThere(path, FileUse.Write) ?? Create(path);
 
     public string Segment(int number) => PathOf(number, SegmentSuffix);
 
@@ -31,12 +46,39 @@ internal sealed class LogFiles(string directory)
 
     public int[] Indexes() => NumbersOf(IndexSuffix);
 
-    /// <summary>The size of all files. One that is deleted or renamed meanwhile counts as empty.</summary>
-    public long Bytes() => List(static (ref entry) => entry.IsDirectory ? 0 : entry.Length).Sum();
+    /// <summary>The size of the segments and the index. A file that is deleted meanwhile counts as empty.</summary>
+    public long Bytes()
+    {
+        lock (_measuring)
+        {
+            return List(
+                static (ref entry) => NumberOf(ref entry, SegmentSuffix) + NumberOf(ref entry, IndexSuffix) > 0 ? entry.Length : 0,
+                Enumerable.Sum);
+        }
+    }
 
-    public void SyncDirectory() => Os.Check(Os.SyncPath(directory), $"sync {directory}");
+    /// <summary>One failure fails all later calls, since the pruner's may have swallowed a name that the writer made.</summary>
+    public void SyncDirectory()
+    {
+        lock (_syncing)
+        {
+            try
+            {
+                if (_syncFailure is null)
+                    Disk.SyncDirectory(directory);
+            }
+            catch (DiskException error)
+            {
+                _syncFailure = error;
+            }
 
-    public InvalidDataException Missing(int segment) => new($"{Segment(segment)} is missing from the log; put it back");
+            if (_syncFailure is not null)
+                throw _syncFailure;
+        }
+    }
+
+    public InvalidDataException Missing(int segment) =>
+        new($"{Segment(segment)} is missing from the log; put it back, or move the whole log away and run with --recover");
 
     /// <summary>
     /// A segment appears under its name only once its header is durable, so a bad header is never a torn write.
@@ -45,30 +87,57 @@ internal sealed class LogFiles(string directory)
     {
         Span<byte> bytes = stackalloc byte[SegmentHeader.Bytes];
         header.Write(bytes);
-        string path = Segment(header.Number);
-        using (FileStream file = Streams.CreateFile(path + ".new", FileMode.Create, isPrivate: true))
+        Put(Segment(header.Number), bytes);
+    }
+
+    /// <summary>Puts a whole file durably in the place of any that has its name.</summary>
+    public void Put(string path, ReadOnlySpan<byte> bytes)
+    {
+        string fresh = path + ".new";
+        Disk.Delete(fresh);
+        using (DiskFile file = Create(fresh))
         {
-            file.Write(bytes);
-            file.Flush(flushToDisk: true);
+            file.Write(bytes, 0);
+            file.Sync();
         }
-        File.Move(path + ".new", path, overwrite: true);
+
+        DiskException.Check(Os.Rename(fresh, path), "rename", fresh);
         SyncDirectory();
     }
 
-    public InvalidDataException Damage(LogPosition position, string problem) => new(
-        $"{Segment(SegmentOf(position))} is damaged at offset {OffsetOf(position)}: {problem}. " +
-        "Do not cut the log, or this validator could sign twice; move the whole of it away, and run with --recover");
+    public InvalidDataException Damage(LogPosition position, string problem) =>
+        new($"{Segment(SegmentOf(position))} is damaged at offset {OffsetOf(position)}: {problem}")
+        {
+            Data = { [DamageKey] = null },
+        };
 
-    private static int NumberOf(ReadOnlySpan<char> name, string suffix) =>
-        name.EndsWith(suffix) && int.TryParse(name[..^suffix.Length], CultureInfo.InvariantCulture, out int number) ? number : 0;
+    /// <summary>One run as root must not leave files that the validator's own user cannot open.</summary>
+    private static DiskFile Create(string path) => DiskFile.Create(path, isPrivate: true, isForDirectoryOwner: true);
+
+    /// <summary>Zero for any name but those that the log gives.</summary>
+    private static int NumberOf(ref FileSystemEntry entry, string suffix) =>
+        entry.FileName.Length == Digits + suffix.Length && entry.FileName.EndsWith(suffix) && !entry.IsDirectory
+        && int.TryParse(entry.FileName[..Digits], NumberStyles.None, CultureInfo.InvariantCulture, out int number)
+            ? number
+            : 0;
 
     private string PathOf(long number, string suffix) =>
         Path.Combine(directory, number.ToString("D10", CultureInfo.InvariantCulture) + suffix);
 
-    private int[] NumbersOf(string suffix) => !System.IO.Directory.Exists(directory) ? [] :
-        [.. List((ref entry) => entry.IsDirectory ? 0 : NumberOf(entry.FileName, suffix)).Where(number => number > 0).Order()];
+    private int[] NumbersOf(string suffix) => !Disk.Exists(directory) ? [] :
+        List((ref entry) => NumberOf(ref entry, suffix), numbers => numbers.Where(number => number > 0).Order().ToArray());
 
     /// <summary>The log is listed for each new segment, so this makes no object for each file.</summary>
-    private FileSystemEnumerable<T> List<T>(FileSystemEnumerable<T>.FindTransform read) =>
-        new(directory, read, new EnumerationOptions { AttributesToSkip = default, IgnoreInaccessible = false });
+    private TResult List<T, TResult>(FileSystemEnumerable<T>.FindTransform read, Func<IEnumerable<T>, TResult> gather)
+    {
+        try
+        {
+            var options = new EnumerationOptions { AttributesToSkip = default, IgnoreInaccessible = false };
+            return gather(new FileSystemEnumerable<T>(directory, read, options));
+        }
+        catch (Exception error) when (DiskException.From(error, "list", directory) is DiskException named)
+        {
+            throw named;
+        }
+    }
 }

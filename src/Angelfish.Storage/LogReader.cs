@@ -1,5 +1,3 @@
-using Microsoft.Win32.SafeHandles;
-
 namespace Angelfish.Storage;
 
 /// <summary>Reads records and checks them. Each reader serves one thread at a time, and blocks it.</summary>
@@ -9,7 +7,7 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
     private readonly CommitIndex _commitIndex = new(files);
     private readonly byte[] _ahead = new byte[readAhead];
     private (int Offset, int Length) _window;
-    private SafeFileHandle? _segment;
+    private DiskFile? _segment;
     private SegmentHeader _header;
     private byte[] _body = new byte[4096];
 
@@ -19,10 +17,39 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
     /// <summary>The number of the segment that was read last, or 0.</summary>
     public int OpenSegment => _header.Number;
 
-    private SafeFileHandle Segment => _segment ?? throw new InvalidOperationException("No segment is open.");
+    /// <summary>That of the open segment.</summary>
+    public long SegmentLength
+    {
+        get
+        {
+            try
+            {
+                return Segment.Length;
+            }
+            catch (DiskException error)
+            {
+                throw Unreadable(error);
+            }
+        }
+    }
+
+    private DiskFile Segment => _segment ?? throw new InvalidOperationException("No segment is open.");
 
     /// <summary>Opens a segment, unless it is the open one.</summary>
     public SegmentHeader Open(int number) => TryOpen(number) ? _header : throw files.Missing(number);
+
+    public bool HasDamagedHeader(int number)
+    {
+        try
+        {
+            Open(number);
+            return false;
+        }
+        catch (InvalidDataException error) when (LogFiles.IsDamage(error))
+        {
+            return true;
+        }
+    }
 
     /// <summary>Reads from the open segment. Returns less than asked for only at the end of the file.</summary>
     public int ReadBytes(int offset, Span<byte> bytes)
@@ -49,7 +76,7 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
         if (_body.Length < padded)
         {
             // A torn record states more than the file has.
-            if (header.Length > RandomAccess.GetLength(Segment) - offset)
+            if (header.Length > SegmentLength - offset)
                 return false;
             _body = GC.AllocateUninitializedArray<byte>(Math.Max(padded, 2 * _body.Length));
         }
@@ -79,18 +106,19 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
 
     public ReadOnlySpan<byte> ReadCommit(RecordKind kind, long index)
     {
-        LogPosition at = _commitIndex.Find(kind, index);
+        LogPosition at = Find(kind, index);
         if (at.IsNone || !TryOpen(LogFiles.SegmentOf(at)))
             return default;
         return TryReadIndexed(new IndexEntry(kind, index, at), out ArraySegment<byte> body)
             ? body
             : throw files.Damage(
-                at, $"this is not the record of commit {index} that {files.Index(CommitIndex.FileOf(index))} names");
+                at, $"this is not the record of commit {index}, unless {files.Index(CommitIndex.FileOf(index))} is wrong. " +
+                "'angelfish log verify' tells which");
     }
 
     /// <summary>An entry is left over when a checkpoint's record was cut off with a torn tail, so each is checked.</summary>
     public LogPosition FindCheckpoint(long commitIndex) =>
-        _commitIndex.Find(RecordKind.Checkpoint, commitIndex) is { IsNone: false } at && TryOpen(LogFiles.SegmentOf(at))
+        Find(RecordKind.Checkpoint, commitIndex) is { IsNone: false } at && TryOpen(LogFiles.SegmentOf(at))
         && TryReadIndexed(new IndexEntry(RecordKind.Checkpoint, commitIndex, at), out _)
             ? at
             : default;
@@ -103,8 +131,23 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
         _commitIndex.Dispose();
     }
 
+    /// <summary>A bad sector in an old segment is no more reason to stop a validator than a bad checksum is.</summary>
+    private static InvalidDataException Unreadable(DiskException error) => new(error.Message, error);
+
     private bool TryReadIndexed(in IndexEntry entry, out ArraySegment<byte> body) =>
         TryRead(entry.Position, out RecordHeader header, out body) && IndexEntry.For(header.Kind, body, entry.Position) == entry;
+
+    private LogPosition Find(RecordKind column, long commitIndex)
+    {
+        try
+        {
+            return _commitIndex.Find(column, commitIndex);
+        }
+        catch (DiskException error)
+        {
+            throw Unreadable(error);
+        }
+    }
 
     private bool TryOpen(int number)
     {
@@ -114,15 +157,15 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
         (_segment, _header, _window) = (null, default, default);
         try
         {
-            _segment = File.OpenHandle(
-                files.Segment(number), FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete,
-                SkipsAround ? FileOptions.RandomAccess : FileOptions.None);
+            _segment = DiskFile.OpenIfThere(files.Segment(number), SkipsAround ? FileUse.SkipsAround : FileUse.Read);
         }
-        catch (FileNotFoundException)
+        catch (DiskException error)
         {
-            return false;
+            throw Unreadable(error);
         }
 
+        if (_segment is null)
+            return false;
         Span<byte> bytes = stackalloc byte[SegmentHeader.Bytes];
         _header = SegmentHeader.Read(bytes[..ReadFile(0, bytes)], files, number);
         return true;
@@ -130,9 +173,13 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
 
     private int ReadFile(int offset, Span<byte> bytes)
     {
-        int filled = 0;
-        while (filled < bytes.Length && RandomAccess.Read(Segment, bytes[filled..], (long)offset + filled) is > 0 and int count)
-            filled += count;
-        return filled;
+        try
+        {
+            return Segment.Read(bytes, offset);
+        }
+        catch (DiskException error)
+        {
+            throw Unreadable(error);
+        }
     }
 }

@@ -1,102 +1,103 @@
-using Microsoft.Win32.SafeHandles;
-
 namespace Angelfish.Storage;
 
 /// <summary>Where appending goes on. <paramref name="PartialBlock"/> is what the last block of the file holds so far.</summary>
 /// <param name="Cut">What was cut off there.</param>
-internal sealed record LogTail(SegmentHeader Segment, int End, byte[] PartialBlock, Remainder Cut);
+/// <param name="Start">The segment whose snapshot the replay began with.</param>
+/// <param name="Entries">Those of the records that were replayed, which the index may lack.</param>
+internal sealed record LogTail(
+    SegmentHeader Segment, int End, byte[] PartialBlock, Remainder Cut, int Start, List<IndexEntry> Entries);
 
 /// <summary>Reads a log at start-up, from its last snapshot on, and readies it for appending.</summary>
 internal static class LogReplay
 {
-    /// <summary>Hands over the records, cuts off a torn tail, makes the rest durable and brings the index up to date.</summary>
-    /// <param name="recovers">Whether damage in the last segment is cut off too. A loss of power without flushes leaves
-    /// that.</param>
-    public static LogTail Run(LogFiles files, LogOwner owner, RecordHandler handler, bool recovers = false)
+    /// <summary>Hands over the records, cuts off a torn tail, and makes the rest durable.</summary>
+    /// <param name="recovers">Whether the log is cut at damage too. A loss of power without flushes leaves that.</param>
+    public static LogTail Run(
+        LogFiles files, LogOwner owner, RecordHandler handler, bool recovers = false, Durability durability = Durability.Fsync)
     {
         int[] segments = LogDirectory.RequireSegments(files);
-        using var scan = new LogScan(files, owner);
-        using var index = new CommitIndex(files);
-        int start = FindStart(files, scan, segments);
-        if (start > segments[0] && LacksIndex(files, segments[0], start))
-            RebuildIndex(files, scan, segments[0], start);
-
-        SegmentEnd end = scan.Run(start, segments[^1], (kind, body, position) =>
+        List<IndexEntry> entries = [];
+        (int start, SegmentEnd end) = Read(files, owner, segments, recovers, (kind, body, position) =>
         {
             handler(kind, body, position);
             if (IndexEntry.For(kind, body, position) is IndexEntry entry)
-                index.Add(entry);
+                entries.Add(entry);
         });
-        if (!recovers)
-            scan.ThrowIfDamaged(end);
-        index.Sync();
-        return CutAt(files, end);
+        for (int number = segments[^1]; number > end.Segment.Number; number--)
+        {
+            Disk.Delete(files.Segment(number));
+            files.SyncDirectory();
+        }
+
+        Remainder cut = end.Segment.Number < segments[^1] ? Remainder.Damage : end.Remainder;
+        return new LogTail(end.Segment, end.End, CutAt(files, end, durability), cut, start, entries);
     }
 
-    /// <summary>The segment from which a replay gives the whole state.</summary>
-    public static int FindStart(LogFiles files, LogScan scan, int[] segments)
+    /// <summary>The segment from which a replay gives the whole state: the last that starts with a good snapshot.</summary>
+    public static int FindStart(LogFiles files, int[] segments, bool recovers = false)
     {
         if (Enumerable.Range(segments[0], segments.Length).Except(segments).FirstOrDefault() is > 0 and int missing)
             throw files.Missing(missing);
-        int start = scan.FindReplayStart(segments);
         using var reader = new LogReader(files);
-        return start == 1 || reader.ReadMark(start) is not null
+        bool IsStart(int number) =>
+            number == 1 || (!(recovers && reader.HasDamagedHeader(number)) && reader.ReadMark(number) is not null);
+        return Array.FindLast(segments, IsStart) is > 0 and int start
             ? start
             : throw files.Damage(
-                LogFiles.Position(start, SegmentHeader.Bytes), "no good snapshot is here, and no segment before it");
+                LogFiles.Position(segments[0], SegmentHeader.Bytes), "no good snapshot is here, and no segment before it");
     }
 
-    /// <summary>The files of the commits between the first snapshot that is kept and the last.</summary>
-    private static bool LacksIndex(LogFiles files, int first, int start)
+    private static (int Start, SegmentEnd End) Read(
+        LogFiles files, LogOwner owner, int[] segments, bool recovers, RecordHandler handler)
     {
+        using var scan = new LogScan(files, owner);
         using var reader = new LogReader(files);
-        (long from, long to) = (Pruner.FindFirstCommit(reader, first, start), reader.ReadMark(start)?.CommitIndex ?? 0);
-        int[] present = files.Indexes();
-        return File.Exists(RebuildMarker(files))
-            || (from <= to
-                && !(present.Contains((int)CommitIndex.FileOf(from)) && present.Contains((int)CommitIndex.FileOf(to))));
-    }
-
-    private static string RebuildMarker(LogFiles files) => Path.Combine(files.Directory, "indexing");
-
-    private static void RebuildIndex(LogFiles files, LogScan scan, int first, int start)
-    {
-        File.WriteAllBytes(RebuildMarker(files), []);
-        files.SyncDirectory();
-        using var index = new CommitIndex(files);
-        for (int number = first; number < start; number++)
+        try
         {
-            scan.ThrowIfDamaged(scan.Read(number, isLast: false, (kind, body, position) =>
+            int start = FindStart(files, segments, recovers);
+            for (int number = start; ; number++)
             {
-                if (IndexEntry.For(kind, body, position) is IndexEntry entry)
-                    index.Add(entry);
-            }));
+                bool isLast = number == segments[^1] || (recovers && reader.HasDamagedHeader(number + 1));
+                SegmentEnd end = scan.Read(number, isLast, handler);
+                if (!recovers)
+                    scan.ThrowIfDamaged(end);
+                if (isLast || end.Remainder == Remainder.Damage)
+                    return (start, end);
+            }
         }
-
-        index.Sync();
-        File.Delete(RebuildMarker(files));
+        catch (InvalidDataException error) when (LogFiles.IsDamage(error))
+        {
+            string cure = recovers
+                ? "The log cannot be cut there, so move the whole of it away, and run with --recover again"
+                : "Run with --recover, which cuts the log there. Never cut it by hand, or this validator could sign twice";
+            throw new InvalidDataException($"{error.Message}. {cure}", error);
+        }
     }
 
     /// <summary>
-    /// The last flush is about to be acted on, and may not be on the disk. It is written again, because after a failed
-    /// flush the kernel can keep pages that it takes for clean.
+    /// What was read is about to be acted on, and may not be on the disk. After a failed flush the kernel shows bytes and
+    /// names that the disk lacks, and another flush does not store them. So all that may be such is written again.
     /// </summary>
-    private static LogTail CutAt(LogFiles files, in SegmentEnd end)
+    /// <returns>What the last block holds.</returns>
+    private static byte[] CutAt(LogFiles files, in SegmentEnd end, Durability durability)
     {
-        using SafeFileHandle file =
-            File.OpenHandle(files.Segment(end.Segment.Number), FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite);
-        RandomAccess.SetLength(file, end.End);
-        int from = end.LastFlush & -AlignedBuffer.Alignment;
-        var last = new byte[end.End - from];
-        for (int filled = 0; filled < last.Length;)
+        // No record is written before the segment's name is durable.
+        if (end.End == SegmentHeader.Bytes)
+            files.CreateSegment(end.Segment);
+        using var file = DiskFile.Open(files.Segment(end.Segment.Number), FileUse.Write);
+        file.SetLength(end.End);
+        var buffer = new byte[1 << 20];
+        Span<byte> piece = default;
+        for (int at = durability == Durability.Fsync ? end.LastFlush & -AlignedBuffer.Alignment : 0; at < end.End;)
         {
-            filled += RandomAccess.Read(file, last.AsSpan(filled), from + filled) is > 0 and int count
-                ? count
-                : throw new EndOfStreamException();
+            piece = buffer.AsSpan(0, Math.Min(buffer.Length, end.End - at));
+            if (file.Read(piece, at) < piece.Length)
+                throw files.Damage(end.Position, "it has become shorter since it was read");
+            file.Write(piece, at);
+            at += piece.Length;
         }
 
-        RandomAccess.Write(file, last, from);
-        RandomAccess.FlushToDisk(file);
-        return new LogTail(end.Segment, end.End, last[^(end.End % AlignedBuffer.Alignment)..], end.Remainder);
+        file.Sync();
+        return [.. piece[^(end.End % AlignedBuffer.Alignment)..]];
     }
 }

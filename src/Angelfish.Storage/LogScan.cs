@@ -24,12 +24,9 @@ internal enum Remainder
 internal sealed class LogScan(LogFiles files, LogOwner owner) : IDisposable
 {
     private const int WindowBytes = 1 << 20;
+    private const int LongestSegment = int.MaxValue - (2 * WindowBytes);
 
     private readonly LogReader _reader = new(files, WindowBytes);
-
-    /// <summary>The last segment that starts with a good snapshot, or else the first there is.</summary>
-    public int FindReplayStart(int[] segments) =>
-        Array.FindLast(segments, each => each == segments[0] || _reader.ReadMark(each) is not null);
 
     /// <summary>
     /// Hands over the records of a run of segments. Only what follows the last segment's is left to the caller.
@@ -46,7 +43,7 @@ internal sealed class LogScan(LogFiles files, LogOwner owner) : IDisposable
         int statedEnd = isLast ? 0 : _reader.Open(number + 1).PreviousEnd;
         SegmentHeader segment = _reader.Open(number);
         CheckOwner(segment.Owner);
-        if (new FileInfo(files.Segment(number)).Length > int.MaxValue - (2 * WindowBytes))
+        if (_reader.SegmentLength > LongestSegment)
             throw files.Damage(LogFiles.Position(number, 0), "it is longer than a segment can be");
         (int end, int lastFlush) = (SegmentHeader.Bytes, SegmentHeader.Bytes);
         while (LogFiles.Position(number, end) is var position && _reader.TryRead(position, out RecordHeader header, out var body))
@@ -68,6 +65,20 @@ internal sealed class LogScan(LogFiles files, LogOwner owner) : IDisposable
         Remainder remainder = Classify(segment, end);
         bool isWhole = isLast || (end == statedEnd && remainder == Remainder.Nothing);
         return new SegmentEnd(segment, end, lastFlush, isWhole ? remainder : Remainder.Damage);
+    }
+
+    /// <summary>Hands over every good record of a segment, also those after bad ones.</summary>
+    public void Salvage(int number, RecordHandler handler)
+    {
+        CheckOwner(_reader.Open(number).Owner);
+        long length = Math.Min(_reader.SegmentLength, LongestSegment);
+        for (int at = SegmentHeader.Bytes; at < length;)
+        {
+            bool isGood = _reader.TryRead(LogFiles.Position(number, at), out RecordHeader header, out ArraySegment<byte> body);
+            if (isGood)
+                handler(header.Kind, body, LogFiles.Position(number, at));
+            at += isGood ? header.Stride : RecordHeader.Alignment;
+        }
     }
 
     public void ThrowIfDamaged(in SegmentEnd end)

@@ -108,17 +108,7 @@ internal sealed class LogWriter : IDisposable
         if (!_isFlushing)
             return;
         TimeSpan start = Clock.Now;
-        try
-        {
-            _file.Write(_flushing);
-        }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentOutOfRangeException)
-        {
-            throw new IOException(
-                $"{error.Message.TrimEnd('.')}. Nothing that was not stored has been sent; " +
-                "make room, lower --retention or mend the disk, and start the validator again", error);
-        }
-
+        _file.Write(_flushing);
         LastFlush.Value = new FlushReport(LastFlush.Value.Number + 1, _flushing.RecordBytes, Clock.Now - start);
         if (_flushing.HasSnapshot)
             _snapshotSegment = _flushing.Segment.Number;

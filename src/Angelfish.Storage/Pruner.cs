@@ -1,29 +1,36 @@
 namespace Angelfish.Storage;
 
 /// <summary>
-/// Deletes the oldest segments while the log is over its retention, as far as the protocol lets it. It blocks, so it runs
-/// on a thread of its own; any thread may read its figures.
+/// Deletes the oldest segments while the log is over its retention, as far as the protocol lets it. It writes nothing and can
+/// do without the index, so it works on a full disk. It blocks, so it runs on a thread of its own; any thread may read its
+/// figures.
 /// </summary>
 internal sealed class Pruner : IDisposable
 {
     private readonly LogFiles _files;
     private readonly LogReader _reader;
     private readonly Archive _archive;
+    private readonly Logger _logger;
     private readonly long _retentionBytes;
 
     /// <summary>Room for the segment that is being filled, and for the flush that ends it.</summary>
     private readonly long _headroomBytes;
+
+    /// <summary>The most commits that the rounds above a checkpoint's floor can have.</summary>
+    private readonly long _mostAboveFloor;
     private long _firstCommit;
+    private Throttle _warnings;
     private volatile bool _isHeldBack;
 
-    public Pruner(LogFiles files, Committee committee, long retentionBytes, int segmentBytes)
+    public Pruner(LogFiles files, Committee committee, long retentionBytes, int segmentBytes, Logger logger)
     {
         _headroomBytes = 2L * segmentBytes;
-        (_files, _reader, _retentionBytes) = (files, new LogReader(files), retentionBytes);
+        _mostAboveFloor = (long)committee.Rules.GarbageDepth * committee.Rules.LeadersPerRound;
+        (_files, _reader, _retentionBytes, _logger) = (files, new LogReader(files), retentionBytes, logger);
         _archive = new Archive(_reader, committee);
         int[] segments = LogDirectory.RequireSegments(files);
         using (_reader)
-            _firstCommit = FindFirstCommit(_reader, segments[0], segments[^1]);
+            _firstCommit = FindFirstCommit(_reader, segments[0], segments[^1], Warn);
     }
 
     /// <summary>Commits before this one may have lost their records.</summary>
@@ -33,21 +40,21 @@ internal sealed class Pruner : IDisposable
     public bool IsHeldBack => _isHeldBack;
 
     /// <summary>The first commit after a snapshot that needs nothing before the first segment.</summary>
-    public static long FindFirstCommit(LogReader reader, int first, int last) =>
-        first == 1 ? 1 : FindMark(reader, first, last)?.CommitIndex + 1 ?? long.MaxValue;
+    public static long FindFirstCommit(LogReader reader, int first, int last, Action<InvalidDataException> onDamage) =>
+        first == 1 ? 1 : FindMark(reader, first, last, onDamage)?.CommitIndex + 1 ?? long.MaxValue;
 
-    /// <param name="latest">A segment whose snapshot is durable.</param>
+    /// <param name="latest">A segment whose snapshot, if it has one, is durable.</param>
     public void Prune(int latest)
     {
         using LogReader reader = _reader;
 
         long excess = _files.Bytes() + _headroomBytes - _retentionBytes;
-        if (excess > 0 && reader.ReadMark(latest) is SnapshotMark newest)
+        if (excess > 0 && ReadMark(reader, latest, Warn) is SnapshotMark newest)
         {
-            long limit = _archive.LastPrunable(newest);
-            for (int first = _files.Segments()[0]; excess > 0; first++)
+            long limit = LastPrunable(newest);
+            for (int first = LogDirectory.RequireSegments(_files)[0]; excess > 0; first++)
             {
-                if (FindMark(reader, first + 1, latest) is not SnapshotMark mark || mark.CommitIndex > limit)
+                if (FindMark(reader, first + 1, latest, Warn) is not SnapshotMark mark || mark.CommitIndex > limit)
                     break;
                 Volatile.Write(ref _firstCommit, mark.CommitIndex + 1);
                 excess -= Delete(_files.Segment(first));
@@ -56,6 +63,7 @@ internal sealed class Pruner : IDisposable
                 _files.SyncDirectory();
                 foreach (int index in _files.Indexes().Where(index => index < CommitIndex.FileOf(FirstCommit)))
                     excess -= Delete(_files.Index(index));
+                _logger.Debug($"pruned {_files.Segment(first)}; the log now starts at commit {FirstCommit}");
             }
         }
 
@@ -65,31 +73,62 @@ internal sealed class Pruner : IDisposable
     public void Dispose() => _reader.Dispose();
 
     /// <summary>The earliest snapshot whose later commits need nothing before segment <paramref name="first"/>.</summary>
-    private static SnapshotMark? FindMark(LogReader reader, int first, int last)
+    private static SnapshotMark? FindMark(LogReader reader, int first, int last, Action<InvalidDataException> onDamage)
     {
         for (int number = first; number <= last; number++)
         {
-            try
+            if (ReadMark(reader, number, onDamage) is SnapshotMark mark
+                && (mark.Oldest.IsNone || LogFiles.SegmentOf(mark.Oldest) >= first))
             {
-                if (reader.ReadMark(number) is SnapshotMark mark
-                    && (mark.Oldest.IsNone || LogFiles.SegmentOf(mark.Oldest) >= first))
-                {
-                    return mark;
-                }
-            }
-            catch (InvalidDataException)
-            {
-                // A damaged segment is reported to whoever reads it, and must not keep the log from being pruned.
+                return mark;
             }
         }
 
         return null;
     }
 
+    /// <summary>A damaged segment must not keep the log from being pruned.</summary>
+    private static SnapshotMark? ReadMark(LogReader reader, int segment, Action<InvalidDataException> onDamage)
+    {
+        try
+        {
+            return reader.ReadMark(segment);
+        }
+        catch (InvalidDataException error)
+        {
+            onDamage(error);
+            return null;
+        }
+    }
+
     private static long Delete(string path)
     {
-        long bytes = new FileInfo(path).Length;
-        File.Delete(path);
+        long bytes = Disk.Length(path) ?? 0;
+        Disk.Delete(path);
         return bytes;
+    }
+
+    /// <summary>The exact answer is found through the index. Where that or a record fails, a few more commits are kept.</summary>
+    private long LastPrunable(in SnapshotMark newest)
+    {
+        try
+        {
+            // The search takes a commit that it does not find for one below the floor.
+            long exact = _archive.LastPrunable(newest with { OutputIndex = long.MaxValue });
+            if (exact > 0 && !_reader.ReadCommit(RecordKind.Commit, exact + 1).IsEmpty)
+                return Math.Min(newest.OutputIndex, exact);
+        }
+        catch (InvalidDataException error)
+        {
+            Warn(error);
+        }
+
+        return Math.Min(newest.OutputIndex, Math.Max(0, newest.Checkpoint - _mostAboveFloor - 1));
+    }
+
+    private void Warn(InvalidDataException error)
+    {
+        if (_warnings.Allows(Clock.Now))
+            _logger.Warn($"pruning passes over what it cannot read: {error.Message}");
     }
 }

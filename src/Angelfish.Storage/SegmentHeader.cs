@@ -25,7 +25,7 @@ internal readonly record struct SegmentHeader(LogOwner Owner, int Number, int Pr
         if (bytes.Length < Bytes || !bytes.StartsWith(Magic))
             throw files.Damage(LogFiles.Position(number, 0), "it does not start like a log segment");
         int version = BinaryPrimitives.ReadUInt16LittleEndian(bytes[4..]);
-        if (version != Version)
+        if (version != Version && !MatchesAsOurVersion(bytes))
         {
             throw new InvalidDataException(
                 $"{files.Segment(number)} has log format {version}, and this release reads {Version}; run a newer one");
@@ -36,13 +36,9 @@ internal readonly record struct SegmentHeader(LogOwner Owner, int Number, int Pr
             BinaryPrimitives.ReadInt32LittleEndian(bytes[8..]),
             BinaryPrimitives.ReadInt32LittleEndian(bytes[12..]),
             BinaryPrimitives.ReadInt64LittleEndian(bytes[16..]));
-        if (XxHash3.HashToUInt64(bytes[..ChecksumAt]) != BinaryPrimitives.ReadUInt64LittleEndian(bytes[ChecksumAt..])
-            || header.Number != number)
-        {
-            throw files.Damage(LogFiles.Position(number, 0), "its header does not match its checksum or its name");
-        }
-
-        return header;
+        return Matches(bytes) && header.Number == number
+            ? header
+            : throw files.Damage(LogFiles.Position(number, 0), "its header does not match its checksum or its name");
     }
 
     public void Write(Span<byte> bytes)
@@ -56,5 +52,16 @@ internal readonly record struct SegmentHeader(LogOwner Owner, int Number, int Pr
         BinaryPrimitives.WriteInt64LittleEndian(bytes[16..], Salt);
         ((ReadOnlySpan<byte>)chainId).CopyTo(bytes[24..]);
         BinaryPrimitives.WriteUInt64LittleEndian(bytes[ChecksumAt..], XxHash3.HashToUInt64(bytes[..ChecksumAt]));
+    }
+
+    private static bool Matches(ReadOnlySpan<byte> bytes) =>
+        XxHash3.HashToUInt64(bytes[..ChecksumAt]) == BinaryPrimitives.ReadUInt64LittleEndian(bytes[ChecksumAt..]);
+
+    /// <summary>Tells a damaged version from that of a later release.</summary>
+    private static bool MatchesAsOurVersion(ReadOnlySpan<byte> bytes)
+    {
+        byte[] ours = [.. bytes[..Bytes]];
+        BinaryPrimitives.WriteUInt16LittleEndian(ours.AsSpan(4), Version);
+        return Matches(ours);
     }
 }

@@ -1,4 +1,6 @@
+using System.Text.Json;
 using Angelfish.Protocol;
+using Angelfish.Storage;
 
 namespace Angelfish.Cli;
 
@@ -45,8 +47,7 @@ internal static class KeygenCommand
                 "the ports after that of --address are past 65535; give --client-listen and --http-listen");
         (HostAndPort client, HostAndPort http) = (settings.ClientListen ?? Beside(1), settings.HttpListen ?? Beside(2));
 
-        // The empty log belongs to no committee until the validator first runs.
-        NodeFiles.Write(directory, default, keys, json =>
+        void WriteSettings(Utf8JsonWriter json)
         {
             json.WriteString("committee", CommitteeFile.Name);
             if (settings.PeerListen is not null)
@@ -55,9 +56,15 @@ internal static class KeygenCommand
             json.WriteString("http_listen", http.ToString());
             if (!member.MayLead)
                 json.WriteString("propose", "never");
-        });
+        }
+
         string path = Path.Combine(directory, MemberEntry.FileName);
-        ConfigObject.Write(path, isSecret: false, member.Write);
+        NewFiles.Make(made =>
+        {
+            // The empty log belongs to no committee until the validator first runs.
+            NodeFiles.Write(made, directory, default, keys, WriteSettings);
+            ConfigObject.Write(made, path, isSecret: false, member.Write);
+        });
         return path;
     }
 }

@@ -36,7 +36,11 @@ internal static class LogCommand
         Terminal.EndProgress();
         log.Problems.ForEach(Terminal.Error);
         if (log.Problems.Count > 0)
-            throw new InvalidDataException($"the log in {node.Log.Directory} is not sound");
+        {
+            throw new InvalidDataException(
+                $"the log in {node.Log.Directory} is not sound. A validator runs with damage in its older segments, and " +
+                "says what to do if it cannot start");
+        }
 
         OutputRecord last = log.LastOutput ?? OutputRecord.Genesis(node.Committee);
         if (asJson)

@@ -1,3 +1,5 @@
+using System.Text.Json;
+
 namespace Angelfish.Node;
 
 /// <summary>A new committee whose keys are all made in one place, and the writing of its directories.</summary>
@@ -23,17 +25,23 @@ internal sealed record ClusterPlan(int Nodes, int BasePort)
 
     public HostAndPort HttpAddress(int id) => new(Loopback, BasePort + (PortsPerNode * id) + 2);
 
-    /// <summary>Checks everything first, so that a refusal leaves nothing behind.</summary>
+    /// <summary>Checks everything first, and leaves nothing behind if it fails.</summary>
     public Committee Write(string directory)
     {
         Check(directory);
         NodeKeys[] keys = [.. Enumerable.Range(0, Nodes).Select(_ => NodeKeys.Generate())];
         var file = CommitteeFile.Create([.. keys.Select(Entry)], LeadersPerRound, GarbageDepth);
-        Directory.CreateDirectory(directory);
-        file.Write(Path.Combine(directory, CommitteeFile.Name));
-        for (int id = 0; id < Nodes; id++)
-            WriteNode(NodeDirectory(directory, id), new LogOwner(file.Committee.ChainId, new ValidatorId(id)), keys[id]);
-        Os.Check(Os.SyncPath(directory), $"sync {directory}");
+        NewFiles.Make(made =>
+        {
+            for (int id = 0; id < Nodes; id++)
+            {
+                var owner = new LogOwner(file.Committee.ChainId, new ValidatorId(id));
+                NodeFiles.Write(made, NodeDirectory(directory, id), owner, keys[id], SettingsOf(id));
+            }
+
+            // Last, so that no validator starts from an unfinished directory.
+            file.Write(Path.Combine(directory, CommitteeFile.Name));
+        });
         return file.Committee;
     }
 
@@ -56,12 +64,11 @@ internal sealed record ClusterPlan(int Nodes, int BasePort)
         keys, new HostAndPort(Hosts.Count > 0 ? Hosts[id] : Loopback, BasePort + (PortsPerNode * id)),
         Stakes.Count > 0 ? Stakes[id] : 1, mayLead: true);
 
-    private void WriteNode(string directory, LogOwner owner, NodeKeys keys) => NodeFiles.Write(directory, owner, keys, json =>
+    private Action<Utf8JsonWriter> SettingsOf(int id) => json =>
     {
-        int id = owner.Validator.Value;
         json.WriteNumber("validator", id);
         json.WriteString("committee", new NodeSettings().CommitteePath);
         json.WriteString("client_listen", ClientAddress(id).ToString());
         json.WriteString("http_listen", HttpAddress(id).ToString());
-    });
+    };
 }

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Text.Json;
 
 namespace Angelfish.Node;
@@ -31,7 +32,7 @@ internal sealed class ConfigObject
     /// <param name="cure">What to do when the file is missing.</param>
     public static ConfigObject Read(string path, string what, string cure)
     {
-        if (!File.Exists(path))
+        if (!Disk.Exists(path))
             throw new InvalidDataException($"the {what} {path} is missing; {cure}");
         ConfigObject root;
         try
@@ -42,6 +43,14 @@ internal sealed class ConfigObject
         {
             throw new InvalidDataException($"the {what} {path} is not valid JSON at line {error.LineNumber + 1}", error);
         }
+        catch (UnauthorizedAccessException) when (Directory.Exists(path))
+        {
+            throw new InvalidDataException($"the {what} {path} is a directory; {cure}");
+        }
+        catch (Exception error) when (DiskException.From(error, "read", path) is DiskException named)
+        {
+            throw named;
+        }
 
         int version = root.Required("version", text => Values.Count(text, 1));
         return version == Version
@@ -49,19 +58,22 @@ internal sealed class ConfigObject
             : throw root.Error($"it has version {version}, and this release reads {Version}; run a newer one");
     }
 
-    /// <summary>Writes a new file, durably. A secret one can be read by its owner alone.</summary>
-    public static void Write(string path, bool isSecret, Action<Utf8JsonWriter> writeProperties)
+    /// <summary>Writes a new file durably, or leaves none. A secret one can be read by its owner alone.</summary>
+    public static void Write(string path, bool isSecret, Action<Utf8JsonWriter> writeProperties) =>
+        NewFiles.Make(made => Write(made, path, isSecret, writeProperties));
+
+    public static void Write(NewFiles made, string path, bool isSecret, Action<Utf8JsonWriter> writeProperties)
     {
-        using FileStream file = Streams.CreateFile(path, FileMode.CreateNew, isSecret);
-        using (var json = new Utf8JsonWriter(file, new JsonWriterOptions { Indented = true }))
+        var text = new ArrayBufferWriter<byte>();
+        using (var json = new Utf8JsonWriter(text, new JsonWriterOptions { Indented = true }))
         {
             json.WriteStartObject();
             json.WriteNumber("version", Version);
             writeProperties(json);
             json.WriteEndObject();
         }
-        file.WriteByte((byte)'\n');
-        file.Flush(flushToDisk: true);
+        text.Write("\n"u8);
+        made.AddFile(path, text.WrittenSpan, isSecret);
     }
 
     public T Required<T>(string key, Func<string, T> read) => Convert(key, Take(key) ?? throw Missing(key), read);

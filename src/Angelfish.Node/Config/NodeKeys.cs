@@ -30,14 +30,14 @@ internal sealed record NodeKeys(SecretKey Signing, LinkKey Link)
         }
     }
 
-    public void Write(string directory)
+    public void Write(NewFiles made, string directory)
     {
-        WriteKey(Path.Combine(directory, SigningFile), Signing.ToBytes());
-        WriteKey(Path.Combine(directory, LinkFile), Link.Secret);
+        WriteKey(made, Path.Combine(directory, SigningFile), Signing.ToBytes());
+        WriteKey(made, Path.Combine(directory, LinkFile), Link.Secret);
     }
 
-    private static void WriteKey(string path, byte[] secret) =>
-        ConfigObject.Write(path, isSecret: true, json => json.WriteString("secret", Convert.ToHexStringLower(secret)));
+    private static void WriteKey(NewFiles made, string path, byte[] secret) =>
+        ConfigObject.Write(made, path, isSecret: true, json => json.WriteString("secret", Convert.ToHexStringLower(secret)));
 
     private static T ReadKey<T>(string path, string kind, Func<byte[], T?> read)
     {

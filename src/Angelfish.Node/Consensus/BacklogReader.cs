@@ -3,6 +3,10 @@ namespace Angelfish.Node;
 /// <summary>Reads back, on a thread of its own, the commits that wait for their payloads outside the replica's window.</summary>
 internal sealed class BacklogReader : IDisposable
 {
+    /// <summary>The output cannot go on without these records.</summary>
+    public const string Cure =
+        "delete the .index files and start again, and if that does not help, move the whole log away and run with --recover";
+
     private readonly LogFiles _files;
     private readonly BufferPool _pool;
     private readonly Worker _worker;
@@ -26,7 +30,14 @@ internal sealed class BacklogReader : IDisposable
     private void ReadAll()
     {
         using var reader = new LogReader(_files);
-        while (_requests.TryTake(out long index))
-            Records.Post((index, _pool.Copy(reader.ReadCommit(RecordKind.Commit, index))));
+        try
+        {
+            while (_requests.TryTake(out long index))
+                Records.Post((index, _pool.Copy(reader.ReadCommit(RecordKind.Commit, index))));
+        }
+        catch (InvalidDataException error) when (LogFiles.IsDamage(error))
+        {
+            throw new InvalidDataException($"{error.Message}. The output waits for that commit, so {Cure}", error);
+        }
     }
 }

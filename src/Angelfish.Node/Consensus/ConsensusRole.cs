@@ -169,7 +169,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         if (record.Length > 0)
             _replica.OnCommitRead(record.Span);
         else if (index > _replica.LastOutput.Index)
-            throw new InvalidDataException($"commit {index} is not in the log's index; delete the .index files, and start again");
+            throw new InvalidDataException($"commit {index} is not in the log's index; {BacklogReader.Cure}");
         record.Release();
     }
 

@@ -33,9 +33,9 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
     public void Run(Action<int, int> onProgress)
     {
         int[] segments = LogDirectory.RequireSegments(node.Log);
-        using IDisposable logLock = LogDirectory.Lock(node.Log);
+        using IDisposable? logLock = LogDirectory.LockToRead(node.Log);
         using var scan = new LogScan(node.Log, node.Owner);
-        Try(() => FirstCommit = Pruner.FindFirstCommit(_reader, segments[0], segments[^1]));
+        FirstCommit = Pruner.FindFirstCommit(_reader, segments[0], segments[^1], error => Report(error.Message));
         _previous = segments[0] == 1 ? OutputRecord.Genesis(node.Committee) : null;
         foreach ((int done, int number) in segments.Index())
         {
@@ -49,7 +49,7 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
         }
 
         if (Problems.Count == 0)
-            Try(() => CheckIndex(node.Replay(), LogReplay.FindStart(node.Log, scan, segments)));
+            Try(() => CheckIndex(node.Replay(), LogReplay.FindStart(node.Log, segments)));
     }
 
     public void Dispose()
@@ -73,9 +73,14 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
         catch (Exception error) when (error is InvalidDataException or SafetyViolationException)
         {
             _previous = null;
-            if (!Problems.Contains(error.Message))
-                Problems.Add(error.Message);
+            Report(error.Message);
         }
+    }
+
+    private void Report(string problem)
+    {
+        if (!Problems.Contains(problem))
+            Problems.Add(problem);
     }
 
     private void Check(RecordKind kind, ReadOnlySpan<byte> body, LogPosition position)
@@ -129,20 +134,49 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
     private void CheckIndex(Replica replica, int replayStart)
     {
         Require(FirstCommit <= replica.LastOutput.Index + 1, node.Log.Missing(node.Log.Segments()[0] - 1).Message);
-        long indexed = _reader.ReadMark(replayStart)?.OutputIndex ?? 0;
-        for (long index = Math.Max(FirstCommit, replica.LastGap.Last + 1); index <= indexed; index++)
+        SnapshotMark mark = _reader.ReadMark(replayStart) ?? default;
+        HashSet<long> badFiles = [];
+        void Expect(RecordKind column, long index)
         {
-            Require(
-                !_reader.ReadCommit(RecordKind.Commit, index).IsEmpty && !_reader.ReadCommit(RecordKind.Output, index).IsEmpty,
-                $"{node.Log.Index(CommitIndex.FileOf(index))} lacks commit {index}; delete the .index files, and the next " +
-                $"start rebuilds them");
+            if (!badFiles.Contains(CommitIndex.FileOf(index)) && !IsIndexed(column, index))
+            {
+                badFiles.Add(CommitIndex.FileOf(index));
+                string path = node.Log.Index(CommitIndex.FileOf(index));
+                Report($"{path} lacks commit {index}; delete it, and the next start makes it again");
+            }
         }
 
-        foreach ((Statement checkpoint, LogPosition at) in _certified.Where(each => each.Checkpoint.CommitIndex <= indexed))
+        long first = Math.Max(FirstCommit, replica.LastGap.Last + 1);
+        for (long index = first; index <= mark.CommitIndex; index++)
         {
-            ReadOnlySpan<byte> commit = _reader.ReadCommit(RecordKind.Commit, checkpoint.CommitIndex);
-            if (!commit.IsEmpty && OutputRecord.Read(commit, _vertices).Checkpoint != checkpoint)
-                throw node.Log.Damage(at, $"the certified checkpoint at commit {checkpoint.CommitIndex} contradicts the log");
+            Expect(RecordKind.Commit, index);
+            if (index <= mark.OutputIndex)
+                Expect(RecordKind.Output, index);
+        }
+
+        foreach ((Statement checkpoint, LogPosition at) in _certified)
+        {
+            long index = checkpoint.CommitIndex;
+            if (index >= first && LogFiles.SegmentOf(at) < replayStart)
+                Expect(RecordKind.Checkpoint, index);
+            if (index <= mark.OutputIndex && IsIndexed(RecordKind.Commit, index)
+                && OutputRecord.Read(_reader.ReadCommit(RecordKind.Commit, index), _vertices).Checkpoint != checkpoint)
+            {
+                throw node.Log.Damage(at, $"the certified checkpoint at commit {index} contradicts the log");
+            }
+        }
+    }
+
+    /// <summary>The segments are sound, so what looks like damage is a wrong entry.</summary>
+    private bool IsIndexed(RecordKind column, long index)
+    {
+        try
+        {
+            return !_reader.ReadCommit(column, index).IsEmpty;
+        }
+        catch (InvalidDataException error) when (LogFiles.IsDamage(error))
+        {
+            return false;
         }
     }
 }

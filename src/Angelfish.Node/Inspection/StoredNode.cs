@@ -20,7 +20,7 @@ internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, LogFiles L
         var replica = new Replica(Committee, Owner.Validator, new ReplicaSettings { Preallocate = false }, new NoHost());
         int[] segments = LogDirectory.RequireSegments(Log);
         using var scan = new LogScan(Log, Owner);
-        scan.ThrowIfDamaged(scan.Run(LogReplay.FindStart(Log, scan, segments), segments[^1], replica.Replay));
+        scan.ThrowIfDamaged(scan.Run(LogReplay.FindStart(Log, segments), segments[^1], replica.Replay));
         return replica;
     }
 

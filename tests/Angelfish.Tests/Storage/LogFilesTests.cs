@@ -19,14 +19,15 @@ public sealed class LogFilesTests : IDisposable
     public void Dispose() => _directory.Dispose();
 
     [Fact]
-    public void Other_files_count_towards_the_size_but_are_not_segments()
+    public void Foreign_files_are_not_segments_and_do_not_count_against_the_retention()
     {
-        foreach (string path in (string[])[_files.Index(7), _files.Segment(Segments + 1) + ".new", _directory[".segment"]])
+        string[] foreign = [".segment", "7.segment", "+000000007.segment", "8.index", "0000001001.segment.new", "backup.tar"];
+        foreach (string path in foreign.Select(name => _directory[name]).Append(_files.Index(7)))
             File.WriteAllBytes(path, [1]);
         Directory.CreateDirectory(_files.Segment(Segments + 2));
         Assert.Equal(Enumerable.Range(1, Segments), _files.Segments());
         Assert.Equal([7], _files.Indexes());
-        Assert.Equal((3 * Segments) + 3, _files.Bytes());
+        Assert.Equal((3 * Segments) + 1, _files.Bytes());
     }
 
     [Fact]

@@ -12,7 +12,7 @@ public sealed class LogTests : IDisposable
     public LogTests()
     {
         _files = new LogFiles(_directory["log"]);
-        LogDirectory.Create(_files, Owner);
+        NewFiles.Make(made => LogDirectory.Create(_files, Owner, made));
     }
 
     public void Dispose() => _directory.Dispose();
@@ -104,9 +104,32 @@ public sealed class LogTests : IDisposable
             Flip(_files.Segment(1), at);
             string message = Assert.Throws<InvalidDataException>(() => Replay(out _)).Message;
             int record = written.Select(each => LogFiles.OffsetOf(each.At)).LastOrDefault(offset => offset <= at);
-            Assert.Contains(at is 4 or 5 ? "has log format" : $"{_files.Segment(1)} is damaged at offset {record}:", message);
+            Assert.Contains($"{_files.Segment(1)} is damaged at offset {record}:", message);
             Flip(_files.Segment(1), at);
         }
+    }
+
+    [Fact]
+    public void A_later_format_is_not_taken_for_damage_even_by_a_recovery()
+    {
+        byte[] header = File.ReadAllBytes(_files.Segment(1));
+        header[4] = 2;
+        BitConverter.TryWriteBytes(header.AsSpan(56), System.IO.Hashing.XxHash3.HashToUInt64(header.AsSpan(0, 56)));
+        File.WriteAllBytes(_files.Segment(1), header);
+        Assert.Contains(
+            "has log format 2",
+            Assert.Throws<InvalidDataException>(() => LogDirectory.Prepare(_files, Owner, recovers: true)).Message);
+        Assert.Equal(header, File.ReadAllBytes(_files.Segment(1)));
+    }
+
+    [Fact]
+    public async Task A_recovery_cuts_the_log_at_the_first_damage_that_a_replay_meets()
+    {
+        var written = await WriteSmallLog(segmentBytes: 1);
+        Flip(_files.Segment(2), EndOf(written[3]) - 1);
+        LogTail tail = LogReplay.Run(_files, Owner, (_, _, _) => { }, recovers: true);
+        Assert.Equal((Remainder.Damage, written[3].At), (tail.Cut, LogFiles.Position(tail.Segment.Number, tail.End)));
+        Assert.Equal(written[..3], Replay(out _));
     }
 
     [Fact]
