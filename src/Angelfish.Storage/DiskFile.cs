@@ -41,12 +41,8 @@ internal sealed class DiskFile : IDisposable
     public int Read(Span<byte> bytes, long offset)
     {
         int filled = 0;
-        while (filled < bytes.Length
-            && Check(Os.ReadAt(_descriptor, bytes[filled..], bytes.Length - filled, offset + filled), "read") is > 0 and long count)
-        {
-            filled += (int)count;
-        }
-
+        for (int count = 1; count > 0 && filled < bytes.Length; filled += count)
+            count = (int)Check(Os.ReadAt(_descriptor, bytes[filled..], bytes.Length - filled, offset + filled), "read");
         return filled;
     }
 

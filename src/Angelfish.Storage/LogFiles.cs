@@ -49,12 +49,10 @@ internal sealed class LogFiles(string directory)
     /// <summary>The size of the segments and the index. A file that is deleted meanwhile counts as empty.</summary>
     public long Bytes()
     {
+        static long BytesOf(ref FileSystemEntry entry) =>
+            NumberOf(ref entry, SegmentSuffix) > 0 || NumberOf(ref entry, IndexSuffix) > 0 ? entry.Length : 0;
         lock (_measuring)
-        {
-            return List(
-                static (ref entry) => NumberOf(ref entry, SegmentSuffix) + NumberOf(ref entry, IndexSuffix) > 0 ? entry.Length : 0,
-                Enumerable.Sum);
-        }
+            return List<long, long>(BytesOf, Enumerable.Sum);
     }
 
     /// <summary>One failure fails all later calls, since the pruner's may have swallowed a name that the writer made.</summary>

@@ -83,7 +83,8 @@ internal sealed class LogKeeper : IDisposable
 
     private static Exception Explained(Exception failure) => failure is DiskException error
         ? new IOException(
-            $"{error.Message}{(error.IsForWantOfRoom ? ", or lower --retention" : "")}. Nothing that was not stored has been sent",
+            $"{error.Message}{(error.IsForWantOfRoom ? ", or lower --retention" : "")}. " +
+            "Nothing that was not stored has been sent",
             error)
         : failure;
 

@@ -1,5 +1,4 @@
 using Angelfish.Node;
-using Angelfish.Storage;
 using Xunit.Abstractions;
 
 namespace Angelfish.Tests;
@@ -55,7 +54,7 @@ public class FailingCallTests(ITestOutputHelper output)
     public async Task A_first_start()
     {
         using var subject = await Subject.Alone();
-        await SweepRuns(subject, calls => Fault.AtEach(calls.TakeWhile(call => call.Thread != "log")), () => true);
+        await SweepRuns(subject, calls => Fault.AtEachChange(calls.TakeWhile(call => call.Thread != "log")), () => true);
     }
 
     [SkippableFact]
@@ -66,7 +65,7 @@ public class FailingCallTests(ITestOutputHelper output)
         File.AppendAllBytes(subject.Log.Segment(subject.Log.Segments()[^1]), [1, 2, 3]);
         subject.DeleteIndex();
         await SweepRuns(
-            subject, calls => Fault.AtEach(calls.TakeWhile(call => call.Thread != "log").Where(IsOnTheLog)), () => true,
+            subject, calls => Fault.AtEachChange(calls.TakeWhile(call => call.Thread != "log").Where(IsOnTheLog)), () => true,
             LowRetention);
     }
 
@@ -77,12 +76,10 @@ public class FailingCallTests(ITestOutputHelper output)
     {
         using var subject = await Subject.Alone();
 
-        // Without flushes only what is written differs.
+        // The two differ only in what a flush covers.
+        bool Counts(DiskCall call) => durability == "fsync" || call.Name == "sync";
         await SweepRuns(
-            subject,
-            calls => Fault.AtEach(
-                calls.Where(call => call.Thread is "log" or "pruner" && (durability == "fsync" || call.Name == "sync")), most: 3)
-                .Concat(Fault.AtEach(calls.SkipWhile(call => call.Thread != "log").Where(call => call.Thread.StartsWith('.')))),
+            subject, calls => Fault.AtEachChange(calls.SkipWhile(call => call.Thread != "log").Where(Counts), most: 3),
             () => subject.Log.Segments()[0] > 3, [.. LowRetention, "--durability", durability]);
     }
 
@@ -104,7 +101,7 @@ public class FailingCallTests(ITestOutputHelper output)
             return refusal is not InvalidDataException && signing == Signing.Active && !File.Exists(subject.Log.RecoveryMarker);
         }
 
-        await Sweep(subject.Directory, calls => Fault.AtEach(calls.Where(call => call.TakesRoom)), async (disk, fault) =>
+        await Sweep(subject.Directory, calls => Fault.AtEachChange(calls.Where(IsOnTheLog)), async (disk, fault) =>
         {
             restore();
             if (isLost)
@@ -145,12 +142,13 @@ public class FailingCallTests(ITestOutputHelper output)
         Assert.Equal("{}", File.ReadAllText(Assert.Single(Directory.GetFiles(states.Path))));
     }
 
-    private static bool IsOnTheLog(DiskCall call) => call.Path.Contains("/log");
+    private static bool IsOnTheLog(DiskCall call) => call.Path.Contains("/log") || call.Name == "sync";
 
     private Task SweepRuns(
         Subject subject, Func<List<DiskCall>, IEnumerable<Fault>> choose, Func<bool> isEnough, params string[] flags)
     {
         Action restore = subject.Save();
+        HashSet<string> tried = [];
         return Sweep(subject.Cluster.Directory, choose, async (disk, fault) =>
         {
             restore();
@@ -160,9 +158,11 @@ public class FailingCallTests(ITestOutputHelper output)
                 disk.AssertBlames(fault, code, subject.Process.Errors);
             else
                 disk.AssertAllIsStored();
-            if (fault is null)
-                return;
 
+            // Many faults end a start between the same two changes, and leave the same files.
+            var changes = disk.Calls.Where(call => call.TakesRoom && (call.IsDone || call.Name == "sync"));
+            if (fault is null || !tried.Add(string.Concat(changes)))
+                return;
             await subject.Start(await disk.Launcher(null), flags);
             await subject.AssertGoesOn();
             await subject.Stop();

@@ -101,9 +101,11 @@ struct dirent64 *readdir64(DIR *directory) {
 
 int closedir(DIR *directory) {
     int (*real)(DIR *) = dlsym(RTLD_NEXT, "closedir");
-    record("close", path_of(dirfd(directory)), 0, 0, 0, 0);
+    char path[PATH_BYTES];
+    strcpy(path, path_of(dirfd(directory)));
     remember(dirfd(directory), "", 0);
-    return real(directory);
+    long result = real(directory);
+    return CALL("close", path, result);
 }
 
 ssize_t pread(int fd, void *data, size_t length, off_t offset) {
