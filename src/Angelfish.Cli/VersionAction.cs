@@ -11,13 +11,10 @@ internal sealed class VersionAction : SynchronousCommandLineAction
     {
         get
         {
-            Assembly assembly = typeof(VersionAction).Assembly;
-            string[] version =
-                (assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()?.InformationalVersion ?? "").Split('+');
-            string? target = assembly.GetCustomAttributes<AssemblyMetadataAttribute>()
+            string? target = typeof(VersionAction).Assembly.GetCustomAttributes<AssemblyMetadataAttribute>()
                 .FirstOrDefault(each => each.Key == "InstructionSet")?.Value;
             string vectors = Avx512F.IsSupported ? " (AVX-512)" : Avx2.IsSupported ? " (AVX2)" : "";
-            return $"angelfish {version[0]}, commit {version.ElementAtOrDefault(1) ?? "unknown"}, " +
+            return $"angelfish {Build.Version}, commit {Build.Revision}, " +
                 $"instruction set {(target == "native" ? target + vectors : target)}";
         }
     }

@@ -11,13 +11,4 @@ internal static class Streams
         filled += count;
         return filled == item.Length;
     }
-
-    /// <summary>Creates a file to write. A private one can be read by its owner alone.</summary>
-    public static FileStream CreateFile(string path, FileMode mode, bool isPrivate)
-    {
-        var options = new FileStreamOptions { Mode = mode, Access = FileAccess.Write };
-        if (isPrivate && !OperatingSystem.IsWindows())
-            options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite;
-        return new FileStream(path, options);
-    }
 }

@@ -6,6 +6,7 @@ namespace Angelfish.Storage;
 /// </summary>
 internal sealed class DiskFile : IDisposable
 {
+    private const int NoLocks = -37, NotImplemented = -38, NotSupported = -95;
     private const UnixFileMode Private = UnixFileMode.UserRead | UnixFileMode.UserWrite;
     private const UnixFileMode Public = Private | UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.OtherRead;
 
@@ -63,9 +64,13 @@ internal sealed class DiskFile : IDisposable
     /// <summary>The same, without the file's times.</summary>
     public void SyncData() => Check(Os.SyncData(_descriptor), "flush");
 
-    /// <summary>Holds a lock until it is closed, unless another process has one that is in the way.</summary>
-    public bool TryLock(bool isExclusive) =>
-        Os.Lock(_descriptor, isExclusive) is var result and not Os.WouldBlock && Check(result, "lock") == 0;
+    /// <summary>Holds a lock until it is closed, if the file system has locks. Returns false if another is in the way.</summary>
+    public bool TryLock(bool isExclusive) => Os.Lock(_descriptor, isExclusive) switch
+    {
+        Os.WouldBlock => false,
+        NoLocks or NotImplemented or NotSupported => true,
+        var result => Check(result, "lock") == 0,
+    };
 
     /// <summary>For a file with writes that are not flushed. A network file system reports their failure here.</summary>
     public void Close() => Check(Release(), "close");

@@ -11,6 +11,7 @@ namespace Angelfish.Fuzz;
 internal sealed class SegmentTarget : Target
 {
     private static readonly LogOwner Owner = new(default, new ValidatorId(1));
+    private static readonly Logger Quiet = new(Stream.Null);
 
     public override IEnumerable<byte[]> Seeds()
     {
@@ -37,7 +38,8 @@ internal sealed class SegmentTarget : Target
         LogTail tail = LogReplay.Run(files, Owner, (_, _, position) => second.Add(position));
         Require(tail.Cut == Remainder.Nothing && first.SequenceEqual(second), "a second start finds another log");
         using var reader = new LogReader(files);
-        return Accepts(() => first.ForEach(position => reader.ReadMessage(position)))
+        return Accepts(() => new IndexRepair(files, Owner, Quiet).Run(tail, firstCommit: 1, gap: default, recovers: false))
+            && Accepts(() => first.ForEach(position => reader.ReadMessage(position)))
             && Accepts(() => reader.ReadCommit(RecordKind.Commit, 1)) && Accepts(() => reader.FindCheckpoint(1));
     }
 

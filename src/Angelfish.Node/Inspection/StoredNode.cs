@@ -9,7 +9,7 @@ internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, LogFiles L
 
     public static StoredNode Read(string directory)
     {
-        var settings = NodeSettings.Read(directory);
+        var settings = SettingVariables.Read(directory);
         CommitteeFile file = NodeSetup.ReadCommittee(directory, settings, out ValidatorId self);
         return new StoredNode(file, new LogOwner(file.Committee.ChainId, self), NodeFiles.LogOf(directory));
     }

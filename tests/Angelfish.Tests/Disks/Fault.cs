@@ -9,6 +9,7 @@ internal sealed record Fault(string Pattern, int Error, int At = 0)
     public const int InputOutput = 5;
     public const int InvalidArgument = 22;
     public const int NoSpace = 28;
+    public const int NoLocks = 37;
 
     public string Cause => Marshal.GetPInvokeErrorMessage(Error);
 

@@ -25,13 +25,14 @@ public class HostTests
     }
 
     [SkippableTheory]
-    [InlineData("open-direct")]
-    [InlineData("write-direct")]
-    public async Task A_file_system_without_direct_writes_serves_as_well(string call)
+    [InlineData("open-direct", Fault.InvalidArgument)]
+    [InlineData("write-direct", Fault.InvalidArgument)]
+    [InlineData("lock", Fault.NoLocks)]
+    public async Task A_file_system_without_direct_writes_or_locks_serves_as_well(string call, int error)
     {
         using var subject = await Subject.Alone();
         using var disk = new FaultyDisk(subject.Directory);
-        await subject.Start(await disk.Launcher(new Fault($"*:{call}:*", Fault.InvalidArgument)));
+        await subject.Start(await disk.Launcher(new Fault($"*:{call}:*", error)));
         await subject.SubmitUntil(() => subject.Log.Segments().Length > 2);
         await subject.AssertGoesOn();
         await subject.Stop();
