@@ -7,13 +7,14 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Mirrored. */
+/* Mirrored. `own` is the address of ours that the other end wrote to, or zeros where the kernel chooses. */
 typedef struct {
     union {
         struct sockaddr any;
         struct sockaddr_in6 largest;
     } socket;
     uint32_t length;
+    struct in6_addr own; /* On an IPv4 socket, its first four bytes. */
 } af_address;
 
 typedef struct af_queue af_queue;

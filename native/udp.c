@@ -20,7 +20,7 @@ typedef struct {
 } af_received;
 
 typedef union {
-    char bytes[CMSG_SPACE(sizeof(int))];
+    char bytes[CMSG_SPACE(sizeof(int)) + CMSG_SPACE(sizeof(struct in6_pktinfo))];
     struct cmsghdr alignment;
 } control_buffer;
 
@@ -41,6 +41,23 @@ struct af_queue {
     uint8_t bytes[QUEUE_BYTES];
 };
 
+/* A socket on every address would answer from the one that the route prefers, which the dialler's firewall may not know. */
+static void ask_for_own_addresses(int fd) {
+    int on = 1;
+    union {
+        struct sockaddr any;
+        struct sockaddr_in four;
+        struct sockaddr_in6 six;
+    } bound;
+    socklen_t length = sizeof bound;
+    if (getsockname(fd, &bound.any, &length) != 0) return;
+    if (bound.any.sa_family == AF_INET && bound.four.sin_addr.s_addr == INADDR_ANY) {
+        setsockopt(fd, IPPROTO_IP, IP_PKTINFO, &on, sizeof on);
+    } else if (bound.any.sa_family == AF_INET6 && IN6_IS_ADDR_UNSPECIFIED(&bound.six.sin6_addr)) {
+        setsockopt(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, &on, sizeof on);
+    }
+}
+
 /* Returns 0 if there is no memory. */
 int af_udp_prepare(af_udp *udp, int fd, int offload) {
     int on = 1, off = 0, probe = IP_PMTUDISC_PROBE, probe6 = IPV6_PMTUDISC_PROBE;
@@ -51,34 +68,44 @@ int af_udp_prepare(af_udp *udp, int fd, int offload) {
     /* QUIC finds the path's limit itself, which needs datagrams that are never fragmented. */
     setsockopt(fd, IPPROTO_IP, IP_MTU_DISCOVER, &probe, sizeof probe);
     setsockopt(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, &probe6, sizeof probe6);
+    ask_for_own_addresses(fd);
     return udp->queue != NULL;
 }
 
-static void add(af_queue *queue, const af_address *to, const uint8_t *data, size_t length, uint16_t segment) {
-    envelope *item = &queue->envelopes[queue->count];
-    struct msghdr *message = &queue->messages[queue->count++].msg_hdr;
+static void add_control(struct msghdr *message, int level, int type, const void *value, size_t length) {
+    struct cmsghdr *header = (struct cmsghdr *)((char *)message->msg_control + message->msg_controllen);
+    *header = (struct cmsghdr){.cmsg_level = level, .cmsg_type = type, .cmsg_len = CMSG_LEN(length)};
+    memcpy(CMSG_DATA(header), value, length);
+    message->msg_controllen += CMSG_SPACE(length);
+}
+
+static void wrap(struct msghdr *message, envelope *item, const af_address *to, const uint8_t *data, size_t length,
+                 uint16_t segment) {
     *item = (envelope){.to = *to, .vector = {(void *)data, length}, .segment = segment};
     *message = (struct msghdr){.msg_name = &item->to.socket, .msg_namelen = to->length,
-                               .msg_iov = &item->vector, .msg_iovlen = 1};
-    if (length <= segment) return;
-    message->msg_control = item->control.bytes;
-    message->msg_controllen = CMSG_SPACE(sizeof segment);
-    struct cmsghdr *header = CMSG_FIRSTHDR(message);
-    header->cmsg_level = SOL_UDP;
-    header->cmsg_type = UDP_SEGMENT;
-    header->cmsg_len = CMSG_LEN(sizeof segment);
-    memcpy(CMSG_DATA(header), &segment, sizeof segment);
+                               .msg_iov = &item->vector, .msg_iovlen = 1, .msg_control = item->control.bytes};
+    if (length > segment) add_control(message, SOL_UDP, UDP_SEGMENT, &segment, sizeof segment);
+    if (IN6_IS_ADDR_UNSPECIFIED(&to->own)) return;
+    if (to->socket.any.sa_family == AF_INET6) {
+        struct in6_pktinfo from = {.ipi6_addr = to->own};
+        add_control(message, IPPROTO_IPV6, IPV6_PKTINFO, &from, sizeof from);
+    } else {
+        struct in_pktinfo from = {.ipi_spec_dst = {to->own.s6_addr32[0]}};
+        add_control(message, IPPROTO_IP, IP_PKTINFO, &from, sizeof from);
+    }
 }
 
 static size_t least(size_t left, size_t right) { return left < right ? left : right; }
 
 static void send_one_by_one(af_udp *udp, const envelope *item, int error) {
     int refused = error == EIO || error == EINVAL || error == EOPNOTSUPP;
-    if (!refused && error != EMSGSIZE) return;
+    if (item->vector.iov_len <= item->segment || (!refused && error != EMSGSIZE)) return;
     for (size_t sent = 0; sent < item->vector.iov_len; sent += item->segment) {
-        const uint8_t *data = (uint8_t *)item->vector.iov_base + sent;
-        size_t size = least(item->vector.iov_len - sent, item->segment);
-        ssize_t result = sendto(udp->fd, data, size, MSG_DONTWAIT, &item->to.socket.any, item->to.length);
+        struct msghdr message;
+        envelope one;
+        wrap(&message, &one, &item->to, (uint8_t *)item->vector.iov_base + sent,
+             least(item->vector.iov_len - sent, item->segment), item->segment);
+        ssize_t result = sendmsg(udp->fd, &message, MSG_DONTWAIT);
         /* The same bytes go out one by one, so it is the offload that the card or the kernel refuses. */
         if (refused && result >= 0 && sent == 0) udp->gso = 0;
     }
@@ -90,7 +117,7 @@ void af_udp_flush(af_udp *udp) {
     for (int done = 0; done < queue->count;) {
         int sent = sendmmsg(udp->fd, queue->messages + done, (unsigned)(queue->count - done), MSG_DONTWAIT);
         if (sent < 0 && errno == EINTR) continue;
-        if (sent < 0 && queue->messages[done].msg_hdr.msg_control != NULL) send_one_by_one(udp, &queue->envelopes[done], errno);
+        if (sent < 0) send_one_by_one(udp, &queue->envelopes[done], errno);
         done += sent < 0 ? 1 : sent;
     }
     queue->count = 0;
@@ -107,14 +134,25 @@ void af_udp_send(af_udp *udp, const af_address *to, const uint8_t *data, size_t 
             bytes = memcpy(queue->bytes + queue->used, bytes, size);
             queue->used += size;
         }
-        add(queue, to, bytes, size, (uint16_t)segment);
-        if (!waits || queue->count == QUEUED_SENDS) af_udp_flush(udp);
+        wrap(&queue->messages[queue->count].msg_hdr, &queue->envelopes[queue->count], to, bytes, size, (uint16_t)segment);
+        if (++queue->count == QUEUED_SENDS || !waits) af_udp_flush(udp);
     }
 }
 
 void af_udp_free(af_udp *udp) {
     af_udp_flush(udp);
     free(udp->queue);
+}
+
+static void read_control(const struct cmsghdr *header, af_received *received) {
+    const uint8_t *value = CMSG_DATA(header);
+    if (header->cmsg_level == SOL_UDP && header->cmsg_type == UDP_GRO) {
+        memcpy(&received->segment, value, sizeof received->segment);
+    } else if (header->cmsg_level == IPPROTO_IP && header->cmsg_type == IP_PKTINFO) {
+        memcpy(&received->from.own, value + offsetof(struct in_pktinfo, ipi_spec_dst), sizeof(struct in_addr));
+    } else if (header->cmsg_level == IPPROTO_IPV6 && header->cmsg_type == IPV6_PKTINFO) {
+        memcpy(&received->from.own, value + offsetof(struct in6_pktinfo, ipi6_addr), sizeof(struct in6_addr));
+    }
 }
 
 /* Fills up to RECEIVE_SLOTS slots of SLOT_BYTES each, and returns how many. */
@@ -134,11 +172,10 @@ int af_udp_receive(const af_udp *udp, uint8_t *slots, af_received *received) {
     for (int i = 0; i < count; i++) {
         struct msghdr *message = &messages[i].msg_hdr;
         received[i].from.length = message->msg_namelen;
+        received[i].from.own = in6addr_any;
         received[i].length = received[i].segment = (int32_t)messages[i].msg_len;
         for (struct cmsghdr *header = CMSG_FIRSTHDR(message); header != NULL; header = CMSG_NXTHDR(message, header)) {
-            if (header->cmsg_level == SOL_UDP && header->cmsg_type == UDP_GRO) {
-                memcpy(&received[i].segment, CMSG_DATA(header), sizeof received[i].segment);
-            }
+            read_control(header, &received[i]);
         }
     }
     return count < 0 ? 0 : count;

@@ -30,18 +30,24 @@ internal sealed record HostAndPort(string Host, int Port)
         ? text.ToLowerInvariant()
         : throw new FormatException($"'{text}' is not a host; write a name or an IP address, without a port");
 
-    /// <summary>A name may have addresses of both kinds.</summary>
-    public IPEndPoint Resolve(AddressFamily preferred = AddressFamily.InterNetwork)
+    /// <summary>One address to listen on. Of a name's addresses, IPv4 comes first.</summary>
+    public IPEndPoint Resolve() => ResolveAllAsync(CancellationToken.None).GetAwaiter().GetResult()
+        .OrderBy(address => address.AddressFamily != AddressFamily.InterNetwork).First();
+
+    /// <summary>Looks the name up afresh, and returns at least one address.</summary>
+    public async Task<IPEndPoint[]> ResolveAllAsync(CancellationToken cancel)
     {
+        if (IPAddress.TryParse(Host, out IPAddress? literal))
+            return [new IPEndPoint(literal, Port)];
         try
         {
-            return new IPEndPoint(
-                IPAddress.TryParse(Host, out IPAddress? literal)
-                    ? literal
-                    : Dns.GetHostAddresses(Host).OrderBy(address => address.AddressFamily != preferred).First(),
-                Port);
+            // The system's resolver cannot be cancelled, so it is left behind.
+            IPAddress[] addresses = await Dns.GetHostAddressesAsync(Host, cancel).WaitAsync(cancel).ConfigureAwait(false);
+            return addresses.Length > 0
+                ? [.. addresses.Distinct().Select(address => new IPEndPoint(address, Port))]
+                : throw new SocketException((int)SocketError.NoData);
         }
-        catch (SocketException error)
+        catch (Exception error) when (error is SocketException or ArgumentException)
         {
             throw new IOException($"cannot find the address of '{Host}': {error.Message}", error);
         }

@@ -1,4 +1,5 @@
 using System.Buffers.Binary;
+using System.Net;
 using System.Net.Sockets;
 
 namespace Angelfish.Client;
@@ -34,33 +35,49 @@ internal sealed class NodeConnection : IDisposable
     /// <summary>For writing transactions.</summary>
     public NetworkStream Stream { get; }
 
+    /// <summary>Looks the node's name up each time, and tries every address that it has.</summary>
+    public static Task<NodeConnection> OpenAsync(HostAndPort node, ClientMode mode, long firstCommit, CancellationToken cancel) =>
+        OpenAsync(node, node.ResolveAllAsync, mode, firstCommit, cancel);
+
     public static async Task<NodeConnection> OpenAsync(
-        HostAndPort node, ClientMode mode, long firstCommit, CancellationToken cancel)
+        HostAndPort node, Func<CancellationToken, Task<IPEndPoint[]>> lookUp, ClientMode mode, long firstCommit,
+        CancellationToken cancel)
     {
         using var deadline = CancellationTokenSource.CreateLinkedTokenSource(cancel);
         deadline.CancelAfter(OpeningTimeout);
-        var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
+        IPEndPoint[]? addresses = null;
         try
         {
-            await socket.ConnectAsync(node.Host, node.Port, deadline.Token).ConfigureAwait(false);
-            return await OpenAsync(socket, node.ToString(), mode, firstCommit, deadline.Token).ConfigureAwait(false);
+            addresses = await lookUp(deadline.Token).ConfigureAwait(false);
+            return await AddressRace.RunAsync(addresses, OpenAtAsync, deadline.Token).ConfigureAwait(false);
         }
-        catch (Exception error)
+        catch (SocketException error)
         {
-            socket.Dispose();
-            if (error is SocketException)
-            {
-                throw new IOException(
-                    $"cannot connect to {node}: {error.Message}; is a validator running with that client port?", error);
-            }
+            throw new IOException(
+                $"cannot connect to {node}: {error.Message}; is a validator running with that client port?", error);
+        }
+        catch (OperationCanceledException error) when (!cancel.IsCancellationRequested)
+        {
+            throw new IOException(
+                addresses is null
+                    ? $"cannot find the address of '{node.Host}': the resolver did not answer within {OpeningTimeout.Seconds} s"
+                    : $"{node} did not answer within {OpeningTimeout.Seconds} s; is it a validator's client port?",
+                error);
+        }
 
-            if (error is OperationCanceledException && !cancel.IsCancellationRequested)
+        async Task<NodeConnection> OpenAtAsync(IPEndPoint address, CancellationToken lost)
+        {
+            var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
+            try
             {
-                throw new IOException(
-                    $"{node} did not answer within {OpeningTimeout.Seconds} s; is it a validator's client port?", error);
+                await socket.ConnectAsync(address, lost).ConfigureAwait(false);
+                return await OpenAsync(socket, node.ToString(), mode, firstCommit, lost).ConfigureAwait(false);
             }
-
-            throw;
+            catch
+            {
+                socket.Dispose();
+                throw;
+            }
         }
     }
 

@@ -48,22 +48,14 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
         };
     }
 
-    /// <summary>Debian gives a host's own name a loopback address, where no other machine can reach it.</summary>
-    public static bool IsOutOfReach(IPAddress listen, IEnumerable<IPAddress> peers) =>
-        IPAddress.IsLoopback(listen) && !peers.All(IPAddress.IsLoopback);
+    public static bool IsOutOfReach(IPAddress listen, IEnumerable<IPAddress> peers) => OwnAddress.IsOutOfReach(listen, peers);
 
     public TransportOptions ToTransportOptions()
     {
-        IPEndPoint listen = (Settings.PeerListen ?? File.Members[Self.Value].Address).Resolve();
-        PeerAddress[] peers =
-            [.. File.Members.Select(
-                (member, id) => new PeerAddress(id == Self.Value ? listen : Reach(member.Address, listen), member.LinkKey))];
-        if (Array.FindIndex(peers, peer => peer.Address.AddressFamily != listen.AddressFamily) is >= 0 and int other)
-        {
-            throw new InvalidDataException(
-                $"member {other} at {peers[other].Address} cannot be reached from {listen}; set peer_listen to " +
-                $"[::]:{listen.Port} to use both IPv4 and IPv6");
-        }
+        // The transport follows our name in the committee file. Any other peer_listen is taken at its word.
+        PeerAddress[] peers = [.. File.Members.Select(AddressOf)];
+        HostAndPort listen = Settings.PeerListen ?? File.Members[Self.Value].Address;
+        string? ownName = listen.Host == peers[Self.Value].Name ? listen.Host : null;
 
         // Silence is measured against the timeout, so keep-alives must come well within it.
         var keepAlive =
@@ -73,7 +65,8 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
         {
             Kind = Settings.Transport,
             Self = Self.Value,
-            Listen = listen,
+            Listen = ownName is null ? listen.Resolve() : new IPEndPoint(IPAddress.None, listen.Port),
+            ListenName = ownName,
             Peers = peers,
             Key = Keys.Link,
             ChainId = [.. chainId],
@@ -99,10 +92,7 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
                 $"the committee file does not have the member in {memberPath}; make it again with that file");
     }
 
-    /// <summary>A socket on every IPv6 address reaches IPv4 ones too.</summary>
-    private static IPEndPoint Reach(HostAndPort peer, IPEndPoint listen)
-    {
-        IPEndPoint address = peer.Resolve(listen.AddressFamily);
-        return listen.Address.Equals(IPAddress.IPv6Any) ? new IPEndPoint(address.Address.MapToIPv6(), address.Port) : address;
-    }
+    private static PeerAddress AddressOf(MemberEntry member) => IPAddress.TryParse(member.Address.Host, out IPAddress? literal)
+        ? new(new IPEndPoint(literal, member.Address.Port), member.LinkKey)
+        : new(new IPEndPoint(IPAddress.None, member.Address.Port), member.LinkKey) { Name = member.Address.Host };
 }

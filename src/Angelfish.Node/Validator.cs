@@ -18,7 +18,7 @@ internal static class Validator
         var limits = ClientLimits.OfThisProcess(setup.Committee.Size, logger);
         using IDisposable logLock = LogDirectory.Lock(setup.Log, setup.Recovers);
         using var wiring = new Wiring(settings, setup.Committee, Fail);
-        using var network = new NetworkRole(wiring, setup.Committee, LinkOptions(setup, logger), logger);
+        using var network = new NetworkRole(wiring, setup.Committee, setup.ToTransportOptions(), logger);
         using Socket clientPort =
             Ports.Bind(NodeSettings.Require(settings.ClientListen, "client_listen").Resolve(), ProtocolType.Tcp, "clients");
         using Socket httpPort =
@@ -89,14 +89,6 @@ internal static class Validator
         if (await Task.WhenAny(opening, ended) == ended && await ended is Exception failure)
             ExceptionDispatchInfo.Throw(failure);
         return new Submitter(await opening);
-    }
-
-    private static TransportOptions LinkOptions(NodeSetup setup, Logger logger)
-    {
-        TransportOptions options = setup.ToTransportOptions();
-        if (NodeSetup.IsOutOfReach(options.Listen.Address, options.Peers.Select(peer => peer.Address.Address)))
-            logger.Warn($"peers on other machines cannot reach {options.Listen.ToString()}; set peer_listen");
-        return options;
     }
 
     private static void Announce(NodeSetup setup, Logger logger, long commitIndex)

@@ -13,6 +13,7 @@ internal enum CloseCode : ulong
     BadFrame = 5,
     WrongMember = 6,
     NoHello = 7,
+    Stalled = 8,
 }
 
 /// <summary>

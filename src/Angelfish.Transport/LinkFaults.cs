@@ -9,6 +9,8 @@ internal static class LinkFaults
     public const string KeyRefused =
         "our link key is not in its committee file, so it belongs to another committee; check the addresses and committee.json";
 
+    public const string Stalled = "data on it went unacknowledged, as when a path's MTU falls or an address changes";
+
     /// <summary>A cause that someone has to put right, or null for the ordinary ways in which links end.</summary>
     public static string? Of(CloseCode code) => code switch
     {
@@ -20,6 +22,10 @@ internal static class LinkFaults
         _ => null,
     };
 
-    public static string Ordinary(bool isSilent, CloseCode code) =>
-        isSilent ? "it went silent" : code == CloseCode.Stopping ? "it is stopping" : "the connection was closed";
+    public static string Ordinary(bool isSilent, CloseCode code) => isSilent ? "it went silent" : code switch
+    {
+        CloseCode.Stopping => "it is stopping",
+        CloseCode.Stalled => Stalled,
+        _ => "the connection was closed",
+    };
 }

@@ -2,7 +2,11 @@ using System.Net;
 
 namespace Angelfish.Transport;
 
-internal sealed record PeerAddress(IPEndPoint Address, byte[] LinkKey);
+internal sealed record PeerAddress(IPEndPoint Address, byte[] LinkKey)
+{
+    /// <summary>If set, it is looked up, and only the port of the address counts.</summary>
+    public string? Name { get; init; }
+}
 
 internal sealed record TransportOptions
 {
@@ -11,6 +15,9 @@ internal sealed record TransportOptions
     public required int Self { get; init; }
 
     public required IPEndPoint Listen { get; init; }
+
+    /// <summary>If set, we listen where this name points, and only the port of <see cref="Listen"/> counts.</summary>
+    public string? ListenName { get; init; }
 
     /// <summary>Every member, this one too.</summary>
     public required IReadOnlyList<PeerAddress> Peers { get; init; }
@@ -40,10 +47,16 @@ internal sealed record TransportOptions
 
     public TimeSpan HandshakeTimeout { get; init; } = TimeSpan.FromSeconds(3);
 
+    /// <summary>How long a link may be silent, or leave data unacknowledged, before ngtcp2 dials another.</summary>
+    public TimeSpan StallTimeout { get; init; } = TimeSpan.FromSeconds(2);
+
     /// <summary>The pause before a peer is dialled again, which doubles with each failure.</summary>
     public TimeSpan FirstBackOff { get; init; } = TimeSpan.FromMilliseconds(50);
 
     public TimeSpan LongestBackOff { get; init; } = TimeSpan.FromSeconds(2);
+
+    /// <summary>Finds the addresses of a name. It may block for any time.</summary>
+    public Func<string, IPAddress[]> LookUp { get; init; } = Dns.GetHostAddresses;
 
     /// <summary>Whether to try UDP segmentation and receive offload.</summary>
     public bool Offload { get; init; } = true;

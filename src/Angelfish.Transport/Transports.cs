@@ -17,6 +17,7 @@ internal static class Transports
     public static ITransport Create(
         TransportOptions options, EventLoop loop, BufferPool pool, Logger logger, ILinkListener listener)
     {
+        options = options with { Listen = OwnAddress.Choose(options, logger) };
         if (options.Kind == TransportKind.Ngtcp2)
             return new Ngtcp2Transport(options, loop, pool, logger, listener);
         return OperatingSystem.IsLinux() && QuicListener.IsSupported

@@ -1,4 +1,3 @@
-using System.Net;
 using System.Net.Sockets;
 using Angelfish.Runtime;
 
@@ -30,10 +29,10 @@ internal sealed class LoadGenerator : IRole
         {
             foreach (HostAndPort node in nodes)
             {
-                // The first connection only gets a clear error out of a wrong port. One that had ever waited in the framework
-                // would wake its threads with each receipt.
-                (await NodeConnection.OpenAsync(node, ClientMode.Submit, 0, cancel)).Dispose();
-                connections.Add(Connect(node));
+                // The first connection only finds the address that answers, or gets a clear error out of a wrong port. One that
+                // had ever waited in the framework would wake its threads with each receipt.
+                using NodeConnection scout = await NodeConnection.OpenAsync(node, ClientMode.Submit, 0, cancel);
+                connections.Add(Connect(node, scout.Socket));
             }
             return await new LoadGenerator(plan).RunAsync(nodes, connections, cancel);
         }
@@ -66,13 +65,12 @@ internal sealed class LoadGenerator : IRole
         return _start + (next > now && next < now + Tick ? now + Tick : next);
     }
 
-    private static Socket Connect(HostAndPort node)
+    private static Socket Connect(HostAndPort node, Socket scout)
     {
-        IPEndPoint address = node.Resolve();
-        var socket = new Socket(address.AddressFamily, SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
+        var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
         try
         {
-            socket.Connect(address);
+            socket.Connect(scout.RemoteEndPoint ?? throw new SocketException((int)SocketError.NotConnected));
             using var stream = new NetworkStream(socket);
             stream.Write(ClientWire.Preamble(ClientMode.Submit, 0));
             stream.ReadExactly(new byte[ClientWire.WelcomeBytes]);

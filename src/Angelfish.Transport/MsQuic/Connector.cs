@@ -11,42 +11,47 @@ namespace Angelfish.Transport.MsQuic;
 
 /// <summary>Accepts and dials connections, runs each as a link and reports what went wrong, all off the loop.</summary>
 [SupportedOSPlatform("linux")]
-internal sealed class Connector : IDisposable
+internal sealed class Connector : IAddressListener, IDisposable
 {
     private const int PendingHandshakes = 64;
 
     /// <summary>Its link, one that we dial and one that it dials. More are a member's attempt to use up our memory.</summary>
     private const int ConnectionsPerPeer = 3;
 
+    /// <summary>After this a dial goes ahead with the name's last answer.</summary>
+    private static readonly TimeSpan LookUpPatience = TimeSpan.FromMilliseconds(250);
+
+    /// <summary>How long the end of a link that the peer dialled can go unnoticed.</summary>
+    private static readonly TimeSpan LongestPoll = TimeSpan.FromMilliseconds(350);
+
     private readonly TransportOptions _options;
     private readonly BufferPool _pool;
     private readonly Logger _logger;
     private readonly ILinkOwner _owner;
     private readonly QuicSettings _settings;
-    private readonly QuicListener _listener;
+    private readonly IPEndPoint[][] _addresses;
+    private readonly AddressBook _addressBook;
     private readonly byte[] _hello = new byte[Hello.Size];
     private readonly ConcurrentDictionary<Link, bool> _links = [];
     private readonly CancellationTokenSource _stop = new();
     private readonly Throttle[] _warnings;
-    private readonly Task[] _loops;
+    private readonly ConcurrentBag<Task> _loops = [];
+    private volatile QuicListener _listener;
+    private volatile IPAddress _ownAddress;
 
-    public Connector(TransportOptions options, BufferPool pool, Logger logger, ILinkOwner owner, Func<int, bool> isLinked)
+    public Connector(TransportOptions options, BufferPool pool, Logger logger, ILinkOwner owner, Func<int, Link?> linkOf)
     {
         (_options, _pool, _logger, _owner, _warnings) = (options, pool, logger, owner, new Throttle[options.Peers.Count + 1]);
 
         // msquic shares a port that is taken, so this finds out first.
         Ports.Bind(options.Listen, ProtocolType.Udp, "peers").Dispose();
         Hello.Write(_hello, options.WireVersion, options.ChainId, Random.Shared.NextInt64());
-        _settings = new QuicSettings(options);
-        _listener = QuicListener.ListenAsync(
-            _settings.Listener(PendingHandshakes + options.Peers.Count, from => Warn(-1, from, LinkFaults.UnknownKey)))
-            .AsTask().GetAwaiter().GetResult();
-        _loops =
-        [
-            Task.Run(AcceptAllAsync),
-            .. Enumerable.Range(0, options.Peers.Count).Where(id => id != options.Self)
-            .Select(id => Task.Run(() => KeepDialledAsync(id, isLinked))),
-        ];
+        _settings = new QuicSettings(options, logger);
+        _addresses = [.. options.Peers.Select(_ => Array.Empty<IPEndPoint>())];
+        (_listener, _ownAddress) = (Listen(options.Listen), options.Listen.Address);
+        _addressBook = new AddressBook(options, logger, this);
+        foreach (int id in Enumerable.Range(0, options.Peers.Count).Where(id => id != options.Self))
+            _loops.Add(Task.Run(() => KeepDialledAsync(id, linkOf)));
     }
 
     public void NudgeAll()
@@ -57,6 +62,7 @@ internal sealed class Connector : IDisposable
 
     public void Dispose()
     {
+        _addressBook.Dispose();
         _stop.Cancel();
         _listener.DisposeAsync().AsTask().Wait();
         Task loops = Task.WhenAll(_loops);
@@ -69,6 +75,16 @@ internal sealed class Connector : IDisposable
 
         _settings.Dispose();
         _stop.Dispose();
+    }
+
+    void IAddressListener.OnAddresses(int peer, IPEndPoint[] addresses) => Volatile.Write(ref _addresses[peer], addresses);
+
+    /// <summary>msquic has the port on every address, and a listener only says at which one it answers.</summary>
+    void IAddressListener.MoveTo(IPEndPoint listen)
+    {
+        QuicListener old = _listener;
+        (_listener, _ownAddress) = (Listen(listen), listen.Address);
+        _loops.Add(old.DisposeAsync().AsTask());
     }
 
     private static bool IsNetworkFailure(Exception error) =>
@@ -84,13 +100,26 @@ internal sealed class Connector : IDisposable
         _ => null,
     };
 
-    private async Task AcceptAllAsync()
+    private QuicListener Listen(IPEndPoint address)
+    {
+        QuicListener listener = QuicListener.ListenAsync(
+            _settings.Listener(address, PendingHandshakes + _options.Peers.Count, from => Warn(-1, from, LinkFaults.UnknownKey)))
+            .AsTask().GetAwaiter().GetResult();
+        _loops.Add(Task.Run(() => AcceptAllAsync(listener)));
+        return listener;
+    }
+
+    private async Task AcceptAllAsync(QuicListener listener)
     {
         while (!_stop.IsCancellationRequested)
         {
             try
             {
-                _ = RunAsync(await _listener.AcceptConnectionAsync(_stop.Token), Link.Accepted);
+                _ = RunAsync(await listener.AcceptConnectionAsync(_stop.Token), Link.Accepted);
+            }
+            catch (ObjectDisposedException) when (listener != _listener)
+            {
+                return;
             }
             catch (Exception error) when (IsNetworkFailure(error))
             {
@@ -99,30 +128,49 @@ internal sealed class Connector : IDisposable
         }
     }
 
-    private async Task KeepDialledAsync(int peer, Func<int, bool> isLinked)
+    /// <summary>It takes a name's addresses in turn, from that of the last link on.</summary>
+    private async Task KeepDialledAsync(int peer, Func<int, Link?> linkOf)
     {
-        IPEndPoint address = _options.Peers[peer].Address;
-        for (TimeSpan backOff = _options.FirstBackOff; !_stop.IsCancellationRequested;)
+        for ((TimeSpan backOff, int turn) = (_options.FirstBackOff, 0); !_stop.IsCancellationRequested;)
         {
-            (TimeSpan began, bool isStranger) = (Clock.Now, false);
-            try
+            TimeSpan began = Clock.Now;
+            if (linkOf(peer) is null)
             {
-                if (!isLinked(peer))
-                {
-                    await RunAsync(
-                        await QuicConnection.ConnectAsync(_settings.Dial(peer, () => isStranger = true), _stop.Token), peer);
-                }
-            }
-            catch (Exception error) when (IsNetworkFailure(error))
-            {
-                if ((isStranger ? LinkFaults.UnknownKey : FaultOf(error)) is string fault)
-                    Warn(peer, address, fault);
+                await _addressBook.RefreshAsync(peer).WaitAsync(LookUpPatience, _stop.Token)
+                    .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             }
 
-            bool hasWorked = isLinked(peer) || Clock.Now - began > 2 * _options.HandshakeTimeout;
-            backOff = hasWorked ? _options.FirstBackOff : Clock.Earlier(2 * backOff, _options.LongestBackOff);
-            await Task.Delay(isLinked(peer) ? _options.KeepAlive : backOff, _stop.Token)
+            IPEndPoint[] addresses = Volatile.Read(ref _addresses[peer]);
+            if (linkOf(peer) is Link link)
+                turn = Math.Max(0, Array.FindIndex(addresses, address => address.Address.Equals(link.Host)));
+            else if (addresses.Length > 0)
+                await DialAsync(peer, addresses[turn %= addresses.Length]);
+
+            bool isLinked = linkOf(peer) is not null;
+            bool hasWorked = isLinked || Clock.Now - began > 2 * _options.HandshakeTimeout;
+            (turn, backOff) =
+                hasWorked ? (turn, _options.FirstBackOff) : (turn + 1, Clock.Earlier(2 * backOff, _options.LongestBackOff));
+            await Task.Delay(isLinked ? Clock.Earlier(_options.KeepAlive, LongestPoll) : backOff, _stop.Token)
                 .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+    }
+
+    private async Task DialAsync(int peer, IPEndPoint address)
+    {
+        (string host, bool isStranger) = (address.Address.ToString(), false);
+        _logger.Debug($"dialling validator {peer} at {host} port {address.Port}");
+        try
+        {
+            await RunAsync(
+                await QuicConnection.ConnectAsync(_settings.Dial(_ownAddress, address, () => isStranger = true), _stop.Token),
+                peer);
+        }
+        catch (Exception error) when (IsNetworkFailure(error))
+        {
+            string? fault = isStranger ? LinkFaults.UnknownKey : FaultOf(error);
+            if (fault is not null)
+                Warn(peer, address, fault);
+            _logger.Debug($"a connection with validator {peer} at {host} port {address.Port} ended: {fault ?? error.Message}");
         }
     }
 
@@ -140,8 +188,11 @@ internal sealed class Connector : IDisposable
         {
             _links[link] = true;
             await link.RunAsync(_hello);
-            if ((LinkFaults.Of(link.Closing) ?? FaultOf(link.Failure)) is string fault)
+            string? fault = LinkFaults.Of(link.Closing) ?? FaultOf(link.Failure);
+            if (fault is not null)
                 Warn(dialled == Link.Accepted ? peer : dialled, address, fault);
+            _logger.Debug($"a connection with validator {peer} at {address.Address.ToString()} port {address.Port} ended: " +
+                $"{fault ?? link.OrdinaryCause}");
         }
         finally
         {

@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.Net;
 using System.Net.Quic;
 using System.Runtime.Versioning;
 using Angelfish.Runtime;
@@ -35,6 +36,8 @@ internal sealed class Link(
 
     public int Peer => peer;
 
+    public IPAddress Host { get; } = connection.RemoteEndPoint.Address;
+
     /// <summary>Whom we dialled, or <see cref="Accepted"/>.</summary>
     public int Dialled => dialled;
 
@@ -51,6 +54,13 @@ internal sealed class Link(
 
     /// <summary>What ended it, if the peer or the network did.</summary>
     public Exception? Failure { get; private set; }
+
+    /// <summary>Why it ended, in words, if that was nobody's fault.</summary>
+    public string OrdinaryCause => LinkFaults.Ordinary(
+        Failure is QuicException { QuicError: QuicError.ConnectionIdle or QuicError.ConnectionTimeout },
+        (CloseCode)((Failure as QuicException)?.ApplicationErrorCode ?? 0));
+
+    private bool IsExpected => dialled == Accepted || dialled == peer;
 
     public void Nudge()
     {
@@ -86,6 +96,11 @@ internal sealed class Link(
 
     private async Task WriteBothAsync(byte[] hello, ConcurrentBag<QuicStream> streams, CancellationToken cancel)
     {
+        // A member can point its name at another, who would take our hello for a reason to drop the link that it has with us.
+        // The close waits for that one's hello, because msquic before 2.6 crashes on one that comes while it checks our key.
+        if (!IsExpected)
+            await Task.Delay(Timeout.Infinite, cancel);
+
         // A stream's id says which lane it is, so they are opened in turn.
         QuicStream control = await connection.OpenOutboundStreamAsync(QuicStreamType.Unidirectional, cancel);
         streams.Add(control);
@@ -142,7 +157,7 @@ internal sealed class Link(
     private void OnHello(ReadOnlySpan<byte> hello, byte[] own)
     {
         Closing = Hello.Check(hello, own);
-        if (peer == options.Self || (dialled != Accepted && dialled != peer))
+        if (peer == options.Self || !IsExpected)
             Closing = CloseCode.WrongMember;
         (Incarnation, _hasHello) = (Hello.Incarnation(hello), true);
         if (Closing == CloseCode.None)

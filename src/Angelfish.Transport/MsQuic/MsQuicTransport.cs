@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using System.Net.Quic;
 using System.Runtime.Versioning;
 using Angelfish.Runtime;
 
@@ -18,7 +17,7 @@ internal sealed class MsQuicTransport : ITransport, ILinkOwner
     /// <summary>What a waiting frame counts at the least, which also bounds their number.</summary>
     private const int LeastFrameCost = 1024;
 
-    private readonly int _self;
+    private readonly TransportOptions _options;
     private readonly EventLoop _loop;
     private readonly Logger _logger;
     private readonly ILinkListener _listener;
@@ -30,9 +29,9 @@ internal sealed class MsQuicTransport : ITransport, ILinkOwner
 
     public MsQuicTransport(TransportOptions options, EventLoop loop, BufferPool pool, Logger logger, ILinkListener listener)
     {
-        (_self, _loop, _logger, _listener) = (options.Self, loop, logger, listener);
+        (_options, _loop, _logger, _listener) = (options, loop, logger, listener);
         _peers = [.. options.Peers.Select(_ => new Peer())];
-        _connector = new Connector(options, pool, logger, this, peer => _peers[peer].Link is not null);
+        _connector = new Connector(options, pool, logger, this, peer => _peers[peer].Link);
         _nudger = new Worker("msquic", _connector.NudgeAll, failure => Environment.FailFast(failure.Message, failure));
     }
 
@@ -119,7 +118,7 @@ internal sealed class MsQuicTransport : ITransport, ILinkOwner
             _logger.Info($"link to validator {link.Peer} is up");
         }
         else if (link.Incarnation == old.Incarnation && old.Failure is null
-            && LinkChoice.KeepsOlder(_self, link.Peer, old.Dialled == link.Peer, link.Dialled == link.Peer))
+            && LinkChoice.KeepsOlder(_options, link.Peer, now - peer.LinkedAt, old.Dialled == link.Peer, link.Dialled == link.Peer))
         {
             link.Closing = CloseCode.Duplicate;
             return;
@@ -129,7 +128,7 @@ internal sealed class MsQuicTransport : ITransport, ILinkOwner
             old.Closing = CloseCode.Duplicate;
         }
 
-        peer.Link = link;
+        (peer.Link, peer.LinkedAt) = (link, now);
         Volatile.Write(ref peer.LastHeardTicks, now.Ticks);
         _listener.OnLinkUp(link.Peer);
     }
@@ -141,15 +140,14 @@ internal sealed class MsQuicTransport : ITransport, ILinkOwner
         if (_peers[link.Peer].Link != link)
             return;
         _peers[link.Peer].Link = null;
-        bool isSilent = link.Failure is QuicException { QuicError: QuicError.ConnectionIdle or QuicError.ConnectionTimeout };
-        var code = (CloseCode)((link.Failure as QuicException)?.ApplicationErrorCode ?? 0);
-        _logger.Info($"link to validator {link.Peer} is down: {LinkFaults.Ordinary(isSilent, code)}");
+        _logger.Info($"link to validator {link.Peer} is down: {link.OrdinaryCause}");
         _listener.OnLinkDown(link.Peer);
     }
 
     private sealed class Peer
     {
         public volatile Link? Link;
+        public TimeSpan LinkedAt;
         public long LastHeardTicks;
         public long InboundBytes;
     }

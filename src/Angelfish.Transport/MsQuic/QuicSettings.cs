@@ -5,6 +5,7 @@ using System.Net.Security;
 using System.Runtime.Versioning;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
+using Angelfish.Runtime;
 
 namespace Angelfish.Transport.MsQuic;
 
@@ -17,8 +18,9 @@ internal sealed class QuicSettings : IDisposable
     private readonly TransportOptions _options;
     private readonly X509Certificate2 _certificate;
     private readonly SslStreamCertificateContext _context;
+    private readonly PathSettings _paths = new();
 
-    public QuicSettings(TransportOptions options)
+    public QuicSettings(TransportOptions options, Logger logger)
     {
         _options = options;
         using ECDsa key = Import(options.Key);
@@ -26,6 +28,8 @@ internal sealed class QuicSettings : IDisposable
         _certificate = new CertificateRequest("CN=angelfish", key, HashAlgorithmName.SHA256)
             .CreateSelfSigned(DateTimeOffset.UnixEpoch, DateTimeOffset.UnixEpoch.AddYears(1000));
         _context = SslStreamCertificateContext.Create(_certificate, null, offline: true);
+        if (!_paths.TryApply(Dial(options.Listen.Address, options.Listen, () => { }), Accept(() => { })))
+            logger.Warn($"msquic cannot be set up to survive a fall of a path's MTU; use the ngtcp2 transport");
     }
 
     /// <summary>The framework builds a chain before it asks us, and must not fetch what a stranger's certificate names.</summary>
@@ -51,28 +55,19 @@ internal sealed class QuicSettings : IDisposable
     }
 
     /// <param name="onStranger">Told of each handshake whose key is no member's.</param>
-    public QuicListenerOptions Listener(int backlog, Action<IPEndPoint> onStranger) => new()
+    public QuicListenerOptions Listener(IPEndPoint address, int backlog, Action<IPEndPoint> onStranger) => new()
     {
-        ListenEndPoint = _options.Listen,
+        ListenEndPoint = address,
         ApplicationProtocols = Protocols,
         ListenBacklog = backlog,
-        ConnectionOptionsCallback = (connection, _, _) => ValueTask.FromResult(Common(new QuicServerConnectionOptions
-        {
-            ServerAuthenticationOptions = new SslServerAuthenticationOptions
-            {
-                ApplicationProtocols = Protocols,
-                ServerCertificateContext = _context,
-                ClientCertificateRequired = true,
-                CertificateChainPolicy = NoDownloads,
-                RemoteCertificateValidationCallback = Pinned(() => onStranger(connection.RemoteEndPoint)),
-            },
-        })),
+        ConnectionOptionsCallback =
+            (connection, _, _) => ValueTask.FromResult(Accept(() => onStranger(connection.RemoteEndPoint))),
     };
 
-    public QuicClientConnectionOptions Dial(int peer, Action onStranger) => Common(new QuicClientConnectionOptions
+    public QuicClientConnectionOptions Dial(IPAddress from, IPEndPoint to, Action onStranger) => Common<QuicClientConnectionOptions>(new()
     {
-        RemoteEndPoint = _options.Peers[peer].Address,
-        LocalEndPoint = new IPEndPoint(_options.Listen.Address, 0),
+        RemoteEndPoint = to,
+        LocalEndPoint = OwnAddress.IsEvery(from) ? null : new IPEndPoint(from, 0),
         ClientAuthenticationOptions = new SslClientAuthenticationOptions
         {
             ApplicationProtocols = Protocols,
@@ -82,7 +77,11 @@ internal sealed class QuicSettings : IDisposable
         },
     });
 
-    public void Dispose() => _certificate.Dispose();
+    public void Dispose()
+    {
+        _paths.Dispose();
+        _certificate.Dispose();
+    }
 
     /// <summary>GnuTLS writes the scalar as it would a signed integer, and the framework takes only exactly 32 bytes.</summary>
     private static ECDsa Import(LinkKey key)
@@ -99,6 +98,18 @@ internal sealed class QuicSettings : IDisposable
             Q = new ECPoint { X = key.Public[^64..^32], Y = key.Public[^32..] },
         });
     }
+
+    private QuicServerConnectionOptions Accept(Action onStranger) => Common(new QuicServerConnectionOptions
+    {
+        ServerAuthenticationOptions = new SslServerAuthenticationOptions
+        {
+            ApplicationProtocols = Protocols,
+            ServerCertificateContext = _context,
+            ClientCertificateRequired = true,
+            CertificateChainPolicy = NoDownloads,
+            RemoteCertificateValidationCallback = Pinned(onStranger),
+        },
+    });
 
     private RemoteCertificateValidationCallback Pinned(Action onStranger) => (_, certificate, _, _) =>
     {

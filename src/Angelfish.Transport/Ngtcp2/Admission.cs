@@ -20,13 +20,13 @@ internal sealed class Admission
     private readonly Allowance _unproven = new(UnprovenHandshakes, Parts);
     private readonly Allowance _strangers = new(StrangerHandshakes, Parts);
 
-    public Admission(Endpoint endpoint, ConnectionTable connections, NativeAddress[] members)
+    public Admission(Endpoint endpoint, ConnectionTable connections, Peer[] members)
     {
         (_endpoint, _connections) = (endpoint, connections);
 
         // System.Net.Quic dials from another port than it listens on, so a member's host counts too, after its exact address.
         int parts = Parts * members.Length;
-        Source From(NativeAddress address, bool anyPort) => new(address, anyPort, new(1, 2 * parts), new(1, parts));
+        Source From(Peer member, bool anyPort) => new(member, anyPort, new(1, 2 * parts), new(1, parts));
         _members = [.. members.Select(each => From(each, anyPort: false)), .. members.Select(each => From(each, anyPort: true))];
     }
 
@@ -56,7 +56,8 @@ internal sealed class Admission
         foreach (Source source in _members)
         {
             Allowance allowance = isProven ? source.Handshakes : source.Screening;
-            if ((source.AnyPort || source.Address.Port == from.Port) && source.Address.HasHostOf(from) && allowance.HasRoom(now))
+            NativeAddress[] addresses = source.Member.Addresses;
+            if (from.IndexIn(addresses) >= 0 && (source.AnyPort || addresses[0].Port == from.Port) && allowance.HasRoom(now))
                 return allowance;
         }
         return null;
@@ -70,5 +71,5 @@ internal sealed class Admission
         return neighbours < HandshakesPerNetwork && _strangers.HasRoom(now) ? _strangers : null;
     }
 
-    private sealed record Source(NativeAddress Address, bool AnyPort, Allowance Screening, Allowance Handshakes);
+    private sealed record Source(Peer Member, bool AnyPort, Allowance Screening, Allowance Handshakes);
 }

@@ -16,8 +16,8 @@ internal static class CloseReasons
         _ => LinkFaults.Of(Code(connection)),
     };
 
-    public static string Ordinary(Connection connection) =>
-        LinkFaults.Ordinary(connection.State.End == ConnectionEnd.TimedOut, Code(connection));
+    public static string Ordinary(Connection connection) => LinkFaults.Ordinary(
+        connection.State.End == ConnectionEnd.TimedOut || connection.Closing == CloseCode.NoHello, Code(connection));
 
     private static CloseCode Code(Connection connection) =>
         connection.State.End == ConnectionEnd.ClosedByPeer ? connection.State.CloseCode : connection.Closing;

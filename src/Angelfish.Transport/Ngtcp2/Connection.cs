@@ -153,8 +153,10 @@ internal sealed unsafe class Connection : IDisposable
 
     public void Write(Span<NativeBytes> control, Span<NativeBytes> bulk, TimeSpan now)
     {
-        int controlCount = Prepare(Lane.Control, control);
-        int bulkCount = Prepare(Lane.Bulk, bulk);
+        // A member can point its name at another, who would take our hello for a reason to drop the link that it has with us.
+        bool isExpected = Dialled == NoPeer || Dialled == _native->Peer;
+        int controlCount = isExpected ? Prepare(Lane.Control, control) : 0;
+        int bulkCount = isExpected ? Prepare(Lane.Bulk, bulk) : 0;
         PerLane before = _native->Sent;
         Shim.Write(_native, control, controlCount, bulk, bulkCount, Shim.Nanoseconds(now));
         // ngtcp2's own limit ends with TLS, after which keep-alives would hold a connection open for ever.

@@ -1,3 +1,4 @@
+using System.Net;
 using System.Net.Sockets;
 using System.Runtime.InteropServices;
 using Angelfish.Runtime;
@@ -12,14 +13,14 @@ internal sealed unsafe class Endpoint : IDisposable
     /// <summary>What ngtcp2 may hold for a link besides reordered bytes: enough to track some 50 MiB in flight.</summary>
     private const int BookkeepingBytes = 16 << 20;
 
-    private readonly Socket _socket;
+    private readonly bool _offload;
     private readonly byte[] _slots = new byte[Shim.ReceiveSlots * Shim.ReceiveSlotBytes];
     private readonly ReceivedDatagrams[] _received = new ReceivedDatagrams[Shim.ReceiveSlots];
+    private Socket _socket;
 
     public Endpoint(TransportOptions options, Logger logger)
     {
-        _socket = Ports.Bind(options.Listen, ProtocolType.Udp, "peers");
-        _socket.SendBufferSize = _socket.ReceiveBufferSize = SocketBufferBytes;
+        (_socket, _offload) = (Bind(options.Listen), options.Offload);
 
         // Linux reports twice what it granted.
         int granted = Math.Min(_socket.SendBufferSize, _socket.ReceiveBufferSize) / 2;
@@ -51,8 +52,7 @@ internal sealed unsafe class Endpoint : IDisposable
         Shim.FillRandomly(Native->TokenSecret, sizeof(TokenSecret));
         Native->Windows[(int)Lane.Control] = options.ControlWindowBytes;
         Native->Windows[(int)Lane.Bulk] = options.BulkWindowBytes;
-        if (!Shim.PrepareUdp(out Native->Udp, Descriptor, options.Offload))
-            throw new InsufficientMemoryException("there is no memory for the queue of datagrams");
+        PrepareSocket();
     }
 
     public NativeEndpoint* Native { get; }
@@ -60,6 +60,22 @@ internal sealed unsafe class Endpoint : IDisposable
     public int Descriptor => (int)_socket.Handle;
 
     public bool UsesSegmentationOffload => Native->Udp.SegmentationOffload != 0;
+
+    public static Socket Bind(IPEndPoint address)
+    {
+        Socket socket = Ports.Bind(address, ProtocolType.Udp, "peers");
+        socket.SendBufferSize = socket.ReceiveBufferSize = SocketBufferBytes;
+        return socket;
+    }
+
+    /// <summary>Goes on with another socket from <see cref="Bind"/>.</summary>
+    public void MoveTo(Socket socket)
+    {
+        Shim.FreeUdp(ref Native->Udp);
+        _socket.Dispose();
+        _socket = socket;
+        PrepareSocket();
+    }
 
     /// <summary>Reads what has arrived. Entry i describes <see cref="Slot"/> i.</summary>
     public ReadOnlySpan<ReceivedDatagrams> Receive() => _received.AsSpan(0, Shim.Receive(Native->Udp, _slots, _received));
@@ -81,5 +97,11 @@ internal sealed unsafe class Endpoint : IDisposable
         Shim.FreeTls(Native->Tls);
         NativeMemory.Free(Native);
         _socket.Dispose();
+    }
+
+    private void PrepareSocket()
+    {
+        if (!Shim.PrepareUdp(out Native->Udp, Descriptor, _offload))
+            throw new InsufficientMemoryException("there is no memory for the queue of datagrams");
     }
 }

@@ -39,6 +39,12 @@ internal struct PerLane
     private long _first;
 }
 
+[InlineArray(16)]
+internal struct HostBytes
+{
+    private byte _first;
+}
+
 [InlineArray(28)]
 internal struct SocketAddressBytes
 {
@@ -50,6 +56,9 @@ internal struct NativeAddress
 {
     public SocketAddressBytes Bytes;
     public int Length;
+
+    /// <summary>The address of ours that a datagram came to. Answers leave from it.</summary>
+    public HostBytes Own;
 
     public readonly int Port => (Bytes[2] << 8) | Bytes[3];
 
@@ -70,6 +79,17 @@ internal struct NativeAddress
 
     public readonly bool HasHostOf(in NativeAddress other) => Host.SequenceEqual(other.Host);
 
+    /// <summary>The first of them that has this host, or -1.</summary>
+    public readonly int IndexIn(ReadOnlySpan<NativeAddress> others)
+    {
+        for (int index = 0; index < others.Length; index++)
+        {
+            if (HasHostOf(others[index]))
+                return index;
+        }
+        return -1;
+    }
+
     /// <summary>The same IPv4 address, or the same IPv6 /64, since one machine may have all of that.</summary>
     public readonly bool HasNetworkOf(in NativeAddress other) =>
         Host.Length == other.Host.Length && Host.CommonPrefixLength(other.Host) >= Math.Min(Host.Length, 8);
@@ -77,12 +97,12 @@ internal struct NativeAddress
     /// <summary>Writes the host and the port without allocating.</summary>
     public readonly ReadOnlySpan<char> Format(Span<char> text)
     {
-        ReadOnlySpan<byte> bytes = Bytes;
-        bool isVersion4 = Length < bytes.Length;
+        ReadOnlySpan<byte> host = Host;
+        bool isVersion4 = host.Length == 4;
         int length = 0;
         for (int part = 0; part < (isVersion4 ? 4 : 8); part++)
         {
-            int value = isVersion4 ? bytes[4 + part] : (bytes[8 + (2 * part)] << 8) | bytes[9 + (2 * part)];
+            int value = isVersion4 ? host[part] : (host[2 * part] << 8) | host[(2 * part) + 1];
             value.TryFormat(text[length..], out int digits, isVersion4 ? "d" : "x", provider: null);
             length += digits;
             text[length++] = isVersion4 ? '.' : ':';

@@ -3,23 +3,20 @@ using System.Net.Sockets;
 using Angelfish.Chaos;
 using Angelfish.Runtime;
 using Angelfish.Transport;
+using static Angelfish.Tests.TestPeer;
 
 namespace Angelfish.Tests;
 
 /// <summary>The contract of a link, which holds for either transport and between the two.</summary>
-public abstract class LinkTests(string firstKind, string secondKind)
+public abstract class LinkTests(string firstKind, string secondKind) : PairTests(firstKind, secondKind)
 {
-    private readonly LinkKey[] _keys = [LinkKey.Generate(), LinkKey.Generate()];
-    private readonly IPEndPoint[] _addresses =
-        [new(IPAddress.Loopback, FreePorts.Take(1)), new(IPAddress.Loopback, FreePorts.Take(1))];
-
     [SkippableTheory]
     [InlineData(0.0, true)]
     [InlineData(0.05, true)]
     [InlineData(0.05, false)]
     public async Task Frames_larger_than_the_window_arrive_whole_and_in_order_through_loss(double loss, bool offload)
     {
-        using var relay = new LossyRelay(_addresses[0], _addresses[1]) { Loss = loss };
+        using var relay = new LossyRelay(Addresses[0], Addresses[1]) { Loss = loss };
         TransportOptions Lossy(int self) =>
             Options(self, relay) with { Offload = offload, ControlWindowBytes = 32 << 10, BulkWindowBytes = 128 << 10 };
         using TestPeer first = new(Lossy(0)), second = new(Lossy(1));
@@ -76,7 +73,7 @@ public abstract class LinkTests(string firstKind, string secondKind)
     [SkippableFact]
     public async Task Keep_alives_show_a_quiet_peer_alive_and_a_cut_link_comes_back_without_allocating()
     {
-        using var relay = new LossyRelay(_addresses[0], _addresses[1]);
+        using var relay = new LossyRelay(Addresses[0], Addresses[1]);
         TransportOptions Brief(int self) => Options(self, relay) with
         {
             KeepAlive = TimeSpan.FromMilliseconds(50),
@@ -106,7 +103,7 @@ public abstract class LinkTests(string firstKind, string secondKind)
     [InlineData(1)]
     public async Task A_peer_that_comes_back_without_having_said_goodbye_replaces_its_link(int restarting)
     {
-        using var relay = new LossyRelay(_addresses[0], _addresses[1]);
+        using var relay = new LossyRelay(Addresses[0], Addresses[1]);
         TransportOptions Patient(int self) => Options(self, relay) with { IdleTimeout = TimeSpan.FromHours(1) };
         using TestPeer staying = new(Patient(1 - restarting)), old = new(Patient(restarting));
         await Settled(staying, old);
@@ -143,8 +140,7 @@ public abstract class LinkTests(string firstKind, string secondKind)
     public async Task A_stranger_that_trusts_us_is_refused_when_only_it_dials()
     {
         var nowhere = new IPEndPoint(IPAddress.Loopback, FreePorts.Take(1));
-        using TestPeer first =
-            new(Options(0) with { Peers = [new(_addresses[0], _keys[0].Public), new(nowhere, _keys[1].Public)] });
+        using TestPeer first = new(Options(0, nowhere));
         using TestPeer second = new(Options(1) with { Key = LinkKey.Generate() });
         await Wait.Until(
             () => first.Log.Contains(": its link key is not") && first.Log.Contains("the peer at 127.0.0.1 port "),
@@ -160,7 +156,7 @@ public abstract class LinkTests(string firstKind, string secondKind)
         using var junk = new UdpClient(new IPEndPoint(IPAddress.Loopback, 0));
         var random = new Random(1);
         for (int length = 0; length < 1400; length++)
-            junk.Send(random.GetItems<byte>([0, 1, 0x40, 0xC0, 8], length), _addresses[1]);
+            junk.Send(random.GetItems<byte>([0, 1, 0x40, 0xC0, 8], length), Addresses[1]);
         first.Send((Lane.Control, new byte[100]));
         await Wait.Until(() => !second.Received.IsEmpty, () => second.Log);
         Assert.DoesNotContain("is down", second.Log.Replace("is down: the connection was closed", ""));
@@ -170,38 +166,7 @@ public abstract class LinkTests(string firstKind, string secondKind)
         Assert.Single(second.Received);
     }
 
-    /// <summary>When both dial at once, the first link may give way to the other.</summary>
-    private static async Task Settled(TestPeer first, TestPeer second)
-    {
-        int links;
-        do
-        {
-            await Wait.Until(() => first.IsLinked && second.IsLinked, () => first.Log + second.Log);
-            links = first.LinksMade + second.LinksMade;
-            await Task.Delay(700);
-        }
-        while (links != first.LinksMade + second.LinksMade || !first.IsLinked || !second.IsLinked);
-    }
-
-    private TransportKind KindOf(int self)
-    {
-        if ((firstKind, secondKind) != ("Ngtcp2", "Ngtcp2"))
-            Needs.MsQuic();
-        return Enum.Parse<TransportKind>(self == 0 ? firstKind : secondKind);
-    }
-
-    private TransportOptions Options(int self, LossyRelay relay = null) => new()
-    {
-        Kind = KindOf(self),
-        Self = self,
-        Listen = _addresses[self],
-        Peers = [.. _keys.Select((key, id) => new PeerAddress(relay?.Addresses[id] ?? _addresses[id], key.Public))],
-        Key = _keys[self],
-        ChainId = Golden.Fill(1, 32),
-        WireVersion = 1,
-        MaxControlFrameBytes = 1 << 20,
-        MaxBulkFrameBytes = 1 << 20,
-    };
+    private TransportOptions Options(int self, LossyRelay relay) => Options(self, relay.Addresses[1 - self]);
 }
 
 public class Ngtcp2LinkTests() : LinkTests("Ngtcp2", "Ngtcp2")

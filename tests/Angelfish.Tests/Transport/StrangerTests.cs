@@ -107,7 +107,8 @@ public class StrangerTests
         using var logger = new Logger(Stream.Null);
         using var endpoint = new Endpoint(Options(0), logger);
         using var connections = new ConnectionTable(endpoint, 0, () => null);
-        var admission = new Admission(endpoint, connections, [.. _addresses.Select(NativeAddress.From)]);
+        Peer[] members = [.. _addresses.Select(each => new Peer(default) { Addresses = [NativeAddress.From(each)] })];
+        var admission = new Admission(endpoint, connections, members);
         (NativeAddress stranger, TimeSpan now) = (NativeAddress.From(At(2)), TimeSpan.FromHours(1));
 
         // No connection is opened, so it is never for want of a place that one is refused.

@@ -17,10 +17,10 @@ internal sealed class TestPeer : IRole, ILinkListener, IDisposable
     private Exception _failure;
     private bool _isDisposed;
 
-    public TestPeer(TransportOptions options)
+    public TestPeer(TransportOptions options, LogLevel least = LogLevel.Info)
     {
         _other = 1 - options.Self;
-        _logger = new Logger(_log);
+        _logger = new Logger(_log, least);
         _loop = new EventLoop("peer", null, false, failure => _failure = failure);
         Transport = Transports.Create(options, _loop, _pool, _logger, this);
         _loop.Add(this);
@@ -38,6 +38,19 @@ internal sealed class TestPeer : IRole, ILinkListener, IDisposable
     public string Log => Encoding.UTF8.GetString(_log.ToArray()) + _failure;
 
     public long AllocatedBytes => _loop.AllocatedBytes;
+
+    /// <summary>When both dial at once, the first link may give way to the other.</summary>
+    public static async Task Settled(TestPeer first, TestPeer second)
+    {
+        int links;
+        do
+        {
+            await Wait.Until(() => first.IsLinked && second.IsLinked, () => first.Log + second.Log);
+            links = first.LinksMade + second.LinksMade;
+            await Task.Delay(700);
+        }
+        while (links != first.LinksMade + second.LinksMade || !first.IsLinked || !second.IsLinked);
+    }
 
     public void Do(Action action)
     {

@@ -1,0 +1,48 @@
+using System.Net;
+
+namespace Angelfish.Client;
+
+/// <summary>Tries all the addresses of a name, so that one which swallows packets costs a moment and not the attempt.</summary>
+internal static class AddressRace
+{
+    /// <summary>What each address has to itself before the next joins in, as in RFC 8305.</summary>
+    private static readonly TimeSpan HeadStart = TimeSpan.FromMilliseconds(250);
+
+    /// <summary>Returns the first connection that opens and disposes of the others, or throws the last failure.</summary>
+    public static async Task<NodeConnection> RunAsync(
+        IPEndPoint[] addresses, Func<IPEndPoint, CancellationToken, Task<NodeConnection>> open, CancellationToken cancel)
+    {
+        using var race = CancellationTokenSource.CreateLinkedTokenSource(cancel);
+        List<Task<NodeConnection>> running = [];
+        try
+        {
+            for (int next = 0; ;)
+            {
+                if (next < addresses.Length)
+                    running.Add(open(addresses[next++], race.Token));
+                Task<Task<NodeConnection>> first = Task.WhenAny(running);
+                if (next < addresses.Length)
+                {
+                    await Task.WhenAny(first, Task.Delay(HeadStart, race.Token)).ConfigureAwait(false);
+                    if (!first.IsCompleted)
+                        continue;
+                }
+
+                Task<NodeConnection> ended = await first.ConfigureAwait(false);
+                running.Remove(ended);
+                if (ended.Exception is null || (running.Count == 0 && next == addresses.Length))
+                    return await ended.ConfigureAwait(false);
+            }
+        }
+        finally
+        {
+            await race.CancelAsync().ConfigureAwait(false);
+            foreach (Task<NodeConnection> loser in running)
+            {
+                await ((Task)loser).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                if (loser.IsCompletedSuccessfully)
+                    loser.Result.Dispose();
+            }
+        }
+    }
+}
