@@ -8,12 +8,16 @@ internal static class AddressRace
     /// <summary>What each address has to itself before the next joins in, as in RFC 8305.</summary>
     private static readonly TimeSpan HeadStart = TimeSpan.FromMilliseconds(250);
 
-    /// <summary>Returns the first connection that opens and disposes of the others, or throws the last failure.</summary>
+    /// <summary>
+    /// Returns the first connection that opens, and disposes of the others. If none does, what a node said counts for more than
+    /// an address at which there was none.
+    /// </summary>
     public static async Task<NodeConnection> RunAsync(
         IPEndPoint[] addresses, Func<IPEndPoint, CancellationToken, Task<NodeConnection>> open, CancellationToken cancel)
     {
         using var race = CancellationTokenSource.CreateLinkedTokenSource(cancel);
         List<Task<NodeConnection>> running = [];
+        Task<NodeConnection>? refusal = null;
         try
         {
             for (int next = 0; ;)
@@ -30,8 +34,11 @@ internal static class AddressRace
 
                 Task<NodeConnection> ended = await first.ConfigureAwait(false);
                 running.Remove(ended);
-                if (ended.Exception is null || (running.Count == 0 && next == addresses.Length))
-                    return await ended.ConfigureAwait(false);
+                if (ended.IsCompletedSuccessfully)
+                    return ended.Result;
+                refusal ??= ended.Exception?.InnerException is IOException ? ended : null;
+                if (running.Count == 0 && next == addresses.Length)
+                    return await (refusal ?? ended).ConfigureAwait(false);
             }
         }
         finally

@@ -85,7 +85,10 @@ internal sealed class AddressBook : IDisposable
                 return;
             string list = string.Join<IPAddress>(", ", addresses.Take(Name.MostAddresses));
             _logger.Debug($"validator {peer}'s name {_options.Peers[peer].Name} has the addresses {list}");
-            _entries[peer].Known = addresses;
+
+            // Servers shuffle their answers, and a dialler that takes them in turn could then miss one for long.
+            if (!addresses.ToHashSet().SetEquals(_entries[peer].Known))
+                _entries[peer].Known = addresses;
             Publish(peer);
         }
     }

@@ -8,7 +8,7 @@ namespace Angelfish.Transport;
 /// A host's name. Each look-up has a thread of its own, since the system's resolver blocks: one that hangs holds up neither
 /// another name nor the thread pool.
 /// </summary>
-/// <param name="onAnswer">Gets at least one address, always in the same order.</param>
+/// <param name="onAnswer">Gets at least one address, IPv4 first and else in the resolver's order.</param>
 /// <param name="onFault">Gets the cause in words.</param>
 internal sealed class Name(string text, TransportOptions options, Action<IPAddress[]> onAnswer, Action<string> onFault)
 {
@@ -36,13 +36,11 @@ internal sealed class Name(string text, TransportOptions options, Action<IPAddre
         }
     }
 
-    /// <summary>Servers shuffle their answers, and a dialler that takes them in turn could then miss one for long.</summary>
-    private static IPAddress[] Sorted(IPAddress[] addresses) =>
+    private static IPAddress[] Usable(IPAddress[] addresses) =>
     [
         .. addresses.Select(address => address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address)
             .Where(address => !address.Equals(IPAddress.Any) && !address.Equals(IPAddress.IPv6Any)).Distinct()
-            .OrderBy(address => address.AddressFamily)
-            .ThenBy(address => Convert.ToHexString(address.GetAddressBytes()), StringComparer.Ordinal),
+            .OrderBy(address => address.AddressFamily),
     ];
 
     private async Task AskAsync()
@@ -50,7 +48,7 @@ internal sealed class Name(string text, TransportOptions options, Action<IPAddre
         IPAddress[] addresses;
         try
         {
-            addresses = Sorted(await Task.Factory.StartNew(
+            addresses = Usable(await Task.Factory.StartNew(
                 () => options.LookUp(text), CancellationToken.None,
                 TaskCreationOptions.LongRunning | TaskCreationOptions.RunContinuationsAsynchronously, TaskScheduler.Default));
         }

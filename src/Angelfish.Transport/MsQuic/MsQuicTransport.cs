@@ -118,7 +118,8 @@ internal sealed class MsQuicTransport : ITransport, ILinkOwner
             _logger.Info($"link to validator {link.Peer} is up");
         }
         else if (link.Incarnation == old.Incarnation && old.Failure is null
-            && LinkChoice.KeepsOlder(_options, link.Peer, now - peer.LinkedAt, old.Dialled == link.Peer, link.Dialled == link.Peer))
+            && LinkChoice.KeepsOlder(
+                _options, link.Peer, now - peer.LinkedAt, old.Dialled == link.Peer, link.Dialled == link.Peer))
         {
             link.Closing = CloseCode.Duplicate;
             return;

@@ -64,18 +64,19 @@ internal sealed class QuicSettings : IDisposable
             (connection, _, _) => ValueTask.FromResult(Accept(() => onStranger(connection.RemoteEndPoint))),
     };
 
-    public QuicClientConnectionOptions Dial(IPAddress from, IPEndPoint to, Action onStranger) => Common<QuicClientConnectionOptions>(new()
-    {
-        RemoteEndPoint = to,
-        LocalEndPoint = OwnAddress.IsEvery(from) ? null : new IPEndPoint(from, 0),
-        ClientAuthenticationOptions = new SslClientAuthenticationOptions
+    public QuicClientConnectionOptions Dial(IPAddress from, IPEndPoint to, Action onStranger) =>
+        Common(new QuicClientConnectionOptions
         {
-            ApplicationProtocols = Protocols,
-            ClientCertificateContext = _context,
-            CertificateChainPolicy = NoDownloads,
-            RemoteCertificateValidationCallback = Pinned(onStranger),
-        },
-    });
+            RemoteEndPoint = to,
+            LocalEndPoint = OwnAddress.IsEvery(from) ? null : new IPEndPoint(from, 0),
+            ClientAuthenticationOptions = new SslClientAuthenticationOptions
+            {
+                ApplicationProtocols = Protocols,
+                ClientCertificateContext = _context,
+                CertificateChainPolicy = NoDownloads,
+                RemoteCertificateValidationCallback = Pinned(onStranger),
+            },
+        });
 
     public void Dispose()
     {

@@ -28,6 +28,17 @@ public class ClientAddressTests
     }
 
     [Fact]
+    public async Task What_a_node_says_is_not_hidden_by_a_later_address_that_is_closed()
+    {
+        using TcpListener live = new(IPAddress.Loopback, 0);
+        live.Start();
+        Task<NodeConnection> opening = Open((IPEndPoint)live.LocalEndpoint, Closed());
+        using Socket served = await live.AcceptSocketAsync().WaitAsync(Wait.Limit);
+        await served.SendAsync((byte[])[(byte)ReplyKind.Gone, 4, .. "gone"u8]);
+        await Assert.ThrowsAsync<CommitGoneException>(() => opening);
+    }
+
+    [Fact]
     public async Task When_all_refuse_the_error_names_the_node() => Assert.StartsWith(
         "cannot connect to node.test:7001: ", (await Assert.ThrowsAsync<IOException>(() => Open(Closed(), Closed()))).Message);
 

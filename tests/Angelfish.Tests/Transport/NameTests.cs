@@ -38,7 +38,9 @@ public abstract class NameTests(string kind) : PairTests(kind, kind)
     [SkippableFact]
     public async Task Every_address_is_tried_and_the_last_answer_outlasts_the_resolver()
     {
-        _names["second.test"] = () => ["::1", "127.0.0.4", "127.0.0.3", "127.0.0.2"];
+        _names["second.test"] = () => _lookUps % 2 == 1
+            ? ["::1", "127.0.0.2", "127.0.0.3", "127.0.0.4"]
+            : ["127.0.0.4", "127.0.0.3", "127.0.0.2", "::1"];
         using TestPeer first = new(First(), LogLevel.Debug);
         using (TestPeer second = new(Second("127.0.0.4")))
             await Wait.Until(() => first.IsLinked && first.Log.Contains("debug dialling validator 1 at 127.0.0.4 port"));
