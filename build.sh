@@ -80,7 +80,7 @@ build() {
 
     # The native compiler does not notice new options or archives, so its output goes when they change.
     local isa=${ANGELFISH_ISA:-native} stamp=$out/native/linked inputs
-    inputs="$isa $(cat "$out"/native/*.a "$root/native/startup.c" | cksum)"
+    inputs="$isa $(cat "$out"/native/*.a "$out/native/startup.o" | cksum)"
     if [ "$(cat "$stamp" 2> /dev/null)" != "$inputs" ]; then
         rm -rf "$out"/dotnet/{obj,bin}/Angelfish.Cli/*/native
         echo "$inputs" > "$stamp"

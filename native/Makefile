@@ -23,7 +23,7 @@ endif
 .DELETE_ON_ERROR:
 .PHONY: all FORCE
 .DEFAULT_GOAL := all
-all: $(OUT)/libangelfish_shim.a $(OUT)/libangelfish_shim.so $(OUT)/libblst.so $(NGTCP2)
+all: $(OUT)/libangelfish_shim.a $(OUT)/libangelfish_shim.so $(OUT)/libblst.so $(NGTCP2) $(OUT)/startup.o
 
 $(OUT):
 	mkdir -p $@

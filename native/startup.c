@@ -2,7 +2,6 @@
  * Undoes what a launcher may leave behind, before the runtime opens a file or starts a thread. It is linked into the
  * binary alone, and not into the shim, which other programs load.
  */
-#define _GNU_SOURCE
 #include <fcntl.h>
 #include <malloc.h>
 #include <pthread.h>

@@ -48,8 +48,6 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
         };
     }
 
-    public static bool IsOutOfReach(IPAddress listen, IEnumerable<IPAddress> peers) => OwnAddress.IsOutOfReach(listen, peers);
-
     public TransportOptions ToTransportOptions()
     {
         // The transport follows our name in the committee file. Any other peer_listen is taken at its word.
@@ -83,7 +81,7 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
 
     private static ValidatorId FindSelf(string memberPath, CommitteeFile committee)
     {
-        if (!System.IO.File.Exists(memberPath))
+        if (!Disk.Exists(memberPath))
             throw new InvalidDataException($"\"validator\" is not set; add it to {NodeSettings.FileName}");
         byte[] key = [.. MemberEntry.Read(memberPath).SigningKey.Bytes];
         return committee.Members.ToList().FindIndex(member => member.SigningKey.Bytes.SequenceEqual(key)) is >= 0 and int id

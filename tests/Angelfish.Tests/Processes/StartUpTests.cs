@@ -13,7 +13,8 @@ public class StartUpTests
     [InlineData("0.0.0.0", "192.0.2.1", false)]
     public void Listening_on_loopback_is_noticed_when_a_peer_is_elsewhere(string listen, string peer, bool isNoticed) =>
         Assert.Equal(
-            isNoticed, Node.NodeSetup.IsOutOfReach(System.Net.IPAddress.Parse(listen), [System.Net.IPAddress.Parse(peer)]));
+            isNoticed,
+            Transport.OwnAddress.IsOutOfReach(System.Net.IPAddress.Parse(listen), [System.Net.IPAddress.Parse(peer)]));
 
     [Theory]
     [InlineData(0, "peers on UDP")]
