@@ -134,11 +134,8 @@ internal sealed class Hosts(Cluster cluster, Site site, Clients clients, string 
 
     private async Task<Func<Task>?> RebindAsync(int node)
     {
-        (string subnet, int own, int mapped) = (Site.SubnetOf(node), cluster.PeerPort(node), random.Next(20_000, 30_000));
-        await Site.SetRulesAsync(
-            $"ip daddr {subnet} udp dport {own} drop", $"ip daddr {subnet} udp dport {mapped} udp dport set {own}",
-            $"ip saddr {subnet} udp sport {own} udp sport set {mapped}");
-        return () => Site.SetRulesAsync();
+        await Site.AddNatAsync(node, port: random.Next(20_000, 30_000));
+        return Site.RemoveNatAsync;
     }
 
     private async Task<Func<Task>?> CutLinkAsync(int node)

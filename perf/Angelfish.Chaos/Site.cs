@@ -90,6 +90,23 @@ internal sealed class Site(string directory) : IDisposable
     public static Task SetRulesAsync(params string[] rules) => Child.RunAsync(
         "nft", "flush chain ip site peers; " + string.Concat(rules.Select(rule => $"add rule ip site peers {rule}; ")));
 
+    /// <summary>The node's datagrams seem to come from this port or one just above, and only answers reach it.</summary>
+    public static Task AddNatAsync(int node, int port) => Child.RunAsync(
+        "nft",
+        $$"""
+        table ip outside {
+            # A zone of its own, since the kernel remembers the flows of an earlier NAT.
+            chain first { type filter hook prerouting priority raw; meta l4proto udp ct zone set {{port}}; }
+            chain in { type filter hook forward priority 0; ip daddr {{SubnetOf(node)}} ct direction original drop; }
+            chain out {
+                type nat hook postrouting priority 100
+                ip saddr {{SubnetOf(node)}} meta l4proto udp snat to :{{port}}-{{port + 99}}
+            }
+        }
+        """);
+
+    public static Task RemoveNatAsync() => Child.RunAsync("nft", "delete table ip outside");
+
     public void Dispose() => _holders.ForEach(holder => holder.Dispose());
 
     private async Task TakeAddressAsync(int node)

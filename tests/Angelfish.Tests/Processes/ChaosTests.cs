@@ -30,7 +30,7 @@ public class ChaosTests
     [SkippableFact]
     public async Task No_event_of_networks_and_hosts_leaves_a_validator_stuck()
     {
-        await Needs.Namespace("--net", "sh", "-c", "nft list ruleset && ip link add a type veth && unshare --mount true");
+        await Needs.Namespace("--net", "sh", "-c", "nft list ruleset && ip link add one type veth && unshare --mount true");
         Assert.Contains("no validator stuck", await Child.RunAsync(
             "unshare", "--net", "--map-root-user", "dotnet", typeof(Kills).Assembly.Location, Cli.Binary, "9000", "hosts", "9",
             "1"));
