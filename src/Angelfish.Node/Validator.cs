@@ -49,7 +49,7 @@ internal static class Validator
             }
 
             using Submitter? submitter = await OpenGatewayAsync(setup, gateway, ended.Task);
-            var transactions = new TransactionsRoute(vitals, submitter, limits.WaitingPosts);
+            var transactions = new TransactionsRoute(vitals, submitter, new WaitingPlaces(limits.WaitingPosts));
             using var http = new HttpServer(
                 setup, httpPort, limits.HttpConnections,
                 [

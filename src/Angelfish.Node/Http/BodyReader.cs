@@ -3,7 +3,7 @@ using Microsoft.AspNetCore.Http;
 namespace Angelfish.Node;
 
 /// <summary>Reads the bodies of POSTs, in memory that they take from one <see cref="UploadRoom"/> as their bytes come.</summary>
-internal sealed class BodyReader
+internal sealed class BodyReader(WaitingPlaces places)
 {
     private const int PieceBytes = UploadRoom.SmallBytes;
 
@@ -37,12 +37,12 @@ internal sealed class BodyReader
                 if (length % PieceBytes != 0)
                     continue;
                 while (!TryGrow(upload, length + PieceBytes))
-                    await admitted.WaitAsync(context.RequestAborted);
+                    await places.HoldAsync(context, () => admitted.WaitAsync(context.RequestAborted));
                 pieces.Add(new byte[PieceBytes]);
             }
 
             if (pieces.Count > 1)
-                await whenLarge(context.RequestAborted);
+                await places.HoldAsync(context, () => whenLarge(context.RequestAborted));
             return Join(pieces, length);
         }
         finally

@@ -26,7 +26,7 @@ internal sealed class HttpConnection : ConnectionContext
         set => Volatile.Write(ref _activeAtTicks, value.Ticks);
     }
 
-    /// <summary>Whether it follows the log or is owed a receipt. Those have limits of their own, and never give way.</summary>
+    /// <summary>Whether it follows the log or waits for the node. Those have limits of their own, and never give way.</summary>
     public bool IsOwed { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
 
     public override string ConnectionId { get => _inner.ConnectionId; set => _inner.ConnectionId = value; }

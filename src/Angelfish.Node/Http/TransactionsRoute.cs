@@ -3,7 +3,7 @@ using Microsoft.AspNetCore.Http;
 namespace Angelfish.Node;
 
 /// <summary>POST /v1/transactions. It is one more client of the client port, so the loops know nothing of HTTP.</summary>
-internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, int waitingLimit)
+internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, WaitingPlaces places)
 {
     /// <summary>What a request that waits is taken to cost, however small its transaction.</summary>
     private const int LeastCost = 1024;
@@ -11,16 +11,27 @@ internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, int
     private static readonly TimeSpan RoomWait = TimeSpan.FromSeconds(10);
     private static readonly TimeSpan RoomPoll = TimeSpan.FromMilliseconds(20);
 
-    private readonly BodyReader _bodies = new();
+    private readonly BodyReader _bodies = new(places);
 
     /// <summary>The transactions without a receipt: those in the queue, and those in vertices on their way.</summary>
     private long _openBytes;
-    private int _waiting;
 
     private bool IsFull => vitals.Wiring.IsQueueFull
         || Volatile.Read(ref _openBytes) >= vitals.Wiring.QueueLimitBytes + vitals.Setup.Committee.BudgetBytes;
 
     public async Task HandleAsync(HttpContext context)
+    {
+        try
+        {
+            await TakeAsync(context);
+        }
+        catch (NoPlaceException crowd)
+        {
+            await RefuseAsFullAsync(context, crowd.Message);
+        }
+    }
+
+    private async Task TakeAsync(HttpContext context)
     {
         byte[]? transaction;
         bool hasFoundRoom = false;
@@ -56,7 +67,7 @@ internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, int
         }
         else
         {
-            await TakeAsync(context, submitter, transaction ?? []);
+            await places.HoldAsync(context, () => ReplyWithReceiptAsync(context, SubmitAsync(submitter, transaction ?? [])));
         }
     }
 
@@ -76,21 +87,6 @@ internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, int
                 return false;
         }
         return true;
-    }
-
-    private async Task TakeAsync(HttpContext context, Submitter gateway, byte[] transaction)
-    {
-        try
-        {
-            bool hasPlace = HttpConnection.Of(context).IsOwed = Interlocked.Increment(ref _waiting) <= waitingLimit;
-            await (hasPlace
-                ? ReplyWithReceiptAsync(context, SubmitAsync(gateway, transaction))
-                : RefuseAsFullAsync(context, $"the node has its limit of {waitingLimit} requests that wait for a commit"));
-        }
-        finally
-        {
-            Interlocked.Decrement(ref _waiting);
-        }
     }
 
     private async Task<Receipt> SubmitAsync(Submitter gateway, byte[] transaction)

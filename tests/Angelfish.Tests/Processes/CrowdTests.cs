@@ -64,6 +64,30 @@ public class CrowdTests
         Assert.Contains("alive", await cluster.Http.GetStringAsync(cluster.Url(0, "../livez")));
     }
 
+    /// <summary>The first hold all the memory and keep pace, so the last stand in line while idle connections press in.</summary>
+    [SkippableFact]
+    public async Task Uploads_that_wait_for_memory_keep_their_connections()
+    {
+        Needs.Program("prlimit");
+        using var cluster = await TestCluster.Init(1);
+        using var node = Limited(cluster, "300:300", "--durability", "os");
+        await Wait.Until(() => node.Errors.Contains(" is running "), () => node.Errors);
+        using var crowd = new Crowd(cluster);
+        const int Piece = 4096, Pieces = 40;
+        Task<string[]> answers = Task.WhenAll(Enumerable.Range(0, 40).Select(_ => crowd.Join(2, LargePost)).Select(async stream =>
+        {
+            await stream.WriteAsync(new byte[(1 << 20) - (Piece * Pieces)]);
+            for (int i = 0; i < Pieces; i++)
+                await Task.WhenAll(stream.WriteAsync(new byte[Piece]).AsTask(), Task.Delay(100));
+            return await Answer(stream);
+        }).ToArray());
+        await Task.Delay(2500);
+        for (int i = 0; i < 60; i++)
+            crowd.Join(2, []);
+        Assert.All(await answers.WaitAsync(Wait.Limit), answer => Assert.StartsWith("HTTP/1.1 200", answer));
+        Assert.Contains("closed the idlest", node.Errors);
+    }
+
     /// <summary>They would hold 100 MiB between them, and each takes longer than a stalled one is given.</summary>
     [Theory]
     [InlineData(false)]
