@@ -1,3 +1,4 @@
+using System.Net;
 using Angelfish.Protocol;
 using Angelfish.Simulation;
 
@@ -16,6 +17,13 @@ internal static class Flags
         : text.Split('/')[0] == "~" && !Directory.Exists("~")
             ? throw new FormatException($"the shell has not expanded the ~ in '{text}'; write $HOME")
             : text;
+
+    /// <summary>The system reads 10.0.1 as 10.0.0.1 and 010 as 8, and would look 10.0.0.256 up as a name.</summary>
+    public static string ReadHost(string text) => HostAndPort.ParseHost(text) is var host
+        && host.All(character => char.IsAsciiDigit(character) || character == '.')
+        && !(IPAddress.TryParse(host, out IPAddress? address) && address.ToString() == host)
+            ? throw new FormatException($"'{host}' is not an IPv4 address; write four numbers up to 255, without leading zeros")
+            : host;
 
     public static Flag<int> Nodes(string? fallback) =>
         new("--nodes", "How many validators.", text => Values.Count(text, 1, ValidatorSet.Capacity), fallback);

@@ -1,4 +1,3 @@
-using System.Net;
 using Angelfish.Protocol;
 
 namespace Angelfish.Cli;
@@ -13,10 +12,10 @@ internal static class InitCommand
             "--base-port", "Node I gets UDP P+3I for peers, TCP P+3I+1 for clients and P+3I+2 for HTTP.",
             text => Values.Count(text, 1, ushort.MaxValue), "7000");
         var hosts = new Flag<string[]>(
-            "--hosts", "Each validator's host, with commas.", text => Values.NonEmptyList(text, ReadHost));
+            "--hosts", "Each validator's host, with commas.", text => Values.NonEmptyList(text, Flags.ReadHost));
         var hostsFile = new Flag<string[]>(
             "--hosts-file", "A file with each validator's host on a line.",
-            path => TextFile.ReadList(Flags.ReadPath(path), ReadHost) is { Length: > 0 } listed
+            path => TextFile.ReadList(Flags.ReadPath(path), Flags.ReadHost) is { Length: > 0 } listed
                 ? listed
                 : throw new FormatException($"there is no host in {path}; leave the flag out for a committee on loopback"));
         var stakes = new Flag<long[]>(
@@ -43,13 +42,6 @@ internal static class InitCommand
         });
         return command;
     }
-
-    /// <summary>The system reads 10.0.1 as 10.0.0.1 and 010 as 8, and would look 10.0.0.256 up as a name.</summary>
-    private static string ReadHost(string text) => HostAndPort.ParseHost(text) is var host
-        && host.All(character => char.IsAsciiDigit(character) || character == '.')
-        && !(IPAddress.TryParse(host, out IPAddress? address) && address.ToString() == host)
-            ? throw new FormatException($"'{host}' is not an IPv4 address; write four numbers up to 255, without leading zeros")
-            : host;
 
     private static T[] OneEach<T>(Flag<T[]> flag, int nodes, ParseResult parsed) =>
         (flag.IsIn(parsed) ? flag.In(parsed) : []) is var items && (items.Length == 0 || items.Length == nodes)

@@ -9,7 +9,7 @@ internal static class KeygenCommand
     public static Command Create()
     {
         Flag<string> directory = Flags.Path("--dir", "The node's directory, which is made if need be.");
-        var address = new Flag<HostAndPort>("--address", "HOST:PORT at which the peers reach this validator.", HostAndPort.Parse);
+        var address = new Flag<HostAndPort>("--address", "HOST:PORT at which the peers reach this validator.", ReadAddress);
         var stake = new Flag<long>("--stake", "Its stake.", text => Values.Whole(text, 1, Committee.MaxStake), "1");
         var voteOnly = new Option<bool>("--vote-only") { Description = "It never leads, and takes no transactions." };
         Option<bool> json = Flags.Json();
@@ -37,6 +37,12 @@ internal static class KeygenCommand
             Console.WriteLine($"and put the {CommitteeFile.Name} that you get back beside it.");
         });
         return command;
+    }
+
+    private static HostAndPort ReadAddress(string text)
+    {
+        var address = HostAndPort.Parse(text);
+        return new HostAndPort(Flags.ReadHost(address.Host), address.Port);
     }
 
     private static string Write(string directory, NodeKeys keys, MemberEntry member, NodeSettings settings)

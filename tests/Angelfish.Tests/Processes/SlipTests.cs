@@ -46,6 +46,7 @@ public class SlipTests
         await Cli.Fails("--stakes: expected one or more", [.. init, "--stakes", ""]);
         await Cli.Fails("but has 3, from 'host' to 'b'", [.. init, "--hosts", "host,a,b"]);
         await Cli.Fails("'10.0.2' is not an IPv4 address", [.. init, "--hosts", "10.0.0.1,10.0.2"]);
+        await Cli.Fails("'10.0.2' is not an IPv4 address", "keygen", "--dir", directory["made"], "--address", "10.0.2:7000");
         Assert.False(Path.Exists(directory["made"]));
     }
 
