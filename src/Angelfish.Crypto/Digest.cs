@@ -28,6 +28,8 @@ internal partial struct Digest : IEquatable<Digest>
 
     public override readonly bool Equals(object? obj) => obj is Digest other && this == other;
 
+    public readonly int Compare(in Digest other) => ((ReadOnlySpan<byte>)this).SequenceCompareTo(other);
+
     public override readonly int GetHashCode() => MemoryMarshal.Read<int>(this);
 
     public override readonly string ToString() => Convert.ToHexStringLower(this);

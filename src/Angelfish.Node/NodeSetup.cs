@@ -7,7 +7,7 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
 {
     public Committee Committee => File.Committee;
 
-    public LogOwner Owner => new(Committee.ChainId, Self);
+    public LogOwner Owner => LogOwner.Of(Committee, Self);
 
     /// <summary>Whether the operator has said that the log may lack something that was signed.</summary>
     public bool Recovers { get; private init; }
@@ -68,9 +68,9 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
             Peers = peers,
             Key = Keys.Link,
             ChainId = [.. chainId],
-            WireVersion = WireFormat.Version,
+            WireVersion = (ushort)Committee.Rules.Version,
             MaxControlFrameBytes = WireFormat.MaxControlMessageBytes,
-            MaxBulkFrameBytes = PayloadPrefix.Bytes + Committee.Rules.MaxPayloadBytes,
+            MaxBulkFrameBytes = PayloadPrefix.ParcelBytes + Committee.Rules.MaxPayloadBytes,
             BulkQueueBytes = 2 * Committee.BudgetBytes,
             ControlWindowBytes = Math.Min(1 << 20, Settings.WindowBytes),
             BulkWindowBytes = Settings.WindowBytes,

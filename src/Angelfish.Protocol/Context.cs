@@ -16,7 +16,7 @@ internal sealed class Context
         (Committee, Self, Settings, Host, _standing) = (committee, self, settings, host, standing);
         Peers = committee.Everyone - ValidatorSet.Of(self);
         Schedule = new Schedule(committee);
-        Domain = new Domain(committee.ChainId, Reserve(Header.UsualMaxBytes(committee) + (Digest.Size * ReservedVertices)));
+        Domain = new Domain(committee.ChainId, Reserve(Header.UsualLeadersBytes(committee) + (Digest.Size * ReservedEntries)));
         Scratch = new WireWriter(Reserve(8192));
         Outbox = new Outbox(host, Reserve(4096));
     }
@@ -60,6 +60,9 @@ internal sealed class Context
 
     /// <summary>Enough for a validator that lags by the whole window, within 32 MiB or so for the largest committees.</summary>
     public int ReservedVertices => Reserve(Math.Min(Committee.Size * (RoundsAhead + 32), 1 << 18 >> int.Log2(Committee.Size)));
+
+    /// <summary>The vertices and parcels of one commit.</summary>
+    public int ReservedEntries => ReservedVertices + Reserve(Committee.MostLabels);
 
     public int Reserve(int count) => Settings.Preallocate ? count : 0;
 

@@ -22,28 +22,41 @@ internal sealed class Parts
         Timeouts = new Timeouts(context, Rounds, ballots, Checks);
         Checkpoints = new Checkpoints(context, Rounds, Checks, Voice);
         MissingPayloads = new MissingPayloads(context, Rounds, pace, asker);
-        Output = new OutputQueue(context, Rounds, MissingPayloads);
+        Parcels = new ParcelStore(context, accounts);
+        Output = new OutputQueue(context, Rounds, Parcels, MissingPayloads);
 
         Live = new LiveVertices(context, accounts, Rounds);
         Payloads = new Payloads(context, accounts, Rounds, Live, MissingPayloads, Output);
         Headers = new Headers(context, Rounds, Live, Payloads, pace);
         Certifier = new Certifier(context, Rounds, Live, Headers, Payloads, Checks, KeyGuard);
         Echoes = new Echoes(context, Rounds, Live, Certifier, Checks, Voice, Unanimity, pace, asker);
-        Echoer = new Echoer(context, accounts, Rounds, Live, Headers, Timeouts, Checks, Echoes, Voice, Unanimity, FlushTimer);
-        Own = new OwnVertices(context, pace, slack, Unanimity);
+        var listRule = new ListRule(context, Rounds, Parcels);
+        ListedParcels = new ListedParcels(context, accounts, Rounds, Live, Parcels, listRule, pace, asker);
+        ParcelIntake = new ParcelIntake(context, accounts, Parcels, ListedParcels, MissingPayloads, Output);
+        Echoer = new Echoer(
+            context, accounts, Rounds, Live, Headers, Timeouts, Checks, Echoes, Voice, Unanimity, FlushTimer, ListedParcels);
+        var sizer = new PayloadSizer(context.Settings.Timeout, context.Committee.Rules.MaxPayloadBytes);
+        Holdups = new Holdups(context, pace);
+        Own = new OwnVertices(context, Rounds, pace, slack, Unanimity, sizer, Holdups);
+        ParcelPolicy = new ParcelPolicy(context, pace, PeerRounds, sizer);
+        OwnParcels = new OwnParcels(context, Parcels, Own, PeerRounds, ParcelPolicy);
         Rejoin = new Rejoin(context, standing.Abstention, Own);
         Dag = new Dag(context, Rounds);
         Claims = new Claims(context, Rounds, pace, asker);
         Broadcast = new Broadcast(context, Rounds, Live, Dag, Headers, Payloads, Echoes, Echoer, Certifier, Own, Claims);
 
-        Committer = new Committer(context, standing, Rounds, Dag, Broadcast, ballots, Votes, Own, Output, Checkpoints);
-        RoundTimer = new RoundTimer(context, Votes, new LeaderTurns(context, Dag, pace, PeerRounds, asker));
-        Proposer = new Proposer(context, Rounds, Dag, Headers, Payloads, Votes, Timeouts, Own, PeerRounds, RoundTimer);
+        Committer = new Committer(
+            context, standing, Rounds, Dag, Broadcast, ballots, Votes, Own, Output, Checkpoints,
+            new ParcelOrder(context, Parcels, OwnParcels));
+        RoundTimer = new RoundTimer(context, Votes, new LeaderTurns(context, Dag, Parcels, pace, PeerRounds, asker));
+        Proposer = new Proposer(
+            context, Rounds, Dag, Headers, Payloads, Votes, Timeouts, Own, PeerRounds, RoundTimer, Parcels, ParcelPolicy,
+            new Carrier(context, Parcels, listRule, Holdups));
         Pacemaker = new Pacemaker(context, standing, Rounds, Live, Dag, Timeouts, Proposer, Voice, RoundTimer, PeerRounds);
 
         StatusSender = new StatusSender(context, Rounds, Dag, Proposer, Checkpoints, pace, PeerRounds, RoundTimer);
         RepairServer = new RepairServer(
-            context, accounts, Rounds, Votes, Output, Checkpoints, StatusSender, Rejoin, Voice, PeerRounds);
+            context, accounts, Rounds, Votes, Output, Checkpoints, StatusSender, Rejoin, Voice, PeerRounds, Parcels, Holdups);
         VertexRepair = new VertexRepair(context, Rounds, Live, RepairServer, asker);
         Resumption = new Resumption(context, Committer, Output, Checkpoints, asker);
         HistoryHeaders = new HistoryHeaders(context, Live, Headers, Certifier, Committer, MissingPayloads, Resumption, asker);
@@ -93,6 +106,18 @@ internal sealed class Parts
     public Echoer Echoer { get; }
 
     public OwnVertices Own { get; }
+
+    public ParcelStore Parcels { get; }
+
+    public ListedParcels ListedParcels { get; }
+
+    public ParcelIntake ParcelIntake { get; }
+
+    public Holdups Holdups { get; }
+
+    public ParcelPolicy ParcelPolicy { get; }
+
+    public OwnParcels OwnParcels { get; }
 
     public Rejoin Rejoin { get; }
 

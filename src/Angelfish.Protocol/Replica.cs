@@ -64,6 +64,16 @@ internal sealed class Replica
 
     public long UnanimityMisses => _parts.Unanimity.Misses;
 
+    public Fallback Fallback => _parts.ParcelPolicy.Fallback;
+
+    public int ParcelsHeld => _parts.Parcels.Count;
+
+    /// <summary>How many listed parcels it has asked leaders for.</summary>
+    public long ParcelFetches => _parts.ListedParcels.Fetches;
+
+    /// <summary>The origins that it left out of its last list, for having held up its echoes.</summary>
+    public ValidatorSet RefusedOrigins => _parts.Holdups.Refused;
+
     public TimeSpan UsualTurn => _parts.Pace.Turn;
 
     public bool SignsEchoes => _parts.Unanimity.NeedsSignatures;
@@ -145,7 +155,9 @@ internal sealed class Replica
                 _parts.RoundTimer.OnCommitted();
                 hasMoved = true;
             }
-            hasMoved |= _parts.Pacemaker.Step();
+
+            // A parcel names our round, so it waits until that has settled.
+            hasMoved = _parts.Pacemaker.Step() || hasMoved || _parts.OwnParcels.Step();
         }
         while (hasMoved);
 
@@ -162,6 +174,7 @@ internal sealed class Replica
         _parts.Rejoin.Step();
         _parts.VertexRepair.Step();
         _parts.MissingPayloads.Step();
+        _parts.ListedParcels.Step();
         _parts.StatusSender.Step();
         _parts.FlushTimer.Step();
         if (AwaitsFlush)
@@ -195,7 +208,11 @@ internal sealed class Replica
     /// <summary>A payload message that the host has parsed and hashed. The replica only hands it on to the log.</summary>
     public void OnPayload(ValidatorId sender, Slot slot, in PayloadInfo info, ReadOnlySpan<byte> message)
     {
-        if (!_parts.Payloads.OnPayload(sender, slot, info, message) && !IsBehind)
+        bool hadReason = slot.IsParcel
+            ? PayloadPrefix.TryRead(message, _context.Committee, out PayloadPrefix prefix)
+                && _parts.ParcelIntake.OnParcel(sender, new Label(slot, info, prefix.Number), message)
+            : _parts.Payloads.OnPayload(sender, slot, info, message);
+        if (!hadReason && !IsBehind)
             Accounts[sender].Traffic.Charge(Prices.Bytes(info.Size), Now);
     }
 

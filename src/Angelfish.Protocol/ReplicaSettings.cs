@@ -2,8 +2,11 @@ namespace Angelfish.Protocol;
 
 internal enum ProposePolicy
 {
-    /// <summary>A vertex when it leads or has transactions, else a bare vote.</summary>
+    /// <summary>Transactions go in parcels while that serves them, and else as with <see cref="Vertices"/>.</summary>
     Adaptive,
+
+    /// <summary>A vertex when it leads or has transactions, else a bare vote.</summary>
+    Vertices,
 
     /// <summary>A vertex in every round, empty if need be.</summary>
     Always,

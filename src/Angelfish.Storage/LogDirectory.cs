@@ -58,7 +58,7 @@ internal static class LogDirectory
             files.CreateSegment(FirstHeader(owner));
         }
         else if (segments is [1] && Disk.Length(files.Segment(1)) == SegmentHeader.Bytes && !reader.HasDamagedHeader(1)
-            && reader.Open(1).Owner.ChainId != owner.ChainId)
+            && reader.Open(1).Owner is var found && (found.ChainId != owner.ChainId || found.Version != owner.Version))
         {
             // A log without records has promised nothing, so the committee file may still be edited after it is made.
             files.CreateSegment(FirstHeader(owner));

@@ -98,6 +98,13 @@ internal sealed class LogScan(LogFiles files, LogOwner owner) : IDisposable
                 $"committee file's is {owner.ChainId}. Only addresses may change in that file once a validator has run");
         }
 
+        if (found.Version != owner.Version)
+        {
+            throw new InvalidDataException(
+                $"the log in {files.Directory} was written under version {found.Version} of the protocol, and the committee " +
+                $"file's \"version\" is {owner.Version}. Only addresses may change in that file once a validator has run");
+        }
+
         if (found.Validator != owner.Validator)
         {
             throw new InvalidDataException(

@@ -3,8 +3,12 @@ using System.IO.Hashing;
 
 namespace Angelfish.Storage;
 
-/// <summary>Whose log it is.</summary>
-internal readonly record struct LogOwner(Digest ChainId, ValidatorId Validator);
+/// <summary>Whose log it is. Its format has the version of that committee's protocol.</summary>
+internal readonly record struct LogOwner(Digest ChainId, ValidatorId Validator, int Version = 1)
+{
+    public static LogOwner Of(Committee committee, ValidatorId validator) =>
+        new(committee.ChainId, validator, committee.Rules.Version);
+}
 
 /// <summary>
 /// The first bytes of a segment. <paramref name="PreviousEnd"/> is where the records of the segment before it end, so
@@ -14,8 +18,8 @@ internal readonly record struct LogOwner(Digest ChainId, ValidatorId Validator);
 internal readonly record struct SegmentHeader(LogOwner Owner, int Number, int PreviousEnd, long Salt)
 {
     public const int Bytes = 64;
-    public const ushort Version = 1;
 
+    private const int LatestVersion = CommitteeRules.LatestVersion;
     private const int ChecksumAt = Bytes - 8;
 
     private static ReadOnlySpan<byte> Magic => "AFLG"u8;
@@ -25,14 +29,15 @@ internal readonly record struct SegmentHeader(LogOwner Owner, int Number, int Pr
         if (bytes.Length < Bytes || !bytes.StartsWith(Magic))
             throw files.Damage(LogFiles.Position(number, 0), "it does not start like a log segment");
         int version = BinaryPrimitives.ReadUInt16LittleEndian(bytes[4..]);
-        if (version != Version && !MatchesAsOurVersion(bytes))
+        if (version is < 1 or > LatestVersion && !MatchesAsOurVersion(bytes))
         {
             throw new InvalidDataException(
-                $"{files.Segment(number)} has log format {version}, and this release reads {Version}; run a newer one");
+                $"{files.Segment(number)} has log format {version}, and this release reads 1 to {LatestVersion}; run a newer one");
         }
 
         var header = new SegmentHeader(
-            new LogOwner(Digest.Read(bytes[24..]), new ValidatorId(BinaryPrimitives.ReadUInt16LittleEndian(bytes[6..]))),
+            new LogOwner(
+                Digest.Read(bytes[24..]), new ValidatorId(BinaryPrimitives.ReadUInt16LittleEndian(bytes[6..])), version),
             BinaryPrimitives.ReadInt32LittleEndian(bytes[8..]),
             BinaryPrimitives.ReadInt32LittleEndian(bytes[12..]),
             BinaryPrimitives.ReadInt64LittleEndian(bytes[16..]));
@@ -45,7 +50,7 @@ internal readonly record struct SegmentHeader(LogOwner Owner, int Number, int Pr
     {
         Digest chainId = Owner.ChainId;
         Magic.CopyTo(bytes);
-        BinaryPrimitives.WriteUInt16LittleEndian(bytes[4..], Version);
+        BinaryPrimitives.WriteUInt16LittleEndian(bytes[4..], (ushort)Owner.Version);
         BinaryPrimitives.WriteUInt16LittleEndian(bytes[6..], (ushort)Owner.Validator.Value);
         BinaryPrimitives.WriteInt32LittleEndian(bytes[8..], Number);
         BinaryPrimitives.WriteInt32LittleEndian(bytes[12..], PreviousEnd);
@@ -61,7 +66,10 @@ internal readonly record struct SegmentHeader(LogOwner Owner, int Number, int Pr
     private static bool MatchesAsOurVersion(ReadOnlySpan<byte> bytes)
     {
         byte[] ours = [.. bytes[..Bytes]];
-        BinaryPrimitives.WriteUInt16LittleEndian(ours.AsSpan(4), Version);
-        return Matches(ours);
+        return Enumerable.Range(1, LatestVersion).Any(version =>
+        {
+            BinaryPrimitives.WriteUInt16LittleEndian(ours.AsSpan(4), (ushort)version);
+            return Matches(ours);
+        });
     }
 }

@@ -16,7 +16,8 @@ internal static class LinkFaults
     {
         CloseCode.OtherChain =>
             "its chain id differs from ours, so it runs another committee; give every member the same committee.json",
-        CloseCode.OtherWireVersion => "it speaks another wire version; run the same release on every member",
+        CloseCode.OtherWireVersion =>
+            "it speaks another wire version; give every member a committee file with the same \"version\"",
         CloseCode.WrongMember => "the member that answered is not the one dialled; check the addresses in committee.json",
         CloseCode.BadFrame => "a frame was malformed or over the limit of 1 MiB, or of max_payload_bytes for a payload",
         _ => null,

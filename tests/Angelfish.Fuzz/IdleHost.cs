@@ -9,6 +9,10 @@ internal sealed class IdleHost : IReplicaHost
 
     public StoredPayload SealPayload(Slot slot, int maxBytes) => default;
 
+    public (Label, LogPosition) SendParcel(in ValidatorSet recipients, Slot slot, int maxBytes) => default;
+
+    public void Requeue(LogPosition parcel) { }
+
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail) => new(_end++);
 
     public TimeSpan RoundTrip(ValidatorId peer) => default;

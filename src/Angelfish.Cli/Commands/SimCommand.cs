@@ -89,6 +89,7 @@ internal static class SimCommand
         json.WriteRounded("vertex_latency_ms", result.VertexLatencyMs);
         json.WriteRounded("end_to_end_latency_ms", result.EndToEndLatencyMs);
         json.WriteRounded("tx_per_second", result.TransactionsPerSecond);
+        json.WriteRounded("parcel_share", result.ParcelShare);
         json.WriteRounded("round_ms", result.RoundMs);
         json.WriteRounded("bytes_per_round", result.BytesPerRound);
         json.WriteNumber("commits", result.Commits);
@@ -101,7 +102,7 @@ internal static class SimCommand
         Console.WriteLine($"{experiment.Nodes} simulated validators, {experiment.Duration.TotalSeconds:0.0} s");
         Terminal.Row("  vertex latency", Milliseconds(result.VertexLatencyMs));
         Terminal.Row("  end-to-end latency", Milliseconds(result.EndToEndLatencyMs));
-        Terminal.Row("  throughput", $"{result.TransactionsPerSecond:N0} tx/s");
+        Terminal.Row("  throughput", $"{result.TransactionsPerSecond:N0} tx/s, {100 * (result.ParcelShare ?? 0):0}% by parcel");
         Terminal.Row("  round", $"{Milliseconds(result.RoundMs)}, {result.BytesPerRound ?? 0:N0} bytes");
         Terminal.Row("  logs agree", $"yes, on {result.Commits:N0} commits");
     }

@@ -35,7 +35,7 @@ internal sealed record ClusterPlan(int Nodes, int BasePort)
         {
             for (int id = 0; id < Nodes; id++)
             {
-                var owner = new LogOwner(file.Committee.ChainId, new ValidatorId(id));
+                var owner = LogOwner.Of(file.Committee, new ValidatorId(id));
                 NodeFiles.Write(made, NodeDirectory(directory, id), owner, keys[id], SettingsOf(id));
             }
 

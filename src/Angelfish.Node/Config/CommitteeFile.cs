@@ -1,3 +1,5 @@
+using System.Text.Json;
+
 namespace Angelfish.Node;
 
 /// <summary>committee.json: the committee, with what is needed to reach and verify its members.</summary>
@@ -40,6 +42,7 @@ internal sealed class CommitteeFile
         Entropy.Fill(seed);
         return new CommitteeFile(members, new CommitteeRules
         {
+            Version = CommitteeRules.LatestVersion,
             LeadersPerRound = leadersPerRound,
             GarbageDepth = garbageDepth,
             CheckpointInterval = Math.Min(CommitteeRules.DefaultCheckpointInterval, garbageDepth),
@@ -49,12 +52,14 @@ internal sealed class CommitteeFile
 
     public static CommitteeFile Read(string path)
     {
-        var file = ConfigObject.Read(path, "committee file", "copy it from another member, or name it with --committee");
+        var file = ConfigObject.Read(
+            path, "committee file", "copy it from another member, or name it with --committee", CommitteeRules.LatestVersion);
         var defaults = new CommitteeRules();
         MemberEntry[] members = [.. file.Objects("members").Select(MemberEntry.Read)];
         int depth = file.Optional("gc_depth", text => Values.Count(text, 4, Committee.MaxGarbageDepth), defaults.GarbageDepth);
         var rules = new CommitteeRules
         {
+            Version = file.Version,
             LeadersPerRound = file.Optional("leaders_per_round", text => Values.Count(text, 1, Math.Max(1, members.Length)), 1),
             GarbageDepth = depth,
             CheckpointInterval =
@@ -77,7 +82,9 @@ internal sealed class CommitteeFile
     public BlsSignatures Signatures(SecretKey? secret = null) =>
         new(Committee.ChainId, [.. Members.Select(member => member.SigningKey)], secret);
 
-    public void Write(string path) => ConfigObject.Write(path, isSecret: false, json =>
+    public void Write(string path) => ConfigObject.Write(path, isSecret: false, WriteProperties, Committee.Rules.Version);
+
+    private void WriteProperties(Utf8JsonWriter json)
     {
         CommitteeRules rules = Committee.Rules;
         json.WriteNumber("leaders_per_round", rules.LeadersPerRound);
@@ -93,7 +100,7 @@ internal sealed class CommitteeFile
             json.WriteEndObject();
         }
         json.WriteEndArray();
-    });
+    }
 
     /// <summary>A payload must hold the largest transaction.</summary>
     private static int ReadMaxPayload(string text) =>

@@ -9,9 +9,6 @@ namespace Angelfish.Node;
 /// </summary>
 internal sealed class ConfigObject
 {
-    /// <summary>The version of the committee, member, node and key files.</summary>
-    public const int Version = 1;
-
     private readonly Dictionary<string, JsonValue> _unread = new(StringComparer.OrdinalIgnoreCase);
     private readonly List<string> _known = [];
     private readonly string _path;
@@ -29,8 +26,11 @@ internal sealed class ConfigObject
         }
     }
 
+    /// <summary>Of the file, if this is its outermost object.</summary>
+    public int Version { get; private set; }
+
     /// <param name="cure">What to do when the file is missing.</param>
-    public static ConfigObject Read(string path, string what, string cure)
+    public static ConfigObject Read(string path, string what, string cure, int latestVersion = 1)
     {
         if (!Disk.Exists(path))
             throw new InvalidDataException($"the {what} {path} is missing; {cure}");
@@ -52,23 +52,23 @@ internal sealed class ConfigObject
             throw named;
         }
 
-        int version = root.Required("version", text => Values.Count(text, 1));
-        return version == Version
+        root.Version = root.Required("version", text => Values.Count(text, 1));
+        return root.Version <= latestVersion
             ? root
-            : throw root.Error($"it has version {version}, and this release reads {Version}; run a newer one");
+            : throw root.Error($"it has version {root.Version}, and this release reads up to {latestVersion}; run a newer one");
     }
 
     /// <summary>Writes a new file durably, or leaves none. A secret one can be read by its owner alone.</summary>
-    public static void Write(string path, bool isSecret, Action<Utf8JsonWriter> writeProperties) =>
-        NewFiles.Make(made => Write(made, path, isSecret, writeProperties));
+    public static void Write(string path, bool isSecret, Action<Utf8JsonWriter> writeProperties, int version = 1) =>
+        NewFiles.Make(made => Write(made, path, isSecret, writeProperties, version));
 
-    public static void Write(NewFiles made, string path, bool isSecret, Action<Utf8JsonWriter> writeProperties)
+    public static void Write(NewFiles made, string path, bool isSecret, Action<Utf8JsonWriter> writeProperties, int version = 1)
     {
         var text = new ArrayBufferWriter<byte>();
         using (var json = new Utf8JsonWriter(text, new JsonWriterOptions { Indented = true }))
         {
             json.WriteStartObject();
-            json.WriteNumber("version", Version);
+            json.WriteNumber("version", version);
             writeProperties(json);
             json.WriteEndObject();
         }

@@ -70,10 +70,11 @@ internal sealed record NodeSettings
     /// <summary>The settings of the state machine.</summary>
     public static IReadOnlyList<Setting> Pacing { get; } =
     [
-        Rule("propose", "adaptive (default), always or never.", (r, text) => r with
+        Rule("propose", "adaptive (default), vertices, always or never.", (r, text) => r with
         {
             Propose = Values.Choice(
-                text, ("adaptive", ProposePolicy.Adaptive), ("always", ProposePolicy.Always), ("never", ProposePolicy.Never)),
+                text, ("adaptive", ProposePolicy.Adaptive), ("vertices", ProposePolicy.Vertices),
+                ("always", ProposePolicy.Always), ("never", ProposePolicy.Never)),
         }),
         Rule("propose_rate", "Propose only as one of this share of validators a round, 0 to 1.", (r, text) =>
             r with { ProposeRate = Values.Number(text, 0, 1) }),

@@ -26,6 +26,9 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     /// <summary>Our sealed payloads, kept until they are flushed and may be sent.</summary>
     private readonly Deque<(LogPosition At, PooledBuffer Frame)> _unsent = new(256);
 
+    /// <summary>It starts at random, since a parcel may have left that the log has lost.</summary>
+    private long _parcelNumber = Random.Shared.NextInt64(1L << 61);
+
     /// <summary>Replays the log, and starts the replica.</summary>
     public ConsensusRole(
         NodeSetup setup, Wiring wiring, NetworkRole network, CommitFeed feed, Logger logger, Action<Exception> onFailure)
@@ -96,11 +99,22 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public StoredPayload SealPayload(Slot slot, int maxBytes)
     {
-        PooledBuffer frame = _mempool.Seal(slot, maxBytes, out PayloadInfo info);
-        LogPosition at = _log.Append(RecordKind.Payload, info.Write(_payloadHead.Clear()).Written, Frame.Body(frame));
-        _mempool.OnStored(at);
-        _unsent.Add((at, frame));
-        return new StoredPayload(info, at);
+        PooledBuffer frame = Seal(slot, maxBytes, out StoredPayload payload);
+        _unsent.Add((payload.At, frame));
+        return payload;
+    }
+
+    public (Label Label, LogPosition At) SendParcel(in ValidatorSet recipients, Slot slot, int maxBytes)
+    {
+        _wiring.Outgoing.Post(new Outgoing(recipients, Seal(slot, maxBytes, out StoredPayload parcel)));
+        Recorder.OnParcelSent();
+        return (new Label(slot, parcel.Info, _parcelNumber++), parcel.At);
+    }
+
+    public void Requeue(LogPosition parcel)
+    {
+        Recorder.OnParcelExpired();
+        _mempool.Requeue(parcel);
     }
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
@@ -157,6 +171,14 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
         _notices.Report(peer, misbehaviour, about);
+
+    private PooledBuffer Seal(Slot slot, int maxBytes, out StoredPayload payload)
+    {
+        PooledBuffer frame = _mempool.Seal(slot, _parcelNumber, maxBytes, out PayloadInfo info);
+        payload = new(info, _log.Append(RecordKind.Payload, info.Write(_payloadHead.Clear()).Written, Frame.Body(frame)));
+        _mempool.OnStored(payload.At);
+        return frame;
+    }
 
     private void PublishState(in FlushReport lastFlush)
     {

@@ -2,12 +2,13 @@ using System.Runtime.InteropServices;
 
 namespace Angelfish.Node;
 
-/// <summary>Our clients' transactions, from the queue into payloads and on to their receipts.</summary>
+/// <summary>Our clients' transactions, from the queue into payloads and parcels and on to their receipts.</summary>
 internal sealed class Mempool(Wiring wiring, Recorder recorder)
 {
     private readonly Deque<Chunk> _waiting = new(16 * 1024);
     private readonly Deque<Ticket> _tickets = new(32 * 1024);
-    private readonly Deque<Proposed> _proposed = new(1024);
+    private readonly Deque<Batch> _batches = new(1024);
+    private int _requeued;
     private TimeSpan _receiptAwaitedSince = Clock.Never;
     private TimeSpan _vertexAwaitedSince = Clock.Never;
 
@@ -18,7 +19,8 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
     public TimeSpan? AwaitedSince =>
         Clock.Earlier(_receiptAwaitedSince, _vertexAwaitedSince) is var since && since != Clock.Never ? since : null;
 
-    public int NextPayloadBytes => _waiting.Count > 0 ? _waiting[0].Transactions.Length : 0;
+    public int NextPayloadBytes =>
+        _requeued > 0 ? _batches[NextRequeued(0)].Bytes : _waiting.Count > 0 ? _waiting[0].Transactions.Length : 0;
 
     public void TakeChunks()
     {
@@ -26,35 +28,39 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
             _waiting.Add(chunk);
     }
 
-    /// <summary>Packs the oldest chunks into a payload frame. <see cref="OnStored"/> must follow.</summary>
-    public PooledBuffer Seal(Slot slot, int maxBytes, out PayloadInfo info)
+    /// <summary>Packs the oldest transactions into a payload frame. <see cref="OnStored"/> must follow.</summary>
+    public PooledBuffer Seal(Slot slot, long parcelNumber, int maxBytes, out PayloadInfo info)
     {
-        (int chunks, int size, int count, TimeSpan now, TimeSpan waited) = (0, 0, 0, Clock.Now, default);
-        while (chunks < _waiting.Count && size + _waiting[chunks].Transactions.Length <= maxBytes)
+        (int batches, int chunks, int size) = (0, 0, 0);
+        for (int i = NextRequeued(0); i < _batches.Count && size + _batches[i].Bytes <= maxBytes; i = NextRequeued(i + 1))
+            (batches, size) = (batches + 1, size + _batches[i].Bytes);
+        while (batches == _requeued && chunks < _waiting.Count && size + _waiting[chunks].Transactions.Length <= maxBytes)
             size += _waiting[chunks++].Transactions.Length;
 
-        PooledBuffer frame = PayloadCoder.RentFrame(wiring.Pool, size);
-        Span<byte> free = PayloadCoder.Transactions(frame);
-        for (int i = 0; i < chunks; i++)
-        {
-            Chunk chunk = _waiting.TakeFirst();
-            chunk.Transactions.Span.CopyTo(free);
-            free = free[chunk.Transactions.Length..];
-            _tickets.Add(new Ticket(chunk.Client, chunk.Count));
-            (count, waited) = (count + chunk.Count, waited + (chunk.Count * (now - chunk.ReadAt)));
-            wiring.AddQueuedBytes(-chunk.Cost);
-            chunk.Transactions.Release();
-        }
-        wiring.Ingress.Wake();
-        _proposed.Add(new Proposed(chunks, count, now - (waited / count)));
-        _receiptAwaitedSince = Clock.Earlier(_receiptAwaitedSince, now);
-        recorder.OnSealed(slot.Round, count, waited / count);
-        info = new PayloadInfo(Digest.Of(PayloadCoder.Transactions(frame)), size, count);
-        return PayloadCoder.Finish(wiring.Pool, frame, slot);
+        PooledBuffer frame = PayloadCoder.RentFrame(wiring.Pool, size, slot.IsParcel);
+        (int count, int bytes) = PackRequeued(batches, frame, slot);
+        if (chunks > 0)
+            count += PackChunks(chunks, frame, slot, count, bytes);
+        info = new PayloadInfo(Digest.Of(PayloadCoder.Transactions(frame, slot.IsParcel)), size, count);
+        return PayloadCoder.Finish(wiring.Pool, frame, slot, parcelNumber);
     }
 
-    /// <summary>A payload keeps its position when it is proposed again, so that is what names it.</summary>
-    public void OnStored(LogPosition at) => _proposed[_proposed.Count - 1].At = at;
+    /// <summary>A vertex's payload keeps its position when it is proposed again, so that is what names it.</summary>
+    public void OnStored(LogPosition at)
+    {
+        for (int i = 0; i < _batches.Count; i++)
+            _batches[i].At = _batches[i].At.IsNone ? at : _batches[i].At;
+    }
+
+    /// <summary>What the parcel held goes into the next payload, and keeps its place in the line for receipts.</summary>
+    public void Requeue(LogPosition parcel)
+    {
+        for (int i = 0; i < _batches.Count; i++)
+        {
+            if (_batches[i].At == parcel && _batches[i].First is null)
+                (_batches[i].IsRequeued, _requeued) = (true, _requeued + 1);
+        }
+    }
 
     public void OnProposed(TimeSpan now) => _vertexAwaitedSince = Clock.Earlier(_vertexAwaitedSince, now);
 
@@ -68,10 +74,12 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
         {
             if (vertex.Slot.Author == self)
                 _vertexAwaitedSince = Clock.Never;
-            for (int i = 0; vertex.Slot.Author == self && i < _proposed.Count; i++)
+            for (int i = 0; vertex.Slot.Origin == self && i < _batches.Count; i++)
             {
-                if (_proposed[i].At == vertex.Payload.At)
-                    _proposed[i].First = new Receipt(commit, position);
+                if (_batches[i].At != vertex.Payload.At)
+                    continue;
+                _batches[i].First = new Receipt(commit, position + _batches[i].CountBefore);
+                recorder.OnOwnOutput(vertex.Slot, _batches[i].Count);
             }
             position += vertex.Count;
         }
@@ -83,20 +91,65 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
     /// <summary>Our payloads on their way may have been ordered in the gap, so nobody can say where they stand.</summary>
     public void OnGap()
     {
-        for (int i = 0; i < _proposed.Count; i++)
-            _proposed[i].First ??= default(Receipt);
+        for (int i = 0; i < _batches.Count; i++)
+            _batches[i].First ??= _batches[i].IsRequeued ? null : default(Receipt);
         SendReceipts();
+    }
+
+    private int NextRequeued(int from)
+    {
+        from = _requeued == 0 ? _batches.Count : from;
+        while (from < _batches.Count && !_batches[from].IsRequeued)
+            from++;
+        return from;
+    }
+
+    private (int Count, int Bytes) PackRequeued(int batches, PooledBuffer frame, Slot slot)
+    {
+        (int count, int bytes) = (0, 0);
+        for (; batches > 0; batches--, _requeued--)
+        {
+            ref Batch batch = ref _batches[NextRequeued(0)];
+            batch.Kept.Span[^batch.Bytes..].CopyTo(PayloadCoder.Transactions(frame, slot.IsParcel)[bytes..]);
+            (batch.IsRequeued, batch.At, batch.CountBefore) = (false, default, count);
+            (count, bytes) = (count + batch.Count, bytes + batch.Bytes);
+        }
+        return (count, bytes);
+    }
+
+    /// <summary>Fills the rest of the frame, and returns with how many transactions.</summary>
+    private int PackChunks(int chunks, PooledBuffer frame, Slot slot, int countBefore, int bytesBefore)
+    {
+        Span<byte> free = PayloadCoder.Transactions(frame, slot.IsParcel)[bytesBefore..];
+        (int bytes, int count, TimeSpan now, TimeSpan waited) = (free.Length, 0, Clock.Now, default);
+        for (int i = 0; i < chunks; i++)
+        {
+            Chunk chunk = _waiting.TakeFirst();
+            chunk.Transactions.Span.CopyTo(free);
+            free = free[chunk.Transactions.Length..];
+            _tickets.Add(new Ticket(chunk.Client, chunk.Count));
+            (count, waited) = (count + chunk.Count, waited + (chunk.Count * (now - chunk.ReadAt)));
+            wiring.AddQueuedBytes(-chunk.Cost);
+            chunk.Transactions.Release();
+        }
+
+        wiring.Ingress.Wake();
+        _batches.Add(new Batch(chunks, count, bytes, now - (waited / count), slot.IsParcel ? frame.Share() : default, countBefore));
+        _receiptAwaitedSince = Clock.Earlier(_receiptAwaitedSince, now);
+        recorder.OnSealed(slot, count, waited / count);
+        return count;
     }
 
     /// <summary>Our payloads can be ordered out of turn, but each client gets its receipts in turn.</summary>
     private void SendReceipts()
     {
-        while (_proposed.Count > 0 && _proposed[0].First is Receipt next)
+        while (_batches.Count > 0 && _batches[0].First is Receipt next)
         {
-            TimeSpan now = Clock.Now;
-            recorder.Samples.Add(Measure.Commit, (now - _proposed[0].MeanReadAt).TotalSeconds, _proposed[0].Count);
-            _receiptAwaitedSince = _proposed.Count > 1 ? now : Clock.Never;
-            for (int tickets = _proposed.TakeFirst().Tickets; tickets > 0; tickets--)
+            (Batch batch, TimeSpan now) = (_batches.TakeFirst(), Clock.Now);
+            batch.Kept.Release();
+            recorder.Samples.Add(Measure.Commit, (now - batch.MeanReadAt).TotalSeconds, batch.Count);
+            _receiptAwaitedSince = _batches.Count > 0 ? now : Clock.Never;
+            for (int tickets = batch.Tickets; tickets > 0; tickets--)
             {
                 Ticket ticket = _tickets.TakeFirst();
                 if (ticket.Client != default)
@@ -108,5 +161,15 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
 
     private readonly record struct Ticket(ClientId Client, int Count);
 
-    private record struct Proposed(int Tickets, int Count, TimeSpan MeanReadAt, LogPosition At = default, Receipt? First = null);
+    /// <summary>Chunks that were sealed together, and that stay together.</summary>
+    /// <param name="Kept">If they first went in a parcel, which may expire: a buffer that ends with them.</param>
+    /// <param name="CountBefore">The transactions ahead of them in the payload at <see cref="At"/>.</param>
+    private record struct Batch(int Tickets, int Count, int Bytes, TimeSpan MeanReadAt, PooledBuffer Kept, int CountBefore)
+    {
+        public LogPosition At { get; set; }
+
+        public bool IsRequeued { get; set; }
+
+        public Receipt? First { get; set; }
+    }
 }

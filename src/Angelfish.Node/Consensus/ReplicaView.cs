@@ -5,7 +5,8 @@ namespace Angelfish.Node;
 internal readonly record struct ReplicaState(
     Round Round, Round Floor, ValidatorSet Linked, ValidatorSet Abstaining, int Equivocations, long OrderedIndex,
     bool IsCatchingUp, bool IsBehindRetention, Signing Signing, bool SignsEchoes, long UnanimityMisses, Blocker Blocker,
-    bool IsOutOfStep, TimeSpan? OwnWaitSince, DiskWatch Disk);
+    bool IsOutOfStep, TimeSpan? OwnWaitSince, DiskWatch Disk, Fallback Fallback, long ParcelFetches,
+    ValidatorSet RefusedOrigins);
 
 internal readonly record struct CertifiedCheckpoint(Statement Statement, ValidatorSet Signers, Signature Signature);
 
@@ -54,7 +55,8 @@ internal sealed class ReplicaView(Committee committee, ValidatorId self, Replica
             replica.Round, replica.Floor, replica.Linked, replica.PeerRounds.Abstaining, replica.Equivocations,
             replica.CommitIndex,
             replica.IsCatchingUp, replica.IsBehindRetention, replica.Signing, replica.SignsEchoes, replica.UnanimityMisses,
-            blocker, !_hasJoined || now - _behindSince >= Pause, ownWaitSince, _disk);
+            blocker, !_hasJoined || now - _behindSince >= Pause, ownWaitSince, _disk, replica.Fallback, replica.ParcelFetches,
+            replica.RefusedOrigins);
         if (_checkpointIndex == replica.CertifiedCheckpoint || !_certificate.TryRead(replica.CheckpointCertificate))
             return;
         _checkpointIndex = replica.CertifiedCheckpoint;

@@ -12,10 +12,12 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         json.WriteNumber("validator", vitals.Setup.Self.Value);
         json.WriteString("chain_id", vitals.Setup.Committee.ChainId.ToString());
         json.WriteNumber("committee_size", vitals.Setup.Committee.Size);
+        json.WriteNumber("protocol_version", vitals.Setup.Committee.Rules.Version);
         json.WriteString("version", Build.Version);
         json.WriteString("revision", Build.Revision);
         ReplicaState state = vitals.State;
         WriteProgress(json, state, vitals.Feed);
+        WriteParcels(json, state, vitals.Consensus.Recorder);
         WriteResources(json, state);
         json.WriteStartArray("peers");
         foreach (ValidatorId peer in vitals.Peers)
@@ -59,6 +61,15 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
     private static long PeakResidentBytes() => 1024 * File.ReadLines("/proc/self/status")
         .Where(line => line.StartsWith("VmHWM:", StringComparison.Ordinal))
         .Sum(line => long.Parse(line["VmHWM:".Length..^"kB".Length], CultureInfo.InvariantCulture));
+
+    private static void WriteParcels(Utf8JsonWriter json, in ReplicaState state, Recorder recorder)
+    {
+        json.WriteString("fallback", state.Fallback.Name());
+        json.WriteNumber("transactions_by_parcel", recorder.TransactionsByParcel);
+        json.WriteNumber("transactions_by_vertex", recorder.TransactionsByVertex);
+        json.WriteNumber("parcels_expired", recorder.ExpiredParcels);
+        json.WriteNumber("parcel_fetches", state.ParcelFetches);
+    }
 
     private void WriteProgress(Utf8JsonWriter json, in ReplicaState state, CommitFeed feed)
     {
@@ -107,6 +118,7 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         json.WriteString("address", vitals.Setup.File.Members[peer.Value].Address.ToString());
         json.WriteBoolean("linked", state.Linked.Contains(peer));
         json.WriteBoolean("abstains", state.Abstaining.Contains(peer));
+        json.WriteBoolean("carried", !state.RefusedOrigins.Contains(peer));
         json.WriteNumber("round", vitals.Consensus.View.RoundOf(peer).Value);
         json.WriteNumber("silent_seconds", Math.Round(vitals.Silence(peer).TotalSeconds, 3));
         if (vitals.RoundTrip(peer) is TimeSpan roundTrip)

@@ -119,6 +119,14 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
                 $"commit {commit.Index} does not match its chain hash");
         }
 
+        // A skipped commit has the names alone.
+        if (kind is RecordKind.Commit or RecordKind.Output)
+        {
+            Require(
+                _vertices.TrueForAll(vertex => !vertex.Slot.IsParcel || _domain.NameOf(vertex.Label) == vertex.Digest),
+                $"a parcel of commit {commit.Index} does not match its name");
+        }
+
         if (kind == RecordKind.Output && _previous is OutputRecord previous)
         {
             Require(

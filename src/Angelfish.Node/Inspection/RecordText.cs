@@ -41,15 +41,19 @@ internal sealed class RecordText(Committee committee)
                 when message is [(byte)MessageKind.Header, ..] && _rules.IsWellFormed(new Header(message)):
                 var header = new Header(message);
                 return $"header of {header.Slot}, {header.EdgeCount} edges, {header.Payload.Count} transactions, " +
-                    $"digest {_domain.DigestOf(header)}";
+                    $"{Parcels(header.Labels.Count)}digest {_domain.DigestOf(header)}";
             case RecordKind.Message or RecordKind.Checkpoint when _certificate.TryRead(message):
                 return Of(_certificate);
             case RecordKind.Payload when PayloadPrefix.TryRead(message, committee, out PayloadPrefix prefix):
                 PayloadInfo info = PayloadInfo.Read(body);
-                return $"payload of {prefix.Slot}, {info.Count} transactions in {info.Size} bytes, digest {info.Digest}";
+                string size = $"{info.Count} transactions in {info.Size} bytes";
+                return prefix.Slot.IsParcel
+                    ? $"parcel of {prefix.Slot}, {size}, name {_domain.NameOf(new Label(prefix.Slot, info, prefix.Number))}"
+                    : $"payload of {prefix.Slot}, {size}, digest {info.Digest}";
             case RecordKind.Commit or RecordKind.Output or RecordKind.Skipped or RecordKind.Resume:
                 OutputRecord commit = OutputRecord.Read(body, _vertices);
-                return $"commit {commit.Index}, led by {commit.Leader}, {_vertices.Count} vertices, " +
+                int parcels = _vertices.Count(vertex => vertex.Slot.IsParcel);
+                return $"commit {commit.Index}, led by {commit.Leader}, {_vertices.Count - parcels} vertices, {Parcels(parcels)}" +
                     $"{commit.TotalTransactions} transactions so far, chain hash {commit.ChainHash}";
             case RecordKind.Snapshot:
                 SnapshotMark mark = SnapshotMark.Read(ref reader);
@@ -66,4 +70,6 @@ internal sealed class RecordText(Committee committee)
                 throw new InvalidDataException($"a record of kind {(int)kind} is not understood");
         }
     }
+
+    private static string Parcels(int count) => count > 0 ? $"{count} parcels, " : "";
 }

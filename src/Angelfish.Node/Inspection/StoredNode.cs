@@ -11,7 +11,7 @@ internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, LogFiles L
     {
         var settings = SettingVariables.Read(directory);
         CommitteeFile file = NodeSetup.ReadCommittee(directory, settings, out ValidatorId self);
-        return new StoredNode(file, new LogOwner(file.Committee.ChainId, self), NodeFiles.LogOf(directory));
+        return new StoredNode(file, LogOwner.Of(file.Committee, self), NodeFiles.LogOf(directory));
     }
 
     /// <summary>The state in which a validator would start.</summary>
@@ -34,6 +34,11 @@ internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, LogFiles L
         }
 
         public StoredPayload SealPayload(Slot slot, int maxBytes) => throw new UnreachableException();
+
+        public (Label, LogPosition) SendParcel(in ValidatorSet recipients, Slot slot, int maxBytes) =>
+            throw new UnreachableException();
+
+        public void Requeue(LogPosition parcel) => throw new UnreachableException();
 
         public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail) =>
             throw new UnreachableException();

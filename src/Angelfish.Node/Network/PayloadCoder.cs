@@ -14,22 +14,26 @@ internal static class PayloadCoder
     }
 
     /// <summary>A frame for a payload of this size. The caller fills <see cref="Transactions"/>.</summary>
-    public static PooledBuffer RentFrame(BufferPool pool, int plainSize) => Frame.Rent(pool, PayloadPrefix.Bytes + plainSize);
+    public static PooledBuffer RentFrame(BufferPool pool, int plainSize, bool isParcel = false) =>
+        Frame.Rent(pool, PayloadPrefix.BytesOf(isParcel) + plainSize);
 
-    public static Span<byte> Transactions(PooledBuffer frame) => Frame.Body(frame)[PayloadPrefix.Bytes..];
+    public static Span<byte> Transactions(PooledBuffer frame, bool isParcel = false) =>
+        Frame.Body(frame)[PayloadPrefix.BytesOf(isParcel)..];
 
     /// <summary>Finishes a filled frame, or gives a compressed one in its place if that saves a sixteenth.</summary>
-    public static PooledBuffer Finish(BufferPool pool, PooledBuffer frame, Slot slot)
+    public static PooledBuffer Finish(BufferPool pool, PooledBuffer frame, Slot slot, long parcelNumber = 0)
     {
-        ReadOnlySpan<byte> plain = Transactions(frame);
-        PooledBuffer packed = RentFrame(pool, plain.Length - 1 - (plain.Length / 16));
-        int packedSize = MayShrink(plain, Transactions(packed)) ? LZ4Codec.Encode(plain, Transactions(packed)) : 0;
+        ReadOnlySpan<byte> plain = Transactions(frame, slot.IsParcel);
+        PooledBuffer packed = RentFrame(pool, plain.Length - 1 - (plain.Length / 16), slot.IsParcel);
+        Span<byte> room = Transactions(packed, slot.IsParcel);
+        int packedSize = MayShrink(plain, room) ? LZ4Codec.Encode(plain, room) : 0;
         if (packedSize > 0)
         {
-            Frame.Truncate(packed, PayloadPrefix.Bytes + packedSize);
+            Frame.Truncate(packed, PayloadPrefix.BytesOf(slot.IsParcel) + packedSize);
             (frame, packed) = (packed, frame);
         }
-        new PayloadPrefix(slot, packedSize > 0 ? PayloadCodec.Lz4 : PayloadCodec.Plain, plain.Length).Write(Frame.Body(frame));
+        new PayloadPrefix(slot, packedSize > 0 ? PayloadCodec.Lz4 : PayloadCodec.Plain, plain.Length, parcelNumber)
+            .Write(Frame.Body(frame));
         packed.Release();
         return frame;
     }
@@ -40,13 +44,13 @@ internal static class PayloadCoder
     {
         (slot, info) = (default, default);
         if (!PayloadPrefix.TryRead(message, committee, out PayloadPrefix prefix)
-            || (prefix.Codec == PayloadCodec.Lz4 && Lz4Block.Measure(message[PayloadPrefix.Bytes..]) != prefix.PlainSize))
+            || (prefix.Codec == PayloadCodec.Lz4 && Lz4Block.Measure(message[prefix.Length..]) != prefix.PlainSize))
         {
             return false;
         }
 
         PooledBuffer unpacked = prefix.Codec == PayloadCodec.Lz4 ? pool.Rent(prefix.PlainSize) : default;
-        ReadOnlySpan<byte> plain = message[PayloadPrefix.Bytes..];
+        ReadOnlySpan<byte> plain = message[prefix.Length..];
         if (!unpacked.IsNone)
             plain = unpacked.Span[..Math.Max(0, LZ4Codec.Decode(plain, unpacked.Span))];
 
@@ -64,11 +68,11 @@ internal static class PayloadCoder
         if (!PayloadPrefix.TryRead(message, committee, out PayloadPrefix prefix))
             throw new InvalidDataException("a commit names a record that is not a payload");
         if (prefix.Codec == PayloadCodec.Plain)
-            return message[PayloadPrefix.Bytes..];
+            return message[prefix.Length..];
         if (scratch.Length < prefix.PlainSize)
             scratch = GC.AllocateUninitializedArray<byte>(Math.Max(prefix.PlainSize, 2 * scratch.Length));
         var plain = new ArraySegment<byte>(scratch, 0, prefix.PlainSize);
-        return LZ4Codec.Decode(message.AsSpan(PayloadPrefix.Bytes), plain) == prefix.PlainSize
+        return LZ4Codec.Decode(message.AsSpan(prefix.Length), plain) == prefix.PlainSize
             ? plain
             : throw new InvalidDataException("a payload in the log does not unpack to its stated size");
     }

@@ -60,8 +60,11 @@ internal sealed class SharedLog(NodeSetup setup, CommitFeed feed, int followerLi
         }
     }
 
+    /// <summary>A parcel's label goes as a header too.</summary>
     public byte[] ReadHeader(long commitIndex, in OutputVertex vertex)
     {
+        if (vertex.Slot.IsParcel)
+            return [.. vertex.Label.Write(new WireWriter(1 + Label.Bytes).Begin(MessageKind.Header)).Written];
         lock (_lock)
             return [.. ReadMessage(commitIndex, vertex.HeaderAt)];
     }

@@ -41,4 +41,11 @@ internal sealed class NodeEvents : EventSource
 
     [Event(9, Level = EventLevel.Informational)]
     public void Signed(long took) => WriteEvent(9, took);
+
+    /// <summary>Our parcel leaves. Its transactions have waited this long on average since they were read.</summary>
+    [Event(10, Level = EventLevel.Informational)]
+    public void ParcelSent(long round, long transactions, long waited) => WriteEvent(10, round, transactions, waited);
+
+    [Event(11, Level = EventLevel.Informational)]
+    public void ParcelOrdered(long round, long transactions, long commit) => WriteEvent(11, round, transactions, commit);
 }

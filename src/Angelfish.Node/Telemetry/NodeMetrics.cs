@@ -21,6 +21,7 @@ internal sealed class NodeMetrics : IDisposable
         _registry.AddBeforeCollectCallback(TakeSamples);
         AddBuild();
         AddProgress(vitals, vitals.Consensus.Recorder);
+        AddParcels(vitals, vitals.Consensus.Recorder);
         AddResources(vitals, vitals.Consensus.Recorder);
         AddPeers(vitals);
 
@@ -87,9 +88,21 @@ internal sealed class NodeMetrics : IDisposable
         Counter("unanimity_misses_total", "Times that waits for echoes stopped paying.", () => vitals.State.UnanimityMisses);
     }
 
+    private void AddParcels(Vitals vitals, Recorder recorder)
+    {
+        Counter("parcels_total", "Our parcels.", () => recorder.Parcels);
+        Counter("parcels_expired_total", "Our parcels that no leader ordered in time.", () => recorder.ExpiredParcels);
+        Counter("parcel_fetches_total", "Listed parcels that we asked a leader for.", () => vitals.State.ParcelFetches);
+        Counter("transactions_by_parcel_total", "Our transactions ordered in parcels.", () => recorder.TransactionsByParcel);
+        Counter("transactions_by_vertex_total", "Our transactions ordered in vertices.", () => recorder.TransactionsByVertex);
+        Gauge(
+            "fallback", "1 for the reason why our transactions go in vertices, or for none.", "reason",
+            Enum.GetValues<Fallback>(), reason => reason.Name(), reason => Is(vitals.State.Fallback == reason));
+    }
+
     private void AddResources(Vitals vitals, Recorder recorder)
     {
-        Gauge("queued_bytes", "Transactions that wait for a vertex.", () => vitals.Wiring.QueuedBytes);
+        Gauge("queued_bytes", "Transactions that wait for a parcel or a vertex.", () => vitals.Wiring.QueuedBytes);
         Gauge("queue_limit_bytes", "The setting queue_bytes.", () => vitals.Wiring.QueueLimitBytes);
         Gauge("inbound_messages", "Messages that wait for consensus.", () => vitals.Wiring.LinkEvents.Count);
         Gauge("pool_buffers", "Native buffers in use.", () => vitals.Wiring.Pool.Rented);
@@ -111,6 +124,9 @@ internal sealed class NodeMetrics : IDisposable
         PerPeer(
             "peer_round", "The highest round that the peer has said it is in.",
             peer => vitals.Consensus.View.RoundOf(peer).Value);
+        PerPeer(
+            "peer_carried", "0 while we leave its parcels out of our lists.",
+            peer => Is(!vitals.State.RefusedOrigins.Contains(peer)));
         PerPeer("peer_silence_seconds", "Since the peer was last heard.", peer => vitals.Silence(peer).TotalSeconds);
         PerPeer("peer_round_trip_seconds", "The link's shortest round trip.", peer => vitals.RoundTrip(peer)?.TotalSeconds
             ?? double.NaN);
@@ -131,13 +147,15 @@ internal sealed class NodeMetrics : IDisposable
         _meter.CreateObservableCounter(Prefix + name, read, description: help);
     }
 
-    private void PerPeer(string name, string help, Func<ValidatorId, double> read)
+    private void PerPeer(string name, string help, Func<ValidatorId, double> read) =>
+        Gauge(name, help, "peer", [.. _vitals.Peers], peer => $"{peer}", read);
+
+    private void Gauge<T>(string name, string help, string label, T[] items, Func<T, string> nameOf, Func<T, double> read)
     {
-        Gauge gauge = _factory.CreateGauge(Prefix + name, help, "peer");
-        _registry.AddBeforeCollectCallback(
-            () => _vitals.Peers.ToList().ForEach(peer => gauge.WithLabels($"{peer}").Set(read(peer))));
+        Gauge gauge = _factory.CreateGauge(Prefix + name, help, label);
+        _registry.AddBeforeCollectCallback(() => Array.ForEach(items, item => gauge.WithLabels(nameOf(item)).Set(read(item))));
         _meter.CreateObservableGauge(
-            Prefix + name, () => _vitals.Peers.Select(peer => new Measurement<double>(read(peer), [new("peer", $"{peer}")])),
+            Prefix + name, () => items.Select(item => new Measurement<double>(read(item), [new(label, nameOf(item))])),
             description: help);
     }
 

@@ -16,6 +16,15 @@ internal sealed class Recorder(Committee committee, ValidatorId self)
 
     public long Vertices { get; private set; }
 
+    public long Parcels { get; private set; }
+
+    public long ExpiredParcels { get; private set; }
+
+    /// <summary>Our clients' transactions that have been output from a parcel.</summary>
+    public long TransactionsByParcel { get; private set; }
+
+    public long TransactionsByVertex { get; private set; }
+
     public long Timeouts { get; private set; }
 
     public long Flushes { get; private set; }
@@ -32,10 +41,24 @@ internal sealed class Recorder(Committee committee, ValidatorId self)
             Trace(kind, head);
     }
 
-    public void OnSealed(Round round, int transactions, TimeSpan waited)
+    public void OnSealed(Slot slot, int transactions, TimeSpan waited)
     {
-        if (_events.IsEnabled())
-            _events.BroadcastBegun(round.Value, transactions, (long)waited.TotalMicroseconds);
+        if (_events.IsEnabled() && slot.IsParcel)
+            _events.ParcelSent(slot.Round.Value, transactions, (long)waited.TotalMicroseconds);
+        else if (_events.IsEnabled())
+            _events.BroadcastBegun(slot.Round.Value, transactions, (long)waited.TotalMicroseconds);
+    }
+
+    public void OnParcelSent() => Parcels++;
+
+    public void OnParcelExpired() => ExpiredParcels++;
+
+    public void OnOwnOutput(Slot slot, int transactions)
+    {
+        if (slot.IsParcel)
+            TransactionsByParcel += transactions;
+        else
+            TransactionsByVertex += transactions;
     }
 
     public void OnSent(Round round)
@@ -93,6 +116,8 @@ internal sealed class Recorder(Committee committee, ValidatorId self)
         {
             if (vertex.Slot.Author == self)
                 _events.VertexOrdered(vertex.Slot.Round.Value, commit);
+            else if (vertex.Slot.Origin == self)
+                _events.ParcelOrdered(vertex.Slot.Round.Value, vertex.Count, commit);
         }
     }
 }

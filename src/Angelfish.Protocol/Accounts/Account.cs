@@ -30,7 +30,18 @@ internal sealed class Account(Committee committee)
     /// </summary>
     public Holding Payloads = new(2 * committee.BudgetBytes);
 
-    /// <summary>The payload bytes of its unordered vertices that we have echoed.</summary>
+    /// <summary>The unordered parcels that it has sent as their origin.</summary>
+    public Holding Parcels = new(committee.BudgetBytes);
+
+    /// <summary>How many those are. An origin has at most half as many on their way.</summary>
+    public Holding ParcelCount = new(Prices.MostParcels);
+
+    /// <summary>The other unordered parcels that we have logged because it lists them.</summary>
+    public Holding ListedParcels = new(2 * committee.BudgetBytes);
+
+    public Holding ListedParcelCount = new(2 * committee.MostLabels);
+
+    /// <summary>The payload bytes of its unordered vertices that we have echoed, with the lists that may still count.</summary>
     public Holding EchoedPayloads = new(committee.BudgetBytes);
 
     /// <summary>Its unordered vertices that we have echoed, by <see cref="Prices.WeightOf"/>.</summary>

@@ -6,6 +6,9 @@ internal static class Prices
     /// <summary>The least rate at which a peer is served from the log.</summary>
     public const double ReadBytesPerSecond = 48e6;
 
+    /// <summary>The unordered parcels that are held of one origin.</summary>
+    public const int MostParcels = 128;
+
     /// <summary>100,000 messages a second.</summary>
     public static TimeSpan Message => TimeSpan.FromMicroseconds(10);
 
@@ -33,10 +36,10 @@ internal static class Prices
 
     public static TimeSpan Signature(Committee committee) => Pairing(committee) / 5;
 
-    /// <summary>A vote, a timeout, a header, a payload and an echo for each member.</summary>
+    /// <summary>A vote, a timeout, a header, a payload, an echo for each member, and a share of the lists.</summary>
     public static TimeSpan RoundOfTraffic(Committee committee) =>
         ((committee.Size + 3) * (Message + Bytes(1 + Statement.MaxBytes + Crypto.Signature.Size)))
-        + Bytes(Header.UsualMaxBytes(committee));
+        + Bytes(Header.UsualMaxBytes(committee) + (LabelList.BytesOf(committee.MostLabels) / committee.MayLead.Count));
 
     /// <summary>A vertex grows with the committee, so larger committees allow fewer.</summary>
     public static int MostVertices(Committee committee) => Math.Clamp(8192 / committee.Size, 32, 128);

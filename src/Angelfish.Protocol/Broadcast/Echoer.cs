@@ -3,7 +3,7 @@ namespace Angelfish.Protocol;
 /// <summary>When a validator echoes: the first step of the reliable broadcast.</summary>
 internal sealed class Echoer(
     Context context, Accounts accounts, RoundTable rounds, LiveVertices live, Headers headers, Timeouts timeouts, Checks checks,
-    Echoes echoes, Voice voice, Unanimity unanimity, FlushTimer flushes)
+    Echoes echoes, Voice voice, Unanimity unanimity, FlushTimer flushes, ListedParcels parcels)
 {
     /// <summary>An author has one slot a round, so this is enough to work off a backlog, and too little for a burst.</summary>
     private const int OldVerticesPerRound = 2;
@@ -23,7 +23,8 @@ internal sealed class Echoer(
             return;
         }
 
-        if (state.Slot.Round > context.Round + Context.EchoRoundsAhead || !HasRoomFor(vertex) || !TryPace(state.Slot))
+        if (state.Slot.Round > context.Round + Context.EchoRoundsAhead || !HasRoomFor(vertex) || !parcels.AllowsEcho(vertex)
+            || !TryPace(state.Slot))
         {
             live.WaitForOthers(vertex);
             return;
@@ -68,13 +69,22 @@ internal sealed class Echoer(
     /// <summary>The vertex is ordered or dropped, which frees its share of its author's account.</summary>
     public void Release(Vertex vertex) => SetCharge(vertex, default);
 
+    /// <summary>The position has passed the vertex, which frees the share of its list.</summary>
+    public void OnPassed(Vertex vertex)
+    {
+        if (vertex.Echoed.PayloadBytes > 0 && vertex.HasHeader)
+            SetCharge(vertex, (Math.Min(vertex.Echoed.PayloadBytes, BytesOf(vertex)), vertex.Echoed.Weight));
+    }
+
+    private long BytesOf(Vertex vertex) => vertex.Header.Payload.Size + ListedParcels.OpenBytes(vertex, context.Position);
+
     private void Charge(Vertex vertex)
     {
         live.OnProven(vertex);
-        SetCharge(vertex, (vertex.Header.Payload.Size, Prices.WeightOf(vertex.Header, context.Committee)));
+        SetCharge(vertex, (BytesOf(vertex), Prices.WeightOf(vertex.Header, context.Committee)));
     }
 
-    private void SetCharge(Vertex vertex, (int PayloadBytes, int Weight) charge)
+    private void SetCharge(Vertex vertex, (long PayloadBytes, int Weight) charge)
     {
         Account account = accounts[vertex.Slot.Author];
         account.EchoedPayloads.Add(charge.PayloadBytes - vertex.Echoed.PayloadBytes);
@@ -86,7 +96,7 @@ internal sealed class Echoer(
     private bool HasRoomFor(Vertex vertex)
     {
         (Slot slot, Account account) = (vertex.Slot, accounts[vertex.Slot.Author]);
-        return account.EchoedPayloads.HasRoomFor(vertex.Header.Payload.Size)
+        return account.EchoedPayloads.HasRoomFor(BytesOf(vertex))
             && (account.EchoedVertices.HasRoomFor(Prices.WeightOf(vertex.Header, context.Committee))
                 || (slot.Round > context.Position.Round && slot.Author == rounds.Get(slot.Round).MainLeader));
     }

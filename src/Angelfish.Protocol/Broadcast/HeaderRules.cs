@@ -27,6 +27,8 @@ internal sealed class HeaderRules(Committee committee, Schedule schedule)
         if (slot.Author == schedule.Leader(slot.Round, 0))
         {
             previous = proof.Position(committee);
+            if (proof.Rest is [LabelList.Mark, ..])
+                RequireList(ref proof, slot.Round, committee.BudgetBytes - header.Payload.Size);
             RequireProof(ref proof, slot.Round, previous);
         }
         return proof.IsDone && HasLegalEdges(header, previous);
@@ -36,6 +38,21 @@ internal sealed class HeaderRules(Committee committee, Schedule schedule)
         payload == default
         || (payload.Count > 0 && payload.Size >= (long)payload.Count * PayloadInfo.SmallestTransactionBytes
             && payload.Size <= committee.Rules.MaxPayloadBytes);
+
+    private void RequireList(ref WireReader list, Round round, long room)
+    {
+        list.Byte();
+        int count = list.UInt16(committee.MostLabels);
+        list.Require(count > 0);
+        for (Label last = default; count > 0 && !list.HasFailed; count--)
+        {
+            Label label = list.Label(committee.Size);
+            room -= label.Payload.Size;
+            list.Require(label.Slot.IsParcel && !label.Payload.IsEmpty && IsWellFormed(label.Payload) && room >= 0);
+            list.Require(last.Compare(label) < 0 && ListRule.IsInTime(label, round, committee));
+            last = label;
+        }
+    }
 
     /// <summary>A TC for every round that is skipped, and an NVC for the leaders that are left out.</summary>
     private void RequireProof(ref WireReader proof, Round round, Position previous)

@@ -5,13 +5,13 @@ namespace Angelfish.Protocol;
 /// <summary>Commits leaders, and orders the vertices behind them.</summary>
 internal sealed class Committer(
     Context context, Standing standing, RoundTable rounds, Dag dag, Broadcast broadcast, Ballots ballots, Votes votes,
-    OwnVertices own, OutputQueue output, Checkpoints checkpoints)
+    OwnVertices own, OutputQueue output, Checkpoints checkpoints, ParcelOrder parcels)
 {
     private readonly Stack<Position> _chain = new(context.Reserve(4 * Context.RoundsAhead));
     private readonly List<Vertex> _history = new(context.ReservedVertices);
-    private readonly List<OutputVertex> _ordered = new(context.ReservedVertices);
-    private readonly WireWriter _record = new(Header.EdgeBytes * context.ReservedVertices);
-    private readonly WireWriter _logged = new(OutputVertex.Bytes * context.ReservedVertices);
+    private readonly List<OutputVertex> _ordered = new(context.ReservedEntries);
+    private readonly WireWriter _record = new(Header.EdgeBytes * context.ReservedEntries);
+    private readonly WireWriter _logged = new(OutputVertex.Bytes * context.ReservedEntries);
 
     public OutputRecord Last { get; private set; } = OutputRecord.Genesis(context.Committee);
 
@@ -53,16 +53,22 @@ internal sealed class Committer(
 
     /// <summary>
     /// Takes a certified checkpoint's commit as the last one, without those before it. <paramref name="ordered"/> are the
-    /// vertices above its floor that they have ordered.
+    /// vertices above its floor that they have ordered, and the parcels that a later leader could still list.
     /// </summary>
     public void Resume(in OutputRecord checkpoint, List<OutputVertex> ordered)
     {
         Round round = checkpoint.Leader.Round;
         own.ForgetThrough(round - context.Committee.Rules.GarbageDepth);
+        parcels.OnGap();
         MoveTo(new Position(round, 1));
         Restore(checkpoint);
         foreach (ref readonly OutputVertex vertex in CollectionsMarshal.AsSpan(ordered))
-            broadcast.OnOrderedInGap(new Edge(vertex.Slot, vertex.Digest));
+        {
+            if (vertex.Slot.IsParcel)
+                parcels.OnOrderedInGap(vertex);
+            else
+                broadcast.OnOrderedInGap(new Edge(vertex.Slot, vertex.Digest));
+        }
         checkpoints.OnResumed(checkpoint);
     }
 
@@ -123,6 +129,9 @@ internal sealed class Committer(
         dag.TakeHistory(leader, _history);
         foreach (Vertex vertex in _history)
         {
+            // An ancestor's list counts for nothing, and only a main leader has one.
+            if (vertex == leader)
+                transactions += parcels.Order(leader, _ordered);
             SlotState state = vertex.State;
             PayloadInfo payload = vertex.Header.Payload;
 
@@ -149,8 +158,9 @@ internal sealed class Committer(
 
     private void MoveTo(Position position)
     {
-        standing.Position = position;
+        (Round from, standing.Position) = (standing.Position.Round, position);
         ballots.ReleaseBelow(position.Round);
-        broadcast.RaiseFloor(position.Round - context.Committee.Rules.GarbageDepth);
+        broadcast.OnPositionMoved(from);
+        parcels.OnPositionMoved();
     }
 }

@@ -6,14 +6,14 @@ namespace Angelfish.Protocol;
 /// Commits wait here, in order, until all their payloads are in the log. Nothing else waits for them. Only a window of
 /// them is in memory; the rest are read back from the log as it moves on.
 /// </summary>
-internal sealed class OutputQueue(Context context, RoundTable rounds, MissingPayloads missing)
+internal sealed class OutputQueue(Context context, RoundTable rounds, ParcelStore parcels, MissingPayloads missing)
 {
     private const int ReadsInFlight = 32;
 
     private readonly Deque<(OutputRecord Record, long VerticesEnd)> _commits = new(Reserved(context));
     private readonly Deque<OutputVertex> _vertices = new(Reserved(context));
-    private readonly List<OutputVertex> _one = new(context.ReservedVertices);
-    private readonly WireWriter _record = new(OutputVertex.Bytes * context.ReservedVertices);
+    private readonly List<OutputVertex> _one = new(context.ReservedEntries);
+    private readonly WireWriter _record = new(OutputVertex.Bytes * context.ReservedEntries);
     private long _verticesTaken;
 
     // The last commit that is made, and the last that has been asked of the log.
@@ -43,7 +43,7 @@ internal sealed class OutputQueue(Context context, RoundTable rounds, MissingPay
         }
 
         foreach (ref readonly OutputVertex vertex in CollectionsMarshal.AsSpan(vertices))
-            missing.Remove(vertex.Slot);
+            missing.Remove(vertex.Key);
     }
 
     public void OnRead(ReadOnlySpan<byte> record)
@@ -53,16 +53,16 @@ internal sealed class OutputQueue(Context context, RoundTable rounds, MissingPay
             Hold(commit, _one);
     }
 
-    public void Fill(long commitIndex, Slot slot, LogPosition payloadAt)
+    public void Fill(long commitIndex, in PayloadKey key, LogPosition payloadAt)
     {
-        ref OutputVertex vertex = ref _vertices[IndexOf(commitIndex, slot)];
+        ref OutputVertex vertex = ref _vertices[IndexOf(commitIndex, key)];
         vertex = vertex with { Payload = vertex.Payload with { At = payloadAt } };
         NextFilledAt = commitIndex == Last.Index + 1 ? context.Now : NextFilledAt;
     }
 
-    /// <summary>Where the payload of a slot is, if it is here and belongs to this waiting commit.</summary>
-    public LogPosition FindPayload(long commitIndex, Slot slot) =>
-        IndexOf(commitIndex, slot) is >= 0 and int index ? _vertices[index].Payload.At : default;
+    /// <summary>Where a payload is, if it is here and belongs to this waiting commit.</summary>
+    public LogPosition FindPayload(long commitIndex, in PayloadKey key) =>
+        IndexOf(commitIndex, key) is >= 0 and int index ? _vertices[index].Payload.At : default;
 
     public void Step()
     {
@@ -102,25 +102,26 @@ internal sealed class OutputQueue(Context context, RoundTable rounds, MissingPay
         (Last, _made, LastGap) = (OutputRecord.Read(ref reader), reader.Int64(), new Gap(reader.Int64(), reader.Int64()));
 
     private static int Reserved(Context context) =>
-        context.Reserve(context.Settings.OutputWindow) + (2 * context.ReservedVertices);
+        context.Reserve(context.Settings.OutputWindow) + (2 * context.ReservedEntries);
 
     private void Hold(in OutputRecord commit, List<OutputVertex> vertices)
     {
         foreach (ref OutputVertex vertex in CollectionsMarshal.AsSpan(vertices))
         {
-            if (vertex.LacksPayload && rounds.FindKept(vertex.Slot) is SlotState state
-                && state.Payload.Info == vertex.Payload.Info)
-            {
-                vertex = vertex with { Payload = state.Payload };
-            }
-
             if (vertex.LacksPayload)
-                missing.OnOrdered(vertex, commit.Index);
+                vertex = vertex with { Payload = vertex.Payload with { At = FindHeld(vertex) } };
+            if (vertex.LacksPayload)
+                missing.OnOrdered(vertex, vertex.Slot.IsParcel ? vertices[^1] : vertex, commit.Index);
             _vertices.Add(vertex);
         }
 
         _commits.Add((commit, _verticesTaken + _vertices.Count));
     }
+
+    private LogPosition FindHeld(in OutputVertex vertex) =>
+        vertex.Slot.IsParcel ? parcels.Find(vertex.Digest)?.At ?? default
+        : rounds.FindKept(vertex.Slot) is SlotState state && state.Payload.Info == vertex.Payload.Info ? state.Payload.At
+        : default;
 
     private bool IsFirstWhole()
     {
@@ -140,13 +141,13 @@ internal sealed class OutputQueue(Context context, RoundTable rounds, MissingPay
         {
             _one.Add(_vertices.TakeFirst());
             if (_one[^1].LacksPayload)
-                missing.Remove(_one[^1].Slot);
+                missing.Remove(_one[^1].Key);
         }
 
         return commit;
     }
 
-    private int IndexOf(long commitIndex, Slot slot)
+    private int IndexOf(long commitIndex, in PayloadKey key)
     {
         long place = commitIndex - Last.Index - 1;
         if (place < 0 || place >= _commits.Count)
@@ -154,7 +155,7 @@ internal sealed class OutputQueue(Context context, RoundTable rounds, MissingPay
         long first = place == 0 ? _verticesTaken : _commits[(int)place - 1].VerticesEnd;
         for (int i = (int)(first - _verticesTaken); i < _commits[(int)place].VerticesEnd - _verticesTaken; i++)
         {
-            if (_vertices[i].Slot == slot)
+            if (_vertices[i].Key.Compare(key) == 0)
                 return i;
         }
 

@@ -5,7 +5,11 @@ namespace Angelfish.Protocol;
 /// <summary>The vertices that are not yet ordered, and which of them need another look.</summary>
 internal sealed class LiveVertices(Context context, Accounts accounts, RoundTable rounds)
 {
-    private readonly Pool<Vertex> _pool = new(context.ReservedVertices, () => new Vertex(context));
+    private readonly Pool<Vertex> _pool =
+        new(context.ReservedVertices, () => new Vertex(context, Header.UsualMaxBytes(context.Committee)));
+    private readonly Pool<Vertex> _leadersPool = new(
+        context.Committee.HasParcels ? context.Reserve(2 * Context.RoundsAhead) : 0,
+        () => new Vertex(context, Header.UsualLeadersBytes(context.Committee)) { HasRoomForList = true });
     private readonly List<Vertex> _all = new(context.ReservedVertices);
     private readonly Queue<Vertex> _touched = new(context.ReservedVertices);
     private readonly List<Vertex> _waiting = new(context.ReservedVertices);
@@ -25,7 +29,8 @@ internal sealed class LiveVertices(Context context, Accounts accounts, RoundTabl
     {
         if (state.Live is Vertex existing)
             return existing;
-        Vertex vertex = state.Live = _pool.Rent();
+        bool mayList = context.Committee.HasParcels && state.Slot.Author == rounds.FindKept(state.Slot.Round)?.MainLeader;
+        Vertex vertex = state.Live = (mayList ? _leadersPool : _pool).Rent();
         vertex.Attach(state);
         vertex.LiveIndex = _all.Count;
         _all.Add(vertex);
@@ -81,7 +86,7 @@ internal sealed class LiveVertices(Context context, Accounts accounts, RoundTabl
         _all.RemoveAt(_all.Count - 1);
         vertex.State.Live = null;
         vertex.Detach();
-        _pool.Return(vertex);
+        (vertex.HasRoomForList ? _leadersPool : _pool).Return(vertex);
         Unblock();
     }
 

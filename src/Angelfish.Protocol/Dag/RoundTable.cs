@@ -40,6 +40,9 @@ internal sealed class RoundTable
 
     public SlotState? Find(Slot slot) => Find(slot.Round)?[slot.Author];
 
+    /// <summary>The vertex of the round's main leader, while it is unordered.</summary>
+    public Vertex? FindLeader(Round round) => Find(round) is RoundState state ? state[state.MainLeader].Live : null;
+
     /// <summary>Finds or makes a round. Returns null for one at or below the floor, or too far ahead.</summary>
     public RoundState? Admit(Round round) =>
         round <= Floor || (round > _context.Round + Context.RoundsAhead && !_context.IsReplaying) ? null : Get(round);

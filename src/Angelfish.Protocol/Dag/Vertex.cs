@@ -1,13 +1,16 @@
 namespace Angelfish.Protocol;
 
 /// <summary>The working state of a vertex that is not yet ordered. These objects are pooled.</summary>
-internal sealed class Vertex(Context context)
+/// <param name="headerBytes">The room that it keeps for a header.</param>
+internal sealed class Vertex(Context context, int headerBytes)
 {
-    private readonly WireWriter _header = new(context.Reserve(Header.UsualMaxBytes(context.Committee)));
-    private readonly int _mostBytesKept = 4 * Header.UsualMaxBytes(context.Committee);
+    private readonly WireWriter _header = new(context.Reserve(headerBytes));
+    private readonly int _mostBytesKept = 4 * headerBytes;
     private SlotState? _state;
 
     public Inquiry Inquiry;
+
+    public ListState List;
 
     /// <summary>Those who have been asked to sign their echo, or for their certificate.</summary>
     public ValidatorSet AskedForSignatures;
@@ -48,7 +51,7 @@ internal sealed class Vertex(Context context)
     public Digest HeaderDigest { get; private set; }
 
     /// <summary>The vouched header, where it is not the one we hold. It has no effect until its digest is certified.</summary>
-    public WireWriter Offered { get; } = new(context.Reserve(Header.UsualMaxBytes(context.Committee)));
+    public WireWriter Offered { get; } = new(context.Reserve(headerBytes));
 
     public bool CameFromAuthor { get; set; }
 
@@ -66,12 +69,14 @@ internal sealed class Vertex(Context context)
     public int ProofBytesChecking { get; set; }
 
     /// <summary>What our echo of it counts in its author's account.</summary>
-    public (int PayloadBytes, int Weight) Echoed { get; set; }
+    public (long PayloadBytes, int Weight) Echoed { get; set; }
 
     /// <summary>What it counts there while it is neither certified nor echoed by us, and else zero.</summary>
     public int UnprovenWeight { get; set; }
 
     public bool IsMarked { get; set; }
+
+    public bool HasRoomForList { get; init; }
 
     // These two say which lists hold the object, so they outlast a release.
     public bool IsTouched { get; set; }
@@ -108,5 +113,6 @@ internal sealed class Vertex(Context context)
         _header.Reset(_mostBytesKept).Bytes(header.Message);
         (HeaderDigest, CameFromAuthor, HasAskedForEdges, HasCertifiedEdges) = (digest, false, false, false);
         (EdgesSettled, ProofBytesVerified, ProofBytesChecking) = (0, 0, 0);
+        List = new ListState { Bytes = HasHeader ? header.Labels.PayloadBytes() : 0 };
     }
 }

@@ -20,6 +20,14 @@ internal interface IReplicaHost
     /// <summary>Takes waiting transactions, and appends them as a <see cref="RecordKind.Payload"/> record.</summary>
     StoredPayload SealPayload(Slot slot, int maxBytes);
 
+    /// <summary>
+    /// Takes waiting transactions, appends them likewise as a parcel, and sends that at once. The host gives it its number.
+    /// </summary>
+    (Label Label, LogPosition At) SendParcel(in ValidatorSet recipients, Slot slot, int maxBytes);
+
+    /// <summary>This parcel of ours will never be ordered, so its transactions wait again, ahead of the others.</summary>
+    void Requeue(LogPosition parcel);
+
     /// <summary>Appends one record of two parts. <see cref="Replica.OnFlushed"/> says when it is durable.</summary>
     LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail);
 

@@ -32,6 +32,9 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
     /// <summary>The bytes of all messages so far, once for each however many get it.</summary>
     public long MessageBytes { get; private set; }
 
+    /// <summary>How many echoes have left.</summary>
+    public long EchoesSent { get; private set; }
+
     public bool AwaitsFlush => !IsDurable(_awaited[(int)Haste.Now]);
 
     /// <summary>Whether a flush is needed with this haste that the host has not been asked for.</summary>
@@ -46,6 +49,10 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
         return _lastAppended;
     }
 
+    /// <summary>For a record that nothing follows from until a later one does. No effect waits for it meanwhile.</summary>
+    public LogPosition AppendAside(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail) =>
+        host.Append(kind, head, tail);
+
     public void AskForFlush(Haste haste = Haste.Now) => _awaited[(int)haste] = _lastAppended;
 
     public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message, Haste haste = Haste.Now)
@@ -56,8 +63,11 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
         Hold(new Entry(Effect.Send, _lastAppended, message.Length, recipients), message, haste);
     }
 
-    public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot) =>
+    public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot)
+    {
+        _lastAppended = record.Value > _lastAppended.Value ? record : _lastAppended;
         Hold(new Entry(Effect.SendStored, _lastAppended, 0, recipients, record, slot), default);
+    }
 
     public void ReadCommit(long index) => Hold(new Entry(Effect.ReadCommit, _lastAppended, 0, CommitIndex: index), default);
 
@@ -100,6 +110,8 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
     private void Release(in Entry entry, ReadOnlySpan<byte> bytes)
     {
         var reader = new WireReader(bytes);
+        if (entry.Effect == Effect.Send && bytes is [(byte)MessageKind.Share or (byte)MessageKind.LightEcho, (byte)Tag.Echo, ..])
+            EchoesSent++;
         if (entry.Effect == Effect.Send)
             host.Send(entry.Recipients, bytes);
         else if (entry.Effect == Effect.SendStored)

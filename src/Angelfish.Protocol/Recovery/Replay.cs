@@ -35,7 +35,10 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
                 break;
             case RecordKind.Payload:
                 Require(PayloadPrefix.TryRead(message, _context.Committee, out PayloadPrefix prefix), kind);
-                parts.Payloads.Hold(prefix.Slot, new StoredPayload(PayloadInfo.Read(record), at));
+                if (prefix.Slot.IsParcel)
+                    parts.ParcelIntake.Replay(new Label(prefix.Slot, PayloadInfo.Read(record), prefix.Number), at);
+                else
+                    parts.Payloads.Hold(prefix.Slot, new StoredPayload(PayloadInfo.Read(record), at));
                 break;
             case RecordKind.Proposal:
                 Require(_rules.IsWellFormed(new Header(message)) && new Header(message).Slot.Author == _context.Self, kind);
@@ -103,8 +106,8 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
     {
         List<OutputVertex> vertices = [];
         Slot leader = OutputRecord.Read(record, vertices).Leader;
-        return vertices.Select(vertex => vertex.Slot).Append(leader)
-            .All(slot => slot.Round <= leader.Round && slot.Author.Value < _context.Committee.Size);
+        return !leader.IsParcel && vertices.Select(vertex => vertex.Slot).Append(leader)
+            .All(slot => slot.Round <= leader.Round && slot.Origin.Value < _context.Committee.Size);
     }
 
     private void RestorePromise(in Statement statement)

@@ -7,14 +7,17 @@ internal sealed class Snapshots(Parts parts)
     private readonly RoundSnapshots _rounds = new(parts);
     private readonly Certificate _certificate = new(parts.Context.Committee);
 
-    /// <summary>Room for every slot of every round that is kept, and for a header in each that is live.</summary>
+    /// <summary>Room for every slot of every round that is kept, and for a header in each that is live, and for the parcels.</summary>
     private readonly WireWriter _record = new(parts.Context.Reserve(checked(
         (RoundTable.MostHeld(parts.Context.Committee) * (parts.Context.Committee.Size + 1) * RoundSnapshots.MostSlotBytes)
-        + (parts.Context.ReservedVertices * Header.UsualMaxBytes(parts.Context.Committee)) + (256 * 1024))));
+        + (parts.Context.ReservedVertices * Header.UsualMaxBytes(parts.Context.Committee))
+        + (2 * Context.RoundsAhead * LabelList.BytesOf(parts.Context.Committee.MostLabels))
+        + parts.Parcels.ReservedSnapshotBytes + (256 * 1024))));
 
     public void Take()
     {
-        LogPosition oldest = _rounds.OldestUnordered().OrEarlier(parts.Own.OldestPayload());
+        LogPosition oldest = _rounds.OldestUnordered().OrEarlier(parts.Own.OldestPayload())
+            .OrEarlier(parts.Parcels.OldestUnordered());
         new SnapshotMark(parts.Committer.CommitIndex, oldest, parts.Output.Last.Index, parts.Checkpoints.Reached.Index)
             .Write(_record);
         parts.Committer.Last.Write(_record).Round(_context.Round);
@@ -23,6 +26,7 @@ internal sealed class Snapshots(Parts parts)
         parts.Own.Save(_record);
         _rounds.Save(_record);
         parts.Checkpoints.Save(_record);
+        parts.Parcels.Save(_record);
         _context.Outbox.Append(RecordKind.Snapshot, _record.Written);
     }
 
@@ -47,5 +51,6 @@ internal sealed class Snapshots(Parts parts)
             return;
         parts.Committer.Restore(last);
         parts.Checkpoints.Load(ref reader, _certificate);
+        parts.Parcels.Load(ref reader);
     }
 }

@@ -28,7 +28,7 @@ internal sealed class Archive(IOutputLog log, Committee committee)
     public ReadOnlySpan<byte> Stored(LogPosition record, Slot slot)
     {
         Span<byte> message = record.IsNone ? default : log.ReadMessage(record);
-        if (message is [(byte)MessageKind.Payload, ..])
+        if (message is [(byte)MessageKind.Payload, ..] && !slot.IsParcel)
             PayloadPrefix.WriteSlot(message, slot);
         return message;
     }
@@ -88,13 +88,10 @@ internal sealed class Archive(IOutputLog log, Committee committee)
             return false;
         foreach (OutputVertex vertex in _vertices)
         {
-            if (fetch.Kind == FetchKind.OrderedHeader
-                ? vertex.Digest == fetch.Digest
-                : vertex.Slot == fetch.Slot && vertex.Count > 0)
-            {
-                return !(part = Stored(fetch.Kind == FetchKind.Payload ? vertex.Payload.At : vertex.HeaderAt, vertex.Slot))
-                    .IsEmpty;
-            }
+            if (fetch.Kind == FetchKind.OrderedHeader && vertex.Digest == fetch.Digest && !vertex.Slot.IsParcel)
+                return !(part = Stored(vertex.HeaderAt, vertex.Slot)).IsEmpty;
+            if (fetch.Kind != FetchKind.OrderedHeader && vertex.Key.Compare(fetch.Key) == 0 && vertex.Count > 0)
+                return !(part = Stored(vertex.Payload.At, vertex.Slot)).IsEmpty;
         }
 
         return true;

@@ -68,7 +68,11 @@ internal sealed class HistoryHeaders(
         {
             var record = new WireReader(history.RecordAt(ref _askedBytes));
             for (long index = CommitRecord.Read(ref record).Index; !record.Rest.IsEmpty;)
-                _wanted[CommitRecord.ReadVertex(ref record).Digest] = (index, new Inquiry(context.Now));
+            {
+                // A parcel's label is in its leader's header.
+                if (CommitRecord.ReadVertex(ref record) is { Slot.IsParcel: false } vertex)
+                    _wanted[vertex.Digest] = (index, new Inquiry(context.Now));
+            }
         }
 
         _nextAt = context.Now;

@@ -3,7 +3,7 @@ namespace Angelfish.Protocol;
 /// <summary>Answers statuses and fetches, as far as the asker's account pays. What is refused is asked again.</summary>
 internal sealed class RepairServer(
     Context context, Accounts accounts, RoundTable rounds, Votes votes, OutputQueue output, Checkpoints checkpoints,
-    StatusSender statuses, Rejoin rejoin, Voice voice, PeerRounds peerRounds)
+    StatusSender statuses, Rejoin rejoin, Voice voice, PeerRounds peerRounds, ParcelStore parcels, Holdups holdups)
 {
     /// <summary>The last leaders of what a peer lacks certify all that was ordered before them.</summary>
     private const int OldLeadersSigned = 2;
@@ -46,13 +46,15 @@ internal sealed class RepairServer(
             return true;
 
         long sentBefore = context.Outbox.MessageBytes;
-        SlotState? state = rounds.FindKept(fetch.Slot);
+        SlotState? state = fetch.Slot.IsParcel ? null : rounds.FindKept(fetch.Slot);
         if (fetch.Kind is FetchKind.OrderedHeader or FetchKind.History)
             context.Host.SendArchived(peer, fetch);
         else if (fetch.Kind == FetchKind.Base)
             context.Host.SendArchived(peer, Fetch.Base(checkpoints.Reached.Index));
         else if (fetch.Kind == FetchKind.Payload)
-            SendPayload(peer, state, fetch);
+            SendPayload(peer, state?.Payload.Info.Digest == fetch.Digest ? state.Payload.At : null, fetch);
+        else if (fetch.Kind == FetchKind.Parcel)
+            SendParcel(peer, fetch);
         else if (fetch.Kind == FetchKind.Header && state is not null)
             SendHeader(ValidatorSet.Of(peer), state, fetch.Digest);
         else if (state is not null)
@@ -162,11 +164,17 @@ internal sealed class RepairServer(
             context.Outbox.SendStored(recipients, state.HeaderAt, state.Slot);
     }
 
-    private void SendPayload(ValidatorId peer, SlotState? state, in Fetch fetch)
+    /// <summary>It goes under the slot that it is stored with. Only one who lacks it for an echo names no commit.</summary>
+    private void SendParcel(ValidatorId peer, in Fetch fetch)
     {
-        LogPosition at = state?.Payload.Info.Digest == fetch.Digest
-            ? state.Payload.At
-            : output.FindPayload(fetch.CommitIndex, fetch.Slot);
+        if (fetch.CommitIndex == 0)
+            holdups.OnFetch(peer, fetch.Slot.Origin);
+        SendPayload(peer, parcels.Find(fetch.Digest) is { At.IsNone: false } parcel ? parcel.At : null, fetch);
+    }
+
+    private void SendPayload(ValidatorId peer, LogPosition? held, in Fetch fetch)
+    {
+        LogPosition at = held ?? output.FindPayload(fetch.CommitIndex, fetch.Key);
         bool isBacklog = fetch.IsForBacklog(output.Last.Index);
         if (!at.IsNone && !isBacklog)
             context.Outbox.SendStored(ValidatorSet.Of(peer), at, fetch.Slot);

@@ -65,8 +65,9 @@ internal sealed class Resumption(Context context, Committer committer, OutputQue
         }
 
         Round floor = last.Leader.Round - context.Committee.Rules.GarbageDepth;
+        Round expired = last.Leader.Round - context.Committee.ParcelRounds;
         _vertices.Clear();
-        _vertices.AddRange(ordered.Where(vertex => vertex.Slot.Round > floor));
+        _vertices.AddRange(ordered.Where(vertex => vertex.Slot.Round > (vertex.Slot.IsParcel ? expired : floor)));
         Resume(last);
     }
 

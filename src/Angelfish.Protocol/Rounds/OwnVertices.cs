@@ -6,28 +6,41 @@ namespace Angelfish.Protocol;
 /// Follows our payloads until they are ordered. One whose vertex falls to the floor first can never be ordered under
 /// that vertex, so it is queued for another.
 /// </summary>
-internal sealed class OwnVertices(Context context, Pace pace, Slack slack, Unanimity unanimity)
+internal sealed class OwnVertices(
+    Context context, RoundTable rounds, Pace pace, Slack slack, Unanimity unanimity, PayloadSizer sizer, Holdups holdups)
 {
     private readonly List<Entry> _unordered = new(context.Reserve(4 * Context.RoundsAhead));
     private readonly List<Entry> _requeued = new(context.Reserve(4 * Context.RoundsAhead));
-    private readonly PayloadSizer _sizer = new(context.Settings.Timeout, context.Committee.Rules.MaxPayloadBytes);
-    private long _unorderedBytes;
     private long _undeliveredBytes;
+
+    public long UnorderedBytes { get; private set; }
+
+    public bool HasRequeued => _requeued.Count > 0;
 
     public int NextPayloadBytes => _requeued.Count > 0 ? _requeued[0].Payload.Info.Size : context.Host.NextPayloadBytes;
 
     /// <summary>The next payload fits what peers hold for us, and our earlier ones are not piling up on their way out.</summary>
     public bool HasRoomForNextPayload =>
-        NextPayloadBytes is > 0 and int bytes && bytes <= BudgetLeft && _undeliveredBytes < 2L * _sizer.TargetBytes
+        NextPayloadBytes is > 0 and int bytes && bytes <= BudgetLeft && _undeliveredBytes < 2L * sizer.TargetBytes
         && _unordered.Count < Prices.MostVertices(context.Committee) / 2;
 
-    private long BudgetLeft => context.Committee.BudgetBytes - _unorderedBytes;
+    /// <summary>What our unordered payloads leave, and our lists that may still count.</summary>
+    public long BudgetLeft
+    {
+        get
+        {
+            long left = context.Committee.BudgetBytes - UnorderedBytes;
+            for (Round round = context.Position.Round + 1; round <= context.Round && context.Committee.HasParcels; round++)
+                left -= rounds.FindLeader(round) is Vertex leader && leader.Slot.Author == context.Self ? leader.List.Bytes : 0;
+            return left;
+        }
+    }
 
     public (StoredPayload Payload, Round Replaces) NextPayload(Slot slot)
     {
         if (_requeued.Count > 0)
             return (_requeued[0].Payload, _requeued[0].Round);
-        int maxBytes = (int)Math.Max(NextPayloadBytes, Math.Min(_sizer.TargetBytes, BudgetLeft));
+        int maxBytes = (int)Math.Max(NextPayloadBytes, Math.Min(sizer.TargetBytes, BudgetLeft));
         return (context.Host.SealPayload(slot, maxBytes), Round.Genesis);
     }
 
@@ -38,12 +51,13 @@ internal sealed class OwnVertices(Context context, Pace pace, Slack slack, Unani
         if (payload.Info.IsEmpty)
             return;
         _unordered.Add(new Entry(round, payload, context.IsReplaying ? null : context.Now));
-        _unorderedBytes += payload.Info.Size;
+        UnorderedBytes += payload.Info.Size;
         _undeliveredBytes += payload.Info.Size;
     }
 
     public void OnDelivered(Round round)
     {
+        holdups.OnDelivered(round);
         if (IndexOf(_unordered, round) is not (>= 0 and int index))
             return;
         ref Entry entry = ref CollectionsMarshal.AsSpan(_unordered)[index];
@@ -52,8 +66,8 @@ internal sealed class OwnVertices(Context context, Pace pace, Slack slack, Unani
         if (entry.SentAt is not TimeSpan sentAt)
             return;
         pace.OnOwnBroadcast(context.Now - sentAt);
-        slack.OnBroadcast(context.Now - sentAt, _sizer.IsFull(entry.Payload.Info.Size));
-        _sizer.OnBroadcast(entry.Payload.Info.Size, context.Now - sentAt, unanimity.ArePeersNear);
+        slack.OnBroadcast(context.Now - sentAt, sizer.IsFull(entry.Payload.Info.Size));
+        sizer.OnBroadcast(entry.Payload.Info.Size, context.Now - sentAt, unanimity.ArePeersNear);
     }
 
     public void OnOrdered(Slot slot)
@@ -131,7 +145,7 @@ internal sealed class OwnVertices(Context context, Pace pace, Slack slack, Unani
             return null;
         Entry entry = _unordered[index];
         _unordered.RemoveAt(index);
-        _unorderedBytes -= entry.Payload.Info.Size;
+        UnorderedBytes -= entry.Payload.Info.Size;
         _undeliveredBytes -= entry.IsDelivered ? 0 : entry.Payload.Info.Size;
         return entry;
     }

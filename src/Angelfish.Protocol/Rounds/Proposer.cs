@@ -5,17 +5,18 @@ namespace Angelfish.Protocol;
 /// <summary>Whether we have a vertex for a round, and what goes into it.</summary>
 internal sealed class Proposer(
     Context context, RoundTable rounds, Dag dag, Headers headers, Payloads payloads, Votes votes, Timeouts timeouts,
-    OwnVertices own, PeerRounds peerRounds, RoundTimer timer)
+    OwnVertices own, PeerRounds peerRounds, RoundTimer timer, ParcelStore parcels, ParcelPolicy policy, Carrier carrier)
 {
     private readonly List<Edge> _edges = new((2 * context.Committee.Size) + context.ReservedVertices);
-    private readonly WireWriter _header = new(Header.UsualMaxBytes(context.Committee));
+    private readonly WireWriter _header = new(Header.UsualLeadersBytes(context.Committee));
     private readonly WireWriter _proof = new(Header.UsualMaxBytes(context.Committee));
     private (Round Round, bool IsProposer) _turn;
 
-    public bool KnowsOfTransactions => headers.WithTransactions > 0 || own.NextPayloadBytes > 0;
+    public bool KnowsOfTransactions => headers.WithTransactions > 0 || own.NextPayloadBytes > 0 || !parcels.Origins.IsEmpty;
 
     public bool Announces(RoundState round) =>
-        context.Settings.Propose == ProposePolicy.Always || round.Leaders.Contains(context.Self) || HasPayloadFor(round);
+        context.Settings.Propose == ProposePolicy.Always || round.Leaders.Contains(context.Self)
+        || ((policy.Fallback != Fallback.None || own.HasRequeued) && HasPayloadFor(round));
 
     public bool IsDue(RoundState round) =>
         !round.HasProposed && context.MaySign(round.Round) && (round.OwnVote.Statement.Announces || Announces(round));
@@ -74,7 +75,6 @@ internal sealed class Proposer(
         previous = new Position(dag.HighestLeaderRound, rounds.Find(dag.HighestLeaderRound)?.LeadersDelivered ?? 0);
         if (previous.Round >= round.Round)
             return false;
-        _proof.Position(previous);
         for (Round skipped = previous.Round + 1; skipped < round.Round; skipped++)
         {
             if (!TryAddToProof(timeouts.CertificateOf(skipped)))
@@ -95,8 +95,10 @@ internal sealed class Proposer(
         var slot = new Slot(round.Round, context.Self);
         (StoredPayload payload, Round replaces) = HasPayloadFor(round) ? own.NextPayload(slot) : default;
         dag.ChooseEdges(round.Round, previous, _edges);
-        var header = new Header(
-            Header.Write(_header, slot, payload.Info, CollectionsMarshal.AsSpan(_edges)).Bytes(_proof.Written).Written);
+        Header.Write(_header, slot, payload.Info, CollectionsMarshal.AsSpan(_edges));
+        if (round.MainLeader == context.Self)
+            carrier.WriteList(_header.Position(previous), round.Round, previous, own.BudgetLeft - payload.Info.Size);
+        var header = new Header(_header.Bytes(_proof.Written).Written);
         var record = new ProposalRecord(payload.At, replaces);
         Adopt(record, header, context.Outbox.Append(RecordKind.Proposal, record.Write(context.Scratch), header.Message));
         context.Outbox.Send(context.Peers, header.Message);

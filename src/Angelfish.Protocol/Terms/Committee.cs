@@ -8,6 +8,12 @@ internal sealed record CommitteeRules
     public const int DefaultGarbageDepth = 1024;
     public const int DefaultCheckpointInterval = 64;
 
+    /// <summary>The version of the protocol that new committees speak.</summary>
+    public const int LatestVersion = 2;
+
+    /// <summary>Version 2 adds parcels. The chain id does not cover it, and members that differ in it do not link.</summary>
+    public int Version { get; init; } = 1;
+
     public int LeadersPerRound { get; init; } = 1;
 
     public int GarbageDepth { get; init; } = DefaultGarbageDepth;
@@ -71,6 +77,14 @@ internal sealed class Committee
 
     /// <summary>How far below the round before its own an honest vertex links. Any depth short of the floor is valid.</summary>
     public int LinkDepth => Rules.GarbageDepth / 2;
+
+    public bool HasParcels => Rules.Version >= 2;
+
+    /// <summary>A parcel may be listed in its own round, and in this many after it.</summary>
+    public int ParcelRounds => Math.Min(8, Rules.GarbageDepth);
+
+    /// <summary>The longest list. So a resume's history has no more parcels in it than it may have vertices.</summary>
+    public int MostLabels => HasParcels ? Math.Min(Math.Min(16 * Size, 1024), MaxSlots / Rules.GarbageDepth) : 0;
 
     /// <summary>More than two thirds of the stake: any two quorums share an honest member.</summary>
     public bool IsQuorum(in ValidatorSet set) => StakeOf(set) >= _quorumStake;

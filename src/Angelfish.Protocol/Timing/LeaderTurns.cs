@@ -5,7 +5,7 @@ namespace Angelfish.Protocol;
 /// the usual time, and it may save up what it does not use. One that overdraws again and again gets no time in most turns.
 /// Giving up is always safe, and stops n rounds above the last commit, so liveness rests on the timeout alone.
 /// </summary>
-internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRounds peerRounds, Asker asker)
+internal sealed class LeaderTurns(Context context, Dag dag, ParcelStore parcels, Pace pace, PeerRounds peerRounds, Asker asker)
 {
     // In usual turns.
     public const double Allowance = 2;
@@ -35,7 +35,7 @@ internal sealed class LeaderTurns(Context context, Dag dag, Pace pace, PeerRound
             && round.Round - context.Position.Round <= context.Committee.Size;
         if (mayGiveUp && (IsDead(leader, timeout) || IsStruckOff(round)))
             return true;
-        if (_clock is null && dag.HasTransactions)
+        if (_clock is null && (dag.HasTransactions || !parcels.Origins.IsEmpty))
             StartClock(round);
         _hasOverdrawn = mayGiveUp && _clock is TimeSpan clock
             && context.HasPassed(clock + ((Allowance + SavedBy(leader.Value)) * pace.Turn));

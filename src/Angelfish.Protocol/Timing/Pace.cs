@@ -34,7 +34,13 @@ internal sealed class Pace(Context context)
     }
 
     /// <summary>From entering a round with transactions to order, to delivering its main leader.</summary>
-    public TimeSpan Turn => _turns.Usual.AtLeast(RoundTrip + Work + Pairing).AtLeast(Grain);
+    public TimeSpan Turn => _turns.Usual.AtLeast(LeastTurn);
+
+    /// <summary>The same if nothing is late. An origin can draw out the turns of all leaders, but not this.</summary>
+    public TimeSpan LeastTurn => (RoundTrip + Work + Pairing).AtLeast(Grain);
+
+    /// <summary>How long a parcel may trail the header that lists it. Its way to us is shorter than that through the leader.</summary>
+    public TimeSpan ParcelPatience => (LeastTurn / 4).AtLeast(Grain);
 
     /// <summary>How long a payload trails its header. It grows when our own links are what is full.</summary>
     public TimeSpan Push => _pushes.Vouched;

@@ -30,7 +30,7 @@ internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRou
     public bool IsExpected => context.Linked == context.Peers && !IsPausing && ArePeersNear && !_looked.IsAnyAbsent;
 
     /// <summary>Peers are near if a round trip takes less than this, or less than the short slack.</summary>
-    public TimeSpan NearRoundTrip => WaitsPerRoundTrip * context.Settings.UnanimityWait;
+    public TimeSpan NearRoundTrip => NearRoundTripOf(context.Settings);
 
     /// <summary>Whether every linked peer is near.</summary>
     public bool ArePeersNear
@@ -56,6 +56,8 @@ internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRou
     private TimeSpan RoundSaves => (context.Committee.Size * context.Settings.UnanimityWait) + (Grace / 2);
 
     private bool IsPausing => context.Round < _pauseEndsIn;
+
+    public static TimeSpan NearRoundTripOf(ReplicaSettings settings) => WaitsPerRoundTrip * settings.UnanimityWait;
 
     public void OnEcho(ValidatorId peer, bool wantsSignatures) =>
         _wanting = wantsSignatures ? _wanting | ValidatorSet.Of(peer) : _wanting - ValidatorSet.Of(peer);

@@ -3,14 +3,14 @@ using System.Runtime.InteropServices;
 namespace Angelfish.Protocol;
 
 /// <summary>
-/// The start of a commit record; the slot and digest of each vertex follow in order. The chain hash covers all of it.
+/// The start of a commit record; the slot and digest of each vertex and parcel follow. The chain hash covers all of it.
 /// <paramref name="TotalTransactions"/> counts all commits up to this one.
 /// </summary>
 internal readonly record struct CommitRecord(long Index, Slot Leader, long TotalTransactions)
 {
     public static CommitRecord Read(ref WireReader reader) => new(reader.Int64(), reader.Slot(), reader.Int64());
 
-    public static Edge ReadVertex(ref WireReader reader) => new(reader.Slot(), reader.Digest());
+    public static Edge ReadVertex(ref WireReader reader) => new(reader.AnySlot(), reader.Digest());
 
     public ReadOnlySpan<byte> Write(WireWriter writer, List<OutputVertex> vertices)
     {
@@ -44,7 +44,7 @@ internal readonly record struct OutputRecord(
         OutputRecord start = Read(ref reader);
         vertices.Clear();
         while (!reader.Rest.IsEmpty && !reader.HasFailed)
-            vertices.Add(new OutputVertex(reader.Slot(), reader.Digest(), reader.LogPosition(), reader.StoredPayload()));
+            vertices.Add(new OutputVertex(reader.AnySlot(), reader.Digest(), reader.LogPosition(), reader.StoredPayload()));
         return reader.IsDone ? start : throw new InvalidDataException("the record of a commit is malformed");
     }
 
@@ -67,7 +67,10 @@ internal readonly record struct OutputRecord(
     public override int GetHashCode() => ChainHash.GetHashCode();
 }
 
-/// <summary>An ordered vertex, and where its parts are in the log.</summary>
+/// <summary>
+/// An ordered vertex, and where its parts are in the log. A parcel stands as one too. Its digest is its name, and in the place of
+/// a header's position it has its number, which completes its label.
+/// </summary>
 internal readonly record struct OutputVertex(Slot Slot, Digest Digest, LogPosition HeaderAt, StoredPayload Payload)
 {
     public const int Bytes = WireFormat.SlotBytes + Digest.Size + 16 + PayloadInfo.Bytes;
@@ -76,6 +79,14 @@ internal readonly record struct OutputVertex(Slot Slot, Digest Digest, LogPositi
     public int Count => Payload.Info.Count;
 
     public bool LacksPayload => Count > 0 && Payload.At.IsNone;
+
+    public PayloadKey Key => new(Slot, Slot.IsParcel ? Digest : default);
+
+    /// <summary>Only a parcel has one.</summary>
+    public Label Label => new(Slot, Payload.Info, HeaderAt.Value);
+
+    public static OutputVertex OfParcel(in Label label, in Digest name, LogPosition at) =>
+        new(label.Slot, name, new LogPosition(label.Number), new StoredPayload(label.Payload, at));
 }
 
 /// <summary>Commits that this validator has passed over, both ends included. The default is none.</summary>

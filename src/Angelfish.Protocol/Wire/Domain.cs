@@ -26,6 +26,8 @@ internal sealed class Domain(Digest chainId, int capacity = 128)
     /// <summary>The digest of a header message. The message's kind is left out.</summary>
     public Digest DigestOf(Header header) => Digest.Of(Begin(Tag.Header).Bytes(header.Message[1..]).Written);
 
+    public Digest NameOf(in Label label) => Digest.Of(label.Write(Begin(Tag.Header)).Written);
+
     public Digest NextChainHash(in Digest previous, ReadOnlySpan<byte> commitRecord) =>
         Digest.Of(Begin(Tag.Commit).Digest(previous).Bytes(commitRecord).Written);
 

@@ -16,6 +16,9 @@ internal enum FetchKind : byte
 
     /// <summary>Where the commit records start that a resume from the peer's latest certified checkpoint needs.</summary>
     Base = 6,
+
+    /// <summary>A parcel, by its name.</summary>
+    Parcel = 7,
 }
 
 /// <summary>
@@ -24,6 +27,9 @@ internal enum FetchKind : byte
 /// </summary>
 internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, long CommitIndex = 0, int Offset = 0)
 {
+    /// <summary>Of the payload or the parcel that it asks for.</summary>
+    public PayloadKey Key => new(Slot, Slot.IsParcel ? Digest : default);
+
     public static Fetch OrderedHeader(long commitIndex, in Digest digest) =>
         new(FetchKind.OrderedHeader, default, digest, commitIndex);
 
@@ -40,14 +46,15 @@ internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, 
             FetchKind.OrderedHeader => OrderedHeader(commitIndex, reader.Digest()),
             FetchKind.History => History(commitIndex, reader.Int32()),
             FetchKind.Base => Base(commitIndex),
-            _ => new Fetch(kind, reader.Slot(committee.Size), reader.Digest(), commitIndex),
+            _ => new Fetch(kind, reader.AnySlot(committee.Size), reader.Digest(), commitIndex),
         };
-        return reader.IsDone && kind is >= FetchKind.Header and <= FetchKind.Base;
+        return reader.IsDone && kind >= FetchKind.Header && kind <= (committee.HasParcels ? FetchKind.Parcel : FetchKind.Base)
+            && fetch.Slot.IsParcel == (kind == FetchKind.Parcel);
     }
 
     /// <summary>Whether it asks for a payload that was output well before this commit, and so holds up no vote.</summary>
     public bool IsForBacklog(long outputIndex) =>
-        Kind == FetchKind.Payload && CommitIndex > 0 && CommitIndex < outputIndex - Context.RoundsAhead;
+        Kind is FetchKind.Payload or FetchKind.Parcel && CommitIndex > 0 && CommitIndex < outputIndex - Context.RoundsAhead;
 
     public ReadOnlySpan<byte> Write(WireWriter writer)
     {

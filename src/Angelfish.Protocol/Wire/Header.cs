@@ -3,7 +3,7 @@ using System.Buffers.Binary;
 namespace Angelfish.Protocol;
 
 /// <summary>
-/// A view of a header message: slot, payload, edges in slot order and, from a main leader, its proof. Only
+/// A view of a header message: slot, payload, edges in slot order and, from a main leader, its list and its proof. Only
 /// <see cref="HeaderRules"/> may look at one that it has not passed.
 /// </summary>
 internal readonly ref struct Header(ReadOnlySpan<byte> message)
@@ -31,9 +31,16 @@ internal readonly ref struct Header(ReadOnlySpan<byte> message)
     public Position Previous => new(RoundAt(ProofAt), BinaryPrimitives.ReadUInt16LittleEndian(Message[(ProofAt + 8)..]));
 
     /// <summary>A main leader's TCs by rising round and then its NVC, as certificate messages. Empty for others.</summary>
-    public ReadOnlySpan<byte> Certificates => Message[Math.Min(Message.Length, ProofAt + PositionBytes)..];
+    public ReadOnlySpan<byte> Certificates => AfterPrevious[LabelList.BytesOf(Labels.Count)..];
 
-    /// <summary>A main leader goes on with <see cref="Previous"/> and <see cref="Certificates"/>.</summary>
+    /// <summary>The parcels that a main leader lists.</summary>
+    public LabelList Labels => AfterPrevious is [LabelList.Mark, .. var list]
+        ? new(list.Slice(sizeof(ushort), BinaryPrimitives.ReadUInt16LittleEndian(list) * Label.Bytes))
+        : default;
+
+    private ReadOnlySpan<byte> AfterPrevious => Message[Math.Min(Message.Length, ProofAt + PositionBytes)..];
+
+    /// <summary>A main leader goes on with <see cref="Previous"/>, <see cref="Labels"/> and <see cref="Certificates"/>.</summary>
     public static WireWriter Write(WireWriter writer, Slot slot, in PayloadInfo payload, ReadOnlySpan<Edge> edges)
     {
         payload.Write(writer.Begin(MessageKind.Header).Slot(slot)).UInt16(edges.Length);
@@ -46,6 +53,10 @@ internal readonly ref struct Header(ReadOnlySpan<byte> message)
     public static int UsualMaxBytes(Committee committee) =>
         FixedBytes + (((2 * committee.Size) + committee.Rules.LeadersPerRound) * EdgeBytes) + PositionBytes
         + (8 * Certificate.MaxBytes(committee, 1)) + Certificate.MaxBytes(committee, Certificate.MaxGroups(committee));
+
+    /// <summary>The same with the longest list.</summary>
+    public static int UsualLeadersBytes(Committee committee) =>
+        UsualMaxBytes(committee) + LabelList.BytesOf(committee.MostLabels);
 
     public Slot EdgeSlot(int index) => SlotAt(EdgesAt + (index * EdgeBytes));
 

@@ -24,8 +24,6 @@ internal enum MessageKind : byte
 
 internal static class WireFormat
 {
-    public const ushort Version = 1;
-
     /// <summary>The limit for every message but a payload. Only a leader's proof with thousands of TCs comes near it.</summary>
     public const int MaxControlMessageBytes = 1 << 20;
 

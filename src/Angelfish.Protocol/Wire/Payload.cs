@@ -30,18 +30,36 @@ internal enum PayloadCodec : byte
     Lz4 = 1,
 }
 
-/// <summary>The start of a payload message: slot, codec and plain size. The transactions follow.</summary>
-internal readonly record struct PayloadPrefix(Slot Slot, PayloadCodec Codec, int PlainSize)
+/// <summary>Tells a payload from all others: a vertex's by its slot, and a parcel's by its name too.</summary>
+internal readonly record struct PayloadKey(Slot Slot, Digest Name = default)
 {
+    public static implicit operator PayloadKey(Slot slot) => new(slot);
+
+    public int Compare(in PayloadKey other) =>
+        Slot < other.Slot ? -1 : Slot > other.Slot ? 1 : Slot.IsParcel ? Name.Compare(other.Name) : 0;
+}
+
+/// <summary>The start of a payload message: slot, codec, plain size and a parcel's number. The transactions follow.</summary>
+internal readonly record struct PayloadPrefix(Slot Slot, PayloadCodec Codec, int PlainSize, long Number = 0)
+{
+    /// <summary>Of a vertex's payload.</summary>
     public const int Bytes = CodecAt + 5;
 
+    public const int ParcelBytes = Bytes + sizeof(long);
+
     private const int CodecAt = 1 + WireFormat.SlotBytes;
+
+    public int Length => BytesOf(Slot.IsParcel);
+
+    public static int BytesOf(bool isParcel) => isParcel ? ParcelBytes : Bytes;
 
     public static bool TryRead(ReadOnlySpan<byte> message, Committee committee, out PayloadPrefix prefix)
     {
         var reader = new WireReader(message);
         reader.Require(reader.Byte() == (byte)MessageKind.Payload);
-        prefix = new PayloadPrefix(reader.Slot(committee.Size), (PayloadCodec)reader.Byte(), reader.Int32());
+        prefix = new PayloadPrefix(reader.AnySlot(committee.Size), (PayloadCodec)reader.Byte(), reader.Int32());
+        if (prefix.Slot.IsParcel && reader.Require(committee.HasParcels))
+            prefix = prefix with { Number = reader.Int64() };
         return reader.Require(prefix.Codec <= PayloadCodec.Lz4 && prefix.PlainSize <= committee.Rules.MaxPayloadBytes);
     }
 
@@ -57,5 +75,7 @@ internal readonly record struct PayloadPrefix(Slot Slot, PayloadCodec Codec, int
         WriteSlot(message, Slot);
         message[CodecAt] = (byte)Codec;
         BinaryPrimitives.WriteInt32LittleEndian(message[(CodecAt + 1)..], PlainSize);
+        if (Slot.IsParcel)
+            BinaryPrimitives.WriteInt64LittleEndian(message[Bytes..], Number);
     }
 }

@@ -63,6 +63,12 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
 
     public Slot Slot(int committeeSize = ValidatorSet.Capacity) => new(Round(), new ValidatorId(UInt16(committeeSize - 1)));
 
+    /// <summary>The slot of a vertex or of a parcel.</summary>
+    public Slot AnySlot(int committeeSize = ValidatorSet.Capacity) =>
+        new Slot(Round(), new ValidatorId(UInt16())) is var slot && Require(slot.Origin.Value < committeeSize) ? slot : default;
+
+    public Label Label(int committeeSize) => new(AnySlot(committeeSize), PayloadInfo.Read(Take(PayloadInfo.Bytes)), Int64());
+
     public Position Position(Committee committee)
     {
         var position = new Position(RoundOrGenesis(), UInt16(committee.Rules.LeadersPerRound));

@@ -30,6 +30,10 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
         ("lying-server", (cluster, self) => new LyingServer(cluster, self)),
         ("replayer", (cluster, self) => new Replayer(cluster, self)),
         ("greedy", (cluster, self) => new Greedy(cluster, self)),
+        ("censoring-leader", (cluster, self) => new CensoringLeader(cluster, self)),
+        ("invented-labels", (cluster, self) => new InventedLabels(cluster, self)),
+        ("selective-origin", (cluster, self) => new SelectiveOrigin(cluster, self)),
+        ("framing-echoer", (cluster, self) => new FramingEchoer(cluster, self)),
         ("mischief", (cluster, self) => new Mischief(cluster, self)),
     ];
 

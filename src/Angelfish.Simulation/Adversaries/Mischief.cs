@@ -47,6 +47,15 @@ internal sealed class Mischief(VirtualCluster cluster, VirtualValidator self) : 
                 break;
             case 7:
                 var fetch = new Fetch((FetchKind)Random.Next(1, 7), slot, echo.Digest, index, 50 * Random.Next(3));
+
+                // It may name a parcel, or a vertex as if that were one, or a parcel as if that were a header.
+                if (Cluster.Committee.HasParcels && Random.Next(2) == 0 && index < Cluster.Agreement.Log.Count)
+                {
+                    OutputVertex entry = Random.Pick<OutputVertex>([.. Cluster.Agreement.Log[(int)index].Vertices]);
+                    fetch = Random.Next(2) == 0
+                        ? Fetch.OrderedHeader(index + 1, entry.Digest)
+                        : new Fetch(FetchKind.Parcel, Slot.OfParcel(entry.Slot.Round, entry.Slot.Origin), entry.Digest, index + 1);
+                }
                 SendToSome(fetch.Write(writer).ToArray());
                 break;
             case 8 when Random.Next(8) == 0:

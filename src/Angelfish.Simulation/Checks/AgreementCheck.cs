@@ -1,12 +1,15 @@
 namespace Angelfish.Simulation;
 
-/// <summary>All logs are prefixes of one, in which no slot, and no honest validator's transaction, stands twice.</summary>
+/// <summary>All logs are prefixes of one, in which no slot, no parcel and no transaction stands twice.</summary>
 internal sealed class AgreementCheck : Observer
 {
     private readonly List<VirtualCommit> _log = [];
     private readonly Dictionary<long, VirtualCommit> _firsts = [];
-    private readonly HashSet<Slot> _slots = [];
-    private readonly HashSet<long> _runs = [];
+    private readonly HashSet<PayloadKey> _entries = [];
+
+    /// <summary>Runs that overlap count as equal.</summary>
+    private readonly SortedSet<TransactionRun> _runs =
+        new(Comparer<TransactionRun>.Create((left, right) => left.End <= right.First ? -1 : right.End <= left.First ? 1 : 0));
 
     /// <summary>What validators have output, as far as it has no gap.</summary>
     public IReadOnlyList<VirtualCommit> Log => _log;
@@ -28,11 +31,11 @@ internal sealed class AgreementCheck : Observer
             _log.Add(next);
         }
 
-        // A source's runs never overlap, so a run's first number stands for all of it. Adversaries repeat none.
+        // Adversaries repeat no transaction under another name.
         foreach ((OutputVertex vertex, TransactionRun run) in commit.Vertices.Zip(commit.Transactions))
         {
-            if (!_slots.Add(vertex.Slot) || (run.Count > 0 && !_runs.Add(run.First)))
-                throw new InvariantException(validator, $"ordered the vertex of {vertex.Slot}, or its transactions, twice");
+            if (!_entries.Add(vertex.Key) || (run.Count > 0 && !_runs.Add(run)))
+                throw new InvariantException(validator, $"ordered the entry of {vertex.Slot}, or its transactions, twice");
         }
     }
 }

@@ -15,12 +15,14 @@ internal sealed class BoundsCheck(VirtualCluster cluster) : Observer
 
     private readonly Committee _committee = cluster.Committee;
     private readonly Dictionary<(ValidatorId Logger, ValidatorId Author), List<(Slot Slot, int Bytes)>> _payloads = [];
+    private readonly Dictionary<ValidatorId, List<(Round Round, int Bytes)>> _parcels = [];
     private readonly double[,] _sentPaidAt = new double[cluster.Committee.Size, cluster.Committee.Size];
     private Round _highestRound;
     private int _promises;
 
     public override void OnStarting(VirtualValidator validator)
     {
+        _parcels[validator.Id] = [];
         foreach (ValidatorId author in _committee.Everyone)
             _payloads[(validator.Id, author)] = [];
     }
@@ -29,8 +31,14 @@ internal sealed class BoundsCheck(VirtualCluster cluster) : Observer
     {
         if (validator.Replica is not Replica replica || validator.Log.IsDurable(at))
             return;
-        if (kind == RecordKind.Payload)
-            CheckPayloads(validator, replica, new Header(record.AsSpan(PayloadInfo.Bytes)).Slot, PayloadInfo.Read(record).Size);
+        if (kind == RecordKind.Payload && new Header(record.AsSpan(PayloadInfo.Bytes)).Slot is var slot)
+        {
+            if (slot.IsParcel)
+                CheckParcels(validator, replica, slot.Round, PayloadInfo.Read(record).Size);
+            else
+                CheckPayloads(validator, replica, slot, PayloadInfo.Read(record).Size);
+        }
+
         if (kind != RecordKind.Promise)
             return;
         _highestRound = Round.Later(_highestRound, replica.Round + 1);
@@ -59,6 +67,17 @@ internal sealed class BoundsCheck(VirtualCluster cluster) : Observer
             throw new InvariantException(validator, $"has logged {logged} uncertified bytes of validator {slot.Author}");
     }
 
+    /// <summary>Each member has one budget as an origin and two as a leader, and each leader that has committed had one.</summary>
+    private void CheckParcels(VirtualValidator validator, Replica replica, Round round, int bytes)
+    {
+        List<(Round Round, int Bytes)> open = _parcels[validator.Id];
+        open.Add((round, bytes));
+        open.RemoveAll(parcel => parcel.Round + _committee.ParcelRounds <= replica.Position.Round);
+        long logged = open.Sum(parcel => (long)parcel.Bytes);
+        if (logged > ((3 * _committee.Size) + _committee.ParcelRounds) * _committee.BudgetBytes)
+            throw new InvariantException(validator, $"has logged {logged} bytes of parcels that have not expired");
+    }
+
     private void CheckMemory(VirtualValidator validator, Replica replica)
     {
         // From the floor to the end of the window ahead, and below the floor what is kept to serve peers.
@@ -74,6 +93,7 @@ internal sealed class BoundsCheck(VirtualCluster cluster) : Observer
             bool isEchoed = state.Echo.Exists && vertex.HasHeader && state.Echo.Statement.Digest == vertex.HeaderDigest;
             ref (long EchoedBytes, int Unproven) sum = ref held[author.Value];
             sum.EchoedBytes += isEchoed ? vertex.Header.Payload.Size : 0;
+            sum.EchoedBytes += isEchoed && vertex.Slot.Round > replica.Position.Round ? vertex.Header.Labels.PayloadBytes() : 0;
             sum.Unproven += state.Echo.Exists || state.IsCertified || author == validator.Id ? 0 : 1;
             if (sum.EchoedBytes > _committee.BudgetBytes || sum.Unproven > Prices.MostVertices(_committee))
                 throw new InvariantException(validator, $"holds too much of validator {author}: {sum}");

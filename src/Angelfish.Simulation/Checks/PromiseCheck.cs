@@ -20,12 +20,13 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
         ReadOnlySpan<byte> message = record.AsSpan(Records.MessageAt(kind));
         if (kind == RecordKind.Commit)
         {
-            log.Floor = CommitRecord.Read(ref reader).Leader.Round - cluster.Committee.Rules.GarbageDepth;
+            log.Committed = CommitRecord.Read(ref reader).Leader.Round;
+            log.Floor = log.Committed - cluster.Committee.Rules.GarbageDepth;
         }
         else if (kind == RecordKind.Resume)
         {
             List<OutputVertex> ordered = [];
-            OutputRecord.Read(record, ordered);
+            log.Committed = Round.Later(log.Committed, OutputRecord.Read(record, ordered).Leader.Round);
             ordered.ForEach(vertex => log.Headers.TryAdd(vertex.Slot, default));
         }
         else if (kind == RecordKind.Payload)
@@ -38,6 +39,8 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
             Require(kind == RecordKind.Message
                 || header.Slot.Round > log.Floor, validator, "proposed at or below its floor", header.Slot.Round);
             log.Headers[header.Slot] = (header.Payload, at);
+            if (header.Slot.Author == cluster.Schedule.Leader(header.Slot.Round, 0))
+                log.Lists[header.Slot] = ListForger.LabelsOf(header.Message.ToArray());
         }
         else if (kind == RecordKind.Promise)
         {
@@ -82,6 +85,9 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
             bool holdsAll = log.Headers.TryGetValue(statement.Slot, out var header)
                 && (header.Payload.IsEmpty || log.Payloads.Contains(header.Payload));
             Require(holdsAll, validator, "echoed a vertex that is not whole in its log", round);
+            bool holdsList = round <= log.Committed || !log.Lists.TryGetValue(statement.Slot, out List<Label>? list)
+                || list.TrueForAll(label => log.Payloads.Contains(label.Payload));
+            Require(holdsList, validator, "echoed a list whose parcels are not all in its log", round);
             _echoers[statement.Slot] = _echoers.GetValueOrDefault(statement.Slot) | ValidatorSet.Of(validator.Id);
         }
         else
@@ -127,6 +133,10 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
         public Dictionary<Slot, (PayloadInfo Payload, LogPosition At)> Headers { get; } = [];
 
         public HashSet<PayloadInfo> Payloads { get; } = [];
+
+        public Dictionary<Slot, List<Label>> Lists { get; } = [];
+
+        public Round Committed { get; set; }
 
         public Round Floor { get; set; }
 

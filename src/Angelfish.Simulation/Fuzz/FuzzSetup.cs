@@ -25,6 +25,11 @@ internal static class FuzzSetup
             [.. stakes.Select(
                 _ => RandomSettings(
                     random, slowest) with { UnanimityWait = TimeSpan.FromMilliseconds(random.Pick<int>(waits)) })];
+
+        // One committee in five is of the first version. In half of the others, everybody uses parcels where it can.
+        int version = seed % 5 == 0 ? 1 : CommitteeRules.LatestVersion;
+        if (version > 1 && random.Next(2) == 0)
+            settings = [.. settings.Select(each => each with { Propose = ProposePolicy.Adaptive, ProposeRate = 1 })];
         if (IsTimed(seed))
             settings = [.. settings.Select(each => Timed(each, slowest))];
         var cluster = new VirtualCluster(new ClusterOptions
@@ -34,6 +39,7 @@ internal static class FuzzSetup
             MayNotLead = leaders < size && random.Next(4) == 0 ? [Array.IndexOf(stakes, stakes.Min())] : [],
             Rules = new CommitteeRules
             {
+                Version = version,
                 LeadersPerRound = leaders,
                 GarbageDepth = depth,
                 CheckpointInterval = random.Next(1, Math.Min(depth, 8) + 1),
@@ -50,7 +56,8 @@ internal static class FuzzSetup
         foreach (VirtualValidator validator in cluster.Validators)
             validator.Prunes = prunes && random.Next(8) > 0;
         cluster.Observers.AddRange([new PromiseCheck(cluster), new BoundsCheck(cluster)]);
-        description = $"n = {size}, K = {leaders}, D = {depth}, stakes {string.Join(' ', stakes)}{Corrupt(cluster)}";
+        description =
+            $"version {version}, n = {size}, K = {leaders}, D = {depth}, stakes {string.Join(' ', stakes)}{Corrupt(cluster)}";
         return cluster;
     }
 

@@ -102,12 +102,16 @@ internal sealed record Experiment
 
         // The wait for unanimous echoes saves pairings, so where those are free it is only a delay.
         ReplicaSettings settings = Costs is null ? Settings with { UnanimityWait = default } : Settings;
+
+        // Without a rate a transaction is made for the vertex that carries it, so there is nothing to stream.
+        if (Rate is null && settings.Propose == ProposePolicy.Adaptive)
+            settings = settings with { Propose = ProposePolicy.Vertices };
         return new VirtualCluster(new ClusterOptions
         {
             Seed = Seed,
             Stakes = [.. Enumerable.Repeat(1L, Nodes)],
             MayNotLead = [.. Enumerable.Range(Nodes - Slow, Slow)],
-            Rules = new CommitteeRules { LeadersPerRound = Leaders },
+            Rules = new CommitteeRules { Version = CommitteeRules.LatestVersion, LeadersPerRound = Leaders },
             Settings = _ => settings,
             Delay = (from, to, _) => delays[(from.Value * Nodes) + to.Value],
 

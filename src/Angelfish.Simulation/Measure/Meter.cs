@@ -7,17 +7,21 @@ internal sealed record Measurement(
 {
     /// <summary>The share of slow validators' votes and vertices that were among the first quorum of their round.</summary>
     public double? SlowShare { get; init; }
+
+    /// <summary>The share of the transactions that went by parcel.</summary>
+    public double? ParcelShare { get; init; }
 }
 
-/// <summary>Times each honest vertex from its sending, and each transaction from its arrival, to each honest output.</summary>
+/// <summary>Times each honest vertex and parcel from its sending, and each transaction from its arrival, to each honest output.</summary>
 internal sealed class Meter : Observer
 {
     private readonly VirtualCluster _cluster;
     private readonly VirtualValidator[] _live;
-    private readonly Dictionary<Slot, TimeSpan> _sentAt = [];
+    private readonly Dictionary<(Slot Slot, long ParcelNumber), TimeSpan> _sentAt = [];
     private (TimeSpan Time, double Round, long Bytes, long Commits)? _begin;
     private (double Milliseconds, long Count) _vertices;
     private (double Milliseconds, long Count) _transactions;
+    private long _byParcel;
 
     public Meter(VirtualCluster cluster, VirtualValidator[] live)
     {
@@ -43,13 +47,18 @@ internal sealed class Meter : Observer
             _transactions.Count / (end.Time - begin.Time).TotalSeconds / _live.Length,
             Mean((end.Time - begin.Time).TotalMilliseconds, Rounds),
             Mean(end.Bytes - begin.Bytes, Rounds),
-            end.Commits - begin.Commits);
+            end.Commits - begin.Commits)
+        {
+            ParcelShare = Mean(_byParcel, _transactions.Count),
+        };
     }
 
     public override void OnSent(VirtualValidator validator, byte[] message)
     {
         if (message[0] == (byte)MessageKind.Header)
-            _sentAt.TryAdd(new Header(message).Slot, _cluster.Time.Now);
+            _sentAt.TryAdd((new Header(message).Slot, 0), _cluster.Time.Now);
+        else if (PayloadPrefix.TryRead(message, _cluster.Committee, out PayloadPrefix prefix) && prefix.Slot.IsParcel)
+            _sentAt.TryAdd((prefix.Slot, prefix.Number), _cluster.Time.Now);
     }
 
     public override void OnOutput(VirtualValidator validator, VirtualCommit commit)
@@ -58,10 +67,11 @@ internal sealed class Meter : Observer
         for (int i = 0; _begin is not null && i < commit.Vertices.Count; i++)
         {
             (Slot slot, TransactionRun run) = (commit.Vertices[i].Slot, commit.Transactions[i]);
-            if (_cluster.Validators[slot.Author.Value].Adversary is not null)
+            TransactionSource source = _cluster.Validators[slot.Origin.Value].Source;
+            if (_cluster.Validators[slot.Origin.Value].Adversary is not null || (slot.IsParcel && !source.Made(run)))
                 continue;
-            TimeSpan sentAt = _sentAt.GetValueOrDefault(slot, now);
-            TransactionSource source = _cluster.Validators[slot.Author.Value].Source;
+            TimeSpan sentAt = _sentAt.GetValueOrDefault((slot, slot.IsParcel ? commit.Vertices[i].Label.Number : 0), now);
+            _byParcel += slot.IsParcel ? run.Count : 0;
             TimeSpan arrival = run.Count > 0 && source.Rate > 0 ? source.ArrivalOf(run.First + ((run.Count - 1) / 2.0)) : sentAt;
             _vertices = (_vertices.Milliseconds + (now - sentAt).TotalMilliseconds, _vertices.Count + 1);
             _transactions =

@@ -27,7 +27,7 @@ internal static class PaperEvaluation
     public static Figure[] Figures(Experiment basis)
     {
         // The paper's machines have 16 cores, of which the node would use four, and 16 Gbit/s.
-        basis = basis with { Costs = new MachineCosts { LinkBitsPerSecond = 16e9 } };
+        basis = basis.With(ProposePolicy.Vertices, 1) with { Costs = new MachineCosts { LinkBitsPerSecond = 16e9 } };
         return [ProposeRates(basis), VotesAgainstEmptyVertices(basis), Leaders(basis), Slow(basis), Crashed(basis),
             Parents(basis), Bytes(basis)];
     }
@@ -48,16 +48,17 @@ internal static class PaperEvaluation
         return new("propose-rate", "Latency against throughput", Throughput, [VertexLatency, EndToEnd],
         [
             .. Loads("rate 1.0 (Sailfish-style)", basis.With(ProposePolicy.Always, 1), loads),
-            .. Loads("rate 0.8", basis.With(ProposePolicy.Adaptive, 0.8), loads),
-            .. Loads("rate 0.4", basis.With(ProposePolicy.Adaptive, 0.4), loads),
-            .. Loads("adaptive", basis, loads),
+            .. Loads("rate 0.8", basis.With(ProposePolicy.Vertices, 0.8), loads),
+            .. Loads("rate 0.4", basis.With(ProposePolicy.Vertices, 0.4), loads),
+            .. Loads("vertices", basis, loads),
+            .. Loads("parcels (adaptive)", basis.With(ProposePolicy.Adaptive, 1), loads),
         ]);
     }
 
     private static Figure VotesAgainstEmptyVertices(Experiment basis) => new(
         "votes", "Votes against empty vertices, at propose rate 0.4", Throughput, [VertexLatency, EndToEnd],
         [
-            .. Loads("votes", basis.With(ProposePolicy.Adaptive, 0.4), 30, 400, 1200),
+            .. Loads("votes", basis.With(ProposePolicy.Vertices, 0.4), 30, 400, 1200),
             .. Loads("empty vertices (Sailfish-style)", basis.With(ProposePolicy.Always, 0.4), 30, 400, 1200),
         ]);
 
@@ -90,7 +91,7 @@ internal static class PaperEvaluation
 
         return new("slow", $"{Faulty(basis)} slow validators that never lead", new Axis("added delay, ms", (x, _) => x),
             [new Axis("% of theirs in the first quorum", (_, result) => 100 * result.SlowShare)],
-            [.. Series("votes", ProposePolicy.Adaptive), .. Series("empty vertices (Sailfish-style)", ProposePolicy.Always)]);
+            [.. Series("votes", ProposePolicy.Vertices), .. Series("empty vertices (Sailfish-style)", ProposePolicy.Always)]);
     }
 
     /// <summary>Dead leaders come at random, so this needs many more rounds than the others.</summary>
@@ -128,6 +129,6 @@ internal static class PaperEvaluation
                 rate =>
                     new Trial(
                         "votes", Math.Round(rate * basis.Nodes),
-                        basis.With(ProposePolicy.Adaptive, rate) with { Costs = null }))]);
+                        basis.With(ProposePolicy.Vertices, rate) with { Costs = null }))]);
     }
 }

@@ -12,6 +12,7 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     private readonly HashSet<LogPosition> _unsent = [];
     private readonly int _transactionBytes = cluster.Options.TransactionBytes;
     private readonly List<OutputVertex> _vertices = [];
+    private long _parcelNumber = (long)validator.Life << 32;
     private bool _isFlushing;
     private TimeSpan _readAt;
 
@@ -48,11 +49,23 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
 
     public StoredPayload SealPayload(Slot slot, int maxBytes)
     {
-        byte[] message = validator.Source.Take(maxBytes / _transactionBytes).Write(slot, _transactionBytes, out PayloadInfo info);
-        validator.Machine?.Seal(info.Size);
-        LogPosition at = Append(RecordKind.Payload, info.Write(new WireWriter(PayloadInfo.Bytes)).Written, message);
-        _unsent.Add(at);
-        return new StoredPayload(info, at);
+        StoredPayload payload = Seal(slot, maxBytes, out _);
+        _unsent.Add(payload.At);
+        return payload;
+    }
+
+    public (Label Label, LogPosition At) SendParcel(in ValidatorSet recipients, Slot slot, int maxBytes)
+    {
+        StoredPayload parcel = Seal(slot, maxBytes, out byte[] message);
+        _openProposals.Add(parcel.At);
+        Send(recipients, message);
+        return (new Label(slot, parcel.Info, _parcelNumber++), parcel.At);
+    }
+
+    public void Requeue(LogPosition parcel)
+    {
+        if (_openProposals.Remove(parcel))
+            validator.Source.Requeue(TransactionRun.Read(validator.Log.Records[(int)parcel.Value - 1].Bytes));
     }
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
@@ -161,6 +174,14 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
 
     public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
         validator.Reports.Add((peer, misbehaviour));
+
+    private StoredPayload Seal(Slot slot, int maxBytes, out byte[] message)
+    {
+        TransactionRun run = validator.Source.Take(maxBytes / _transactionBytes);
+        message = run.Write(slot, _transactionBytes, out PayloadInfo info, _parcelNumber);
+        validator.Machine?.Seal(info.Size);
+        return new StoredPayload(info, Append(RecordKind.Payload, info.Write(new WireWriter(PayloadInfo.Bytes)).Written, message));
+    }
 
     /// <summary>What is read from the log waits for room in the peer's account, and is dropped if it is stale by then.</summary>
     private void Serve(ValidatorId peer, ReadOnlySpan<byte> message)

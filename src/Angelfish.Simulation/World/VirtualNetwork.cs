@@ -70,7 +70,7 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
     /// <summary>What the message would take with real transactions in it.</summary>
     public int SizeOf(byte[] message) =>
         message[0] == (byte)MessageKind.Payload && PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix)
-            ? PayloadPrefix.Bytes + prefix.PlainSize
+            ? prefix.Length + prefix.PlainSize
             : message.Length;
 
     private void Pass(Envelope envelope, TimeSpan departure, Transfer transfer)

@@ -113,11 +113,11 @@ public sealed class LogTests : IDisposable
     public void A_later_format_is_not_taken_for_damage_even_by_a_recovery()
     {
         byte[] header = File.ReadAllBytes(_files.Segment(1));
-        header[4] = 2;
+        header[4] = 3;
         BitConverter.TryWriteBytes(header.AsSpan(56), System.IO.Hashing.XxHash3.HashToUInt64(header.AsSpan(0, 56)));
         File.WriteAllBytes(_files.Segment(1), header);
         Assert.Contains(
-            "has log format 2",
+            "has log format 3",
             Assert.Throws<InvalidDataException>(() => LogDirectory.Prepare(_files, Owner, recovers: true)).Message);
         Assert.Equal(header, File.ReadAllBytes(_files.Segment(1)));
     }

@@ -1,0 +1,61 @@
+namespace Angelfish.Protocol;
+
+/// <summary>Chooses our list as main leader: the oldest parcels of each origin, taking the origins in turn.</summary>
+internal sealed class Carrier(Context context, ParcelStore store, ListRule rule, Holdups holdups)
+{
+    private readonly (int Next, long Bytes)[] _taken = new (int, long)[context.Committee.Size];
+
+    /// <param name="room">What is left of our budget.</param>
+    public void WriteList(WireWriter header, Round round, Position previous, long room)
+    {
+        ValidatorSet origins = store.Origins - holdups.BeginList(round);
+        int count = origins.IsEmpty || !rule.TryFollow(round, previous.Round) ? 0 : Mark(origins, round, room);
+        LabelList.Begin(header, count);
+        for (Round each = round - context.Committee.ParcelRounds; each <= round && count > 0; each++)
+        {
+            foreach (ValidatorId origin in origins)
+            {
+                foreach (Parcel parcel in store.PushedBy(origin))
+                {
+                    if (!parcel.IsMarked || parcel.Label.Slot.Round != each)
+                        continue;
+                    parcel.IsMarked = false;
+                    parcel.Label.Write(header);
+                }
+            }
+        }
+    }
+
+    /// <summary>Returns how many it has marked. The first origin changes with the round, for when the limit cuts a pass.</summary>
+    private int Mark(ValidatorSet origins, Round round, long room)
+    {
+        Array.Clear(_taken);
+        (int count, long share) = (0, ParcelPolicy.ShareBytes(context));
+        for (long turn = round.Value; !origins.IsEmpty && count < context.Committee.MostLabels; turn++)
+        {
+            var origin = new ValidatorId((int)(turn % _taken.Length));
+            ref (int Next, long Bytes) taken = ref _taken[origin.Value];
+            Parcel? parcel = origins.Contains(origin) ? NextOf(origin, round, ref taken.Next) : null;
+            if (parcel is null || parcel.Label.Payload.Size > Math.Min(room, share - taken.Bytes))
+            {
+                origins.Remove(origin);
+                continue;
+            }
+
+            parcel.IsMarked = true;
+            (taken.Bytes, room, count) = (taken.Bytes + parcel.Label.Payload.Size, room - parcel.Label.Payload.Size, count + 1);
+        }
+        return count;
+    }
+
+    private Parcel? NextOf(ValidatorId origin, Round round, ref int next)
+    {
+        for (List<Parcel> pushed = store.PushedBy(origin); next < pushed.Count;)
+        {
+            Parcel parcel = pushed[next++];
+            if (ListRule.IsInTime(parcel.Label, round, context.Committee) && !rule.ChainLists(parcel.Label, parcel.Name))
+                return parcel;
+        }
+        return null;
+    }
+}
