@@ -36,8 +36,8 @@ internal sealed class Parts
         Echoer = new Echoer(
             context, accounts, Rounds, Live, Headers, Timeouts, Checks, Echoes, Voice, Unanimity, FlushTimer, ListedParcels);
         var sizer = new PayloadSizer(context.Settings.Timeout, context.Committee.Rules.MaxPayloadBytes);
-        Holdups = new Holdups(context, pace);
-        Own = new OwnVertices(context, Rounds, pace, slack, Unanimity, sizer, Holdups);
+        Holdups = new Holdups(context, Rounds, Checks, pace);
+        Own = new OwnVertices(context, Rounds, pace, slack, Unanimity, sizer);
         ParcelPolicy = new ParcelPolicy(context, pace, PeerRounds, sizer);
         OwnParcels = new OwnParcels(context, Parcels, Own, PeerRounds, ParcelPolicy);
         Rejoin = new Rejoin(context, standing.Abstention, Own);
@@ -52,7 +52,8 @@ internal sealed class Parts
         Proposer = new Proposer(
             context, Rounds, Dag, Headers, Payloads, Votes, Timeouts, Own, PeerRounds, RoundTimer, Parcels, ParcelPolicy,
             new Carrier(context, Parcels, listRule, Holdups));
-        Pacemaker = new Pacemaker(context, standing, Rounds, Live, Dag, Timeouts, Proposer, Voice, RoundTimer, PeerRounds);
+        Pacemaker = new Pacemaker(
+            context, standing, Rounds, Live, Dag, Votes, Timeouts, Proposer, Voice, RoundTimer, PeerRounds, Unanimity);
 
         StatusSender = new StatusSender(context, Rounds, Dag, Proposer, Checkpoints, pace, PeerRounds, RoundTimer);
         RepairServer = new RepairServer(

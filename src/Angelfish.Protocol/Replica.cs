@@ -175,6 +175,7 @@ internal sealed class Replica
         _parts.VertexRepair.Step();
         _parts.MissingPayloads.Step();
         _parts.ListedParcels.Step();
+        _parts.Holdups.Step();
         _parts.StatusSender.Step();
         _parts.FlushTimer.Step();
         if (AwaitsFlush)

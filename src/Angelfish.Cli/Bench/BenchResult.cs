@@ -19,6 +19,10 @@ internal sealed record BenchResult(
 
     private long PeakResidentBytes => After.Max(sample => sample["peak_rss_bytes"]);
 
+    /// <summary>Of the transactions. A leader takes those that wait into its own vertex, so it stays below 1.</summary>
+    private double ParcelShare =>
+        Growth("transactions_by_parcel") / Math.Max(1.0, Growth("transactions_by_parcel") + Growth("transactions_by_vertex"));
+
     public void PrintJson() => Terminal.Json(json =>
     {
         json.WriteNumber("nodes", Plan.Nodes);
@@ -28,6 +32,7 @@ internal sealed record BenchResult(
         json.WriteNumber("tx_per_second", Math.Round(PerSecond, 1));
         Clients.WriteLatency(json);
         json.WriteNumber("rounds_per_second", Math.Round(RoundsPerSecond, 1));
+        json.WriteNumber("parcel_share", Math.Round(ParcelShare, 3));
         json.WriteNumber("node_cpu_seconds", Math.Round(CpuSeconds, 4));
         json.WriteNumber("peak_rss_bytes", PeakResidentBytes);
         json.WriteNumber("loop_allocated_bytes", Growth("loop_allocated_bytes"));
@@ -46,7 +51,8 @@ internal sealed record BenchResult(
     public IEnumerable<(string Name, string Value)> Summary()
     {
         yield return ("throughput",
-            $"{PerSecond:N0} tx/s ({PerSecond * Load.Size / 1e6:#,0.0} MB/s), {RoundsPerSecond:#,0.0} rounds/s");
+            $"{PerSecond:N0} tx/s ({PerSecond * Load.Size / 1e6:#,0.0} MB/s), {RoundsPerSecond:#,0.0} rounds/s, " +
+            $"{100 * ParcelShare:0}% by parcel");
         yield return ("latency", Clients.Latency + (Load.Rate is null ? ", mostly in full queues" : ""));
         if (Clients.Unsent > 0)
             yield return ("not sent", $"{Clients.Unsent:N0}, because the validators took less than the rate");

@@ -6,7 +6,7 @@ namespace Angelfish.Node;
 /// </summary>
 internal sealed class StoredSender : IDisposable
 {
-    /// <summary>What one status and a window of fetches can ask for. Further requests are dropped, and come again.</summary>
+    /// <summary>What one status and a window of fetches can ask for, parcels apart. More are dropped, and come again.</summary>
     private const int RequestsPerPeer = 512;
 
     /// <summary>Reading pauses while this many frames wait for the network loop.</summary>
@@ -26,6 +26,7 @@ internal sealed class StoredSender : IDisposable
     private readonly Archive _archive;
     private readonly Worker _worker;
     private readonly Peer[] _peers;
+    private readonly int _mostRequests;
     private readonly TimeSpan _staleAfter;
     private Throttle _warnings;
     private volatile bool _isStopping;
@@ -36,7 +37,8 @@ internal sealed class StoredSender : IDisposable
         (_wiring, _transport, _rates, _logger) = (wiring, transport, rates, logger);
         _reader = new LogReader(setup.Log) { SkipsAround = true };
         _archive = new Archive(_reader, setup.Committee);
-        _peers = [.. Enumerable.Range(0, setup.Committee.Size).Select(_ => new Peer())];
+        _mostRequests = RequestsPerPeer + setup.Committee.MostLabels;
+        _peers = [.. Enumerable.Range(0, setup.Committee.Size).Select(_ => new Peer(_mostRequests))];
         _staleAfter = Prices.LongestRead(setup.Settings.Replica);
         _worker = new Worker("log-reader", Serve, onFailure);
     }
@@ -62,7 +64,7 @@ internal sealed class StoredSender : IDisposable
 
     private void Post(Mailbox<Request> queue, in Request request)
     {
-        if (queue.Count == RequestsPerPeer)
+        if (queue.Count == _mostRequests)
             return;
         queue.Post(request);
         _worker.Wake();
@@ -133,10 +135,10 @@ internal sealed class StoredSender : IDisposable
     private readonly record struct Request(
         TimeSpan At, LogPosition Record, Slot Slot, Fetch Fetch = default, long OutputIndex = 0);
 
-    private sealed class Peer
+    private sealed class Peer(int mostRequests)
     {
-        public readonly Mailbox<Request> Requests = new(RequestsPerPeer, () => { });
-        public readonly Mailbox<Request> Backlog = new(RequestsPerPeer, () => { });
+        public readonly Mailbox<Request> Requests = new(mostRequests, () => { });
+        public readonly Mailbox<Request> Backlog = new(mostRequests, () => { });
         public TimeSpan BacklogPaidUntil;
     }
 }

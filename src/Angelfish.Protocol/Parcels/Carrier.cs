@@ -26,11 +26,19 @@ internal sealed class Carrier(Context context, ParcelStore store, ListRule rule,
         }
     }
 
-    /// <summary>Returns how many it has marked. The first origin changes with the round, for when the limit cuts a pass.</summary>
-    private int Mark(ValidatorSet origins, Round round, long room)
+    /// <summary>Returns how many it has marked. Each origin gets its part of the room before any gets more.</summary>
+    private int Mark(in ValidatorSet origins, Round round, long room)
     {
         Array.Clear(_taken);
         (int count, long share) = (0, ParcelPolicy.ShareBytes(context));
+        MarkUpTo(Math.Min(share, room / origins.Count), origins, round, ref room, ref count);
+        MarkUpTo(share, origins, round, ref room, ref count);
+        return count;
+    }
+
+    /// <summary>The first origin changes with the round, for when a limit cuts a pass short.</summary>
+    private void MarkUpTo(long share, ValidatorSet origins, Round round, ref long room, ref int count)
+    {
         for (long turn = round.Value; !origins.IsEmpty && count < context.Committee.MostLabels; turn++)
         {
             var origin = new ValidatorId((int)(turn % _taken.Length));
@@ -43,16 +51,16 @@ internal sealed class Carrier(Context context, ParcelStore store, ListRule rule,
             }
 
             parcel.IsMarked = true;
-            (taken.Bytes, room, count) = (taken.Bytes + parcel.Label.Payload.Size, room - parcel.Label.Payload.Size, count + 1);
+            taken = (taken.Next + 1, taken.Bytes + parcel.Label.Payload.Size);
+            (room, count) = (room - parcel.Label.Payload.Size, count + 1);
         }
-        return count;
     }
 
     private Parcel? NextOf(ValidatorId origin, Round round, ref int next)
     {
-        for (List<Parcel> pushed = store.PushedBy(origin); next < pushed.Count;)
+        for (List<Parcel> pushed = store.PushedBy(origin); next < pushed.Count; next++)
         {
-            Parcel parcel = pushed[next++];
+            Parcel parcel = pushed[next];
             if (ListRule.IsInTime(parcel.Label, round, context.Committee) && !rule.ChainLists(parcel.Label, parcel.Name))
                 return parcel;
         }

@@ -10,7 +10,16 @@ internal sealed class ParcelIntake(
         var key = new PayloadKey(label.Slot, context.Domain.NameOf(label));
         Parcel? known = store.Find(key.Name);
         bool isOrdered = known is { At.IsNone: true } || missing.TryGetInfo(key, out _);
-        bool isPush = known is null && sender == label.Slot.Origin && HasRoomForPush(label);
+        bool isPush = known is null or { IsOrdered: false, WasPushed: false } && sender == label.Slot.Origin
+            && HasRoomForPush(label);
+
+        // A leader may have been quicker with its copy, and then be skipped. Only the origin's makes it ours to list.
+        if (isPush && known is not null)
+        {
+            store.ChargeOrigin(known, label);
+            return true;
+        }
+
         ValidatorId? leader = known is null && !isPush ? listed.WhoWaitsFor(label) : null;
         if (!isOrdered && !isPush && leader is null)
             return accounts[sender].TryTakeAsAnswer(label.Payload.Size);
@@ -45,6 +54,6 @@ internal sealed class ParcelIntake(
 
     private bool HasRoomForPush(in Label label) =>
         !label.Payload.IsEmpty && !store.HasExpired(label.Slot.Round) && label.Slot.Round <= context.Round + Context.RoundsAhead
-        && accounts[label.Slot.Origin] is var account
+        && accounts[label.Slot.Origin] is var account && account.ExpiredParcels.HasRoom(context.Now)
         && account.Parcels.HasRoomFor(label.Payload.Size) && account.ParcelCount.HasRoomFor(1);
 }

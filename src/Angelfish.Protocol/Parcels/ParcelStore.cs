@@ -90,6 +90,8 @@ internal sealed class ParcelStore(Context context, Accounts accounts)
         {
             if (!HasExpired(parcel.Label.Slot.Round))
                 continue;
+            if (parcel.WasPushed)
+                accounts[parcel.Label.Slot.Origin].ExpiredParcels.Charge(Prices.Bytes(parcel.Label.Payload.Size), context.Now);
             Uncharge(parcel);
             _byName.Remove(name);
             _pool.Return(parcel);

@@ -2,7 +2,7 @@ namespace Angelfish.Protocol;
 
 /// <summary>
 /// Stops our signing when we meet a signature of ours that the log lacks: the log is an old copy, or the key runs twice.
-/// It also shows each peer that links up its own latest vote, before anything else, so that it can do the same.
+/// It also shows each peer that links up its own latest signed vote, before anything else, so that it can do the same.
 /// </summary>
 internal sealed class KeyGuard(Context context, Abstention abstention, RoundTable rounds, Checks checks)
 {
@@ -11,7 +11,7 @@ internal sealed class KeyGuard(Context context, Abstention abstention, RoundTabl
 
     public void OnVote(ValidatorId signer, in Share vote)
     {
-        if (vote.Statement.Round > _latestVotes[signer.Value].Statement.Round)
+        if (vote.IsSigned && vote.Statement.Round > _latestVotes[signer.Value].Statement.Round)
             _latestVotes[signer.Value] = vote;
     }
 

@@ -95,7 +95,10 @@ internal sealed class RepairServer(
     /// <summary>The log keeps no signatures, so after a restart old votes and timeouts are unsigned too.</summary>
     private void SendOwn(ValidatorId peer, ref OwnShare own)
     {
-        if (IsPaidFor(own, peer))
+        bool isLight = context.Committee.HasUnsignedVotes && own is { Stage: SigningStage.Unsigned, Statement.Kind: Tag.Vote };
+        if (isLight && context.MaySay(own.Statement))
+            voice.SendUnsigned(own, ValidatorSet.Of(peer));
+        else if (IsPaidFor(own, peer))
             voice.Send(ref own, ValidatorSet.Of(peer));
     }
 

@@ -7,7 +7,7 @@ namespace Angelfish.Protocol;
 /// that vertex, so it is queued for another.
 /// </summary>
 internal sealed class OwnVertices(
-    Context context, RoundTable rounds, Pace pace, Slack slack, Unanimity unanimity, PayloadSizer sizer, Holdups holdups)
+    Context context, RoundTable rounds, Pace pace, Slack slack, Unanimity unanimity, PayloadSizer sizer)
 {
     private readonly List<Entry> _unordered = new(context.Reserve(4 * Context.RoundsAhead));
     private readonly List<Entry> _requeued = new(context.Reserve(4 * Context.RoundsAhead));
@@ -57,7 +57,6 @@ internal sealed class OwnVertices(
 
     public void OnDelivered(Round round)
     {
-        holdups.OnDelivered(round);
         if (IndexOf(_unordered, round) is not (>= 0 and int index))
             return;
         ref Entry entry = ref CollectionsMarshal.AsSpan(_unordered)[index];

@@ -2,8 +2,8 @@ namespace Angelfish.Protocol;
 
 /// <summary>Moves from round to round: advance, jump, vote and time out. The <see cref="RoundTimer"/> says when.</summary>
 internal sealed class Pacemaker(
-    Context context, Standing standing, RoundTable rounds, LiveVertices live, Dag dag, Timeouts timeouts, Proposer proposer,
-    Voice voice, RoundTimer timer, PeerRounds peerRounds)
+    Context context, Standing standing, RoundTable rounds, LiveVertices live, Dag dag, Votes votes, Timeouts timeouts,
+    Proposer proposer, Voice voice, RoundTimer timer, PeerRounds peerRounds, Unanimity unanimity)
 {
     /// <summary>Enters round 1, or takes up the round in which the log ends.</summary>
     public void Start()
@@ -85,7 +85,19 @@ internal sealed class Pacemaker(
     {
         int support = rounds.Find(round - 1) is { OwnTimeout.Exists: false } previous ? previous.LeadersDelivered : 0;
         if (context.MaySign(round))
-            voice.Promise(ref rounds.Get(round).OwnVote, Statement.Vote(round, support, announces));
+            Cast(Statement.Vote(round, support, announces));
         standing.Round = round;
+    }
+
+    private void Cast(in Statement vote)
+    {
+        if (unanimity.SignsNextVote())
+        {
+            voice.Promise(ref rounds.Get(vote.Round).OwnVote, vote);
+            return;
+        }
+
+        voice.PromiseUnsigned(ref rounds.Get(vote.Round).OwnVote, vote);
+        votes.OnVote(context.Self, new Share(vote, default));
     }
 }

@@ -144,7 +144,7 @@ internal sealed class Votes(Context context, RoundTable rounds, Ballots ballots,
     private ValidatorSet GoodShares(Ballot ballot, CertificateKind kind, int highestSupport)
     {
         ValidatorSet signers = default;
-        foreach (ValidatorId signer in ballot.Votes.Signers - checks.BadSigners)
+        foreach (ValidatorId signer in ballot.Votes.Signers - ballot.Votes.Unsigned - checks.BadSigners)
         {
             Statement vote = ballot.Votes[signer].Statement;
             if (vote.Support <= highestSupport && Certificate.Admits(kind, vote))

@@ -11,20 +11,20 @@ internal sealed class ShareTally(int committeeSize)
 
     public ValidatorSet Signers => _signers;
 
-    /// <summary>Those whose echo has come without its signature so far.</summary>
+    /// <summary>Those whose echo or vote has come without its signature so far.</summary>
     public ValidatorSet Unsigned => _unsigned;
 
     public ref readonly Share this[ValidatorId signer] => ref _shares[signer.Value];
 
     public void Clear() => _signers = _unsigned = _likeFirst = default;
 
-    /// <summary>Returns whether the signer is new. One that is not may still add the signature that its echo lacked.</summary>
+    /// <summary>Returns whether the signer is new. One that is not may still add the signature that it had left out.</summary>
     public bool TryAdd(ValidatorId signer, in Share share)
     {
         bool isNew = !_signers.Contains(signer);
         if (!isNew && !(_unsigned.Contains(signer) && share.Statement == this[signer].Statement))
             return false;
-        _unsigned = share.Statement.Kind != Tag.Echo || share.IsSigned
+        _unsigned = share.Statement.Kind is not (Tag.Echo or Tag.Vote) || share.IsSigned
             ? _unsigned - ValidatorSet.Of(signer)
             : _unsigned | ValidatorSet.Of(signer);
         if (_signers.IsEmpty)

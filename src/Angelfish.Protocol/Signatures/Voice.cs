@@ -13,11 +13,17 @@ internal sealed class Voice(Context context, Unanimity unanimity)
         Sign(ref own);
     }
 
-    /// <summary>Logs an echo and sends it without a signature.</summary>
-    public void PromiseUnsigned(ref OwnShare own, in Statement echo)
+    /// <summary>Logs an echo or a vote, and sends it without a signature.</summary>
+    public void PromiseUnsigned(ref OwnShare own, in Statement statement)
     {
-        Log(ref own, echo);
-        context.Outbox.Send(context.Peers, own.Share.Write(context.Scratch, isLight: true), Haste.Later);
+        Log(ref own, statement);
+        SendUnsigned(own, context.Peers);
+    }
+
+    public void SendUnsigned(in OwnShare own, in ValidatorSet recipients)
+    {
+        Haste haste = own.Statement.Kind == Tag.Echo ? Haste.Later : HasteOf(own.Statement);
+        context.Outbox.Send(recipients, own.Share.Write(context.Scratch, isLight: true), haste);
     }
 
     /// <summary>Asks for the signature, unless it is made or on its way. It goes to all peers when it comes.</summary>

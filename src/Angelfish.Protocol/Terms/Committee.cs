@@ -80,6 +80,9 @@ internal sealed class Committee
 
     public bool HasParcels => Rules.Version >= 2;
 
+    /// <summary>With several leaders a round, a proof may need the votes' signatures.</summary>
+    public bool HasUnsignedVotes => Rules is { Version: >= 2, LeadersPerRound: 1 };
+
     /// <summary>A parcel may be listed in its own round, and in this many after it.</summary>
     public int ParcelRounds => Math.Min(8, Rules.GarbageDepth);
 

@@ -18,8 +18,12 @@ internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRou
 
     private const int LongestPauseTimeouts = 4;
 
+    /// <summary>A peer can show a validator with an old log only a vote that is signed, so this many are in each timeout.</summary>
+    private const int SignedVotesPerTimeout = 20;
+
     private TimeSpan _savings = RoundsAtFirst * context.Committee.Size * context.Settings.UnanimityWait;
     private TimeSpan _settledAt;
+    private TimeSpan _nextSignedVoteAt;
     private bool _isWaiting;
     private long _pauseRounds = 1;
     private Round _pauseEndsIn;
@@ -61,6 +65,15 @@ internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRou
 
     public void OnEcho(ValidatorId peer, bool wantsSignatures) =>
         _wanting = wantsSignatures ? _wanting | ValidatorSet.Of(peer) : _wanting - ValidatorSet.Of(peer);
+
+    /// <summary>A vote counts over its own link. While all links work, nobody needs a certificate of it.</summary>
+    public bool SignsNextVote()
+    {
+        if (context.Committee.HasUnsignedVotes && !context.Peers.IsEmpty && !NeedsSignatures && context.Now < _nextSignedVoteAt)
+            return false;
+        _nextSignedVoteAt = context.Now + (context.Settings.Timeout / SignedVotesPerTimeout);
+        return true;
+    }
 
     public void OnUnanimous() => _savings += RoundSaves / context.Committee.Size;
 

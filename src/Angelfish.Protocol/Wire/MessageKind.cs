@@ -14,7 +14,7 @@ internal enum MessageKind : byte
     Gone = 8,
     Base = 9,
 
-    /// <summary>An echo from a validator that expects unanimity. It has a signature only if some peer wants one.</summary>
+    /// <summary>An echo or a vote from a validator that expects unanimity. It has a signature only if a peer wants one.</summary>
     LightEcho = 10,
 
     /// <summary>These two never reach the state machine. A ping's eight bytes come back in a pong.</summary>

@@ -76,7 +76,7 @@ internal readonly record struct Statement
     public override int GetHashCode() => HashCode.Combine(Kind, _number, _detail, Announces, Digest);
 }
 
-/// <summary>A statement with one validator's signature, as that validator sends it. Only an echo may lack it.</summary>
+/// <summary>A statement with one validator's signature, as that validator sends it. An echo or a vote may lack it.</summary>
 internal readonly record struct Share(Statement Statement, Signature Signature)
 {
     public bool IsSigned
@@ -92,7 +92,8 @@ internal readonly record struct Share(Statement Statement, Signature Signature)
     {
         var reader = new WireReader(message[1..]);
         Statement statement = Statement.Read(ref reader, committee);
-        bool isLight = message[0] == (byte)MessageKind.LightEcho && reader.Require(statement.Kind == Tag.Echo);
+        bool isLight = message[0] == (byte)MessageKind.LightEcho
+            && reader.Require(statement.Kind == Tag.Echo || (statement.Kind == Tag.Vote && committee.HasUnsignedVotes));
         share = new Share(statement, isLight && reader.Rest.IsEmpty ? default : reader.Signature());
         return reader.IsDone;
     }

@@ -59,8 +59,8 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
     public static Adversary Create(string name, VirtualCluster cluster, VirtualValidator self) =>
         All.Single(each => each.Name == name).Create(cluster, self);
 
-    public static byte[] Unsigned(in Statement echo) =>
-        new Share(echo, default).Write(new WireWriter(64), isLight: true).ToArray();
+    public static byte[] Unsigned(in Statement statement) =>
+        new Share(statement, default).Write(new WireWriter(64), isLight: true).ToArray();
 
     public virtual void Intercept(Envelope envelope)
     {

@@ -53,7 +53,8 @@ internal sealed class LyingVotes(VirtualCluster cluster, VirtualValidator self) 
         if (Said(envelope) is not { Kind: Tag.Vote, Round: Round round })
             return;
         int leaders = Cluster.Committee.Rules.LeadersPerRound;
-        envelope.Message = Signed(Statement.Vote(round, Random.Next(leaders + 1), Random.Next(2) == 0));
+        Statement lie = Statement.Vote(round, Random.Next(leaders + 1), Random.Next(2) == 0);
+        envelope.Message = Cluster.Committee.HasUnsignedVotes && Random.Next(2) == 0 ? Unsigned(lie) : Signed(lie);
         Statement other = Statement.Vote(round, Random.Next(leaders + 1), announces: false);
         Send(envelope.To,
             CertificateOf(other.Support > 0 ? CertificateKind.Commit : CertificateKind.Vote, other, ValidatorSet.Of(Self.Id)));

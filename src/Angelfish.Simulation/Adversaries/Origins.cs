@@ -43,15 +43,15 @@ internal sealed class SelectiveOrigin(VirtualCluster cluster, VirtualValidator s
     private static bool StarvesOne(Round round) => round.Value / 48 % 2 == 1;
 }
 
-/// <summary>Asks each leader for every parcel that it lists, and echoes late, as if the origins had not sent them.</summary>
+/// <summary>Asks each leader for every parcel that it lists, and echoes late or never, as if the origins had not sent them.</summary>
 internal sealed class FramingEchoer(VirtualCluster cluster, VirtualValidator self) : Adversary(cluster, self)
 {
     private readonly Domain _domain = new(cluster.Committee.ChainId);
 
     public override void Intercept(Envelope envelope)
     {
-        if (Said(envelope) is { Kind: Tag.Echo })
-            envelope.Delay *= 4;
+        if (Said(envelope) is { Kind: Tag.Echo } echo)
+            (envelope.Delay, envelope.IsDropped) = (2 * envelope.Delay, echo.Round.Value / 64 % 2 == 1);
     }
 
     public override void OnReceiving(ValidatorId sender, byte[] message)

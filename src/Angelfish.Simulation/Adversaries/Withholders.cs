@@ -38,7 +38,8 @@ internal sealed class PayloadWithholder : Adversary
 }
 
 /// <summary>
-/// Never signs an echo, and shows it to some validators only. Those deliver on unanimity, with no signature to pass on.
+/// Never signs an echo, nor a vote where it need not, and shows them to some validators only. Those deliver on unanimity and
+/// commit, with no signature to pass on.
 /// </summary>
 internal sealed class UnsignedEchoes(VirtualCluster cluster, VirtualValidator self) : Adversary(cluster, self)
 {
@@ -46,9 +47,13 @@ internal sealed class UnsignedEchoes(VirtualCluster cluster, VirtualValidator se
     {
         if (envelope.Message is [(byte)MessageKind.Certificate, (byte)CertificateKind.Vertex, ..])
             envelope.IsDropped = true;
-        if (Said(envelope) is not { Kind: Tag.Echo } echo)
+        if (Said(envelope) is not Statement said
+            || !(said.Kind == Tag.Echo || (said.Kind == Tag.Vote && Cluster.Committee.HasUnsignedVotes)))
+        {
             return;
-        envelope.Message = Unsigned(echo);
-        envelope.IsDropped = echo.Round.Value % 8 >= 6 && Random.Next(2) == 0;
+        }
+
+        envelope.Message = Unsigned(said);
+        envelope.IsDropped = said.Round.Value % 8 >= 6 && Random.Next(2) == 0;
     }
 }

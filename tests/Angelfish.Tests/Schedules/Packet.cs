@@ -31,12 +31,14 @@ internal sealed class Packet
     /// <summary>Of a share, or the first of a certificate.</summary>
     public Statement? Statement { get; }
 
-    /// <summary>The vertex that a header, payload, echo or vertex certificate is about.</summary>
+    /// <summary>The vertex that a header, payload, parcel, echo or vertex certificate is about.</summary>
     public Slot? Vertex => Kind is MessageKind.Header or MessageKind.Payload ? new Header(_envelope.Message).Slot
         : Statement?.Kind == Tag.Echo ? Statement.Value.Slot
         : null;
 
     public bool IsUnsigned => Kind == MessageKind.LightEcho && _envelope.Message.Length < Signature.Size;
+
+    public bool IsParcel => Vertex is { IsParcel: true };
 
     public bool IsEchoes => Statement?.Kind == Tag.Echo;
 

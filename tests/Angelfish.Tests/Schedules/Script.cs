@@ -159,7 +159,7 @@ internal sealed class Script
         Enumerable.Range(from, 2 * All.Length).First(round => Leader(round) == leader);
 
     public long TransactionsOrderedOf(VirtualValidator author) =>
-        Log.SelectMany(commit => commit.Vertices).Where(vertex => vertex.Slot.Author == author.Id).Sum(vertex => vertex.Count);
+        Log.SelectMany(commit => commit.Vertices).Where(vertex => vertex.Slot.Origin == author.Id).Sum(vertex => vertex.Count);
 
     public List<Statement> Promises(VirtualValidator validator, Tag kind) =>
     [

@@ -1,0 +1,102 @@
+using Angelfish.Node;
+using Angelfish.Runtime;
+using Angelfish.Transport;
+
+namespace Angelfish.Tests;
+
+public sealed class MempoolTests : IDisposable
+{
+    private static readonly ValidatorId Self = new(1);
+    private static readonly Slot Parcel = Slot.OfParcel(new Round(1), Self), Vertex = new(new Round(12), Self);
+    private static readonly Committee Committee = new Script(4, ParcelScripts.WithParcels).Cluster.Committee;
+
+    private readonly Wiring _wiring = new(new NodeSettings(), Committee, _ => { });
+    private readonly Mempool _mempool;
+    private long _end;
+
+    public MempoolTests() => _mempool = new Mempool(_wiring, new Recorder(Committee, Self));
+
+    public void Dispose() => _wiring.Dispose();
+
+    [Fact]
+    public void Expired_parcels_go_first_into_a_vertex_and_receipts_keep_their_order()
+    {
+        var (a, b, c) = (Seal(Parcel, "a1", "a2"), Seal(Parcel, "b1"), Seal(Parcel, new string('c', 5000)));
+        Output(5, b.Entry);
+        Assert.Empty(Receipts());
+        _mempool.Requeue(c.Entry.Payload.At);
+        _mempool.Requeue(a.Entry.Payload.At);
+        var vertex = Seal(Vertex, "d1");
+        Assert.Equal(["a1", "a2", new string('c', 5000), "d1"], vertex.Transactions);
+
+        // A leader has made up the first in our name.
+        Output(9, a.Entry with { Payload = a.Entry.Payload with { At = new LogPosition(1000) } }, vertex.Entry);
+        Assert.Equal([(9, 2), (9, 3), (5, 0), (9, 4), (9, 5)], Receipts());
+        Assert.Equal(0, _wiring.Pool.Rented);
+    }
+
+    [Fact]
+    public void What_does_not_fit_waits_ahead_of_new_transactions_and_may_expire_again()
+    {
+        var (a, b) = (Seal(Parcel, "a1"), Seal(Parcel, "b1", "b2"));
+        _mempool.Requeue(a.Entry.Payload.At);
+        _mempool.Requeue(b.Entry.Payload.At);
+        var again = Seal(Parcel, maxBytes: 12, "c1");
+        Assert.Equal(["a1"], again.Transactions);
+        Assert.Equal(12, _mempool.NextPayloadBytes);
+        _mempool.Requeue(again.Entry.Payload.At);
+        var vertex = Seal(Vertex);
+        Assert.Equal(["a1", "b1", "b2", "c1"], vertex.Transactions);
+
+        Output(3, vertex.Entry);
+        Assert.Equal([(3, 0), (3, 1), (3, 2), (3, 3)], Receipts());
+    }
+
+    [Fact]
+    public void A_gap_makes_parcels_unknown_unless_they_have_expired()
+    {
+        var (a, b) = (Seal(Parcel, "a1"), Seal(Parcel, "b1"));
+        _mempool.Requeue(a.Entry.Payload.At);
+        _mempool.OnGap();
+        _mempool.Requeue(b.Entry.Payload.At);
+        var vertex = Seal(Vertex);
+        Assert.Equal(["a1"], vertex.Transactions);
+
+        Output(70, vertex.Entry);
+        Assert.Equal([(70, 0), (0, 0)], Receipts());
+        Assert.Equal(0, _wiring.Pool.Rented);
+    }
+
+    private (OutputVertex Entry, string[] Transactions) Seal(Slot slot, params string[] arrivals) => Seal(slot, 1 << 20, arrivals);
+
+    private (OutputVertex Entry, string[] Transactions) Seal(Slot slot, int maxBytes, params string[] arrivals)
+    {
+        foreach (string text in arrivals)
+        {
+            byte[] framed = [0, 0, (byte)(text.Length >> 8), (byte)text.Length, .. text.Select(letter => (byte)letter)];
+            _wiring.Chunks.Post(new Chunk(_wiring.Pool.Copy(framed), 1, new ClientId(1, 1), Clock.Now));
+        }
+
+        _mempool.TakeChunks();
+        PooledBuffer frame = _mempool.Seal(slot, parcelNumber: _end, maxBytes, out PayloadInfo info);
+        _mempool.OnStored(new LogPosition(++_end));
+        Assert.True(PayloadCoder.TryInspect(Frame.Body(frame), Committee, _wiring.Pool, out Slot named, out PayloadInfo found));
+        Assert.Equal((slot, info), (named, found));
+        byte[] scratch = [], plain = [.. PayloadCoder.Open(Frame.Body(frame).ToArray(), Committee, ref scratch)];
+        frame.Release();
+        List<string> transactions = [];
+        for (int at = 0; at < plain.Length; at += 4 + transactions[^1].Length)
+            transactions.Add(System.Text.Encoding.ASCII.GetString(plain, at + 4, (plain[at + 2] << 8) | plain[at + 3]));
+        return (new OutputVertex(slot, default, default, new StoredPayload(info, new LogPosition(_end))), [.. transactions]);
+    }
+
+    private void Output(long commit, params OutputVertex[] entries) => _mempool.OnOutput(commit, [.. entries], Self);
+
+    private List<(long, long)> Receipts()
+    {
+        List<(long, long)> receipts = [];
+        while (_wiring.Receipts.TryTake(out ChunkReceipts chunk))
+            receipts.Add((chunk.Run.First.Commit, chunk.Run.First.Position));
+        return receipts;
+    }
+}

@@ -1,0 +1,113 @@
+using static Angelfish.Tests.ParcelScripts;
+using static Angelfish.Tests.Script;
+
+namespace Angelfish.Tests;
+
+/// <summary>Parcel or vertex, and when.</summary>
+public class PolicyTests
+{
+    [Theory]
+    [InlineData("Adaptive", 40)]
+    [InlineData("Vertices", 60)]
+    public void A_lone_transaction_wakes_an_idle_leader(string policy, int milliseconds)
+    {
+        var (script, origin) = WithOrigin(
+            settings: new() { UnanimityWait = default, Propose = Enum.Parse<ProposePolicy>(policy) });
+        script.Start();
+        script.Run(100);
+        origin.Submit();
+        script.RunUntil(() => origin.IsSettled);
+
+        Assert.Equal(100 + milliseconds, script.Now);
+    }
+
+    [Fact]
+    public void Under_even_load_only_leaders_propose_and_each_parcel_is_sent_and_logged_once()
+    {
+        var script = new Script(Lan() with { Rules = WithParcels });
+        int copies = 0;
+        script.Network = packet => copies += packet.IsParcel ? 1 : 0;
+        script.Start();
+        script.Run(1);
+        Array.ForEach(script.All, each => each.Source.Rate = 5000);
+        script.Load(10, script.All);
+        script.RunToCommit(200);
+
+        Assert.All(script.Ordered.Where(slot => !slot.IsParcel), slot => Assert.Equal(script.Leader(slot.Round.Value).Id, slot.Author));
+        int parcels = script.All.Sum(each => each.LoggedParcelsOf(each));
+        Assert.InRange(parcels, 3 * 200, 5 * 200);
+        Assert.Equal(3 * parcels, copies);
+        Assert.InRange(script.All.Sum(script.All[0].LoggedParcelsOf), parcels - 4, parcels);
+    }
+
+    [Fact]
+    public void An_origin_that_stays_censored_tries_parcels_ever_more_seldom_and_comes_back()
+    {
+        var (script, origin) = WithOrigin();
+        script.Network = packet => packet.Drop(packet.IsParcel);
+        script.Start();
+        Assert.InRange(Changes(script, origin, 10_000, () => origin.Submit()).Count(each => each == Fallback.Expired), 3, 4);
+        script.Network = null;
+        Assert.Equal(Fallback.None, Changes(script, origin, 10_000, () => origin.Submit())[^1]);
+        Assert.NotEmpty(script.OrderedParcels());
+    }
+
+    /// <summary>The steps are small, so some lie close to each load at which it changes, on the way up and on the way down.</summary>
+    [Fact]
+    public void From_light_load_to_overload_and_back_each_steady_load_keeps_to_one_way()
+    {
+        var script = new Script(Options(settings: Eager) with { Rules = WithParcels, TransactionBytes = 200_000 });
+        var origin = script.All[0];
+        script.Start();
+        (List<Fallback> ways, double due) = ([], 0);
+        foreach (int step in Enumerable.Range(-9, 19))
+        {
+            void Submit()
+            {
+                for (due += 0.8 * Math.Pow(1.5, 9 - Math.Abs(step)); due >= 1; due--)
+                    origin.Submit();
+            }
+
+            Assert.InRange(Changes(script, origin, 2000, Submit).Count, 0, 2);
+            Assert.Empty(Changes(script, origin, 1500, Submit));
+            ways.Add(origin.Replica.Fallback);
+        }
+
+        Assert.Equal([Fallback.None, Fallback.Overloaded, Fallback.None], ways.Where((way, i) => i == 0 || way != ways[i - 1]));
+    }
+
+    [Fact]
+    public void An_origin_that_lags_or_has_no_quorum_of_links_proposes_vertices()
+    {
+        var (script, origin) = WithOrigin();
+        origin.Start();
+        origin.Submit();
+        script.Run(1);
+        Assert.Equal(Fallback.Unlinked, origin.Replica.Fallback);
+        script.Start(script.All[..3]);
+        script.Settle();
+        Assert.Equal(Fallback.None, origin.Replica.Fallback);
+
+        script.Network = packet => packet.Drop(packet.To == origin && !packet.IsVotes());
+        script.Run(200);
+        script.Load(10, origin);
+        Assert.Equal(Fallback.Lagging, origin.Replica.Fallback);
+        script.Network = null;
+        script.Settle();
+        Assert.Equal(2, origin.ProposedTransactions());
+    }
+
+    /// <summary>Runs in steps of 10 ms, and returns each new fallback.</summary>
+    private static List<Fallback> Changes(Script script, VirtualValidator origin, int milliseconds, Action eachStep)
+    {
+        List<Fallback> changes = [];
+        for (int step = 0; step < milliseconds / 10; step++)
+        {
+            Fallback before = origin.Replica.Fallback;
+            eachStep();
+            script.Run(10);
+            changes.AddRange(origin.Replica.Fallback == before || before == Fallback.Unlinked ? [] : [origin.Replica.Fallback]);
+        }
+        return changes;
+    }
+}

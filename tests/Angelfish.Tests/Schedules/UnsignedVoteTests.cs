@@ -1,0 +1,79 @@
+using static Angelfish.Tests.Script;
+
+namespace Angelfish.Tests;
+
+public class UnsignedVoteTests
+{
+    [Theory]
+    [InlineData(2, 1, true)]
+    [InlineData(2, 2, false)]
+    [InlineData(1, 1, false)]
+    public void Near_peers_sign_a_vote_now_and_then_and_all_of_them_where_a_proof_may_need_it(int version, int leaders, bool saves)
+    {
+        var script = new Script(Lan() with { Rules = new() { Version = version, LeadersPerRound = leaders } });
+        List<double> signedAt = [];
+        int unsigned = 0;
+        script.Network = packet =>
+        {
+            if (packet.IsVotes() && packet.From == script.All[0] && packet.To == script.All[1])
+                (unsigned, signedAt) = packet.IsUnsigned ? (unsigned + 1, signedAt) : (unsigned, [.. signedAt, script.Now]);
+        };
+        StartLoaded(script.All);
+        script.Run(500);
+
+        Assert.Equal(saves, unsigned > 10 * signedAt.Count);
+        Assert.Equal(saves, unsigned > 0);
+        Assert.InRange(signedAt.Zip([.. signedAt.Skip(1), script.Now], (one, next) => next - one).Max(), 0, 55);
+    }
+
+    [Theory]
+    [InlineData(1, 1)]
+    [InlineData(2, 2)]
+    public void An_unsigned_vote_is_malformed_where_votes_must_be_signed(int version, int leaders)
+    {
+        var script = new Script(4, new() { Version = version, LeadersPerRound = leaders });
+        var (a, z) = (script.All[0], script.All[3]);
+        script.Corrupt(z);
+        script.Start(a);
+        script.Send(z, Adversary.Unsigned(Vote(2, 1)), a);
+        script.Run(20);
+
+        Assert.Equal((z.Id, Misbehaviour.MalformedMessage), Assert.Single(a.Reports));
+    }
+
+    [Fact]
+    public void Lost_unsigned_votes_are_sent_again_and_nobody_is_blamed_for_them()
+    {
+        var script = new Script(Lan() with { Rules = ParcelScripts.WithParcels });
+        var deaf = script.All[0];
+        StartLoaded(script.All);
+        script.Run(100);
+        script.Network = packet => packet.Drop(packet.To == deaf && packet.IsVotes());
+        script.Run(20);
+        long stuckAt = deaf.CommitIndex;
+        script.Run(600);
+        script.Network = null;
+        script.RunToCommit(script.Log.Count + 10, seconds: 1);
+
+        Assert.True(deaf.CommitIndex > stuckAt + 10);
+        Assert.All(script.All, each => Assert.Empty(each.Reports));
+    }
+
+    [Fact]
+    public void A_log_that_is_put_back_by_a_tenth_of_the_timeout_is_noticed()
+    {
+        var script = new Script(Lan() with { Rules = ParcelScripts.WithParcels });
+        var restored = script.All[0];
+        StartLoaded(script.All);
+        script.Run(200);
+        int records = restored.Log.Records.Count;
+        script.Run(100);
+        restored.Crash();
+        restored.Log.Restore(records);
+        script.Cluster.Observers.RemoveAll(observer => observer is PromiseCheck);
+        restored.Start();
+        script.Run(20);
+
+        Assert.Equal(Signing.Stopped, restored.Replica.Signing);
+    }
+}
