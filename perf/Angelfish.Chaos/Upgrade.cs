@@ -1,4 +1,5 @@
 using System.Text.Json;
+using System.Text.Json.Nodes;
 
 namespace Angelfish.Chaos;
 
@@ -7,7 +8,29 @@ internal static class Upgrade
 {
     private const int CommitsPerStep = 100;
 
-    public static async Task<string> RunAsync(string binary, int basePort, string released)
+    public static async Task<string> RunAsync(string binary, int basePort, string released) =>
+        $"{await UpgradeAsync(binary, basePort, released)}\n{await FollowParcelsAsync(binary, basePort, released)}";
+
+    /// <summary>The released client reads only version 1 of the committee file, which has the same chain id.</summary>
+    private static async Task<string> FollowParcelsAsync(string binary, int basePort, string released)
+    {
+        using var cluster = new Cluster(binary, basePort);
+        await cluster.InitAsync(garbageDepth: 16);
+        JsonNode file = JsonNode.Parse(await File.ReadAllTextAsync(Path.Combine(cluster.Root, "committee.json")))!;
+        file["version"] = 1;
+        await File.WriteAllTextAsync(Path.Combine(cluster.Root, "first.json"), file.ToJsonString());
+        using var clients = new Clients(cluster, [8, 100, 512, 3000]);
+        await AdvanceAsync(cluster, Cluster.All);
+        foreach (int node in Cluster.All)
+            await UseReleasedClientAsync(cluster, clients.Ledger, released, node, "first.json", commitsBefore: CommitsPerStep);
+        long byParcel = (await cluster.StatusAsync(0))["transactions_by_parcel"];
+        await clients.FinishAsync();
+        return byParcel > 0
+            ? $"the released client follows and verifies a new committee, where one member sent {byParcel} transactions by parcel"
+            : throw new InvalidOperationException("the new committee has not used parcels");
+    }
+
+    private static async Task<string> UpgradeAsync(string binary, int basePort, string released)
     {
         using var cluster = new Cluster(released, basePort, "--segment-bytes", "1MiB");
         await cluster.InitAsync(garbageDepth: 16);
@@ -20,7 +43,7 @@ internal static class Upgrade
             await AdvanceAsync(cluster, [.. Cluster.All.Where(other => other != node)]);
             cluster.StartWith(node, [binary]);
             await AdvanceAsync(cluster, Cluster.All);
-            await UseReleasedClientAsync(cluster, clients.Ledger, released, node);
+            await UseReleasedClientAsync(cluster, clients.Ledger, released, node, "committee.json", commitsBefore: 0);
             Console.WriteLine($"validator {node} is upgraded, and serves the released client");
         }
 
@@ -39,22 +62,25 @@ internal static class Upgrade
     }
 
     /// <summary>The released commands are built on the released library.</summary>
-    private static async Task UseReleasedClientAsync(Cluster cluster, Ledger ledger, string released, int node)
+    private static async Task UseReleasedClientAsync(
+        Cluster cluster, Ledger ledger, string released, int node, string committee, int commitsBefore)
     {
         byte[] transaction = ledger.NewTransaction(32, out long number);
         JsonElement answer = (await RunAsync("submit", "--format", "hex", Convert.ToHexString(transaction)))
             .GetProperty("receipts")[0];
         var receipt = new Receipt(answer.GetProperty("commit").GetInt64(), answer.GetProperty("position").GetInt64());
         ledger.OnReceipt(receipt, number);
-        foreach (string[] flags in (string[][])[[], ["--verify", "--committee", Path.Combine(cluster.Root, "committee.json")]])
+        foreach (string[] flags in (string[][])[[], ["--verify", "--committee", Path.Combine(cluster.Root, committee)]])
         {
-            JsonElement commit = await RunAsync(["tail", "--from", $"{receipt.Commit}", "--limit", "1", .. flags]);
+            JsonElement commit = await RunAsync(
+                ["tail", "--from", $"{receipt.Commit - commitsBefore}", "--limit", $"{commitsBefore + 1}", .. flags]);
             ledger.OnOutput(
                 node, receipt.Commit, Convert.ToHexString(Convert.FromHexString($"{commit.GetProperty("chain_hash")}")),
                 [.. commit.GetProperty("transactions").EnumerateArray().Select(each => each.GetBytesFromBase64())]);
         }
 
-        async Task<JsonElement> RunAsync(params string[] command) => JsonElement.Parse(await Child.RunAsync(
-            "timeout", ["--signal=KILL", "60", released, .. command, "--to", $"{cluster.ClientPort(node)}", "--json"]));
+        async Task<JsonElement> RunAsync(params string[] command) => JsonElement.Parse((await Child.RunAsync(
+            "timeout", ["--signal=KILL", "60", released, .. command, "--to", $"{cluster.ClientPort(node)}", "--json"]))
+            .Split('\n', StringSplitOptions.RemoveEmptyEntries)[^1]);
     }
 }

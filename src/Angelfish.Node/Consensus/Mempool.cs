@@ -40,7 +40,13 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
         PooledBuffer frame = PayloadCoder.RentFrame(wiring.Pool, size, slot.IsParcel);
         (int count, int bytes) = PackRequeued(batches, frame, slot);
         if (chunks > 0)
-            count += PackChunks(chunks, frame, slot, count, bytes);
+        {
+            Batch fresh = PackChunks(chunks, frame, slot, count, bytes);
+            recorder.OnSealed(slot, parcelNumber, fresh.Count, Clock.Now - fresh.MeanReadAt);
+            _batches.Add(fresh);
+            count += fresh.Count;
+        }
+
         info = new PayloadInfo(Digest.Of(PayloadCoder.Transactions(frame, slot.IsParcel)), size, count);
         return PayloadCoder.Finish(wiring.Pool, frame, slot, parcelNumber);
     }
@@ -117,8 +123,8 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
         return (count, bytes);
     }
 
-    /// <summary>Fills the rest of the frame, and returns with how many transactions.</summary>
-    private int PackChunks(int chunks, PooledBuffer frame, Slot slot, int countBefore, int bytesBefore)
+    /// <summary>Fills the rest of the frame.</summary>
+    private Batch PackChunks(int chunks, PooledBuffer frame, Slot slot, int countBefore, int bytesBefore)
     {
         Span<byte> free = PayloadCoder.Transactions(frame, slot.IsParcel)[bytesBefore..];
         (int bytes, int count, TimeSpan now, TimeSpan waited) = (free.Length, 0, Clock.Now, default);
@@ -134,10 +140,8 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
         }
 
         wiring.Ingress.Wake();
-        _batches.Add(new Batch(chunks, count, bytes, now - (waited / count), slot.IsParcel ? frame.Share() : default, countBefore));
         _receiptAwaitedSince = Clock.Earlier(_receiptAwaitedSince, now);
-        recorder.OnSealed(slot, count, waited / count);
-        return count;
+        return new Batch(chunks, count, bytes, now - (waited / count), slot.IsParcel ? frame.Share() : default, countBefore);
     }
 
     /// <summary>Our payloads can be ordered out of turn, but each client gets its receipts in turn.</summary>

@@ -1,3 +1,5 @@
+using System.Numerics;
+
 namespace Angelfish.Node;
 
 /// <summary>
@@ -37,7 +39,7 @@ internal sealed class StoredSender : IDisposable
         (_wiring, _transport, _rates, _logger) = (wiring, transport, rates, logger);
         _reader = new LogReader(setup.Log) { SkipsAround = true };
         _archive = new Archive(_reader, setup.Committee);
-        _mostRequests = RequestsPerPeer + setup.Committee.MostLabels;
+        _mostRequests = (int)BitOperations.RoundUpToPowerOf2((uint)(RequestsPerPeer + setup.Committee.MostLabels));
         _peers = [.. Enumerable.Range(0, setup.Committee.Size).Select(_ => new Peer(_mostRequests))];
         _staleAfter = Prices.LongestRead(setup.Settings.Replica);
         _worker = new Worker("log-reader", Serve, onFailure);

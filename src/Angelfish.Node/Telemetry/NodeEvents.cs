@@ -44,8 +44,8 @@ internal sealed class NodeEvents : EventSource
 
     /// <summary>Our parcel leaves. Its transactions have waited this long on average since they were read.</summary>
     [Event(10, Level = EventLevel.Informational)]
-    public void ParcelSent(long round, long transactions, long waited) => WriteEvent(10, round, transactions, waited);
+    public void ParcelSent(long number, long transactions, long waited) => WriteEvent(10, number, transactions, waited);
 
     [Event(11, Level = EventLevel.Informational)]
-    public void ParcelOrdered(long round, long transactions, long commit) => WriteEvent(11, round, transactions, commit);
+    public void ParcelOrdered(long number, long commit) => WriteEvent(11, number, commit);
 }

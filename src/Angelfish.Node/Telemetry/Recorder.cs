@@ -41,10 +41,10 @@ internal sealed class Recorder(Committee committee, ValidatorId self)
             Trace(kind, head);
     }
 
-    public void OnSealed(Slot slot, int transactions, TimeSpan waited)
+    public void OnSealed(Slot slot, long parcelNumber, int transactions, TimeSpan waited)
     {
         if (_events.IsEnabled() && slot.IsParcel)
-            _events.ParcelSent(slot.Round.Value, transactions, (long)waited.TotalMicroseconds);
+            _events.ParcelSent(parcelNumber, transactions, (long)waited.TotalMicroseconds);
         else if (_events.IsEnabled())
             _events.BroadcastBegun(slot.Round.Value, transactions, (long)waited.TotalMicroseconds);
     }
@@ -117,7 +117,7 @@ internal sealed class Recorder(Committee committee, ValidatorId self)
             if (vertex.Slot.Author == self)
                 _events.VertexOrdered(vertex.Slot.Round.Value, commit);
             else if (vertex.Slot.Origin == self)
-                _events.ParcelOrdered(vertex.Slot.Round.Value, vertex.Count, commit);
+                _events.ParcelOrdered(vertex.Label.Number, commit);
         }
     }
 }
