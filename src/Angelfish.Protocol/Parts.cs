@@ -50,7 +50,7 @@ internal sealed class Parts
             new ParcelOrder(context, Parcels, OwnParcels));
         RoundTimer = new RoundTimer(context, Votes, new LeaderTurns(context, Dag, Parcels, pace, PeerRounds, asker));
         Proposer = new Proposer(
-            context, Rounds, Dag, Headers, Payloads, Votes, Timeouts, Own, PeerRounds, RoundTimer, Parcels, ParcelPolicy,
+            context, Rounds, Dag, Headers, Payloads, Votes, Timeouts, Own, PeerRounds, RoundTimer, Parcels, OwnParcels,
             new Carrier(context, Parcels, listRule, Holdups));
         Pacemaker = new Pacemaker(
             context, standing, Rounds, Live, Dag, Votes, Timeouts, Proposer, Voice, RoundTimer, PeerRounds, Unanimity);

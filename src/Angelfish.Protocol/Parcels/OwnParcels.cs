@@ -4,19 +4,29 @@ namespace Angelfish.Protocol;
 /// Sends our parcels, and follows each until it is ordered or has expired. Only then do its transactions wait again. Those of
 /// an earlier process or in a gap are never sent again, so their fate need not be known, and the log need not remember it.
 /// </summary>
-internal sealed class OwnParcels(Context context, ParcelStore store, OwnVertices vertices, PeerRounds peerRounds, ParcelPolicy policy)
+internal sealed class OwnParcels(
+    Context context, ParcelStore store, OwnVertices vertices, PeerRounds peerRounds, ParcelPolicy policy)
 {
     private readonly Deque<(Round Round, Digest Name, LogPosition At, int Bytes)> _open = new(Prices.MostParcels);
     private long _openBytes;
 
+    private long BytesOnTheirWay => _openBytes + vertices.UnorderedBytes;
+
+    /// <summary>
+    /// Whether waiting transactions go in a vertex of this round. A change of way waits up to two rounds for what went the other
+    /// way, so that it does not overtake that.
+    /// </summary>
+    public bool NeedVertex =>
+        policy.Fallback != Fallback.None && !(_open.Count > 0 && _open[_open.Count - 1].Round >= context.Round - 1);
+
     /// <summary>Returns whether our transactions have just begun to need vertices.</summary>
     public bool Step()
     {
-        if (policy.FallsBack(_openBytes + vertices.UnorderedBytes))
+        if (policy.FallsBack(BytesOnTheirWay))
             return true;
-        while (policy.IsParcelDue(_open.Count, _openBytes + vertices.UnorderedBytes))
+        while (policy.IsParcelDue(_open.Count, BytesOnTheirWay) && !vertices.MayBeOvertaken)
             Send();
-        return policy.FallsBack(_openBytes + vertices.UnorderedBytes);
+        return policy.FallsBack(BytesOnTheirWay);
     }
 
     public void OnOrdered(in Digest name)

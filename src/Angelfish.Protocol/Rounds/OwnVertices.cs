@@ -17,6 +17,10 @@ internal sealed class OwnVertices(
 
     public bool HasRequeued => _requeued.Count > 0;
 
+    /// <summary>Whether a parcel that left now might be ordered before a payload of ours. A leader's comes before any.</summary>
+    public bool MayBeOvertaken => _unordered.Count > 0 && _unordered[^1].Round >= context.Round - 1
+        && rounds.Find(_unordered[^1].Round) is RoundState round && !round.Leaders.Contains(context.Self);
+
     public int NextPayloadBytes => _requeued.Count > 0 ? _requeued[0].Payload.Info.Size : context.Host.NextPayloadBytes;
 
     /// <summary>The next payload fits what peers hold for us, and our earlier ones are not piling up on their way out.</summary>

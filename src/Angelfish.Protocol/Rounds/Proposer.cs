@@ -5,7 +5,7 @@ namespace Angelfish.Protocol;
 /// <summary>Whether we have a vertex for a round, and what goes into it.</summary>
 internal sealed class Proposer(
     Context context, RoundTable rounds, Dag dag, Headers headers, Payloads payloads, Votes votes, Timeouts timeouts,
-    OwnVertices own, PeerRounds peerRounds, RoundTimer timer, ParcelStore parcels, ParcelPolicy policy, Carrier carrier)
+    OwnVertices own, PeerRounds peerRounds, RoundTimer timer, ParcelStore parcels, OwnParcels ownParcels, Carrier carrier)
 {
     private readonly List<Edge> _edges = new((2 * context.Committee.Size) + context.ReservedVertices);
     private readonly WireWriter _header = new(Header.UsualLeadersBytes(context.Committee));
@@ -16,7 +16,7 @@ internal sealed class Proposer(
 
     public bool Announces(RoundState round) =>
         context.Settings.Propose == ProposePolicy.Always || round.Leaders.Contains(context.Self)
-        || ((policy.Fallback != Fallback.None || own.HasRequeued) && HasPayloadFor(round));
+        || ((ownParcels.NeedVertex || own.HasRequeued) && HasPayloadFor(round));
 
     public bool IsDue(RoundState round) =>
         !round.HasProposed && context.MaySign(round.Round) && (round.OwnVote.Statement.Announces || Announces(round));

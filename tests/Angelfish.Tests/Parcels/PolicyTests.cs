@@ -54,7 +54,7 @@ public class PolicyTests
 
     /// <summary>The steps are small, so some lie close to each load at which it changes, on the way up and on the way down.</summary>
     [Fact]
-    public void From_light_load_to_overload_and_back_each_steady_load_keeps_to_one_way()
+    public void From_light_load_to_overload_and_back_it_seldom_changes_its_way_and_keeps_the_order()
     {
         var script = new Script(Options(settings: Eager) with { Rules = WithParcels, TransactionBytes = 200_000 });
         var origin = script.All[0];
@@ -68,12 +68,14 @@ public class PolicyTests
                     origin.Submit();
             }
 
-            Assert.InRange(Changes(script, origin, 2000, Submit).Count, 0, 2);
-            Assert.Empty(Changes(script, origin, 1500, Submit));
-            ways.Add(origin.Replica.Fallback);
+            ways.AddRange(Changes(script, origin, 3000, Submit));
         }
 
-        Assert.Equal([Fallback.None, Fallback.Overloaded, Fallback.None], ways.Where((way, i) => i == 0 || way != ways[i - 1]));
+        // It comes back on the way up too, each time that its vertices have shown its links to carry more.
+        Assert.InRange(ways.Count, 2, 6);
+        Assert.Equal(Fallback.None, ways[^1]);
+        TransactionRun[] runs = [.. script.Log.SelectMany(commit => commit.Transactions).Where(run => run.Count > 0)];
+        Assert.Equal(runs.OrderBy(run => run.First), runs);
     }
 
     [Fact]
