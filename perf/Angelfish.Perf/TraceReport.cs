@@ -12,7 +12,8 @@ internal static class TraceReport
             events[name].DistinctBy(each => each.Values[0]).ToDictionary(each => each.Values[0]);
         Dictionary<long, Event> output = ByFirst("CommitOutput");
         long transactions = PrintStages(
-            "parcel", events["ParcelSent"], ["queued for a parcel", "waiting for a commit"], [], ByFirst("ParcelOrdered"), output);
+            "parcel", events["ParcelSent"], ["queued for a parcel", "waiting for a commit"], [],
+            ByFirst("ParcelOrdered"), output);
         transactions += PrintStages(
             "vertex", events["BroadcastBegun"],
             ["queued for a vertex", "flushed before sending", "broadcast until certified", "waiting for a commit"],
@@ -38,8 +39,11 @@ internal static class TraceReport
         (var sums, long transactions) = (new double[stages.Length], 0L);
         foreach (Event begun in starts)
         {
-            if (!ordered.TryGetValue(begun.Values[0], out Event? commit) || !output.TryGetValue(commit.Values[1], out Event? done))
+            if (!ordered.TryGetValue(begun.Values[0], out Event? commit)
+                || !output.TryGetValue(commit.Values[1], out Event? done))
+            {
                 continue;
+            }
 
             // A vertex that only a later one certifies has no event for that.
             double[] times =

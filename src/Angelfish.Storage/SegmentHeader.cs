@@ -32,7 +32,8 @@ internal readonly record struct SegmentHeader(LogOwner Owner, int Number, int Pr
         if (version is < 1 or > LatestVersion && !MatchesAsOurVersion(bytes))
         {
             throw new InvalidDataException(
-                $"{files.Segment(number)} has log format {version}, and this release reads 1 to {LatestVersion}; run a newer one");
+                $"{files.Segment(number)} has log format {version}, and this release reads up to {LatestVersion}; " +
+                "run a newer one");
         }
 
         var header = new SegmentHeader(

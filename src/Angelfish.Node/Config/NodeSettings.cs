@@ -51,7 +51,7 @@ internal sealed record NodeSettings
             s with { Replica = s.Replica with { ResumeFromCheckpoint = isOn } }),
         new("window_bytes", "What a peer may send ahead on one link. Default: 16MiB.", (s, text) =>
             s with { WindowBytes = Values.Size(text, 16 << 10, 1 << 30) }),
-        new("queue_bytes", "Transactions that may wait for a vertex. Default: 4MiB.", (s, text) =>
+        new("queue_bytes", "Transactions that may wait to be sent. Default: 4MiB.", (s, text) =>
             s with { QueueBytes = Values.Size(text, 64 << 10, 1 << 30) }),
         new("http_timeout", "How long a POST waits for its commit. Default: 30s.", (s, text) =>
             s with { HttpTimeout = Values.Duration(text, mayBeZero: false) }),

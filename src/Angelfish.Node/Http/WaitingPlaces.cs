@@ -2,7 +2,7 @@ using Microsoft.AspNetCore.Http;
 
 namespace Angelfish.Node;
 
-/// <summary>The POSTs that wait for the node: for memory, for room in the queue or for a commit. None of them gives way.</summary>
+/// <summary>The POSTs that wait for the node: for memory, for room in the queue or for a commit. None gives way.</summary>
 internal sealed class WaitingPlaces(int limit)
 {
     private int _taken;

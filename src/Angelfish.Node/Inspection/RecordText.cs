@@ -53,8 +53,8 @@ internal sealed class RecordText(Committee committee)
             case RecordKind.Commit or RecordKind.Output or RecordKind.Skipped or RecordKind.Resume:
                 OutputRecord commit = OutputRecord.Read(body, _vertices);
                 int parcels = _vertices.Count(vertex => vertex.Slot.IsParcel);
-                return $"commit {commit.Index}, led by {commit.Leader}, {_vertices.Count - parcels} vertices, {Parcels(parcels)}" +
-                    $"{commit.TotalTransactions} transactions so far, chain hash {commit.ChainHash}";
+                return $"commit {commit.Index}, led by {commit.Leader}, {_vertices.Count - parcels} vertices, " +
+                    $"{Parcels(parcels)}{commit.TotalTransactions} transactions so far, chain hash {commit.ChainHash}";
             case RecordKind.Snapshot:
                 SnapshotMark mark = SnapshotMark.Read(ref reader);
                 return $"the state at commit {mark.CommitIndex}, with output to commit {mark.OutputIndex}";

@@ -36,7 +36,7 @@ internal sealed class Account(Committee committee)
     /// <summary>How many those are. An origin has at most half as many on their way.</summary>
     public Holding ParcelCount = new(Prices.MostParcels);
 
-    /// <summary>Those that have expired. They took disk and ordered nothing, so no more are taken while this has no room.</summary>
+    /// <summary>Those that have expired. They took disk for nothing, so no more are taken while this has no room.</summary>
     public Debt ExpiredParcels;
 
     /// <summary>The other unordered parcels that we have logged because it lists them.</summary>

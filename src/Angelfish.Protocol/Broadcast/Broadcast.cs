@@ -50,12 +50,13 @@ internal sealed class Broadcast(
     /// <summary>The position has moved on from this round.</summary>
     public void OnPositionMoved(Round from)
     {
-        for (Round round = Round.Later(from, rounds.Floor) + 1; round <= context.Position.Round && round <= rounds.Highest; round++)
+        Round to = context.Position.Round;
+        for (Round round = Round.Later(from, rounds.Floor) + 1; round <= to && round <= rounds.Highest; round++)
         {
             if (rounds.FindLeader(round) is { List.Bytes: > 0 } leader)
                 echoer.OnPassed(leader);
         }
-        RaiseFloor(context.Position.Round - context.Committee.Rules.GarbageDepth);
+        RaiseFloor(to - context.Committee.Rules.GarbageDepth);
     }
 
     private void RaiseFloor(Round floor)

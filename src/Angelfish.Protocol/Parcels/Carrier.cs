@@ -33,6 +33,9 @@ internal sealed class Carrier(Context context, ParcelStore store, ListRule rule,
         (int count, long share) = (0, ParcelPolicy.ShareBytes(context));
         MarkUpTo(Math.Min(share, room / origins.Count), origins, round, ref room, ref count);
         MarkUpTo(share, origins, round, ref room, ref count);
+
+        // We have sent ours to all, and our payload would overtake any that are left.
+        MarkUpTo(long.MaxValue, origins & ValidatorSet.Of(context.Self), round, ref room, ref count);
         return count;
     }
 

@@ -27,7 +27,11 @@ internal sealed class ParcelOrder(Context context, ParcelStore store, OwnParcels
     }
 
     /// <summary>The position is about to pass over commits that we do not make.</summary>
-    public void OnGap() => own.ForgetAll();
+    public void OnGap()
+    {
+        own.ForgetAll();
+        store.UnchargeAll();
+    }
 
     public void OnOrderedInGap(in OutputVertex parcel) => store.OnOrdered(parcel.Slot.Round, parcel.Digest);
 }

@@ -98,6 +98,13 @@ internal sealed class ParcelStore(Context context, Accounts accounts)
         }
     }
 
+    /// <summary>They may have been ordered without our seeing it, so nobody must pay when they seem to expire.</summary>
+    public void UnchargeAll()
+    {
+        foreach ((_, Parcel parcel) in _byName)
+            Uncharge(parcel);
+    }
+
     public LogPosition OldestUnordered()
     {
         LogPosition oldest = default;

@@ -2,28 +2,27 @@ namespace Angelfish.Protocol;
 
 /// <summary>
 /// Stops our signing when we meet a signature of ours that the log lacks: the log is an old copy, or the key runs twice.
-/// It also shows each peer that links up its own latest signed vote, before anything else, so that it can do the same.
+/// It also shows each peer that links up its own latest vote, before anything else, so that it can do the same.
+/// A vote that was not signed proves nothing, so it takes a witness set of those.
 /// </summary>
 internal sealed class KeyGuard(Context context, Abstention abstention, RoundTable rounds, Checks checks)
 {
-    private readonly Share[] _latestVotes = new Share[context.Committee.Size];
+    private readonly Share[] _latestSigned = new Share[context.Committee.Size];
+    private readonly Share[] _latestUnsigned = new Share[context.Committee.Size];
     private readonly Certificate _reminder = new(context.Committee);
+    private ValidatorSet _remindersUnsigned;
 
     public void OnVote(ValidatorId signer, in Share vote)
     {
-        if (vote.IsSigned && vote.Statement.Round > _latestVotes[signer.Value].Statement.Round)
-            _latestVotes[signer.Value] = vote;
+        ref Share latest = ref (IsUnsigned(vote) ? _latestUnsigned : _latestSigned)[signer.Value];
+        if (vote.Statement.Round > latest.Statement.Round)
+            latest = vote;
     }
 
     public void Remind(ValidatorId peer)
     {
-        ref readonly Share vote = ref _latestVotes[peer.Value];
-        if (vote.Statement.Round == Round.Genesis)
-            return;
-        _reminder.Reset(CertificateKind.Reminder);
-        _reminder.Add(vote.Statement, ValidatorSet.Of(peer));
-        _reminder.Signature = vote.Signature;
-        context.Outbox.Send(ValidatorSet.Of(peer), _reminder.Write(context.Scratch));
+        Remind(peer, _latestSigned[peer.Value], after: Round.Genesis);
+        Remind(peer, _latestUnsigned[peer.Value], after: _latestSigned[peer.Value].Statement.Round);
     }
 
     /// <summary>Returns whether it claims an unknown statement of ours. One that does serves no other purpose.</summary>
@@ -33,7 +32,9 @@ internal sealed class KeyGuard(Context context, Abstention abstention, RoundTabl
         {
             if (!group.Signers.Contains(context.Self) || !IsUnknown(group.Statement))
                 continue;
-            if (checks.TryVerify(certificate, sender, CheckPurpose.OwnSignature))
+            if (certificate.Kind == CertificateKind.Reminder && IsUnsigned(new Share(group.Statement, certificate.Signature)))
+                OnUnsignedReminder(sender, group.Statement.Round);
+            else if (checks.TryVerify(certificate, sender, CheckPurpose.OwnSignature))
                 abstention.Doubts++;
             return true;
         }
@@ -56,6 +57,25 @@ internal sealed class KeyGuard(Context context, Abstention abstention, RoundTabl
         {
             Stop(vertex.Slot.Round);
         }
+    }
+
+    private bool IsUnsigned(in Share vote) => context.Committee.HasUnsignedVotes && !vote.IsSigned;
+
+    private void Remind(ValidatorId peer, in Share vote, Round after)
+    {
+        if (vote.Statement.Round <= after)
+            return;
+        _reminder.Reset(CertificateKind.Reminder);
+        _reminder.Add(vote.Statement, ValidatorSet.Of(peer));
+        _reminder.Signature = vote.Signature;
+        context.Outbox.Send(ValidatorSet.Of(peer), _reminder.Write(context.Scratch));
+    }
+
+    private void OnUnsignedReminder(ValidatorId sender, Round round)
+    {
+        _remindersUnsigned.Add(sender);
+        if (context.Committee.IsWitnessSet(_remindersUnsigned))
+            Stop(round);
     }
 
     /// <summary>The log holds all that we have signed in such a round.</summary>

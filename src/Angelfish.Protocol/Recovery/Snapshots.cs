@@ -7,7 +7,7 @@ internal sealed class Snapshots(Parts parts)
     private readonly RoundSnapshots _rounds = new(parts);
     private readonly Certificate _certificate = new(parts.Context.Committee);
 
-    /// <summary>Room for every slot of every round that is kept, and for a header in each that is live, and for the parcels.</summary>
+    /// <summary>Room for every slot of every round that is kept, a header in each that is live, and the parcels.</summary>
     private readonly WireWriter _record = new(parts.Context.Reserve(checked(
         (RoundTable.MostHeld(parts.Context.Committee) * (parts.Context.Committee.Size + 1) * RoundSnapshots.MostSlotBytes)
         + (parts.Context.ReservedVertices * Header.UsualMaxBytes(parts.Context.Committee))

@@ -71,7 +71,8 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace p
             Add(vertex.Key, vertex.Payload.Info, follows: false);
         ref Want want = ref _wants[IndexOf(vertex.Key)];
         (want.CommitIndex, want.IsOrdered) = (commitIndex, true);
-        want.Echoers = (rounds.Find(echoed.Slot)?.Live?.EchoersOf(echoed.Digest) ?? default) - ValidatorSet.Of(echoed.Slot.Author);
+        want.Echoers = rounds.Find(echoed.Slot)?.Live?.EchoersOf(echoed.Digest) ?? default;
+        want.Echoers.Remove(echoed.Slot.Author);
     }
 
     /// <summary>Notes the commit under which peers will find the payload.</summary>

@@ -167,12 +167,12 @@ internal sealed class RepairServer(
             context.Outbox.SendStored(recipients, state.HeaderAt, state.Slot);
     }
 
-    /// <summary>It goes under the slot that it is stored with. Only one who lacks it for an echo names no commit.</summary>
     private void SendParcel(ValidatorId peer, in Fetch fetch)
     {
-        if (fetch.CommitIndex == 0)
-            holdups.OnFetch(peer, fetch.Slot.Origin);
-        SendPayload(peer, parcels.Find(fetch.Digest) is { At.IsNone: false } parcel ? parcel.At : null, fetch);
+        Parcel? parcel = parcels.Find(fetch.Digest);
+        if (parcel is { WasPushed: true })
+            holdups.OnFetch(peer, parcel.Label);
+        SendPayload(peer, parcel is { At.IsNone: false } ? parcel.At : null, fetch);
     }
 
     private void SendPayload(ValidatorId peer, LogPosition? held, in Fetch fetch)

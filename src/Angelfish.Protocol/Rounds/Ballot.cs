@@ -21,7 +21,7 @@ internal sealed class Ballot(Context context)
     /// <summary>The peers that wait for the VC or CVC that is being built.</summary>
     public ValidatorSet Askers;
 
-    public ShareTally Votes { get; } = new(context.Committee.Size);
+    public ShareTally Votes { get; } = new(context.Committee.Size, context.Committee.HasUnsignedVotes);
 
     public ShareTally Timeouts { get; } = new(context.Committee.Size);
 

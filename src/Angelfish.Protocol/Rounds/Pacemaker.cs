@@ -84,9 +84,9 @@ internal sealed class Pacemaker(
     private void Vote(Round round, bool announces)
     {
         int support = rounds.Find(round - 1) is { OwnTimeout.Exists: false } previous ? previous.LeadersDelivered : 0;
+        standing.Round = round;
         if (context.MaySign(round))
             Cast(Statement.Vote(round, support, announces));
-        standing.Round = round;
     }
 
     private void Cast(in Statement vote)

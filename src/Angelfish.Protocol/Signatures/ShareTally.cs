@@ -1,7 +1,7 @@
 namespace Angelfish.Protocol;
 
 /// <summary>Each validator's first share on one question, as it came over that validator's own link. None is verified.</summary>
-internal sealed class ShareTally(int committeeSize)
+internal sealed class ShareTally(int committeeSize, bool takesUnsignedVotes = false)
 {
     private readonly Share[] _shares = new Share[committeeSize];
     private ValidatorSet _signers;
@@ -24,7 +24,7 @@ internal sealed class ShareTally(int committeeSize)
         bool isNew = !_signers.Contains(signer);
         if (!isNew && !(_unsigned.Contains(signer) && share.Statement == this[signer].Statement))
             return false;
-        _unsigned = share.Statement.Kind is not (Tag.Echo or Tag.Vote) || share.IsSigned
+        _unsigned = (share.Statement.Kind != Tag.Echo && !takesUnsignedVotes) || share.IsSigned
             ? _unsigned - ValidatorSet.Of(signer)
             : _unsigned | ValidatorSet.Of(signer);
         if (_signers.IsEmpty)

@@ -6,14 +6,14 @@ namespace Angelfish.Protocol;
 /// </summary>
 internal sealed class Holdups(Context context, RoundTable rounds, Checks checks, Pace pace)
 {
-    /// <summary>An origin is left out for 4 cycles after one strike, and for four times as long with each further one.</summary>
-    private const int MostStrikes = 5;
+    /// <summary>Each further strike leaves an origin out for four times as long.</summary>
+    private const int MostStrikes = 4;
 
     /// <summary>In least turns. It is below a leader's allowance, so what goes unpunished gets no leader passed over.</summary>
     private const double Late = 1.5;
 
     private readonly ValidatorSet[] _fetchersOf = new ValidatorSet[context.Committee.Size];
-    private readonly (int Count, Round Until)[] _strikes = new (int, Round)[context.Committee.Size];
+    private readonly (int Count, TimeSpan Until)[] _strikes = new (int, TimeSpan)[context.Committee.Size];
     private ValidatorSet _fetchers;
     private (Round Round, TimeSpan LateAt) _list;
     private TimeSpan? _heldUpSince;
@@ -26,23 +26,37 @@ internal sealed class Holdups(Context context, RoundTable rounds, Checks checks,
     {
         Refused = default;
         foreach (ValidatorId origin in context.Peers)
-            Refused |= round < _strikes[origin.Value].Until ? ValidatorSet.Of(origin) : default;
+            Refused |= context.Now < _strikes[origin.Value].Until ? ValidatorSet.Of(origin) : default;
         Array.Clear(_fetchersOf);
         (_list, _fetchers, _heldUpSince) = ((round, context.Now + (Late * pace.LeastTurn)), default, null);
         return Refused;
     }
 
-    /// <summary>A peer lacks a parcel that we have listed.</summary>
-    public void OnFetch(ValidatorId peer, ValidatorId origin)
+    public void OnFetch(ValidatorId peer, in Label label)
     {
-        _fetchersOf[origin.Value].Add(peer);
+        if (rounds.FindLeader(_list.Round) is not { State.IsCertified: false, HasHeader: true } vertex
+            || !vertex.Header.Labels.Contains(label))
+        {
+            return;
+        }
+
+        _fetchersOf[label.Slot.Origin.Value].Add(peer);
         _fetchers.Add(peer);
     }
 
     public void Step()
     {
-        if (_fetchers.IsEmpty || rounds.FindLeader(_list.Round) is not { State.IsCertified: false } vertex)
+        if (_fetchers.IsEmpty || rounds.FindLeader(_list.Round) is not Vertex vertex)
             return;
+
+        // The origin may have given its echo to us alone, and leave the others to wait for those who fetch.
+        if (vertex.State.IsCertified)
+        {
+            context.Outbox.Send(context.Peers, vertex.Certificate.Written);
+            _fetchers = default;
+            return;
+        }
+
         ValidatorSet awaited = _fetchers - vertex.Echoes.Signers;
         ValidatorSet signed = vertex.EchoersOf(vertex.HeaderDigest) - vertex.Echoes.Unsigned - checks.BadSigners;
         bool isHeldUp = !context.Committee.IsQuorum(signed) && context.Committee.IsQuorum(signed | awaited);
@@ -57,14 +71,16 @@ internal sealed class Holdups(Context context, RoundTable rounds, Checks checks,
         _fetchers = default;
     }
 
-    private void Strike(ref (int Count, Round Until) strikes)
+    private void Strike(ref (int Count, TimeSpan Until) strikes)
     {
-        if (_list.Round < strikes.Until)
+        if (context.Now < strikes.Until)
             return;
-        bool isRelapse = _list.Round <= strikes.Until + (4 * RoundsOut(strikes.Count));
+        bool isRelapse = context.Now <= strikes.Until + (4 * BanOf(strikes.Count));
         strikes.Count = isRelapse ? Math.Min(strikes.Count + 1, MostStrikes) : 1;
-        strikes.Until = _list.Round + RoundsOut(strikes.Count);
+        strikes.Until = context.Now + BanOf(strikes.Count);
     }
 
-    private long RoundsOut(int strikes) => (long)context.Committee.MayLead.Count << (2 * strikes);
+    /// <summary>One strike may have cost an eighth of the timeout, and the origin can do that to each leader in turn.</summary>
+    private TimeSpan BanOf(int strikes) =>
+        context.Committee.MayLead.Count * Math.Pow(4, strikes - 1) * context.Settings.Timeout;
 }

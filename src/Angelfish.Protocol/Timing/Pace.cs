@@ -39,7 +39,7 @@ internal sealed class Pace(Context context)
     /// <summary>The same if nothing is late. An origin can draw out the turns of all leaders, but not this.</summary>
     public TimeSpan LeastTurn => (RoundTrip + Work + Pairing).AtLeast(Grain);
 
-    /// <summary>How long a parcel may trail the header that lists it. Its way to us is shorter than that through the leader.</summary>
+    /// <summary>How long a parcel may trail the header that lists it. Its way to us is the shorter one.</summary>
     public TimeSpan ParcelPatience => (LeastTurn / 4).AtLeast(Grain);
 
     /// <summary>How long a payload trails its header. It grows when our own links are what is full.</summary>

@@ -6,7 +6,7 @@ internal sealed class ParcelPolicy(Context context, Pace pace, PeerRounds peerRo
     /// <summary>A leader is taken to send this much a second, over all its links.</summary>
     private const double LeadersBytesPerSecond = 256e6;
 
-    /// <summary>A round waits for all its parcels. Between near peers, more than this would take longer than the rest of it.</summary>
+    /// <summary>A round waits for all its parcels. Between near peers, more than this would take most of its time.</summary>
     private const int NearBytes = 256 * 1024;
 
     private const int RoundsOnTheirWay = 4;

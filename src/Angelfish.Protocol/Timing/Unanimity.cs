@@ -18,7 +18,7 @@ internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRou
 
     private const int LongestPauseTimeouts = 4;
 
-    /// <summary>A peer can show a validator with an old log only a vote that is signed, so this many are in each timeout.</summary>
+    /// <summary>With a signed vote one peer can show a validator that its log is old, so this many are in each timeout.</summary>
     private const int SignedVotesPerTimeout = 20;
 
     private TimeSpan _savings = RoundsAtFirst * context.Committee.Size * context.Settings.UnanimityWait;

@@ -96,6 +96,7 @@ internal sealed class Flooder(VirtualCluster cluster, VirtualValidator self) : A
         var slot = new Slot(round, Self.Id);
         _source.Submit();
         byte[] payload = _source.Take(1).Write(slot, Cluster.Options.TransactionBytes, out PayloadInfo info);
+        byte[] reminder = CertificateOf(CertificateKind.Reminder, Statement.Vote(round, 0, false), ValidatorSet.Of(envelope.To));
         byte[][] flood =
         [
             Header.Write(new WireWriter(0), slot, info, [new Edge(new Slot(round - 1, envelope.To), default)]).Written.ToArray(),
@@ -108,7 +109,8 @@ internal sealed class Flooder(VirtualCluster cluster, VirtualValidator self) : A
             new Status(round, default, 0).Write(new WireWriter(0)).Written.ToArray(),
             new Fetch(FetchKind.Payload, slot, default, round.Value).Write(new WireWriter(0)).ToArray(),
             new Gone(round.Value).Write(new WireWriter(0)).ToArray(),
-            CertificateOf(CertificateKind.Reminder, Statement.Vote(round, 0, false), ValidatorSet.Of(envelope.To)),
+            reminder,
+            [.. reminder[..^Signature.Size], .. new byte[Signature.Size]],
             Fetch.Base().Write(new WireWriter(0)).ToArray(),
             Fetch.History(Random.Next(4), Random.Next(100)).Write(new WireWriter(0)).ToArray(),
         ];

@@ -32,7 +32,7 @@ internal abstract class ListForger(VirtualCluster cluster, VirtualValidator self
             {
                 List<Label> labels = [.. Forge(slot.Round, LabelsOf(envelope.Message)).Distinct()];
                 labels.Sort((left, right) => left.Compare(right));
-                _forgeries[slot] = forgery = WithList(envelope.Message, labels[..Math.Min(labels.Count, Cluster.Committee.MostLabels)]);
+                _forgeries[slot] = forgery = WithList(envelope.Message, [.. labels.Take(Cluster.Committee.MostLabels)]);
             }
             envelope.Message = forgery;
         }

@@ -52,9 +52,10 @@ internal sealed class Mischief(VirtualCluster cluster, VirtualValidator self) : 
                 if (Cluster.Committee.HasParcels && Random.Next(2) == 0 && index < Cluster.Agreement.Log.Count)
                 {
                     OutputVertex entry = Random.Pick<OutputVertex>([.. Cluster.Agreement.Log[(int)index].Vertices]);
+                    var asParcel = Slot.OfParcel(entry.Slot.Round, entry.Slot.Origin);
                     fetch = Random.Next(2) == 0
                         ? Fetch.OrderedHeader(index + 1, entry.Digest)
-                        : new Fetch(FetchKind.Parcel, Slot.OfParcel(entry.Slot.Round, entry.Slot.Origin), entry.Digest, index + 1);
+                        : new Fetch(FetchKind.Parcel, asParcel, entry.Digest, index + 1);
                 }
                 SendToSome(fetch.Write(writer).ToArray());
                 break;

@@ -43,7 +43,7 @@ internal sealed class SelectiveOrigin(VirtualCluster cluster, VirtualValidator s
     private static bool StarvesOne(Round round) => round.Value / 48 % 2 == 1;
 }
 
-/// <summary>Asks each leader for every parcel that it lists, and echoes late or never, as if the origins had not sent them.</summary>
+/// <summary>Asks each leader for every parcel that it lists, and echoes late or never, as if it lacked them.</summary>
 internal sealed class FramingEchoer(VirtualCluster cluster, VirtualValidator self) : Adversary(cluster, self)
 {
     private readonly Domain _domain = new(cluster.Committee.ChainId);

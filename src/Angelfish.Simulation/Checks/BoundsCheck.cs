@@ -67,7 +67,7 @@ internal sealed class BoundsCheck(VirtualCluster cluster) : Observer
             throw new InvariantException(validator, $"has logged {logged} uncertified bytes of validator {slot.Author}");
     }
 
-    /// <summary>Each member has one budget as an origin and two as a leader, and each leader that has committed had one.</summary>
+    /// <summary>Each member has one budget as an origin and two as a leader, and each committed list had one.</summary>
     private void CheckParcels(VirtualValidator validator, Replica replica, Round round, int bytes)
     {
         List<(Round Round, int Bytes)> open = _parcels[validator.Id];

@@ -180,7 +180,8 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         TransactionRun run = validator.Source.Take(maxBytes / _transactionBytes);
         message = run.Write(slot, _transactionBytes, out PayloadInfo info, _parcelNumber);
         validator.Machine?.Seal(info.Size);
-        return new StoredPayload(info, Append(RecordKind.Payload, info.Write(new WireWriter(PayloadInfo.Bytes)).Written, message));
+        LogPosition at = Append(RecordKind.Payload, info.Write(new WireWriter(PayloadInfo.Bytes)).Written, message);
+        return new StoredPayload(info, at);
     }
 
     /// <summary>What is read from the log waits for room in the peer's account, and is dropped if it is stale by then.</summary>

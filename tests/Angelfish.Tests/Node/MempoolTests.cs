@@ -67,7 +67,8 @@ public sealed class MempoolTests : IDisposable
         Assert.Equal(0, _wiring.Pool.Rented);
     }
 
-    private (OutputVertex Entry, string[] Transactions) Seal(Slot slot, params string[] arrivals) => Seal(slot, 1 << 20, arrivals);
+    private (OutputVertex Entry, string[] Transactions) Seal(Slot slot, params string[] arrivals) =>
+        Seal(slot, 1 << 20, arrivals);
 
     private (OutputVertex Entry, string[] Transactions) Seal(Slot slot, int maxBytes, params string[] arrivals)
     {

@@ -18,8 +18,8 @@ public class FaultyOriginTests
             script.All[0].Submit();
         }
 
-        // Each of the three leaders tries it again after 4, 16 and 64 of its turns.
-        Assert.InRange(script.TransactionsOrderedOf(z), 3, 3 * 4 * 3);
+        // Each of the three leaders tries it again after 3 s.
+        Assert.InRange(script.TransactionsOrderedOf(z), 3, 3 * 2 * 3);
         Assert.All(script.Honest, each => Assert.Equal(ValidatorSet.Of(z.Id), each.Replica.RefusedOrigins));
         Assert.All(script.Honest, each => Assert.Empty(script.Promises(each, Tag.Timeout)));
         Assert.InRange(script.Now, 390 * 20, 430 * 20);
@@ -68,9 +68,45 @@ public class FaultyOriginTests
                 script.Send(z, script.MakeParcel(z, round, bytes: 8_000_000).Message, a, c);
         }
 
-        // Once for each of the trials after 4 and 16 of its turns, and once before.
-        Assert.InRange(script.Promises(c, Tag.Timeout).Count(timeout => script.Leader(timeout.Round.Value) == a), 0, 3);
+        Assert.InRange(script.Promises(c, Tag.Timeout).Count(timeout => script.Leader(timeout.Round.Value) == a), 0, 1);
         Assert.InRange(script.TransactionsOrderedOf(z), 1, 20);
+    }
+
+    [Fact]
+    public void A_fetch_of_a_parcel_that_is_not_listed_frames_nobody_even_while_an_honest_echo_is_late()
+    {
+        var (script, z) = WithOrigin();
+        var (leader, origin, slow) = (script.All[0], script.All[1], script.All[2]);
+        byte[] fetch = [.. new Fetch(FetchKind.Parcel, Slot.OfParcel(new Round(1), origin.Id), default).Write(new WireWriter(0))];
+        script.Corrupt(z, packet => packet.Drop(packet.IsEchoes));
+        script.Network = packet => packet.Delay(packet.IsEchoes && packet.From == slow ? 60 : 10);
+        script.Start();
+        for (int tick = 0; tick < 100; tick++)
+        {
+            script.Send(z, fetch, leader);
+            script.Load(10, origin);
+        }
+
+        Assert.NotEmpty(script.OrderedParcels());
+        Assert.True(leader.Replica.RefusedOrigins.IsEmpty);
+    }
+
+    /// <summary>The leader is not held up, and so strikes nobody. Its certificate must do for the others.</summary>
+    [Fact]
+    public void An_origin_that_starves_one_echoer_and_echoes_only_to_the_leader_costs_no_round_trip()
+    {
+        var (script, z) = WithOrigin();
+        var (starved, leader, next, _) = script.Leaders;
+        script.Corrupt(z, packet => packet.Drop(packet.IsEchoes && packet.Vertex?.Round.Value == 2 && packet.To != leader));
+        script.Network = packet =>
+        {
+            packet.Drop(packet.IsVotes(3) || (packet.IsParcel && packet.To == starved));
+            packet.Delay(packet.IsEchoes && packet.From == z && packet.Vertex?.Round.Value == 2 ? 17 : 10);
+        };
+        script.StartWithParcel(z);
+        script.RunToRound(3, next);
+
+        Assert.InRange(script.Now, 50, 60);
     }
 
     /// <summary>Each commit makes them expire, which frees its account.</summary>

@@ -129,7 +129,9 @@ public class ListTests
         script.StartWithParcel(origin);
         script.RunToCommit(20);
 
-        Assert.Equal(Enumerable.Range(1, 21).Except([2]), script.Log.Take(20).Select(each => (int)each.Record.Leader.Round.Value));
+        Assert.Equal(
+            Enumerable.Range(1, 21).Except([2]),
+            script.Log.Take(20).Select(each => (int)each.Record.Leader.Round.Value));
         Assert.Equal(1, script.TransactionsOrderedOf(origin));
     }
 

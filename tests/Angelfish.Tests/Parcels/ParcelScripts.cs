@@ -6,7 +6,8 @@ internal static class ParcelScripts
     public static readonly CommitteeRules WithParcels = new() { Version = 2 };
 
     /// <summary>Validator 3 never leads, so only others can order its parcels.</summary>
-    public static (Script Script, VirtualValidator Origin) WithOrigin(CommitteeRules rules = null, ReplicaSettings settings = null)
+    public static (Script Script, VirtualValidator Origin) WithOrigin(
+        CommitteeRules rules = null, ReplicaSettings settings = null)
     {
         var script = new Script(4, rules ?? WithParcels, settings, mayNotLead: 3);
         return (script, script.All[3]);

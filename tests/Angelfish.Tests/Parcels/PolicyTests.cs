@@ -33,7 +33,8 @@ public class PolicyTests
         script.Load(10, script.All);
         script.RunToCommit(200);
 
-        Assert.All(script.Ordered.Where(slot => !slot.IsParcel), slot => Assert.Equal(script.Leader(slot.Round.Value).Id, slot.Author));
+        Assert.All(
+            script.Ordered.Where(slot => !slot.IsParcel), slot => Assert.Equal(script.Leader(slot.Round.Value).Id, slot.Author));
         int parcels = script.All.Sum(each => each.LoggedParcelsOf(each));
         Assert.InRange(parcels, 3 * 200, 5 * 200);
         Assert.Equal(3 * parcels, copies);
@@ -52,7 +53,7 @@ public class PolicyTests
         Assert.NotEmpty(script.OrderedParcels());
     }
 
-    /// <summary>The steps are small, so some lie close to each load at which it changes, on the way up and on the way down.</summary>
+    /// <summary>The steps are small, so some lie close to each load at which it changes, on the way up and down.</summary>
     [Fact]
     public void From_light_load_to_overload_and_back_it_seldom_changes_its_way_and_keeps_the_order()
     {

@@ -8,7 +8,7 @@ public class UnsignedVoteTests
     [InlineData(2, 1, true)]
     [InlineData(2, 2, false)]
     [InlineData(1, 1, false)]
-    public void Near_peers_sign_a_vote_now_and_then_and_all_of_them_where_a_proof_may_need_it(int version, int leaders, bool saves)
+    public void Near_peers_sign_a_vote_now_and_then_and_all_where_a_proof_may_need_it(int version, int leaders, bool saves)
     {
         var script = new Script(Lan() with { Rules = new() { Version = version, LeadersPerRound = leaders } });
         List<double> signedAt = [];
@@ -59,21 +59,44 @@ public class UnsignedVoteTests
         Assert.All(script.All, each => Assert.Empty(each.Reports));
     }
 
-    [Fact]
-    public void A_log_that_is_put_back_by_a_tenth_of_the_timeout_is_noticed()
+    /// <summary>In the first case it has signed no vote since.</summary>
+    [Theory]
+    [InlineData(20)]
+    [InlineData(100)]
+    public void A_log_that_is_put_back_is_noticed_before_another_vote_leaves(int milliseconds)
     {
         var script = new Script(Lan() with { Rules = ParcelScripts.WithParcels });
         var restored = script.All[0];
         StartLoaded(script.All);
-        script.Run(200);
-        int records = restored.Log.Records.Count;
         script.Run(100);
+        bool hasSigned = false;
+        script.Network = packet => hasSigned |= packet.From == restored && packet.IsVotes() && !packet.IsUnsigned;
+        script.RunUntil(() => hasSigned);
+        int records = restored.Log.Records.Count;
+        script.Run(milliseconds);
         restored.Crash();
         restored.Log.Restore(records);
-        script.Cluster.Observers.RemoveAll(observer => observer is PromiseCheck);
+        script.Run(20);
         restored.Start();
         script.Run(20);
 
         Assert.Equal(Signing.Stopped, restored.Replica.Signing);
+    }
+
+    [Theory]
+    [InlineData(2, false)]
+    [InlineData(3, true)]
+    public void It_takes_a_witness_set_of_unsigned_reminders_to_stop_a_validator(int senders, bool stops)
+    {
+        var script = new Script(7, ParcelScripts.WithParcels);
+        var a = script.All[0];
+        script.Corrupt(script.All[^senders..]);
+        script.Start(a);
+        byte[] reminder = script.CertificateOf(CertificateKind.Reminder, Vote(9, 1), a);
+        foreach (var z in script.All[^senders..].Concat(script.All[^senders..]))
+            script.Send(z, [.. reminder[..^Signature.Size], .. new byte[Signature.Size]], a);
+        script.Run(20);
+
+        Assert.Equal(stops, a.Replica.Signing == Signing.Stopped);
     }
 }
