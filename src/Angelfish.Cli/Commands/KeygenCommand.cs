@@ -68,7 +68,7 @@ internal static class KeygenCommand
         NewFiles.Make(made =>
         {
             // The empty log belongs to no committee until the validator first runs.
-            NodeFiles.Write(made, directory, default, keys, WriteSettings);
+            NodeFiles.Write(made, directory, new LogOwner(ChainId: default, Validator: default), keys, WriteSettings);
             ConfigObject.Write(made, path, isSecret: false, member.Write);
         });
         return path;
