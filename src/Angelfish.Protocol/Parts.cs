@@ -10,7 +10,7 @@ internal sealed class Parts
         PeerRounds = new PeerRounds(context);
         Pace pace = Pace = new Pace(context);
         var slack = new Slack(context);
-        Unanimity = new Unanimity(context, pace, slack, PeerRounds);
+        Unanimity = new Unanimity(context, Rounds, pace, slack, PeerRounds);
         FlushTimer = new FlushTimer(context, Rounds, slack, Unanimity);
         Voice = new Voice(context, Unanimity);
         var asker = new Asker(context, accounts, pace);

@@ -9,8 +9,11 @@ internal sealed class Holdups(Context context, RoundTable rounds, Checks checks,
     /// <summary>Each further strike leaves an origin out for four times as long.</summary>
     private const int MostStrikes = 4;
 
-    /// <summary>In least turns. It is below a leader's allowance, so what goes unpunished gets no leader passed over.</summary>
+    /// <summary>In usual turns. It is below a leader's allowance, so what goes unpunished gets no leader passed over.</summary>
     private const double Late = 1.5;
+
+    /// <summary>Delaying every leader a little draws out the usual turn, so at most this many least ones count.</summary>
+    private const int LongestTurn = 2;
 
     private readonly ValidatorSet[] _fetchersOf = new ValidatorSet[context.Committee.Size];
     private readonly (int Count, TimeSpan Until)[] _strikes = new (int, TimeSpan)[context.Committee.Size];
@@ -28,7 +31,8 @@ internal sealed class Holdups(Context context, RoundTable rounds, Checks checks,
         foreach (ValidatorId origin in context.Peers)
             Refused |= context.Now < _strikes[origin.Value].Until ? ValidatorSet.Of(origin) : default;
         Array.Clear(_fetchersOf);
-        (_list, _fetchers, _heldUpSince) = ((round, context.Now + (Late * pace.LeastTurn)), default, null);
+        _list = (round, context.Now + (Late * pace.Turn.AtMost(LongestTurn * pace.LeastTurn)));
+        (_fetchers, _heldUpSince) = (default, null);
         return Refused;
     }
 

@@ -5,11 +5,11 @@ namespace Angelfish.Protocol;
 /// waiting is paid from what it has saved. When that runs out, nothing waits and every echo is signed, for a pause that
 /// grows if it happens again. So late echoes can cost little more than signatures would have.
 /// </summary>
-internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRounds peerRounds)
+internal sealed class Unanimity(Context context, RoundTable rounds, Pace pace, Slack slack, PeerRounds peerRounds)
 {
     private const int WaitsPerRoundTrip = 4;
 
-    // The savings at the start and at the most, in rounds with a vertex from every member.
+    // The savings at the start and at the most, in rounds.
     private const int RoundsAtFirst = 3;
     private const int RoundsAtMost = 8;
 
@@ -21,7 +21,8 @@ internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRou
     /// <summary>With a signed vote one peer can show a validator that its log is old, so this many are in each timeout.</summary>
     private const int SignedVotesPerTimeout = 20;
 
-    private TimeSpan _savings = RoundsAtFirst * context.Committee.Size * context.Settings.UnanimityWait;
+    private TimeSpan _savings =
+        RoundsAtFirst * (context.Committee.HasParcels ? 1 : context.Committee.Size) * context.Settings.UnanimityWait;
     private TimeSpan _settledAt;
     private TimeSpan _nextSignedVoteAt;
     private bool _isWaiting;
@@ -57,7 +58,14 @@ internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRou
     private TimeSpan Grace => pace.Work + pace.Pairing;
 
     /// <summary>What unanimity saves in a round. Signatures cost more on a machine that is busy.</summary>
-    private TimeSpan RoundSaves => (context.Committee.Size * context.Settings.UnanimityWait) + (Grace / 2);
+    private TimeSpan RoundSaves => (VerticesPerRound * context.Settings.UnanimityWait) + (Grace / 2);
+
+    /// <summary>A round of parcels has one vertex. A minority's do not count, or it could raise what it may waste.</summary>
+    private int VerticesPerRound =>
+        context.Committee.HasParcels && !(rounds.Find(context.Round - 1) is RoundState last
+            && context.Committee.IsWitnessSet(last.Echoed - ValidatorSet.Of(last.MainLeader)))
+            ? 1
+            : context.Committee.Size;
 
     private bool IsPausing => context.Round < _pauseEndsIn;
 
@@ -75,7 +83,7 @@ internal sealed class Unanimity(Context context, Pace pace, Slack slack, PeerRou
         return true;
     }
 
-    public void OnUnanimous() => _savings += RoundSaves / context.Committee.Size;
+    public void OnUnanimous() => _savings += RoundSaves / VerticesPerRound;
 
     /// <summary>Pays for the time since the last step. Each step calls this before it asks whether to wait.</summary>
     public void Settle()

@@ -59,6 +59,26 @@ public class UnsignedVoteTests
         Assert.All(script.All, each => Assert.Empty(each.Reports));
     }
 
+    /// <summary>Each pause ends with a new try at unanimity, which may waste only what a round of one vertex saves.</summary>
+    [Fact]
+    public void Silent_members_do_not_hold_up_a_round_of_parcels_for_what_n_vertices_would_save()
+    {
+        var script = new Script(Lan(10) with { Rules = ParcelScripts.WithParcels, MayNotLead = [7, 8, 9] });
+        Array.ForEach(script.All[7..], z => script.Corrupt(z, packet => packet.Drop()));
+        StartLoaded(script.All);
+        script.RunToRound(20);
+        double longest = 0;
+        for (int round = 21; round < 140; round++)
+        {
+            double from = script.Now;
+            script.RunToRound(round);
+            longest = Math.Max(longest, script.Now - from);
+        }
+
+        Assert.InRange(script.All[0].Replica.UnanimityMisses, 3, 10);
+        Assert.InRange(longest, 3, 12);
+    }
+
     /// <summary>In the first case it has signed no vote since.</summary>
     [Theory]
     [InlineData(20)]
