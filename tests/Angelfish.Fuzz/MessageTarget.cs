@@ -33,9 +33,13 @@ internal sealed class MessageTarget : Target
         VirtualCommit commit = cluster.Agreement.Log[5];
         OutputVertex vertex = commit.Vertices[0];
         byte[] record = [.. new WireWriter(0).Sized(commit.Record.Commit.Write(writer, [.. commit.Vertices])).Written];
+        Slot SlotFor(FetchKind kind) => kind == FetchKind.Parcel
+            ? Slot.OfParcel(vertex.Slot.Round, vertex.Slot.Origin)
+            : new Slot(vertex.Slot.Round, vertex.Slot.Origin);
         return
         [
-            .. Enum.GetValues<FetchKind>().Select(kind => new Fetch(kind, vertex.Slot, vertex.Digest, 6).Write(writer).ToArray()),
+            .. Enum.GetValues<FetchKind>()
+                .Select(kind => new Fetch(kind, SlotFor(kind), vertex.Digest, 6).Write(writer).ToArray()),
             new History(cluster.Agreement.Log[0].Record.Index + 1, 0, [], record).Write(writer).ToArray(),
             new Gone(9).Write(writer).ToArray(),
             new HistoryBase(6, commit.Record.ChainHash).Write(writer).ToArray(),
@@ -67,7 +71,8 @@ internal sealed class MessageTarget : Target
                 [0, .. some.SelectMany(each => Step(each, How.None)), .. some.SelectMany(each => Step(each, How.AfterPause))];
         }
 
-        foreach (byte[] payload in PayloadTarget.Samples(Pool, new Slot(new Round(15), World.Byzantine)))
+        Slot[] slots = [new(new Round(15), World.Byzantine), Slot.OfParcel(new Round(15), World.Byzantine)];
+        foreach (byte[] payload in slots.SelectMany(slot => PayloadTarget.Samples(Pool, slot)))
             yield return [0, .. Step(payload, How.Bulk)];
     }
 

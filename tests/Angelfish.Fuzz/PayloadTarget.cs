@@ -6,7 +6,7 @@ namespace Angelfish.Fuzz;
 internal sealed class PayloadTarget : Target
 {
     private readonly Committee _committee =
-        new([new Member(1, true, [0], [0])], new CommitteeRules { MaxPayloadBytes = 1 << 16 });
+        new([new Member(1, true, [0], [0])], new CommitteeRules { Version = CommitteeRules.LatestVersion, MaxPayloadBytes = 1 << 16 });
 
     /// <summary>Some plain, and some in LZ4.</summary>
     public static IEnumerable<byte[]> Samples(BufferPool pool, Slot slot) =>
@@ -14,7 +14,8 @@ internal sealed class PayloadTarget : Target
             .SelectMany(plain => new[] { plain, [.. plain, .. plain, .. plain, .. plain, .. plain] })
             .Select(plain => Pack(pool, plain, slot));
 
-    public override IEnumerable<byte[]> Seeds() => Samples(Pool, new Slot(new Round(1), default));
+    public override IEnumerable<byte[]> Seeds() =>
+        [.. Samples(Pool, new Slot(new Round(1), default)), .. Samples(Pool, Slot.OfParcel(new Round(1), default))];
 
     protected override bool Run(Input input)
     {
@@ -32,8 +33,8 @@ internal sealed class PayloadTarget : Target
 
     private static byte[] Pack(BufferPool pool, byte[] plain, Slot slot)
     {
-        PooledBuffer frame = PayloadCoder.RentFrame(pool, plain.Length);
-        plain.CopyTo(PayloadCoder.Transactions(frame));
+        PooledBuffer frame = PayloadCoder.RentFrame(pool, plain.Length, slot.IsParcel);
+        plain.CopyTo(PayloadCoder.Transactions(frame, slot.IsParcel));
         frame = PayloadCoder.Finish(pool, frame, slot);
         byte[] message = [.. Frame.Body(frame)];
         frame.Release();

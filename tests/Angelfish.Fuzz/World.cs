@@ -11,14 +11,26 @@ internal static class World
     {
         var cluster = new VirtualCluster(new ClusterOptions
         {
-            Rules = new CommitteeRules { LeadersPerRound = 2, GarbageDepth = 4, CheckpointInterval = 2, MaxPayloadBytes = 4096 },
-            Settings = _ => new ReplicaSettings { Timeout = TimeSpan.FromMilliseconds(100), Propose = ProposePolicy.Always },
+            Rules = new CommitteeRules
+            {
+                Version = CommitteeRules.LatestVersion,
+                LeadersPerRound = 2,
+                GarbageDepth = 4,
+                CheckpointInterval = 2,
+                MaxPayloadBytes = 4096,
+            },
+            Settings = id => new ReplicaSettings
+            {
+                Timeout = TimeSpan.FromMilliseconds(100),
+                Propose = id == 2 ? ProposePolicy.Adaptive : ProposePolicy.Always,
+            },
             Tick = TimeSpan.FromMilliseconds(5),
             RecordsPerSnapshot = 100,
         });
         cluster.Observers.AddRange(new PromiseCheck(cluster), new BoundsCheck(cluster));
         cluster.Network.Filter = watch;
         cluster.Validators[1].Source.AlwaysReady = 1;
+        cluster.Validators[2].Source.Rate = 50;
         cluster.Validators[Byzantine.Value].Adversary = new Bystander(cluster, cluster.Validators[Byzantine.Value]);
         Array.ForEach(cluster.Validators, validator => validator.Start());
         RunTo(cluster, round: 3);

@@ -19,12 +19,15 @@ public class FuzzTests
                 seen.UnionWith(
                     Script.Proposals(validator).Where(each => each.Record.Replaces != default).Select(_ => "proposed again"));
                 seen.Add(validator.Log.First.Value > 1 ? "pruned" : "");
+                seen.Add(validator.Replica?.ParcelFetches > 0 ? "fetched a parcel" : "");
+                seen.Add($"{validator.Replica?.Fallback}");
                 seen.Add(validator.Life > 2 ? "restarted" : "");
             }
         }
         Assert.Empty(
             Adversary.All.Select(each => each.Name).Concat(Enum.GetNames<RecordKind>()).Concat(Enum.GetNames<Misbehaviour>())
-            .Concat(["proposed again", "restarted", "pruned"]).Except([.. seen, $"{RecordKind.Stop}"]));
+            .Concat(["proposed again", "restarted", "pruned", "fetched a parcel", $"{Fallback.Expired}", $"{Fallback.Version}"])
+            .Except([.. seen, $"{RecordKind.Stop}"]));
     }
 
     [Fact]
