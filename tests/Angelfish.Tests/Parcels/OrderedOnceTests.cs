@@ -29,6 +29,7 @@ public class OrderedOnceTests
     [InlineData("uncommitted")]
     [InlineData("committed")]
     [InlineData("restart")]
+    [InlineData("restart from a snapshot")]
     [InlineData("catch-up")]
     [InlineData("resume")]
     public void No_honest_validator_echoes_a_list_that_repeats_its_chain(string between)
@@ -160,7 +161,13 @@ public class OrderedOnceTests
         Array.ForEach(script.All[1..3], each => each.Source.Rate = 100);
         script.Start();
         script.RunToRound(slot.Round.Value, z);
-        if (between == "restart")
+        if (between == "restart from a snapshot")
+        {
+            late.Replica.TakeSnapshot();
+            late.Log.DurableEnd = late.Log.End;
+        }
+
+        if (between.StartsWith("restart", StringComparison.Ordinal))
             Restart(late);
         script.Cluster.Network.CanReach = null;
         script.RunUntil(() => script.Honest.All(each => each.Replica.Round > slot.Round));
