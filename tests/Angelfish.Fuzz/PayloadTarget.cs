@@ -6,7 +6,7 @@ namespace Angelfish.Fuzz;
 internal sealed class PayloadTarget : Target
 {
     private readonly Committee _committee =
-        new([new Member(1, true, [0], [0])], new CommitteeRules { Version = CommitteeRules.LatestVersion, MaxPayloadBytes = 1 << 16 });
+        new([new Member(1, true, [0], [0])], new CommitteeRules { Version = 2, MaxPayloadBytes = 1 << 16 });
 
     /// <summary>Some plain, and some in LZ4.</summary>
     public static IEnumerable<byte[]> Samples(BufferPool pool, Slot slot) =>

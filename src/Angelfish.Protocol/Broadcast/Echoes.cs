@@ -115,7 +115,7 @@ internal sealed class Echoes(
         if (signers == context.Committee.Everyone)
         {
             context.Outbox.Append(RecordKind.Unanimous, echo.Statement.Write(context.Scratch.Clear()).Written);
-            unanimity.OnUnanimous();
+            unanimity.OnUnanimous(vertex.Slot);
             certifier.CertifyByUnanimity(echo.Statement);
         }
         else if (vertex.QuorumEcho is null && context.Committee.IsQuorum(signers))

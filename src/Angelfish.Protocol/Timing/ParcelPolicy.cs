@@ -12,6 +12,9 @@ internal sealed class ParcelPolicy(Context context, Pace pace, PeerRounds peerRo
     private const int RoundsOnTheirWay = 4;
     private const int LongestPauseTimeouts = 64;
 
+    /// <summary>A vertex waits up to two rounds for our last parcel, and they may be longer than our timeout.</summary>
+    private const int RoundsAfterExpiry = 3;
+
     private readonly Fallback _lasting =
         !context.Committee.HasParcels ? Fallback.Version
         : context.Settings is not { Propose: ProposePolicy.Adaptive, ProposeRate: >= 1 }
@@ -21,6 +24,7 @@ internal sealed class ParcelPolicy(Context context, Pace pace, PeerRounds peerRo
 
     private Fallback _passing;
     private (TimeSpan Length, TimeSpan EndsAt) _pause;
+    private Round _pauseEndsIn;
     private (TimeSpan At, bool WasFull) _sent;
     private long _echoesSeen;
 
@@ -52,7 +56,7 @@ internal sealed class ParcelPolicy(Context context, Pace pace, PeerRounds peerRo
         // It takes more to begin than to go on, so a steady load keeps to one way.
         if (_passing == Fallback.Overloaded && bytesOnTheirWay > MostOnTheirWay / 4 * 3)
             _pause.EndsAt = _pause.EndsAt.AtLeast(context.Now + context.Settings.Timeout);
-        if (!context.HasPassed(_pause.EndsAt))
+        if (!context.HasPassed(_pause.EndsAt) || context.Round < _pauseEndsIn)
             return false;
 
         int next = context.Host.NextPayloadBytes;
@@ -72,6 +76,7 @@ internal sealed class ParcelPolicy(Context context, Pace pace, PeerRounds peerRo
     {
         if (_pause.EndsAt <= context.Now)
             Pause(Fallback.Expired);
+        _pauseEndsIn = context.Round + RoundsAfterExpiry;
         _pause.EndsAt = _pause.EndsAt.AtLeast(context.Now + context.Settings.Timeout);
     }
 

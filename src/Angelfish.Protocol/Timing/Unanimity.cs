@@ -83,7 +83,11 @@ internal sealed class Unanimity(Context context, RoundTable rounds, Pace pace, S
         return true;
     }
 
-    public void OnUnanimous() => _savings += RoundSaves / VerticesPerRound;
+    public void OnUnanimous(Slot slot)
+    {
+        if (VerticesPerRound > 1 || slot.Author == rounds.Get(slot.Round).MainLeader)
+            _savings += RoundSaves / VerticesPerRound;
+    }
 
     /// <summary>Pays for the time since the last step. Each step calls this before it asks whether to wait.</summary>
     public void Settle()

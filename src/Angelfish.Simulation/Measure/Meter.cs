@@ -12,7 +12,7 @@ internal sealed record Measurement(
     public double? ParcelShare { get; init; }
 }
 
-/// <summary>Times honest vertices and parcels from their sending, and transactions from their arrival, to each honest output.</summary>
+/// <summary>Times honest vertices and parcels from their sending, and transactions from arrival, to each honest output.</summary>
 internal sealed class Meter : Observer
 {
     private readonly VirtualCluster _cluster;

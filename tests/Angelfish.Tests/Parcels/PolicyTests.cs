@@ -53,6 +53,18 @@ public class PolicyTests
         Assert.NotEmpty(script.OrderedParcels());
     }
 
+    [Fact]
+    public void A_censored_origin_whose_timeout_is_shorter_than_a_round_still_reaches_a_vertex()
+    {
+        var (script, origin) = WithOrigin();
+        script.Set(Eager with { Timeout = Milliseconds(2), MaxTimeout = Milliseconds(2) }, origin);
+        script.Network = packet => packet.Drop(packet.IsParcel);
+        script.StartWithParcel(origin);
+        script.Load(400, origin);
+
+        Assert.InRange(script.TransactionsOrderedOf(origin), 10, 41);
+    }
+
     /// <summary>The steps are small, so some lie close to each load at which it changes, on the way up and down.</summary>
     [Fact]
     public void From_light_load_to_overload_and_back_it_seldom_changes_its_way_and_keeps_the_order()

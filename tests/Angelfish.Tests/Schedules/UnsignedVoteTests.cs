@@ -79,6 +79,19 @@ public class UnsignedVoteTests
         Assert.InRange(longest, 3, 12);
     }
 
+    [Fact]
+    public void A_minority_cannot_pay_for_its_late_echoes_with_vertices_of_its_own()
+    {
+        var script = new Script(Lan(10) with { Rules = ParcelScripts.WithParcels });
+        script.Set(new() { Propose = ProposePolicy.Always }, script.All[7..]);
+        Array.ForEach(
+            script.All[7..], z => script.Corrupt(z, packet => packet.Delay(packet.IsEchoes && script.Now > 50 ? 3 : 0.25)));
+        StartLoaded(script.All);
+        script.Run(300);
+
+        Assert.True(script.All[0].Replica.UnanimityMisses > 1);
+    }
+
     /// <summary>In the first case it has signed no vote since.</summary>
     [Theory]
     [InlineData(20)]
