@@ -22,11 +22,11 @@ internal sealed class OwnParcels(
     /// <summary>Returns whether our transactions have just begun to need vertices.</summary>
     public bool Step()
     {
-        if (policy.FallsBack(BytesOnTheirWay))
+        if (policy.FallsBack(BytesOnTheirWay, vertices.HasBacklog))
             return true;
         while (policy.IsParcelDue(_open.Count, BytesOnTheirWay) && !vertices.MayBeOvertaken)
             Send();
-        return policy.FallsBack(BytesOnTheirWay);
+        return policy.FallsBack(BytesOnTheirWay, vertices.HasBacklog);
     }
 
     public void OnOrdered(in Digest name)

@@ -15,6 +15,9 @@ internal sealed class OwnVertices(
 
     public long UnorderedBytes { get; private set; }
 
+    /// <summary>Whether our last payload left transactions waiting.</summary>
+    public bool HasBacklog { get; private set; }
+
     public bool HasRequeued => _requeued.Count > 0;
 
     /// <summary>Whether a parcel that left now might be ordered before a payload of ours. A leader's comes before any.</summary>
@@ -45,7 +48,9 @@ internal sealed class OwnVertices(
         if (_requeued.Count > 0)
             return (_requeued[0].Payload, _requeued[0].Round);
         int maxBytes = (int)Math.Max(NextPayloadBytes, Math.Min(sizer.TargetBytes, BudgetLeft));
-        return (context.Host.SealPayload(slot, maxBytes), Round.Genesis);
+        StoredPayload payload = context.Host.SealPayload(slot, maxBytes);
+        HasBacklog = context.Host.NextPayloadBytes > 0;
+        return (payload, Round.Genesis);
     }
 
     public void OnProposed(Round round, in StoredPayload payload, Round replaces)

@@ -47,14 +47,15 @@ internal sealed class ParcelPolicy(Context context, Pace pace, PeerRounds peerRo
 
     /// <summary>Brings <see cref="Fallback"/> up to date, and returns whether one has just begun.</summary>
     /// <param name="bytesOnTheirWay">Our unordered parcels and payloads.</param>
-    public bool FallsBack(long bytesOnTheirWay)
+    /// <param name="hasBacklog">Whether even our vertices do not take all that waits.</param>
+    public bool FallsBack(long bytesOnTheirWay, bool hasBacklog)
     {
         if (_lasting != Fallback.None)
             return false;
         Fallback before = _passing;
 
         // It takes more to begin than to go on, so a steady load keeps to one way.
-        if (_passing == Fallback.Overloaded && bytesOnTheirWay > MostOnTheirWay / 4 * 3)
+        if (_passing == Fallback.Overloaded && (hasBacklog || bytesOnTheirWay > MostOnTheirWay / 4 * 3))
             _pause.EndsAt = _pause.EndsAt.AtLeast(context.Now + context.Settings.Timeout);
         if (!context.HasPassed(_pause.EndsAt) || context.Round < _pauseEndsIn)
             return false;

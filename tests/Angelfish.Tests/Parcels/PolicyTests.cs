@@ -91,6 +91,22 @@ public class PolicyTests
         Assert.Equal(runs.OrderBy(run => run.First), runs);
     }
 
+    /// <summary>Its link is slow and its payloads fall short of their size, so little is on its way however much waits.</summary>
+    [Fact]
+    public void An_origin_whose_queue_stays_full_does_not_go_back_to_parcels()
+    {
+        var script = new Script(
+            Options() with { Rules = WithParcels, Costs = new() { LinkBitsPerSecond = 1e8 }, TransactionBytes = 150_000 });
+        var origin = script.All[0];
+        origin.Source.AlwaysReady = 100;
+        script.Start();
+        script.Run(2000);
+        int parcels = origin.LoggedParcelsOf(origin);
+        script.Run(5000);
+
+        Assert.Equal((Fallback.Overloaded, parcels), (origin.Replica.Fallback, origin.LoggedParcelsOf(origin)));
+    }
+
     [Fact]
     public void An_origin_that_lags_or_has_no_quorum_of_links_proposes_vertices()
     {
