@@ -65,7 +65,9 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
 
     public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot)
     {
-        _lastAppended = record.Value > _lastAppended.Value ? record : _lastAppended;
+        // A parcel may have been appended aside.
+        if (slot.IsParcel && record.Value > _lastAppended.Value)
+            _lastAppended = record;
         Hold(new Entry(Effect.SendStored, _lastAppended, 0, recipients, record, slot), default);
     }
 

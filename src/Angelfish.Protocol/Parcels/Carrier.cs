@@ -8,6 +8,8 @@ internal sealed class Carrier(Context context, ParcelStore store, ListRule rule,
     /// <param name="room">What is left of our budget.</param>
     public void WriteList(WireWriter header, Round round, Position previous, long room)
     {
+        if (!context.Committee.HasParcels)
+            return;
         ValidatorSet origins = store.Origins - holdups.BeginList(round);
         int count = origins.IsEmpty || !rule.TryFollow(round, previous.Round) ? 0 : Mark(origins, round, room);
         LabelList.Begin(header, count);
