@@ -11,6 +11,13 @@ usage() {
     exit 2
 }
 
+require() {
+    local name
+    for name in "$@"; do
+        command -v "$name" > /dev/null || { echo "error: this needs the command '$name'; install it" >&2 && exit 1; }
+    done
+}
+
 # Builds a project of this directory, and prints the path of its program.
 tool() {
     dotnet build "$root/perf/$1" --configuration Release --verbosity quiet --disable-build-servers > "$root/artifacts/tool.log" ||

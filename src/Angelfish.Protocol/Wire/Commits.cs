@@ -80,7 +80,7 @@ internal readonly record struct OutputVertex(Slot Slot, Digest Digest, LogPositi
 
     public bool LacksPayload => Count > 0 && Payload.At.IsNone;
 
-    public PayloadKey Key => new(Slot, Slot.IsParcel ? Digest : default);
+    public PayloadKey Key => PayloadKey.Of(Slot, Digest);
 
     /// <summary>Only a parcel has one.</summary>
     public Label Label => new(Slot, Payload.Info, HeaderAt.Value);

@@ -28,7 +28,7 @@ internal enum FetchKind : byte
 internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, long CommitIndex = 0, int Offset = 0)
 {
     /// <summary>Of the payload or the parcel that it asks for.</summary>
-    public PayloadKey Key => new(Slot, Slot.IsParcel ? Digest : default);
+    public PayloadKey Key => PayloadKey.Of(Slot, Digest);
 
     public static Fetch OrderedHeader(long commitIndex, in Digest digest) =>
         new(FetchKind.OrderedHeader, default, digest, commitIndex);

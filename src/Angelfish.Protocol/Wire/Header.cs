@@ -18,7 +18,7 @@ internal readonly ref struct Header(ReadOnlySpan<byte> message)
 
     public ReadOnlySpan<byte> Message { get; } = message;
 
-    public Slot Slot => SlotAt(1);
+    public Slot Slot => WireFormat.ReadSlot(Message[1..]);
 
     public PayloadInfo Payload => PayloadInfo.Read(Message[PayloadAt..]);
 
@@ -58,12 +58,9 @@ internal readonly ref struct Header(ReadOnlySpan<byte> message)
     public static int UsualLeadersBytes(Committee committee) =>
         UsualMaxBytes(committee) + LabelList.BytesOf(committee.MostLabels);
 
-    public Slot EdgeSlot(int index) => SlotAt(EdgesAt + (index * EdgeBytes));
+    public Slot EdgeSlot(int index) => WireFormat.ReadSlot(Message[(EdgesAt + (index * EdgeBytes))..]);
 
     public Digest EdgeDigest(int index) => Digest.Read(Message[(EdgesAt + (index * EdgeBytes) + WireFormat.SlotBytes)..]);
 
     private Round RoundAt(int offset) => new(BinaryPrimitives.ReadInt64LittleEndian(Message[offset..]));
-
-    private Slot SlotAt(int offset) =>
-        new(RoundAt(offset), new ValidatorId(BinaryPrimitives.ReadUInt16LittleEndian(Message[(offset + 8)..])));
 }

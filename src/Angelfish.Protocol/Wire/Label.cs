@@ -14,9 +14,7 @@ internal readonly record struct Label(Slot Slot, PayloadInfo Payload, long Numbe
     private const int NumberAt = WireFormat.SlotBytes + PayloadInfo.Bytes;
 
     public static Label Read(ReadOnlySpan<byte> bytes) => new(
-        new Slot(
-            new Round(BinaryPrimitives.ReadInt64LittleEndian(bytes)),
-            new ValidatorId(BinaryPrimitives.ReadUInt16LittleEndian(bytes[sizeof(long)..]))),
+        WireFormat.ReadSlot(bytes),
         PayloadInfo.Read(bytes[WireFormat.SlotBytes..]),
         BinaryPrimitives.ReadInt64LittleEndian(bytes[NumberAt..]));
 

@@ -1,3 +1,5 @@
+using System.Buffers.Binary;
+
 namespace Angelfish.Protocol;
 
 /// <summary>The first byte of every message between validators.</summary>
@@ -28,4 +30,9 @@ internal static class WireFormat
     public const int MaxControlMessageBytes = 1 << 20;
 
     public const int SlotBytes = 10;
+
+    /// <summary>For bytes that have been checked.</summary>
+    public static Slot ReadSlot(ReadOnlySpan<byte> bytes) => new(
+        new Round(BinaryPrimitives.ReadInt64LittleEndian(bytes)),
+        new ValidatorId(BinaryPrimitives.ReadUInt16LittleEndian(bytes[sizeof(long)..])));
 }

@@ -35,6 +35,9 @@ internal readonly record struct PayloadKey(Slot Slot, Digest Name = default)
 {
     public static implicit operator PayloadKey(Slot slot) => new(slot);
 
+    /// <param name="digest">A parcel's name, or a vertex's digest.</param>
+    public static PayloadKey Of(Slot slot, in Digest digest) => new(slot, slot.IsParcel ? digest : default);
+
     public int Compare(in PayloadKey other) =>
         Slot < other.Slot ? -1 : Slot > other.Slot ? 1 : Slot.IsParcel ? Name.Compare(other.Name) : 0;
 }
