@@ -15,6 +15,7 @@ usage: ./build.sh                     build artifacts/angelfish
 ANGELFISH_ISA=x86-64-v3 builds for that instruction set, and not for this processor alone.
 BLST_LIBRARY=/path/to/libblst.a links that blst, and not the pinned one.
 BLAKE3_SOURCE=/path/to/BLAKE3/c compiles that BLAKE3, and not Debian's.
+ANGELFISH_LIBRARIES=system links the system's ngtcp2 and libipsec-mb, and fetches no newer ones from Debian.
 EOF
 }
 

@@ -2,16 +2,24 @@
 # BLAKE3_SOURCE names the c directory of the BLAKE3 project; by default it is that of Debian's librust-blake3-dev.
 # BLST_LIBRARY=/path/to/libblst.a links an installed blst instead of the pinned one.
 # PKG_CONFIG_PATH=/prefix/lib/pkgconfig links the ngtcp2 that is installed there, with its GnuTLS helper, as static archives.
+# ANGELFISH_LIBRARIES=system takes ngtcp2 and libipsec-mb from the system however old they are, and fetches neither.
 
 OUT := $(abspath ../artifacts/native)
-QUIC := tls.c initial.c memory.c screen.c quic.c
+QUIC := tls.c cipher.c keys.c initial.c memory.c screen.c quic.c
 SOURCES := os.c udp.c hash.c $(QUIC)
 OBJECTS := $(SOURCES:%.c=$(OUT)/%.o)
 CFLAGS := -std=gnu11 -O2 -g -fPIC -fno-omit-frame-pointer -D_GNU_SOURCE -Wall -Wextra -Werror
-CFLAGS += $(shell pkg-config --cflags libngtcp2 libngtcp2_crypto_gnutls) $(EXTRA_CFLAGS)
-NGTCP2_DIRECTORY := $(shell pkg-config --variable=libdir libngtcp2)
+LIB := usr/lib/$(shell $(CC) -print-multiarch)
+
+NGTCP2_TREE := $(shell ./find-library.sh ngtcp2 '$(OUT)/debian')
+NGTCP2_FLAGS := $(if $(NGTCP2_TREE),-I$(NGTCP2_TREE)/usr/include,$(shell pkg-config --cflags libngtcp2 libngtcp2_crypto_gnutls))
+NGTCP2_DIRECTORY := $(if $(NGTCP2_TREE),$(NGTCP2_TREE)/$(LIB),$(shell pkg-config --variable=libdir libngtcp2))
 NGTCP2_LIBRARIES := -L$(NGTCP2_DIRECTORY) -Wl,-rpath,$(NGTCP2_DIRECTORY) -lngtcp2_crypto_gnutls -lngtcp2 -lgnutls
 NGTCP2 := $(OUT)/libngtcp2.a $(OUT)/libngtcp2_crypto_gnutls.a
+
+IPSEC_TREE := $(shell ./find-library.sh ipsec-mb '$(OUT)/debian')
+IPSEC := $(if $(IPSEC_TREE),$(IPSEC_TREE)/$(LIB)/libIPSec_MB.a,$(filter /%,$(shell $(CC) -print-file-name=libIPSec_MB.a)))
+CFLAGS += $(NGTCP2_FLAGS) $(if $(IPSEC),-DHAS_IPSEC_MB) $(if $(IPSEC_TREE),-isystem $(IPSEC_TREE)/usr/include) $(EXTRA_CFLAGS)
 
 BLAKE3_SOURCE ?= $(lastword $(sort $(wildcard /usr/share/cargo/registry/blake3-*/c)))
 ifeq ($(if $(BLAKE3_SOURCE),$(shell uname -m)),x86_64)
@@ -28,10 +36,14 @@ all: $(OUT)/libangelfish_shim.a $(OUT)/libangelfish_shim.so $(OUT)/libblst.so $(
 $(OUT):
 	mkdir -p $@
 
-$(OUT)/%.o: %.c shim.h quic.h Makefile $(NGTCP2) | $(OUT)
+$(OUT)/%.o: %.c $(wildcard *.h) Makefile $(NGTCP2) | $(OUT)
 	$(CC) $(CFLAGS) -c $< -o $@
 
 $(OUT)/hash.o: $(OUT)/choices
+
+# It takes in the few functions of libipsec-mb that it calls. The whole library is 15 MB.
+$(OUT)/cipher.o: cipher.c cipher.h Makefile $(OUT)/quic.choices
+	$(CC) $(CFLAGS) -r -Wl,-z,noexecstack $< $(IPSEC) -o $@
 
 $(OUT)/blake3%.o: $(BLAKE3_SOURCE)/blake3% $(OUT)/choices
 	$(CC) -O3 -g -fPIC -Wa,--noexecstack -c $< -o $@
@@ -42,23 +54,23 @@ $(OUT)/libangelfish_shim.a: $(OBJECTS)
 
 # Debian's ngtcp2 archives are not position-independent, so the shared object links the shared libraries.
 $(OUT)/libangelfish_shim.so: $(OBJECTS)
-	$(CC) -shared $^ $(NGTCP2_LIBRARIES) -o $@
+	$(CC) -shared -Wl,-Bsymbolic $^ $(NGTCP2_LIBRARIES) -o $@
 
-$(NGTCP2): $(OUT)/%: $(NGTCP2_DIRECTORY)/% $(OUT)/ngtcp2.choice
+$(NGTCP2): $(OUT)/%: $(NGTCP2_DIRECTORY)/% $(OUT)/quic.choices
 	cp $< $@
 
 # Rewritten only when the choice of libraries changes, which then rebuilds them.
-CHOICES := $(BLST_LIBRARY) $(ANGELFISH_ISA) $(BLAKE3_SOURCE)
+CHOICES := $(BLST_LIBRARY) $(BLAKE3_SOURCE)
 $(OUT)/choices: FORCE | $(OUT)
 	echo '$(CHOICES)' | cmp -s - $@ || echo '$(CHOICES)' > $@
 
-$(OUT)/ngtcp2.choice: FORCE | $(OUT)
-	echo '$(NGTCP2_DIRECTORY)' | cmp -s - $@ || echo '$(NGTCP2_DIRECTORY)' > $@
+$(OUT)/quic.choices: FORCE | $(OUT)
+	echo '$(NGTCP2_DIRECTORY) $(IPSEC)' | cmp -s - $@ || echo '$(NGTCP2_DIRECTORY) $(IPSEC)' > $@
 
 # The QUIC files under AddressSanitizer and UBSan, between two peers that a script drives. The fuzzer needs clang.
 SANITIZED := $(filter-out -O2,$(CFLAGS)) -O1 -I. -fsanitize=address,undefined -fno-sanitize-recover=all \
-	-Wl,--wrap=ngtcp2_crypto_decrypt_cb,--wrap=ngtcp2_conn_set_tls_native_handle \
-	-Wl,--wrap=gnutls_certificate_set_x509_key $(QUIC) fuzz/identity.c fuzz/script.c
+	-Wl,--wrap=af_keys_decrypt,--wrap=ngtcp2_conn_set_tls_native_handle \
+	-Wl,--wrap=gnutls_certificate_set_x509_key $(QUIC) fuzz/identity.c fuzz/script.c $(IPSEC)
 CLANG ?= clang
 
 $(OUT)/shim-replay: $(QUIC) $(wildcard *.h fuzz/*) Makefile $(NGTCP2)

@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Builds blst 0.3.10 into the archive named by $1. The source comes from the npm package @chainsafe/blst,
+# Builds blst 0.3.12 into the archive named by $1. The source comes from the npm package c-kzg,
 # which is checked against a pinned hash; none of its scripts run.
 set -euo pipefail
 
-package='@chainsafe/blst@0.2.11'
-sha512='511c8e2eae46b71068c626ce9ddda980bc9d0b2d146736e220805cb1102f1b102c4738d92f4e13b107f0464cf96a9854ddad5e6de46832623f1c7c8c0a215242'
+package='c-kzg@4.1.0'
+sha512='7a588e041d862a84f9364e0bc0de35f0ef2459f5c2c1ea478f791deb3d332abcc87496ebcb463c2033d8cc4e43c70fdfb37f3a3c63bacd046acbc2d256d479b5'
 archive=$1
 
 work=$(mktemp -d)
@@ -18,14 +18,11 @@ if ! echo "$sha512 " ./*.tgz | sha512sum --check --status; then
         "Set BLST_LIBRARY to a libblst.a that you trust." >&2
     exit 1
 fi
-tar -xzf ./*.tgz package/blst/src package/blst/build
+tar -xzf ./*.tgz package/deps/blst/src package/deps/blst/build
 
 flags=(-O2 -fno-builtin -fPIC '-Wa,--noexecstack')
-if [ "$(uname -m)" = x86_64 ]; then
-    flags+=(-mno-avx)
-    # This version of blst chooses its multiplication code when it is compiled, and not every x86-64-v3 has ADX.
-    if [ "${ANGELFISH_ISA:-native}" = native ] && grep -qw adx /proc/cpuinfo; then flags+=(-D__ADX__); fi
-fi
-"${CC:-cc}" "${flags[@]}" -c package/blst/src/server.c package/blst/build/assembly.S
+# The portable form has the code for processors with ADX and without, and chooses at start-up.
+if [ "$(uname -m)" = x86_64 ]; then flags+=(-mno-avx -D__BLST_PORTABLE__); fi
+"${CC:-cc}" "${flags[@]}" -c package/deps/blst/src/server.c package/deps/blst/build/assembly.S
 rm -f "$archive"
 ar rcs "$archive" server.o assembly.o

@@ -28,6 +28,8 @@ struct af_connection {
     ngtcp2_mem allocator;
     size_t allocated_bytes;
     uint64_t latest_ns;
+    const af_cipher *cipher;
+    uint64_t packets_with_key;
     size_t tls_bytes;
     int unproven_datagrams;
     int key_owner;
@@ -41,7 +43,7 @@ struct af_connection {
 typedef struct {
     size_t length;
     size_t segment;
-    uint8_t bytes[AF_GSO_MAX_BYTES];
+    uint8_t bytes[AF_GSO_MAX_BYTES + LARGEST_DATAGRAM_BYTES];
 } batch;
 
 /* The connection that ngtcp2 is working on, which it does not tell its ciphers. */
@@ -64,8 +66,31 @@ static ngtcp2_conn *on_get_connection(ngtcp2_crypto_conn_ref *reference) {
     return ((af_connection *)reference->user_data)->quic;
 }
 
+static af_connection *connection_of(gnutls_session_t session) {
+    return ((ngtcp2_crypto_conn_ref *)gnutls_session_get_ptr(session))->user_data;
+}
+
+static int on_secrets(gnutls_session_t session, gnutls_record_encryption_level_t level, const void *rx, const void *tx,
+                      size_t length) {
+    af_connection *connection = connection_of(session);
+    int is_1rtt = level == GNUTLS_ENCRYPTION_LEVEL_APPLICATION;
+    if (is_1rtt) connection->cipher = af_keys_choose(connection->quic, connection->endpoint->cipher);
+    return af_keys_install(connection->quic, is_1rtt ? connection->cipher : NULL, level, rx, tx, length) ? 0 : -1;
+}
+
+/* ngtcp2 asks for the next keys ahead of time, once it has moved on to the last ones that it got. */
+static int on_key_update(ngtcp2_conn *quic, uint8_t *rx_secret, uint8_t *tx_secret, ngtcp2_crypto_aead_ctx *rx, uint8_t *rx_iv,
+                         ngtcp2_crypto_aead_ctx *tx, uint8_t *tx_iv, const uint8_t *old_rx_secret, const uint8_t *old_tx_secret,
+                         size_t length, void *user) {
+    af_connection *connection = user;
+    connection->state.key_updates++;
+    connection->packets_with_key = 0;
+    return af_keys_update(quic, connection->cipher, rx_secret, tx_secret, rx, rx_iv, tx, tx_iv, old_rx_secret, old_tx_secret,
+                          length);
+}
+
 static int on_certificate(gnutls_session_t session) {
-    af_connection *connection = ((ngtcp2_crypto_conn_ref *)gnutls_session_get_ptr(session))->user_data;
+    af_connection *connection = connection_of(session);
     connection->key_owner = af_tls_identify(connection->endpoint->tls, session);
     connection->key_unknown = connection->key_owner < 0;
     return connection->key_unknown ? GNUTLS_E_CERTIFICATE_ERROR : 0;
@@ -126,7 +151,8 @@ static int on_encrypt(uint8_t *cipher, const ngtcp2_crypto_aead *aead, const ngt
                       const uint8_t *aad, size_t aad_length) {
     /* ngtcp2 also checks a Retry by encrypting, with a text that starts with a length and has no payload. */
     current->takes_1rtt |= plain_length > 0 && !(aad[0] & LONG_HEADER);
-    return ngtcp2_crypto_encrypt_cb(cipher, aead, context, plain, plain_length, nonce, nonce_length, aad, aad_length);
+    current->packets_with_key++;
+    return af_keys_encrypt(cipher, aead, context, plain, plain_length, nonce, nonce_length, aad, aad_length);
 }
 
 /*
@@ -139,10 +165,12 @@ static int on_decrypt(uint8_t *plain, const ngtcp2_crypto_aead *aead, const ngtc
     af_connection *connection = current;
     int is_1rtt = !(aad[0] & LONG_HEADER);
     if (is_1rtt && (!connection->takes_1rtt || connection->state.peer < 0)) return NGTCP2_ERR_DECRYPT;
-    int result = ngtcp2_crypto_decrypt_cb(plain, aead, context, cipher, cipher_length, nonce, nonce_length, aad, aad_length);
+    int result = af_keys_decrypt(plain, aead, context, cipher, cipher_length, nonce, nonce_length, aad, aad_length);
     if (result != 0) return result;
     connection->state.packets_received++;
+#if NGTCP2_VERSION_NUM < 0x010000
     if (is_1rtt) af_screen_frames(plain, cipher_length - aead->max_overhead);
+#endif
     return 0;
 }
 
@@ -181,10 +209,10 @@ static const ngtcp2_callbacks CALLBACKS = {
     .recv_retry = ngtcp2_crypto_recv_retry_cb,
     .encrypt = on_encrypt,
     .decrypt = on_decrypt,
-    .hp_mask = ngtcp2_crypto_hp_mask_cb,
-    .update_key = ngtcp2_crypto_update_key_cb,
-    .delete_crypto_aead_ctx = ngtcp2_crypto_delete_crypto_aead_ctx_cb,
-    .delete_crypto_cipher_ctx = ngtcp2_crypto_delete_crypto_cipher_ctx_cb,
+    .hp_mask = af_keys_mask,
+    .update_key = on_key_update,
+    .delete_crypto_aead_ctx = af_keys_delete,
+    .delete_crypto_cipher_ctx = af_keys_delete_mask,
     .get_path_challenge_data = ngtcp2_crypto_get_path_challenge_data_cb,
     .version_negotiation = ngtcp2_crypto_version_negotiation_cb,
     .rand = on_random,
@@ -196,6 +224,8 @@ static const ngtcp2_callbacks CALLBACKS = {
     .stream_close = on_stream_close,
     .stream_reset = on_stream_reset,
 };
+
+const char *af_quic_version(void) { return ngtcp2_version(0)->version_str; }
 
 void af_connection_free(af_connection *connection) {
     if (connection->quic != NULL) ngtcp2_conn_del(connection->quic);
@@ -224,7 +254,20 @@ static int start_quic(af_connection *connection, const af_initial *initial, int 
     settings.initial_rtt = 20 * NGTCP2_MILLISECONDS; /* The default paces the first packets for a third of a second. */
     settings.ack_thresh = 1;
     settings.handshake_timeout = endpoint->handshake_timeout_ns;
-    settings.max_tx_udp_payload_size = DATAGRAM_BYTES;
+    uint16_t cap = (uint16_t)endpoint->largest_datagram_bytes;
+#if NGTCP2_VERSION_NUM >= 0x010400
+    /*
+     * Sizes are tried in turn, but for those that an earlier answer decides. After the usual one and the cap come the MTUs of
+     * jumbo frames, Google's cloud and InfiniBand, and then those of tunnels.
+     */
+    const uint16_t probes[] = {DATAGRAM_BYTES, cap > NGTCP2_MAX_UDP_PAYLOAD_SIZE ? cap : DATAGRAM_BYTES, 8848, 4044, 1406, 1342,
+                               1232};
+    settings.pmtud_probes = probes;
+    settings.pmtud_probeslen = sizeof probes / sizeof *probes;
+#else
+    cap = cap < DATAGRAM_BYTES ? cap : DATAGRAM_BYTES;
+#endif
+    settings.max_tx_udp_payload_size = cap;
 
     ngtcp2_transport_params params;
     ngtcp2_transport_params_default(&params);
@@ -233,6 +276,7 @@ static int start_quic(af_connection *connection, const af_initial *initial, int 
     params.initial_max_data = endpoint->windows[0] + endpoint->windows[1];
     params.max_idle_timeout = endpoint->idle_timeout_ns;
     params.disable_active_migration = 1;
+    params.max_udp_payload_size = endpoint->largest_datagram_bytes;
 
     ngtcp2_path path = path_to(connection, &connection->remote);
     ngtcp2_cid own, other = {.datalen = CID_BYTES};
@@ -275,6 +319,7 @@ af_connection *af_connection_new(af_endpoint *endpoint, const af_address *remote
         return NULL;
     }
     gnutls_session_set_ptr(connection->session, &connection->reference);
+    gnutls_handshake_set_secret_function(connection->session, on_secrets);
     ngtcp2_conn_set_tls_native_handle(connection->quic, connection->session);
     ngtcp2_conn_set_keep_alive_timeout(connection->quic, endpoint->keep_alive_ns);
     return connection;
@@ -378,7 +423,7 @@ static void add_to_batch(af_connection *connection, batch *out, size_t length) {
     }
     if (out->length == 0) out->segment = length;
     out->length += length;
-    if (length < out->segment || out->length + DATAGRAM_BYTES > sizeof out->bytes ||
+    if (length < out->segment || out->length + out->segment > AF_GSO_MAX_BYTES ||
         out->length >= out->segment * AF_GSO_MAX_SEGMENTS) {
         send_batch(connection, out);
     }
@@ -408,9 +453,9 @@ static int write_packets(af_connection *connection, ngtcp2_vec *vectors[STREAMS]
         int64_t id = counts[stream] > 0 ? connection->streams[stream] : -1;
         ngtcp2_ssize taken = -1;
         if (id >= 0) prefetch(vectors[stream]);
-        ngtcp2_ssize length = ngtcp2_conn_writev_stream(connection->quic, NULL, NULL, out.bytes + out.length, DATAGRAM_BYTES,
-                                                        &taken, NGTCP2_WRITE_STREAM_FLAG_MORE, id, vectors[stream],
-                                                        counts[stream], now);
+        ngtcp2_ssize length = ngtcp2_conn_writev_stream(connection->quic, NULL, NULL, out.bytes + out.length,
+                                                        LARGEST_DATAGRAM_BYTES, &taken, NGTCP2_WRITE_STREAM_FLAG_MORE, id,
+                                                        vectors[stream], counts[stream], now);
         if (taken > 0) {
             connection->state.sent[stream] += (uint64_t)taken;
             consume(&vectors[stream], &counts[stream], (size_t)taken);
@@ -437,6 +482,9 @@ void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t 
     for (int i = 0; result == 0 && connection->confirmed && i < STREAMS; i++) {
         if (connection->streams[i] < 0) result = ngtcp2_conn_open_uni_stream(connection->quic, &connection->streams[i], NULL);
     }
+    /* It refuses while the last update is under way, and is then asked again. */
+    if (connection->packets_with_key >= connection->endpoint->packets_per_key && connection->streams[0] >= 0)
+        ngtcp2_conn_initiate_key_update(connection->quic, now);
     ngtcp2_vec *vectors[STREAMS] = {control, bulk};
     size_t counts[STREAMS] = {connection->confirmed ? control_count : 0, connection->confirmed ? bulk_count : 0};
     if (result == 0) result = write_packets(connection, vectors, counts, now);
@@ -450,5 +498,6 @@ void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t 
     ngtcp2_conn_get_conn_info(connection->quic, &info);
     connection->state.round_trip_ns = info.min_rtt;
     connection->state.smoothed_round_trip_ns = info.min_rtt == UINT64_MAX ? 0 : info.smoothed_rtt;
+    connection->state.datagram_bytes = (int32_t)ngtcp2_conn_get_path_max_tx_udp_payload_size(connection->quic);
     connection->is_unpaced |= info.min_rtt < SHORTEST_PACED_NS;
 }

@@ -5,6 +5,7 @@
 #include <ngtcp2/ngtcp2.h>
 #include <ngtcp2/ngtcp2_crypto.h>
 
+#include "cipher.h"
 #include "shim.h"
 
 #if NGTCP2_VERSION_NUM < 0x010000
@@ -25,7 +26,10 @@
 #define TOKEN_LENGTH(holder) (holder).tokenlen
 #endif
 
-enum { STREAMS = 2, CID_BYTES = 16, DATAGRAM_BYTES = 1452 };
+enum { STREAMS = 2, CID_BYTES = 16 };
+
+/* What a path with an MTU of 1,500 bytes carries over IPv6, and one with 9,000. */
+enum { DATAGRAM_BYTES = 1452, LARGEST_DATAGRAM_BYTES = 8952 };
 
 /* Mirrored. */
 enum { OPEN, TIMED_OUT, UNKNOWN_KEY, KEY_REFUSED, CLOSED_BY_PEER, FAILED, OVER_LIMIT };
@@ -44,6 +48,9 @@ typedef struct {
     uint64_t keep_alive_ns;
     uint64_t windows[STREAMS];
     uint64_t link_memory_bytes;
+    const af_cipher *cipher;
+    uint64_t packets_per_key;
+    uint64_t largest_datagram_bytes;
     uint8_t token_secret[32];
 } af_endpoint;
 
@@ -57,6 +64,8 @@ typedef struct {
     uint64_t smoothed_round_trip_ns;
     uint64_t close_code;
     uint64_t route;
+    uint64_t key_updates;
+    int32_t datagram_bytes;
     int32_t peer;
     int32_t end;
     int32_t has_more;
@@ -87,7 +96,31 @@ void af_initial_retry(af_endpoint *endpoint, const af_address *from, const uint8
 /* An allocator for ngtcp2 that keeps in `*bytes` how much it has handed out. */
 ngtcp2_mem af_counting_allocator(size_t *bytes);
 
+typedef struct {
+    uint8_t key[AF_KEY_BYTES], iv[AF_NONCE_BYTES], mask[AF_KEY_BYTES];
+} af_packet_secrets;
+
+/* These two return whether they succeeded. A null cipher leaves the keys to GnuTLS. */
+int af_keys_derive(af_packet_secrets *out, const uint8_t *secret, size_t length);
+int af_keys_install(ngtcp2_conn *quic, const af_cipher *cipher, gnutls_record_encryption_level_t level, const void *rx_secret,
+                    const void *tx_secret, size_t length);
+
+/* The cipher that is offered if it suits what the handshake has agreed on, or else null. */
+const af_cipher *af_keys_choose(ngtcp2_conn *quic, const af_cipher *offered);
+
+/* The rest stand in for ngtcp2's callbacks. */
+int af_keys_update(ngtcp2_conn *quic, const af_cipher *cipher, uint8_t *rx_secret, uint8_t *tx_secret, ngtcp2_crypto_aead_ctx *rx,
+                   uint8_t *rx_iv, ngtcp2_crypto_aead_ctx *tx, uint8_t *tx_iv, const uint8_t *old_rx_secret,
+                   const uint8_t *old_tx_secret, size_t length);
+__typeof__(ngtcp2_crypto_encrypt_cb) af_keys_encrypt;
+__typeof__(ngtcp2_crypto_decrypt_cb) af_keys_decrypt;
+__typeof__(ngtcp2_crypto_hp_mask_cb) af_keys_mask;
+__typeof__(ngtcp2_crypto_delete_crypto_aead_ctx_cb) af_keys_delete;
+__typeof__(ngtcp2_crypto_delete_crypto_cipher_ctx_cb) af_keys_delete_mask;
+
+#if NGTCP2_VERSION_NUM < 0x010000
 /* Blanks the frames of a decrypted 1-RTT packet that a link has no use for. */
 void af_screen_frames(uint8_t *frames, size_t length);
+#endif
 
 #endif

@@ -66,14 +66,13 @@ static void apply(const patch *change, uint8_t *data, size_t length) {
     for (size_t i = 0; i < change->with.length && change->offset + i < length; i++) data[change->offset + i] = change->with.at[i];
 }
 
-__typeof__(ngtcp2_crypto_decrypt_cb) __real_ngtcp2_crypto_decrypt_cb, __wrap_ngtcp2_crypto_decrypt_cb;
+__typeof__(af_keys_decrypt) __real_af_keys_decrypt, __wrap_af_keys_decrypt;
 
 /* A forgery at offset zero replaces all the packet's frames. */
-int __wrap_ngtcp2_crypto_decrypt_cb(uint8_t *plain, const ngtcp2_crypto_aead *aead, const ngtcp2_crypto_aead_ctx *context,
-                                    const uint8_t *cipher, size_t cipher_length, const uint8_t *nonce, size_t nonce_length,
-                                    const uint8_t *aad, size_t aad_length) {
-    int result = __real_ngtcp2_crypto_decrypt_cb(plain, aead, context, cipher, cipher_length, nonce, nonce_length, aad,
-                                                 aad_length);
+int __wrap_af_keys_decrypt(uint8_t *plain, const ngtcp2_crypto_aead *aead, const ngtcp2_crypto_aead_ctx *context,
+                           const uint8_t *cipher, size_t cipher_length, const uint8_t *nonce, size_t nonce_length,
+                           const uint8_t *aad, size_t aad_length) {
+    int result = __real_af_keys_decrypt(plain, aead, context, cipher, cipher_length, nonce, nonce_length, aad, aad_length);
     if (result == 0 && forgery.countdown-- == 0) {
         if (forgery.offset == 0) memset(plain, 0, cipher_length - aead->max_overhead);
         apply(&forgery, plain, cipher_length - aead->max_overhead);
@@ -210,10 +209,12 @@ static void step(bytes *script) {
 
 static void open_side(side *self, const af_tls *tls, uint16_t port) {
     struct sockaddr_in address = {.sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
-    /* The memory limit lies below the windows, so that a short script can reach it. */
+    /* The memory limit lies below the windows, so that a short script can reach it. The two ciphers meet. */
     self->endpoint = (af_endpoint){.local.length = sizeof address, .tls = tls, .on_data = on_data,
                                    .handshake_timeout_ns = 3 * NGTCP2_SECONDS, .idle_timeout_ns = 10 * NGTCP2_SECONDS,
-                                   .keep_alive_ns = NGTCP2_SECONDS, .windows = {1 << 20, 1 << 20}, .link_memory_bytes = 1 << 19};
+                                   .keep_alive_ns = NGTCP2_SECONDS, .windows = {1 << 20, 1 << 20}, .link_memory_bytes = 1 << 19,
+                                   .cipher = self == &sides[SERVER] ? af_cipher_at(0) : NULL, .packets_per_key = 12,
+                                   .largest_datagram_bytes = DATAGRAM_BYTES};
     memcpy(&self->endpoint.local.socket, &address, sizeof address);
     self->outcome = (af_outcome){.end = -1, .peer = -1};
     memset(self->queued, 0, sizeof self->queued);

@@ -76,6 +76,7 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
             BulkWindowBytes = Settings.WindowBytes,
             KeepAlive = keepAlive,
             Offload = Settings.UdpOffload,
+            MaxDatagramBytes = Settings.MaxDatagramBytes,
         };
     }
 

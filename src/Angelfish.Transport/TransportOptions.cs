@@ -1,4 +1,5 @@
 using System.Net;
+using Angelfish.Transport.Ngtcp2;
 
 namespace Angelfish.Transport;
 
@@ -10,6 +11,9 @@ internal sealed record PeerAddress(IPEndPoint Address, byte[] LinkKey)
 
 internal sealed record TransportOptions
 {
+    public const int SmallestDatagramBytes = 1200;
+    public const int LargestDatagramBytes = 8952;
+
     public TransportKind Kind { get; init; }
 
     public required int Self { get; init; }
@@ -57,6 +61,14 @@ internal sealed record TransportOptions
 
     /// <summary>Finds the addresses of a name. It may block for any time.</summary>
     public Func<string, IPAddress[]> LookUp { get; init; } = Dns.GetHostAddresses;
+
+    /// <summary>Datagrams grow to what the path carries, but no further than this, in either direction.</summary>
+    public int MaxDatagramBytes { get; init; } = LargestDatagramBytes;
+
+    public PacketCipher Cipher { get; init; } = PacketCipher.All[0];
+
+    /// <summary>A link changes its keys after sending this many packets, which is half of what RFC 9001 allows AES-GCM.</summary>
+    public long PacketsPerKey { get; init; } = 1 << 22;
 
     /// <summary>Whether to try UDP segmentation and receive offload.</summary>
     public bool Offload { get; init; } = true;

@@ -41,6 +41,10 @@ internal sealed record NodeSettings
             s with { Transport = Values.Choice(text, ("ngtcp2", TransportKind.Ngtcp2), ("msquic", TransportKind.MsQuic)) }),
         new("udp_offload", "Use GSO and GRO where they work. Default: true.",
             (s, text) => s with { UdpOffload = Values.Flag(text) }),
+        new("max_datagram_bytes", "The most UDP payload that links probe for, from 1200. Default: 8952.", (s, text) => s with
+        {
+            MaxDatagramBytes = Values.Size(text, TransportOptions.SmallestDatagramBytes, TransportOptions.LargestDatagramBytes),
+        }),
         new("durability", "fsync (default) survives power loss; os only a killed process.", (s, text) =>
             s with { Durability = Values.Choice(text, ("fsync", Durability.Fsync), ("os", Durability.Os)) }),
         new("retention", "How much of the log to keep on disk. Default: 16GiB; 1GiB in bench.", (s, text) =>
@@ -121,6 +125,8 @@ internal sealed record NodeSettings
     public bool Spins { get; init; }
 
     public bool UdpOffload { get; init; } = true;
+
+    public int MaxDatagramBytes { get; init; } = TransportOptions.LargestDatagramBytes;
 
     public Durability Durability { get; init; }
 

@@ -21,10 +21,10 @@ internal sealed unsafe class Connection : IDisposable
     private const int BulkFrames = 1024;
 
     /// <summary>
-    /// This many packets are acknowledged at once if they end inside a frame, since the peer may then be waiting for room.
+    /// This many bytes are acknowledged at once if they end inside a frame, since the peer may then be waiting for room.
     /// Any other acknowledgement waits for data to go with.
     /// </summary>
-    private const int PacketsPerAcknowledgement = 8;
+    private const int BytesPerAcknowledgement = 8 * 1400;
 
     private const long LeastLazinessTicks = 5 * TimeSpan.TicksPerMillisecond;
 
@@ -42,7 +42,7 @@ internal sealed unsafe class Connection : IDisposable
     private PerLane _uncredited;
     private bool _hasFullBulkWindow;
     private bool _mustWrite;
-    private int _packetsRead;
+    private long _bytesRead;
     private TimeSpan _writeAt;
     private TimeSpan _helloDueAt;
     private Exception? _failure;
@@ -86,7 +86,7 @@ internal sealed unsafe class Connection : IDisposable
     private bool HasUnsent => _queues[0].End > _native->Sent[0] || _queues[1].End > _native->Sent[1];
 
     private bool OwesAcknowledgement =>
-        _packetsRead >= PacketsPerAcknowledgement && (_readers[0].IsInFrame || _readers[1].IsInFrame);
+        _bytesRead >= BytesPerAcknowledgement && (_readers[0].IsInFrame || _readers[1].IsInFrame);
 
     /// <summary>
     /// With nothing left to send, acknowledgements and ngtcp2's timers wait about a round trip, which is long between busy
@@ -129,8 +129,9 @@ internal sealed unsafe class Connection : IDisposable
         if (_failure is not null)
             ExceptionDispatchInfo.Throw(_failure);
         _mustWrite |= HasUnsent || !_hasFullBulkWindow || IsOver;
-        if (_packetsRead++ == 0)
+        if (_bytesRead == 0)
             _writeAt = Clock.Earlier(_writeAt, now + Laziness);
+        _bytesRead += packet.Length;
         return _native->PacketsReceived != before;
     }
 
@@ -167,7 +168,7 @@ internal sealed unsafe class Connection : IDisposable
             || (bulkCount == bulk.Length && _native->Sent[1] != before[1]);
 
         var expiry = new TimeSpan((long)(_native->ExpiryNanoseconds / TimeSpan.NanosecondsPerTick) + 1);
-        (_writeAt, _packetsRead) = (HasUnsent ? expiry : Clock.Later(expiry, now + Laziness), 0);
+        (_writeAt, _bytesRead) = (HasUnsent ? expiry : Clock.Later(expiry, now + Laziness), 0);
     }
 
     public void Close(TimeSpan now)

@@ -48,6 +48,9 @@ internal sealed unsafe class Endpoint : IDisposable
             IdleTimeoutNanoseconds = Shim.Nanoseconds(options.IdleTimeout),
             KeepAliveNanoseconds = Shim.Nanoseconds(options.KeepAlive),
             LinkMemoryBytes = (((long)options.ControlWindowBytes + options.BulkWindowBytes) * 9 / 8) + BookkeepingBytes,
+            Cipher = options.Cipher.Native,
+            PacketsPerKey = options.PacketsPerKey,
+            LargestDatagramBytes = options.MaxDatagramBytes,
         };
         Shim.FillRandomly(Native->TokenSecret, sizeof(TokenSecret));
         Native->Windows[(int)Lane.Control] = options.ControlWindowBytes;

@@ -142,6 +142,9 @@ internal unsafe struct NativeEndpoint
     public long KeepAliveNanoseconds;
     public PerLane Windows;
     public long LinkMemoryBytes;
+    public nint Cipher;
+    public long PacketsPerKey;
+    public long LargestDatagramBytes;
     public TokenSecret TokenSecret;
 }
 
@@ -156,6 +159,8 @@ internal struct ConnectionState
     public ulong SmoothedRoundTripNanoseconds;
     public CloseCode CloseCode;
     public long Route;
+    public long KeyUpdates;
+    public int DatagramBytes;
     public int Peer;
     public ConnectionEnd End;
     public int HasMore;
@@ -185,6 +190,15 @@ internal static unsafe partial class Shim
 
     [LibraryImport(Library, EntryPoint = "af_tls_free")]
     public static partial void FreeTls(nint tls);
+
+    [LibraryImport(Library, EntryPoint = "af_quic_version")]
+    public static partial nint QuicVersion();
+
+    [LibraryImport(Library, EntryPoint = "af_cipher_at")]
+    public static partial nint CipherAt(int index);
+
+    [LibraryImport(Library, EntryPoint = "af_cipher_name")]
+    public static partial nint CipherName(nint cipher);
 
     [LibraryImport(Library, EntryPoint = "af_udp_prepare")]
     [return: MarshalAs(UnmanagedType.Bool)]
