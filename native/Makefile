@@ -6,7 +6,7 @@
 
 OUT := $(abspath ../artifacts/native)
 QUIC := tls.c cipher.c keys.c initial.c memory.c screen.c quic.c
-SOURCES := os.c udp.c hash.c $(QUIC)
+SOURCES := os.c udp.c steering.c hash.c $(QUIC)
 OBJECTS := $(SOURCES:%.c=$(OUT)/%.o)
 CFLAGS := -std=gnu11 -O2 -g -fPIC -fno-omit-frame-pointer -D_GNU_SOURCE -Wall -Wextra -Werror
 LIB := usr/lib/$(shell $(CC) -print-multiarch)

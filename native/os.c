@@ -5,6 +5,7 @@
 #include <limits.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <pthread.h>
 #include <sched.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -16,6 +17,7 @@
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -88,11 +90,25 @@ int af_pin_thread(int core) {
     RETURN_RETRYING(sched_setaffinity(0, sizeof cores, &cores))
 }
 
+/* For this thread, and the processes that it starts. */
+int af_lower_priority(int steps) {
+    errno = 0;
+    return nice(steps) == -1 && errno != 0 ? -errno : 0;
+}
+
 int af_use_huge_pages(void *start, size_t length) { RETURN_RETRYING(madvise(start, length, MADV_HUGEPAGE)) }
 
-int64_t af_thread_cpu_ns(void) {
+int64_t af_clock_ns(clockid_t clock) {
     struct timespec time;
-    return clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time) < 0 ? -errno : time.tv_sec * 1000000000LL + time.tv_nsec;
+    return clock_gettime(clock, &time) < 0 ? -errno : time.tv_sec * 1000000000LL + time.tv_nsec;
+}
+
+int64_t af_thread_cpu_ns(void) { return af_clock_ns(CLOCK_THREAD_CPUTIME_ID); }
+
+/* The same clock, in a form that other threads can read. Zero if there is none. */
+clockid_t af_thread_cpu_clock(void) {
+    clockid_t clock;
+    return pthread_getcpuclockid(pthread_self(), &clock) == 0 ? clock : 0;
 }
 
 int af_close(int fd) { return close(fd) < 0 ? -errno : 0; }
@@ -198,6 +214,15 @@ int64_t af_read_at(int fd, uint8_t *data, size_t length, int64_t offset) { RETUR
 
 int64_t af_write_at(int fd, const uint8_t *data, size_t length, int64_t offset) {
     RETURN_RETRYING(pwrite(fd, data, length, offset))
+}
+
+int64_t af_write_pieces_at(int fd, const struct iovec *pieces, int count, int64_t offset) {
+    RETURN_RETRYING(pwritev(fd, pieces, count < IOV_MAX ? count : IOV_MAX, offset))
+}
+
+int af_write_back(int fd, int64_t offset, int64_t length, int waits) {
+    unsigned wait = waits ? SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WAIT_AFTER : 0;
+    RETURN_RETRYING(sync_file_range(fd, offset, length, SYNC_FILE_RANGE_WRITE | wait))
 }
 
 int af_truncate(int fd, int64_t length) { RETURN_RETRYING(ftruncate(fd, length)) }

@@ -225,6 +225,12 @@ static const ngtcp2_callbacks CALLBACKS = {
     .stream_reset = on_stream_reset,
 };
 
+/* For another thread, once the handshake is complete. The first endpoint's TLS credentials must outlast the connection. */
+void af_connection_move(af_connection *connection, af_endpoint *endpoint, void *owner) {
+    connection->endpoint = endpoint;
+    connection->owner = owner;
+}
+
 const char *af_quic_version(void) { return ngtcp2_version(0)->version_str; }
 
 void af_connection_free(af_connection *connection) {

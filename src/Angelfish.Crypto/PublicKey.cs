@@ -25,13 +25,22 @@ internal sealed class PublicKey
             : null;
 
     /// <summary>Keys may be added together only once this holds for each: else one can be made to cancel the others.</summary>
-    public bool IsPossessed(in Signature proof)
+    public bool IsPossessed(in Signature proof) => ArePossessed([this], [proof])[0];
+
+    /// <summary>The same for up to 256 keys, in one batch.</summary>
+    public static bool[] ArePossessed(PublicKey[] keys, Signature[] proofs)
     {
-        var verifier = new BatchVerifier([this]);
-        int claim = verifier.AddClaim(proof);
-        verifier.AddSigners(HashForPossession(), [1]);
+        var verifier = new BatchVerifier(keys);
+        foreach ((int index, PublicKey key) in keys.Index())
+        {
+            var signer = new ulong[(index / 64) + 1];
+            signer[^1] = 1UL << (index % 64);
+            verifier.AddClaim(proofs[index]);
+            verifier.AddSigners(key.HashForPossession(), signer);
+        }
+
         verifier.Verify();
-        return verifier.IsValid(claim);
+        return [.. Enumerable.Range(0, keys.Length).Select(verifier.IsValid)];
     }
 
     internal G1 HashForPossession() => Blst.HashToCurve(_compressed, "BLS_POP_BLS12381G1_XMD:SHA-256_SSWU_RO_POP_"u8);

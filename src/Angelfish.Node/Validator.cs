@@ -15,10 +15,10 @@ internal static class Validator
 
         // Ports are taken before the log is replayed, so that a clash shows at once. All is let go in reverse order.
         NodeSettings settings = setup.Settings;
-        var limits = ClientLimits.OfThisProcess(setup.Committee.Size, logger);
+        var limits = ClientLimits.OfThisProcess(setup.Committee.Size + MoreLoopDescriptors(settings), logger);
         using IDisposable logLock = LogDirectory.Lock(setup.Log, setup.Recovers);
-        using var wiring = new Wiring(settings, setup.Committee, Fail);
-        using var network = new NetworkRole(wiring, setup.Committee, setup.ToTransportOptions(), logger);
+        using var wiring = new Wiring(settings, setup.Committee, setup.Self, Fail);
+        using var network = new Links(wiring, setup.Committee, setup.ToTransportOptions(), logger);
         using Socket clientPort =
             Ports.Bind(NodeSettings.Require(settings.ClientListen, "client_listen").Resolve(), ProtocolType.Tcp, "clients");
         using Socket httpPort =
@@ -28,8 +28,9 @@ internal static class Validator
         using var sharedLog = new SharedLog(setup, feed, limits.Followers);
         using var followers = new Followers(setup.Committee, sharedLog, logger, Fail);
         using var ingress = new IngressRole(setup, wiring, clientPort, limits.Clients, followers, logger);
-        var signatures = new SignatureRole(wiring, setup.File.Signatures(setup.Keys.Signing));
-        var vitals = new Vitals(setup, wiring, feed, consensus, signatures, network.Transport);
+        SignatureRole[] signatures =
+            [.. wiring.Signatures.Select(rings => new SignatureRole(rings, setup.File.Signatures(setup.Keys.Signing)))];
+        var vitals = new Vitals(setup, wiring, feed, consensus, signatures, network);
         using var metrics = new NodeMetrics(vitals);
         var status = new StatusRoutes(vitals, metrics);
         using Socket gateway = ingress.ConnectLocally();
@@ -37,8 +38,11 @@ internal static class Validator
         // On a shared loop, this order lets one pass take an event from a socket to its answer.
         wiring.Ingress.Add(ingress);
         wiring.Consensus.Add(consensus);
-        wiring.Signatures.Add(signatures);
-        wiring.Network.Add(network);
+        foreach ((SignatureRings rings, SignatureRole role) in wiring.Signatures.Zip(signatures))
+            rings.Loop.Add(role);
+        foreach ((NetworkRings rings, NetworkRole role) in wiring.Network.Zip(network.Roles))
+            rings.Loop.Add(role);
+        wiring.Packer?.Loop.Add(wiring.Packer);
         PayloadCoder.Prepare();
         try
         {
@@ -63,7 +67,7 @@ internal static class Validator
                 ],
                 logger);
             await http.StartAsync();
-            Announce(setup, logger, feed.Latest.Index);
+            Announce(setup, wiring.Layout, logger, feed.Latest.Index);
             ServiceManager.Notify("READY=1", logger);
             using (stop.Register(() => ended.TrySetResult(null)))
                 await Watchdog.RunAsync(vitals, metrics, logger, ended.Task);
@@ -79,6 +83,9 @@ internal static class Validator
         }
     }
 
+    /// <summary>Each loop past the fourth has an epoll instance, a doorbell, and a socket that may be changing.</summary>
+    private static int MoreLoopDescriptors(NodeSettings settings) => 4 * Math.Max(0, settings.Cores.Count - 4);
+
     /// <summary>The HTTP routes' own connection to the ingress loop, which answers it unless it has failed.</summary>
     private static async Task<Submitter?> OpenGatewayAsync(NodeSetup setup, Socket gateway, Task<Exception?> ended)
     {
@@ -91,7 +98,7 @@ internal static class Validator
         return new Submitter(await opening);
     }
 
-    private static void Announce(NodeSetup setup, Logger logger, long commitIndex)
+    private static void Announce(NodeSetup setup, LoopLayout layout, Logger logger, long commitIndex)
     {
         NodeSettings settings = setup.Settings;
         string ports = $"peers {settings.PeerListen ?? setup.File.Members[setup.Self.Value].Address}, " +
@@ -100,7 +107,14 @@ internal static class Validator
         logger.Info(
             $"validator {setup.Self.Value} of {setup.Committee.Size} is running from commit {commitIndex}: {ports}; " +
             $"chain id {chainId}");
-        if (settings.Cores.Count > Wiring.Roles)
-            logger.Warn($"there are {Wiring.Roles} roles, so only the first {Wiring.Roles} of the cores are used");
+        if (settings.Cores.Count > layout.Count)
+            logger.Info($"this committee has work for {layout.Count} loops, so only the first {layout.Count} cores are used");
+        if (settings.Cores.Count > 4 && layout.Network.Length == 1 && setup.Committee.Size > 2)
+        {
+            string cause = settings.Transport == TransportKind.MsQuic
+                ? "only the ngtcp2 transport can spread them"
+                : "the kernel refuses to steer datagrams between sockets; raise net.core.optmem_max, or leave the sandbox";
+            logger.Warn($"all links run on one loop: {cause}");
+        }
     }
 }

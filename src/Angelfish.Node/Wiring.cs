@@ -34,47 +34,71 @@ internal readonly record struct Chunk(PooledBuffer Transactions, int Count, Clie
 /// <summary>Consensus to ingress: the receipts of one chunk. Commit 0 says that they cannot be known.</summary>
 internal readonly record struct ChunkReceipts(ClientId Client, ReceiptRun Run);
 
-/// <summary>The loops of one validator, which role runs on which, and the rings between the roles.</summary>
+/// <summary>One network loop, the peers whose links it runs, and its rings.</summary>
+internal sealed class NetworkRings(EventLoop loop, ValidatorSet peers, EventLoop consensus)
+{
+    public EventLoop Loop => loop;
+
+    public ValidatorSet Peers => peers;
+
+    public Mailbox<LinkEvent> Events { get; } = new(16 * 1024, consensus.Wake);
+
+    public Mailbox<Outgoing> Outgoing { get; } = new(8 * 1024, loop.Wake);
+
+    public Mailbox<Outgoing> OutgoingFromDisk { get; } = new(1024, loop.Wake);
+}
+
+/// <summary>One signature loop, and its rings.</summary>
+internal sealed class SignatureRings(EventLoop loop, EventLoop consensus)
+{
+    public EventLoop Loop => loop;
+
+    public Mailbox<SignatureWork> Requests { get; } = new(2 * 1024, loop.Wake);
+
+    public Mailbox<SignatureWork> Results { get; } = new(2 * 1024, consensus.Wake);
+
+    /// <summary>Requests whose results consensus has not taken. Only consensus uses it.</summary>
+    public int Open { get; set; }
+}
+
+/// <summary>The loops of one validator, and the rings between the roles.</summary>
 internal sealed class Wiring : IDisposable
 {
-    public const int Roles = 4;
-
     private long _queuedBytes;
     private long _inboundBytes;
 
-    public Wiring(NodeSettings settings, Committee committee, Action<Exception> onFailure)
+    public Wiring(NodeSettings settings, Committee committee, ValidatorId self, Action<Exception> onFailure)
     {
-        int?[] cores = settings.Cores.Count == 0 ? [null] : [.. settings.Cores.Take(Roles).Select(core => (int?)core)];
-        Loops = [.. cores.Select((core, index) => new EventLoop($"loop-{index}", core, settings.Spins, onFailure))];
+        IReadOnlyList<int> cores = settings.Cores;
+        bool spreads = cores.Count > 4 && Transports.CanSpread(settings.Transport, committee.Size);
+        Layout = LoopLayout.For(cores.Count, spreads ? committee.Size - 1 : 1);
+        Loops = [.. Enumerable.Range(0, Layout.Count)
+            .Select(index => new EventLoop($"loop-{index}", cores.Count > 0 ? cores[index] : null, settings.Spins, onFailure))];
         Heartbeats = [.. Loops.Select(_ => new Heartbeat())];
-        (Network, Consensus, Signatures, Ingress) = Loops.Count switch
-        {
-            1 => (Loops[0], Loops[0], Loops[0], Loops[0]),
-            2 => (Loops[0], Loops[1], Loops[1], Loops[0]),
-            3 => (Loops[0], Loops[1], Loops[2], Loops[1]),
-            _ => (Loops[0], Loops[1], Loops[2], Loops[3]),
-        };
-        LinkEvents = new(16 * 1024, Consensus.Wake);
-        Outgoing = new(8 * 1024, Network.Wake);
-        OutgoingFromDisk = new(1024, Network.Wake);
-        SignatureRequests = new(2 * 1024, Signatures.Wake);
-        SignatureResults = new(2 * 1024, Consensus.Wake);
+        (Consensus, Ingress) = (Loops[Layout.Consensus], Loops[Layout.Ingress]);
+        ValidatorSet PeersOf(int index) => ValidatorSet.Of(Enumerable.Range(0, committee.Size)
+            .Where(id => Transports.LoopOf(id, self.Value, Layout.Network.Length) == index).Select(id => new ValidatorId(id)));
+        Network = [.. Layout.Network.Select((loop, index) => new NetworkRings(Loops[loop], PeersOf(index), Consensus))];
+        Signatures = [.. Layout.Signatures.Select(loop => new SignatureRings(Loops[loop], Consensus))];
+        Packer = Layout.Packing is int packing ? new Packer(Pool, Loops[packing]) : null;
         Chunks = new(16 * 1024, Consensus.Wake);
         Receipts = new(16 * 1024, Ingress.Wake);
         Accounts = new Accounts(committee);
         QueueLimitBytes = settings.QueueBytes;
     }
 
+    public LoopLayout Layout { get; }
+
     public IReadOnlyList<EventLoop> Loops { get; }
 
     /// <summary>One for each loop.</summary>
     public Heartbeat[] Heartbeats { get; }
 
-    public EventLoop Network { get; }
+    public NetworkRings[] Network { get; }
 
     public EventLoop Consensus { get; }
 
-    public EventLoop Signatures { get; }
+    public SignatureRings[] Signatures { get; }
 
     public EventLoop Ingress { get; }
 
@@ -82,15 +106,7 @@ internal sealed class Wiring : IDisposable
 
     public BufferPool Pool { get; } = new();
 
-    public Mailbox<LinkEvent> LinkEvents { get; }
-
-    public Mailbox<Outgoing> Outgoing { get; }
-
-    public Mailbox<Outgoing> OutgoingFromDisk { get; }
-
-    public Mailbox<SignatureWork> SignatureRequests { get; }
-
-    public Mailbox<SignatureWork> SignatureResults { get; }
+    public Packer? Packer { get; }
 
     public Mailbox<Chunk> Chunks { get; }
 
@@ -110,7 +126,31 @@ internal sealed class Wiring : IDisposable
     public bool HasStoppedSigning { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
 
     /// <summary>Whether peers must wait, because what they have sent is not being taken fast enough.</summary>
-    public bool IsCongested => IsLogBehind || LinkEvents.Count > 4096 || Volatile.Read(ref _inboundBytes) > 32 << 20;
+    public bool IsCongested => IsLogBehind || InboundMessages > 4096 || Volatile.Read(ref _inboundBytes) > 32 << 20;
+
+    public int InboundMessages
+    {
+        get
+        {
+            int count = 0;
+            foreach (NetworkRings rings in Network)
+                count += rings.Events.Count;
+            return count;
+        }
+    }
+
+    /// <summary>For consensus. The frame is then the network's to release.</summary>
+    public void Send(in ValidatorSet recipients, PooledBuffer frame)
+    {
+        foreach (NetworkRings rings in Network)
+        {
+            if ((recipients & rings.Peers) is { IsEmpty: false } theirs)
+                rings.Outgoing.Post(new Outgoing(theirs, frame.Share()));
+        }
+        frame.Release();
+    }
+
+    public NetworkRings NetworkOf(ValidatorId peer) => Network.First(rings => rings.Peers.Contains(peer));
 
     public void AddQueuedBytes(long bytes) => Interlocked.Add(ref _queuedBytes, bytes);
 
@@ -120,6 +160,7 @@ internal sealed class Wiring : IDisposable
     {
         foreach (EventLoop loop in Loops)
             loop.Dispose();
+        Packer?.Dispose();
         Pool.Dispose();
     }
 }

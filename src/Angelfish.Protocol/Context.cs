@@ -59,7 +59,8 @@ internal sealed class Context
     public int LeadersPerRound => Committee.Rules.LeadersPerRound;
 
     /// <summary>Enough for a validator that lags by the whole window, within 32 MiB or so for the largest committees.</summary>
-    public int ReservedVertices => Reserve(Math.Min(Committee.Size * (RoundsAhead + 32), 1 << 18 >> int.Log2(Committee.Size)));
+    public int ReservedVertices =>
+        Reserve(Math.Clamp(1 << 15 >> int.Log2(Committee.Size), 4 * Committee.Size, (RoundsAhead + 32) * Committee.Size));
 
     /// <summary>The vertices and parcels of one commit.</summary>
     public int ReservedEntries => ReservedVertices + Reserve(Committee.MostLabels);

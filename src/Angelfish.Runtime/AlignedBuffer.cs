@@ -13,6 +13,8 @@ internal sealed unsafe class AlignedBuffer(int capacity) : IDisposable
 
     public Span<byte> Span => new(_bytes, _capacity);
 
+    public nint Address => (nint)_bytes;
+
     /// <summary>
     /// Large buffers get huge pages where the kernel has them: direct I/O pins each page, and copies miss the TLB.
     /// </summary>

@@ -21,7 +21,8 @@ internal sealed unsafe class BufferPool : IDisposable
     /// <summary>How many buffers are held. Zero after a clean stop, or one has leaked.</summary>
     public long Rented => Volatile.Read(ref _rented);
 
-    public PooledBuffer Rent(int length)
+    /// <param name="ahead">How many of its bytes, up to 32, come before the first one that starts a cache line.</param>
+    public PooledBuffer Rent(int length, int ahead = 0)
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThan((uint)length, (1u << 30) - HeaderBytes);
         int size = Math.Max(SmallestSizeLog2, BitOperations.Log2((uint)(length + HeaderBytes - 1)) + 1);
@@ -38,7 +39,7 @@ internal sealed unsafe class BufferPool : IDisposable
         }
         if (block is null)
             block = (Block*)AlignedBuffer.Allocate((nuint)1 << size, HeaderBytes);
-        *block = new Block { Holders = 1, Length = length, SizeLog2 = size };
+        *block = new Block { Holders = 1, Length = length, SizeLog2 = size, Start = HeaderBytes - ahead };
         return new PooledBuffer(this, block);
     }
 
@@ -85,5 +86,6 @@ internal sealed unsafe class BufferPool : IDisposable
         public int Holders;
         public int Length;
         public int SizeLog2;
+        public int Start;
     }
 }

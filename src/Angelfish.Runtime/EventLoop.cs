@@ -37,6 +37,9 @@ internal sealed class EventLoop : IWatcher, IDisposable
     private int _hasWork;
     private int _isSleeping;
     private long _allocatedBytes;
+    private long _busyTicks;
+    private TimeSpan? _busySince;
+    private volatile int _cpuClock;
     private volatile bool _isStopping;
 
     public EventLoop(string name, int? core, bool spins, Action<Exception> onFailure)
@@ -48,6 +51,14 @@ internal sealed class EventLoop : IWatcher, IDisposable
 
     /// <summary>Managed bytes that this loop's thread has allocated. Any thread may read it.</summary>
     public long AllocatedBytes => Volatile.Read(ref _allocatedBytes);
+
+    /// <summary>How long it has had work, also while it waited for its core. Any thread may read it.</summary>
+    public TimeSpan BusyTime => new(Volatile.Read(ref _busyTicks));
+
+    /// <summary>While it runs. Any thread may read it.</summary>
+    public TimeSpan CpuTime => new(_cpuClock == 0 ? 0 : Math.Max(0, Os.Nanoseconds(_cpuClock)) / TimeSpan.NanosecondsPerTick);
+
+    public int? Core => _core;
 
     public void Add(IRole role) => _roles.Add(role);
 
@@ -97,24 +108,15 @@ internal sealed class EventLoop : IWatcher, IDisposable
 
     void IWatcher.OnReady(Readiness readiness) => _doorbell.Wait();
 
-    private static string AllowedCores()
-    {
-        const string Status = "/proc/self/status", Key = "Cpus_allowed_list:";
-        return File.Exists(Status)
-            && File.ReadLines(Status).FirstOrDefault(line => line.StartsWith(Key, StringComparison.Ordinal)) is string cores
-                ? $", from {cores[Key.Length..].Trim()}"
-                : "";
-    }
-
     private void RunThread()
     {
-        _current = this;
+        (_current, _cpuClock) = (this, Os.ThreadCpuClock());
         try
         {
             if (_core is int core && Os.PinThread(core) < 0)
             {
-                throw new IOException(
-                    $"core {core} does not exist or is not allowed to this process; choose others with --cores{AllowedCores()}");
+                throw new IOException($"core {core} does not exist or is not allowed to this process; choose others with " +
+                    $"--cores{(new Processors().AllowedList is string allowed ? $", from {allowed}" : "")}");
             }
 
             LogLine.PrepareThread();
@@ -148,13 +150,17 @@ internal sealed class EventLoop : IWatcher, IDisposable
 
     private void Poll(TimeSpan deadline)
     {
-        TimeSpan wait = _spins ? TimeSpan.Zero : Clock.Earlier(deadline - Clock.Now, LongestSleep);
+        TimeSpan now = Clock.Now;
+        Volatile.Write(ref _busyTicks, _busyTicks + (now - (_busySince ?? now)).Ticks);
+        TimeSpan wait = _spins ? TimeSpan.Zero : Clock.Earlier(deadline - now, LongestSleep);
         if (wait > TimeSpan.Zero)
             Interlocked.Exchange(ref _isSleeping, 1);
         if (wait < TimeSpan.Zero || Volatile.Read(ref _hasWork) != 0 || _isStopping)
             wait = TimeSpan.Zero;
         int count = Os.Check(Os.Wait(_poll, _events, _events.Length, wait.Ticks * TimeSpan.NanosecondsPerTick), "poll");
         Volatile.Write(ref _isSleeping, 0);
+        now = wait > TimeSpan.Zero ? Clock.Now : now;
+        _busySince = count > 0 || deadline <= now || Volatile.Read(ref _hasWork) != 0 ? now : null;
         foreach (PollEvent ready in _events.AsSpan(0, count))
             _watchers[ready.Token]?.OnReady(ready.Readiness);
     }

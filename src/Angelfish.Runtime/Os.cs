@@ -28,6 +28,9 @@ internal enum FileUse
 
 internal readonly record struct PollEvent(int Token, Readiness Readiness);
 
+/// <summary>A run of native memory, laid out as the kernel and ngtcp2 take it.</summary>
+internal readonly record struct NativeBytes(nint Address, nint Length);
+
 /// <summary>The system calls in native/os.c. A negative result is minus the error number.</summary>
 internal static partial class Os
 {
@@ -66,11 +69,20 @@ internal static partial class Os
     [LibraryImport(Library, EntryPoint = "af_pin_thread")]
     public static partial int PinThread(int core);
 
+    [LibraryImport(Library, EntryPoint = "af_lower_priority")]
+    public static partial int LowerThreadPriority(int steps);
+
     [LibraryImport(Library, EntryPoint = "af_use_huge_pages")]
     public static partial int UseHugePages(nint start, nint length);
 
     [LibraryImport(Library, EntryPoint = "af_thread_cpu_ns")]
     public static partial long ThreadCpuNanoseconds();
+
+    [LibraryImport(Library, EntryPoint = "af_thread_cpu_clock")]
+    public static partial int ThreadCpuClock();
+
+    [LibraryImport(Library, EntryPoint = "af_clock_ns")]
+    public static partial long Nanoseconds(int clock);
 
     [LibraryImport(Library, EntryPoint = "af_close")]
     public static partial int Close(int fd);
@@ -148,6 +160,12 @@ internal static partial class Os
 
     [LibraryImport(Library, EntryPoint = "af_write_at")]
     public static partial long WriteAt(int fd, ReadOnlySpan<byte> data, nint length, long offset);
+
+    [LibraryImport(Library, EntryPoint = "af_write_pieces_at")]
+    public static partial long WriteAt(int fd, ReadOnlySpan<NativeBytes> pieces, int count, long offset);
+
+    [LibraryImport(Library, EntryPoint = "af_write_back")]
+    public static partial int WriteBack(int fd, long offset, long length, [MarshalAs(UnmanagedType.Bool)] bool waits);
 
     [LibraryImport(Library, EntryPoint = "af_truncate")]
     public static partial int Truncate(int fd, long length);

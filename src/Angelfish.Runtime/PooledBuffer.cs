@@ -21,7 +21,7 @@ internal readonly unsafe struct PooledBuffer
 
     public Span<byte> Span => new((void*)Address, _block->Length);
 
-    public nint Address => (nint)_block + BufferPool.HeaderBytes;
+    public nint Address => (nint)_block + _block->Start;
 
     public void Truncate(int length)
     {

@@ -6,7 +6,13 @@ namespace Angelfish.Runtime;
 /// <summary>Binds sockets, with errors that say which port and what to do.</summary>
 internal static class Ports
 {
-    public static Socket Bind(IPEndPoint address, ProtocolType protocol, string purpose)
+    private const int SocketLevel = 1, ReusePort = 15;
+
+    /// <summary>Lets further sockets of this user bind to its port, if they ask to.</summary>
+    public static void Share(Socket socket) => socket.SetRawSocketOption(SocketLevel, ReusePort, BitConverter.GetBytes(1));
+
+    /// <param name="joins">Whether a socket of ours has the port already, and shares it.</param>
+    public static Socket Bind(IPEndPoint address, ProtocolType protocol, string purpose, bool joins = false)
     {
         bool isTcp = protocol == ProtocolType.Tcp;
         var socket = new Socket(address.AddressFamily, isTcp ? SocketType.Stream : SocketType.Dgram, protocol);
@@ -14,6 +20,8 @@ internal static class Ports
         {
             if (address.Address.Equals(IPAddress.IPv6Any))
                 socket.DualMode = true;
+            if (joins)
+                Share(socket);
             socket.Bind(address);
             if (isTcp)
                 socket.Listen();

@@ -19,6 +19,13 @@ internal sealed class BatchFile : IDisposable
     /// </summary>
     private const int AheadBytes = 1 << 20;
 
+    /// <summary>
+    /// Without flushes, a segment goes to the disk in steps as it is written, or closing it would hold up a commit for all of it.
+    /// A write waits only for a step that is so many behind.
+    /// </summary>
+    private const int LargestStepBytes = 1 << 20, StepsBehind = 8;
+
+    private readonly int _stepBytes;
     private readonly AlignedBuffer _zeros;
     private readonly LogFiles _files;
     private readonly Durability _durability;
@@ -26,6 +33,7 @@ internal sealed class BatchFile : IDisposable
     private int _number;
     private DiskFile _file;
     private long _length;
+    private long _writtenBack;
     private int _usualBytes;
 
     /// <summary>Direct I/O takes a tenth of the processor time of the page cache, but not every file system has it.</summary>
@@ -35,6 +43,7 @@ internal sealed class BatchFile : IDisposable
     {
         _zeros = new AlignedBuffer(Math.Min(AheadBytes, segmentBytes + AlignedBuffer.Alignment - 1) & -AlignedBuffer.Alignment);
         _zeros.Span.Clear();
+        _stepBytes = Math.Clamp(segmentBytes / 16, AlignedBuffer.Alignment, LargestStepBytes) & -AlignedBuffer.Alignment;
         (_files, _number, _durability, _isDirect) = (files, segment, durability, durability == Durability.Fsync);
         _commitIndex = new CommitIndex(files);
         _file = Open();
@@ -47,22 +56,24 @@ internal sealed class BatchFile : IDisposable
             // The next header will say where this segment ends, so it must be whole whatever the durability.
             Finish(batch.Segment.PreviousEnd);
             _files.CreateSegment(batch.Segment);
-            (_number, _length) = (batch.Segment.Number, 0);
+            (_number, _length, _writtenBack) = (batch.Segment.Number, 0, 0);
             Reopen();
         }
-        ReadOnlySpan<byte> blocks = batch.Blocks();
-        long end = (long)batch.Offset + blocks.Length;
-        WriteAt(blocks, batch.Offset);
-        _usualBytes += (blocks.Length - _usualBytes) / 16;
-        if (end > _length && _durability == Durability.Fsync && Math.Max(blocks.Length, _usualBytes) <= AheadBytes / 16)
+        long end = (long)batch.Offset + batch.BlocksBytes;
+        WriteBlocks(batch);
+        batch.ReleasePayloads();
+        _usualBytes += (batch.BlocksBytes - _usualBytes) / 16;
+        if (end > _length && _durability == Durability.Fsync && Math.Max(batch.BlocksBytes, _usualBytes) <= AheadBytes / 16)
         {
-            WriteAt(_zeros.Span, end);
+            _file.Write(_zeros.Span, end);
             _length = end + _zeros.Span.Length;
         }
 
         // A snapshot lets older segments be pruned.
         if (_durability == Durability.Fsync || batch.HasSnapshot)
             Sync();
+        else
+            WriteBack(batch.End & -AlignedBuffer.Alignment);
         foreach (IndexEntry entry in batch.IndexEntries)
             _commitIndex.Add(entry);
     }
@@ -84,17 +95,28 @@ internal sealed class BatchFile : IDisposable
         _zeros.Dispose();
     }
 
-    private void WriteAt(ReadOnlySpan<byte> blocks, long offset)
+    /// <summary>The last block is left out, since it is written again.</summary>
+    private void WriteBack(long end)
+    {
+        if (end - _writtenBack < _stepBytes)
+            return;
+        _file.WriteBack(_writtenBack, end - _writtenBack, waits: false);
+        if (_writtenBack - ((long)StepsBehind * _stepBytes) is > 0 and long behind)
+            _file.WriteBack(0, behind, waits: true);
+        _writtenBack = end;
+    }
+
+    private void WriteBlocks(Batch batch)
     {
         try
         {
-            _file.Write(blocks, offset);
+            _file.Write(batch.Blocks(), batch.Offset);
         }
         catch (DiskException error) when (_isDirect && error.Result == Os.InvalidArgument)
         {
             _isDirect = false;
             Reopen();
-            _file.Write(blocks, offset);
+            _file.Write(batch.Blocks(), batch.Offset);
         }
     }
 

@@ -6,7 +6,7 @@ namespace Angelfish.Storage;
 /// </summary>
 internal sealed class DiskFile : IDisposable
 {
-    private const int NoLocks = -37, NotImplemented = -38, NotSupported = -95;
+    private const int NotPermitted = -1, NoLocks = -37, NotImplemented = -38, NotSupported = -95;
     private const UnixFileMode Private = UnixFileMode.UserRead | UnixFileMode.UserWrite;
     private const UnixFileMode Public = Private | UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.OtherRead;
 
@@ -51,6 +51,27 @@ internal sealed class DiskFile : IDisposable
     {
         for (int written = 0; written < bytes.Length;)
             written += (int)Check(Os.WriteAt(_descriptor, bytes[written..], bytes.Length - written, offset + written), "write");
+    }
+
+    /// <summary>Changes the list as it goes.</summary>
+    public void Write(Span<NativeBytes> pieces, long offset)
+    {
+        while (!pieces.IsEmpty)
+        {
+            nint written = (nint)Check(Os.WriteAt(_descriptor, pieces, pieces.Length, offset), "write");
+            for (offset += written; !pieces.IsEmpty && written >= pieces[0].Length; pieces = pieces[1..])
+                written -= pieces[0].Length;
+            if (written > 0)
+                pieces[0] = new NativeBytes(pieces[0].Address + written, pieces[0].Length - written);
+        }
+    }
+
+    /// <summary>Sends these bytes toward the disk, where the system can. Only a flush makes them durable.</summary>
+    public void WriteBack(long offset, long length, bool waits)
+    {
+        int result = Os.WriteBack(_descriptor, offset, length, waits);
+        if (result is not (NotImplemented or NotSupported or NotPermitted))
+            Check(result, "flush");
     }
 
     public void SetLength(long length) => Check(Os.Truncate(_descriptor, length), "truncate");

@@ -52,7 +52,8 @@ internal sealed class LogScan(LogFiles files, LogOwner owner) : IDisposable
             {
                 if (header.BatchOffset < 0 || header.BatchOffset > end)
                     throw new InvalidDataException("a record lies outside its own flush");
-                handler(header.Kind, body, position);
+                if (header.Kind != RecordKind.Filler)
+                    handler(header.Kind, body, position);
             }
             catch (InvalidDataException error)
             {
@@ -75,7 +76,7 @@ internal sealed class LogScan(LogFiles files, LogOwner owner) : IDisposable
         for (int at = SegmentHeader.Bytes; at < length;)
         {
             bool isGood = _reader.TryRead(LogFiles.Position(number, at), out RecordHeader header, out ArraySegment<byte> body);
-            if (isGood)
+            if (isGood && header.Kind != RecordKind.Filler)
                 handler(header.Kind, body, LogFiles.Position(number, at));
             at += isGood ? header.Stride : RecordHeader.Alignment;
         }

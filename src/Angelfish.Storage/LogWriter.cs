@@ -56,6 +56,10 @@ internal sealed class LogWriter : IDisposable
         return _open.Append(kind, head, tail);
     }
 
+    /// <summary>As <see cref="Append"/>, for a message that fills a buffer from there on. A large one is not copied.</summary>
+    public LogPosition AppendPayload(ReadOnlySpan<byte> head, PooledBuffer holder, int start) =>
+        _open.AppendPayload(head, holder, start);
+
     /// <summary>Puts all that was appended on the disk from the calling thread. No flush may be under way.</summary>
     public void FlushNow()
     {

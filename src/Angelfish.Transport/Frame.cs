@@ -10,7 +10,7 @@ internal static class Frame
 
     public static PooledBuffer Rent(BufferPool pool, int bodyBytes)
     {
-        PooledBuffer frame = pool.Rent(PrefixBytes + bodyBytes);
+        PooledBuffer frame = pool.Rent(PrefixBytes + bodyBytes, ahead: PrefixBytes);
         BinaryPrimitives.WriteInt32LittleEndian(frame.Span, bodyBytes);
         return frame;
     }

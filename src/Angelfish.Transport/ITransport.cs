@@ -26,7 +26,10 @@ internal interface ITransport : IRole, IDisposable
     /// <summary>The bytes for the peer that it has not taken yet. Any thread may ask.</summary>
     long QueuedBytes(int peer);
 
-    /// <summary>Queues a buffer from <see cref="Frame.Rent"/>. The caller keeps its own reference.</summary>
+    /// <summary>How large the link's datagrams have grown, or 0 if that is not known. Any thread may ask.</summary>
+    int DatagramBytes(int peer) => 0;
+
+    /// <summary>Queues a buffer from <see cref="Frame.Rent"/> for a peer of this loop. The caller keeps its reference.</summary>
     void Send(int peer, Lane lane, PooledBuffer frame);
 
     /// <summary>When an authentic packet last came from the peer. Any thread may ask.</summary>
@@ -35,6 +38,9 @@ internal interface ITransport : IRole, IDisposable
     /// <summary>The shortest round trip that the link has shown, or a long one if none. Any thread may ask.</summary>
     TimeSpan RoundTrip(int peer);
 }
+
+/// <summary>A loop that runs some of the links, and who hears of them there.</summary>
+internal readonly record struct LinkLoop(EventLoop Loop, ILinkListener Listener);
 
 internal interface ILinkListener
 {

@@ -1,4 +1,5 @@
 using System.Net.Quic;
+using System.Runtime.InteropServices;
 using Angelfish.Runtime;
 using Angelfish.Transport.MsQuic;
 using Angelfish.Transport.Ngtcp2;
@@ -13,15 +14,31 @@ internal enum TransportKind
 
 internal static class Transports
 {
-    /// <summary>But for <see cref="ILinkListener.ThrottledUntil"/>, the listener is called on the loop only.</summary>
+    /// <summary>Whether the links can run on several loops.</summary>
+    public static bool CanSpread(TransportKind kind, int members) => kind == TransportKind.Ngtcp2 && Steering.Works(members);
+
+    /// <summary>Which of so many loops runs a peer's link. The first answers all handshakes, so it gets the fewest.</summary>
+    public static int LoopOf(int peer, int self, int loops) =>
+        peer == self ? 0 : loops - 1 - ((peer < self ? peer : peer - 1) % loops);
+
+    public static string NameOf(TransportKind kind) =>
+        kind == TransportKind.Ngtcp2 ? $"ngtcp2 {Marshal.PtrToStringUTF8(Shim.QuicVersion())}" : "msquic";
+
     public static ITransport Create(
-        TransportOptions options, EventLoop loop, BufferPool pool, Logger logger, ILinkListener listener)
+        TransportOptions options, EventLoop loop, BufferPool pool, Logger logger, ILinkListener listener) =>
+        Create(options, [new LinkLoop(loop, listener)], pool, logger)[0];
+
+    /// <summary>
+    /// One for each loop, which all know what any thread may ask about any peer. But for
+    /// <see cref="ILinkListener.ThrottledUntil"/>, a listener is called on its loop only.
+    /// </summary>
+    public static ITransport[] Create(TransportOptions options, IReadOnlyList<LinkLoop> loops, BufferPool pool, Logger logger)
     {
         options = options with { Listen = OwnAddress.Choose(options, logger) };
         if (options.Kind == TransportKind.Ngtcp2)
-            return new Ngtcp2Transport(options, loop, pool, logger, listener);
+            return new PeerPort(options, loops, pool, logger).Transports;
         return OperatingSystem.IsLinux() && QuicListener.IsSupported
-            ? new MsQuicTransport(options, loop, pool, logger, listener)
+            ? [new MsQuicTransport(options, loops.Single().Loop, pool, logger, loops[0].Listener)]
             : throw new IOException(
                 "the msquic transport needs libmsquic 2.2 or later, OpenSSL, and a kernel with IPv6. Install the " +
                 "libmsquic package from Microsoft's Linux repository, or put the directory of libmsquic.so.2 in " +

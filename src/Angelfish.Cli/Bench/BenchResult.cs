@@ -6,6 +6,14 @@ internal sealed record BenchResult(
 {
     public UnitCosts? Costs { get; init; }
 
+    public (string Name, string Value)[] Flags { get; init; } = [];
+
+    public TimeSpan LinkUpTime { get; init; }
+
+    private Conditions Conditions => new(Flags, After);
+
+    private Bottleneck Bottleneck => Bottleneck.Of(Before, After, Window, Load, Clients);
+
     private double? Floor => Costs?.FloorMicroseconds(After.Length, Load.Size);
 
     /// <summary>The mean over the validators, which are not sampled in the same instant.</summary>
@@ -27,6 +35,8 @@ internal sealed record BenchResult(
     {
         json.WriteNumber("nodes", Plan.Nodes);
         json.WriteNumber("size", Load.Size);
+        Conditions.Write(json);
+        json.WriteRounded("link_up_seconds", LinkUpTime.TotalSeconds);
         json.WriteNumber("seconds", Math.Round(Window.TotalSeconds, 3));
         json.WriteNumber("committed_tx", Committed);
         json.WriteNumber("tx_per_second", Math.Round(PerSecond, 1));
@@ -34,6 +44,10 @@ internal sealed record BenchResult(
         json.WriteNumber("rounds_per_second", Math.Round(RoundsPerSecond, 1));
         json.WriteNumber("parcel_share", Math.Round(ParcelShare, 3));
         json.WriteNumber("node_cpu_seconds", Math.Round(CpuSeconds, 4));
+        json.WriteStartArray("validator_cpu_seconds");
+        foreach ((Sample before, Sample after) in Before.Zip(After))
+            json.WriteNumberValue(Math.Round(after.CpuSeconds - before.CpuSeconds, 4));
+        json.WriteEndArray();
         json.WriteNumber("peak_rss_bytes", PeakResidentBytes);
         json.WriteNumber("loop_allocated_bytes", Growth("loop_allocated_bytes"));
         foreach (string counter in (string[])["collections", "pairings", "unanimity_misses", "flushes", "dropped_frames"])
@@ -43,6 +57,7 @@ internal sealed record BenchResult(
         if (Costs is not null)
             json.WriteRounded("floor_us_per_tx", Floor);
         Costs?.Write(json);
+        Bottleneck.Write(json);
         json.WriteBoolean("logs_agree", Disagreement is null);
     });
 
@@ -61,9 +76,12 @@ internal sealed record BenchResult(
             : $"{1e6 * CpuSeconds / Committed:#,0.0} µs per transaction, all validators");
         if (Costs is not null)
             yield return ("floor", $"{Floor:0.0} µs: {Costs}");
+        yield return ("bounded by", Bottleneck.ToString());
         yield return ("memory",
             $"{PeakResidentBytes / 1e6:N0} MB in the largest; the loops allocated {Growth("loop_allocated_bytes"):N0} bytes");
         yield return ("logs agree", Disagreement is null ? $"yes, on all {Clients.Sent:N0} transactions sent" : "NO");
+        foreach ((string, string) row in Conditions.Summary())
+            yield return row;
     }
 
     public void PrintText()

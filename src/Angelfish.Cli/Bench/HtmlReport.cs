@@ -38,7 +38,7 @@ internal static class HtmlReport
                     result.Summary()
                         .Select(row => new XElement("tr", new XElement("th", row.Name), new XElement("td", row.Value)))),
                 plots,
-                new XElement("footer", $"{VersionAction.Text}; {Environment.ProcessorCount} cores; {DateTime.UtcNow:u}")));
+                new XElement("footer", $"{DateTime.UtcNow:u}")));
         output.Write(Encoding.UTF8.GetBytes($"<!DOCTYPE html>\n{page}\n"));
     }
 

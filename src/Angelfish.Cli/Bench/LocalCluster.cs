@@ -12,19 +12,30 @@ internal sealed record Sample(JsonElement Status)
     public long this[string name] => Status.GetProperty(name).GetInt64();
 
     public double CpuSeconds => Status.GetProperty("cpu_seconds").GetDouble();
+
+    public JsonElement[] Loops => [.. Status.GetProperty("loops").EnumerateArray()];
+
+    public IEnumerable<int> DatagramBytes => Status.GetProperty("peers").EnumerateArray()
+        .Select(peer => peer.TryGetProperty("datagram_bytes", out JsonElement bytes) ? bytes.GetInt32() : 0)
+        .Where(bytes => bytes > 0);
 }
 
 /// <summary>A committee of validator processes on loopback, in a directory that is removed afterwards.</summary>
-internal sealed class LocalCluster(string parentDirectory, PingTable? network) : IDisposable
+internal sealed class LocalCluster(string parentDirectory, PingTable? network, Placement placement) : IDisposable
 {
     private static readonly TimeSpan WaitLimit = TimeSpan.FromSeconds(60);
 
-    private readonly string _directory = Path.Combine(parentDirectory, $"angelfish-bench-{Path.GetRandomFileName()}");
+    private readonly string _name = $"angelfish-bench-{Path.GetRandomFileName()}";
     private readonly List<ValidatorProcess> _validators = [];
 
     private WideArea? _wideArea;
 
     public IReadOnlyList<ValidatorProcess> Validators => _validators;
+
+    /// <summary>From the first validator's start until all had every link.</summary>
+    public TimeSpan LinkUpTime { get; private set; }
+
+    private string Home => Path.Combine(parentDirectory, _name);
 
     /// <summary>Finds free ports below those that the kernel hands out by itself.</summary>
     public static int FindBasePort(int nodes)
@@ -45,24 +56,23 @@ internal sealed class LocalCluster(string parentDirectory, PingTable? network) :
     /// <summary>Starts the first <paramref name="running"/> validators, and waits until they are all linked.</summary>
     public async Task StartAsync(ClusterPlan plan, int running, string[] flags, CancellationToken cancel)
     {
-        if (!plan.Write(_directory).IsQuorum(ValidatorSet.Of(Enumerable.Range(0, running).Select(id => new ValidatorId(id)))))
+        if (!plan.Write(Home).IsQuorum(ValidatorSet.Of(Enumerable.Range(0, running).Select(id => new ValidatorId(id)))))
         {
             throw new InvalidDataException(
                 $"{running} of {plan.Nodes} validators are no quorum, so nothing would commit; lower --crashed");
         }
 
-        var committee = CommitteeFile.Read(Path.Combine(_directory, CommitteeFile.Name));
+        var committee = CommitteeFile.Read(Path.Combine(Home, CommitteeFile.Name));
         _wideArea = network is null ? null : new WideArea(committee, network);
         for (int id = 0; id < running; id++)
-        {
-            string node = ClusterPlan.NodeDirectory(_directory, id);
-            _wideArea?.CommitteeAsSeenBy(id).Write(Path.Combine(node, CommitteeFile.Name));
-            string[] own = _wideArea is null ? flags : [.. flags, $"--committee={CommitteeFile.Name}"];
-            _validators.Add(new ValidatorProcess(id, node, plan.HttpAddress(id), own));
-        }
+            Prepare(id);
 
+        TimeSpan start = Clock.Now;
+        await Task.Factory.StartNew(
+            () => StartAll(plan, running, flags), CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
         if (await WaitAsync(sample => sample["peers_connected"] == running - 1, cancel) is null)
             throw new IOException($"the validators did not link up within {WaitLimit.TotalSeconds} s");
+        LinkUpTime = Clock.Now - start;
     }
 
     public async Task<Sample[]> SampleAsync(CancellationToken cancel) =>
@@ -71,7 +81,9 @@ internal sealed class LocalCluster(string parentDirectory, PingTable? network) :
     /// <summary>Polls until the condition holds for every validator. Returns null if it does not in time.</summary>
     public async Task<Sample[]?> WaitAsync(Predicate<Sample> condition, CancellationToken cancel)
     {
-        for (TimeSpan end = Clock.Now + WaitLimit; Clock.Now < end; await Task.Delay(50, cancel))
+        // Each status costs a large committee time that it needs for its work.
+        var pause = TimeSpan.FromMilliseconds(Math.Max(50, 10 * _validators.Count));
+        for (TimeSpan end = Clock.Now + WaitLimit; Clock.Now < end; await Task.Delay(pause, cancel))
         {
             try
             {
@@ -103,8 +115,11 @@ internal sealed class LocalCluster(string parentDirectory, PingTable? network) :
         Stop();
         _validators.ForEach(validator => validator.Dispose());
         _wideArea?.Dispose();
-        if (Directory.Exists(_directory))
-            Directory.Delete(_directory, recursive: true);
+        foreach (string parent in placement.Disks.Append(parentDirectory))
+        {
+            if (Directory.Exists(Path.Combine(parent, _name)))
+                Directory.Delete(Path.Combine(parent, _name), recursive: true);
+        }
     }
 
     private static bool IsFree(int port, bool isUdp)
@@ -118,6 +133,37 @@ internal sealed class LocalCluster(string parentDirectory, PingTable? network) :
         catch (IOException)
         {
             return false;
+        }
+    }
+
+    private void Prepare(int id)
+    {
+        string node = ClusterPlan.NodeDirectory(Home, id), log = NodeFiles.LogOf(node).Directory;
+        _wideArea?.CommitteeAsSeenBy(id).Write(Path.Combine(node, CommitteeFile.Name));
+        if (placement.Disks.Length == 0)
+            return;
+        string elsewhere = Path.Combine(placement.Disks[id % placement.Disks.Length], _name, $"log-{id}");
+        Directory.CreateDirectory(elsewhere);
+        foreach (string file in Directory.GetFiles(log))
+            File.Move(file, Path.Combine(elsewhere, Path.GetFileName(file)));
+        Directory.Delete(log);
+        Directory.CreateSymbolicLink(log, elsewhere);
+    }
+
+    /// <summary>On a thread of its own, whose priority they inherit. A network does not wait its turn for a core.</summary>
+    private void StartAll(ClusterPlan plan, int running, string[] flags)
+    {
+        if (_wideArea is not null)
+        {
+            flags = [.. flags, $"--committee={CommitteeFile.Name}"];
+            Os.Check(Os.LowerThreadPriority(15), "lower the validators' priority");
+        }
+
+        for (int id = 0; id < running; id++)
+        {
+            _validators.Add(new ValidatorProcess(
+                id, ClusterPlan.NodeDirectory(Home, id), plan.HttpAddress(id), placement.CommandOf(id),
+                placement.FlagsOf(id, flags)));
         }
     }
 }

@@ -1,9 +1,11 @@
 using System.Collections.Concurrent;
+using System.ComponentModel;
 using System.Diagnostics;
+using Angelfish.Runtime;
 
 namespace Angelfish.Cli;
 
-/// <summary>A validator as a child process of this same program.</summary>
+/// <summary>A validator as a child process.</summary>
 internal sealed class ValidatorProcess : IDisposable
 {
     private const int LinesKept = 8;
@@ -11,14 +13,13 @@ internal sealed class ValidatorProcess : IDisposable
     private readonly Process _process;
     private readonly ConcurrentQueue<string> _lastLines = new();
 
-    public ValidatorProcess(int id, string directory, HostAndPort httpAddress, IEnumerable<string> flags)
+    public ValidatorProcess(int id, string directory, HostAndPort httpAddress, string[] command, string[] flags)
     {
         (Id, Http) = (id, new NodeHttp(httpAddress));
-        string program = Environment.ProcessPath
-            ?? throw new IOException("cannot find this program's own file, to start validators from");
+        string[] arguments = [.. command[1..], "run", "--dir", directory, RunCommand.StopWithInputFlag, .. flags];
         _process = new Process
         {
-            StartInfo = new ProcessStartInfo(program, ["run", "--dir", directory, RunCommand.StopWithInputFlag, .. flags])
+            StartInfo = new ProcessStartInfo(command[0], arguments)
             {
                 RedirectStandardInput = true,
                 RedirectStandardError = true,
@@ -29,7 +30,15 @@ internal sealed class ValidatorProcess : IDisposable
         foreach (string variable in NodeSettings.All.Select(SettingVariables.NameOf).Append("NOTIFY_SOCKET"))
             _process.StartInfo.Environment.Remove(variable);
         _process.ErrorDataReceived += (_, line) => Keep(line.Data);
-        _process.Start();
+        try
+        {
+            _process.Start();
+        }
+        catch (Win32Exception error)
+        {
+            throw new IOException($"cannot start {command[0]}: {Os.Describe(-error.NativeErrorCode)}", error);
+        }
+
         _process.BeginErrorReadLine();
     }
 

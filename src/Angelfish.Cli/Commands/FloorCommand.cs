@@ -11,10 +11,11 @@ internal static class FloorCommand
         {
             nodes.Option, size.Option, directory.Option, json,
         };
+        var settings = new SettingFlags(command, NodeSettings.Resources.Where(setting => setting.Key == "max_datagram_bytes"));
         command.SetAction(parsed =>
         {
             (int count, int bytes) = (nodes.In(parsed), size.In(parsed));
-            var costs = UnitCosts.Measure(directory.In(parsed));
+            var costs = UnitCosts.Measure(directory.In(parsed), settings.ApplyTo(new NodeSettings(), parsed).MaxDatagramBytes);
             if (parsed.GetValue(json))
             {
                 Terminal.Json(writer =>

@@ -33,6 +33,7 @@ internal sealed class StatusView
             $"  tx      {Number(status, "committed_transactions"),14:N0}  {Rate("committed_transactions"),9} a second",
             $"  queued {Number(status, "queued_bytes") / 1e6:#,0.0} MB, log {Number(status, "log_bytes") / 1e6:N0} MB, " +
                 $"{Number(status, "equivocations")} equivocations",
+            .. failure is null ? BusyShares(status) : [],
             "",
             failure is null ? Committee(status) : "",
         ];
@@ -54,6 +55,15 @@ internal sealed class StatusView
         return string.Join(
             '\n', rows.OrderBy(row => row.Item1).Select(row => row.Item2)
                 .Prepend($"  {"#",3}  {"state",-20}{"round",14}  {"round trip",10}  address"));
+    }
+
+    /// <summary>The first release does not say.</summary>
+    private static IEnumerable<string> BusyShares(JsonElement status)
+    {
+        static string Row(JsonElement share, string what) => $"  {100 * share.GetDouble(),5:0}% busy: {Terminal.Printable(what)}";
+        return !status.TryGetProperty("loops", out JsonElement loops) ? [] : loops.EnumerateArray()
+            .Select((loop, index) => Row(loop.GetProperty("busy_share"), $"loop {index}, {loop.GetProperty("roles")}"))
+            .Append(Row(status.GetProperty("disk_busy_share"), "the disk"));
     }
 
     private static long Number(JsonElement status, string name) => status.GetProperty(name).GetInt64();

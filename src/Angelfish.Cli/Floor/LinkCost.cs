@@ -30,7 +30,7 @@ internal sealed class LinkCost : IRole, ILinkListener, IDisposable
     private LinkCost? Receiver { get; set; }
 
     /// <summary>The CPU time of both ends together, in nanoseconds a byte.</summary>
-    public static double Measure(TimeSpan span, TransportKind kind = TransportKind.Ngtcp2)
+    public static double Measure(TimeSpan span, int datagramBytes)
     {
         int port = LocalCluster.FindBasePort(nodes: 2);
         LinkKey[] keys = [LinkKey.Generate(), LinkKey.Generate()];
@@ -38,7 +38,7 @@ internal sealed class LinkCost : IRole, ILinkListener, IDisposable
             [.. keys.Select((key, id) => new PeerAddress(new(IPAddress.Loopback, port + (3 * id)), key.Public))];
         TransportOptions Options(int self) => new()
         {
-            Kind = kind,
+            MaxDatagramBytes = datagramBytes,
             Self = self,
             Listen = peers[self].Address,
             Peers = peers,

@@ -16,8 +16,8 @@ internal sealed record UnitCosts(double Link, double Hash, double Log, double In
     public double FloorMicroseconds(int nodes, int size) =>
         size * (((nodes - 1) * Link) + (nodes * (Hash + Log)) + Ingress) / 1000;
 
-    public static UnitCosts Measure(string directory) =>
-        new(LinkCost.Measure(Span), MeasureHash(), MeasureLog(directory), MeasureIngress());
+    public static UnitCosts Measure(string directory, int datagramBytes) =>
+        new(LinkCost.Measure(Span, datagramBytes), MeasureHash(), MeasureLog(directory), MeasureIngress());
 
     /// <summary>Noise only ever adds to a cost, and a floor that is too high would flatter.</summary>
     public UnitCosts OrLower(UnitCosts other) =>
@@ -53,7 +53,7 @@ internal sealed record UnitCosts(double Link, double Hash, double Log, double In
         });
     }
 
-    /// <summary>Direct writes, each with its flush. The copy into the batch and the checksum are not counted.</summary>
+    /// <summary>Direct writes, each with its flush. The checksum is not counted.</summary>
     private static double MeasureLog(string directory)
     {
         string path = Path.Combine(directory, $"angelfish-floor-{Path.GetRandomFileName()}");

@@ -103,6 +103,7 @@ internal sealed class LoadGenerator : IRole
             Terminal.Progress($"{phase}: {_result.Receipts:N0} receipts");
         }
         await _done.Task;
+        _result.BusyShare = loop.BusyTime / (Clock.Now - _start);
         return _result;
     }
 }

@@ -18,13 +18,17 @@ internal sealed class LoadResult(LoadPlan plan)
     /// <summary>Scheduled, but still held back by the nodes when the time was up.</summary>
     public long Unsent { get; set; }
 
+    /// <summary>The part of the run in which the generator had work.</summary>
+    public double BusyShare { get; set; }
+
     public long Receipts { get; private set; }
 
     public long ReceiptsInWindow { get; private set; }
 
     public string Latency => _microseconds.TotalCount == 0
         ? "no receipts"
-        : $"mean {Mean:#,0.0} ms, median {Percentile(50):#,0.0} ms, p99 {Percentile(99):#,0.0} ms";
+        : $"mean {Mean:#,0.0} ms, median {Percentile(50):#,0.0} ms, p99 {Percentile(99):#,0.0} ms, " +
+            $"p99.9 {Percentile(99.9):#,0.0} ms";
 
     private double? Mean => _microseconds.TotalCount == 0 ? null : _microseconds.GetMean() / 1000;
 
@@ -52,6 +56,7 @@ internal sealed class LoadResult(LoadPlan plan)
         json.WriteRounded("mean", Mean);
         json.WriteRounded("p50", Percentile(50));
         json.WriteRounded("p99", Percentile(99));
+        json.WriteRounded("p999", Percentile(99.9));
         json.WriteEndObject();
     }
 

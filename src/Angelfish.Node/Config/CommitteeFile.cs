@@ -14,6 +14,8 @@ internal sealed class CommitteeFile
         Committee = new Committee(
             [.. members.Select(each => new Member(each.Stake, each.MayLead, each.SigningKey.Bytes.ToArray(), each.LinkKey))],
             rules);
+        bool[] arePossessed =
+            PublicKey.ArePossessed([.. members.Select(each => each.SigningKey)], [.. members.Select(each => each.Possession)]);
         var owners = new Dictionary<HostAndPort, int>();
         foreach ((int id, MemberEntry member) in members.Index())
         {
@@ -23,7 +25,7 @@ internal sealed class CommitteeFile
                     $"member {id} has a duplicate of member {owners[member.Address]}'s address, {member.Address}");
             }
 
-            if (!member.SigningKey.IsPossessed(member.Possession))
+            if (!arePossessed[id])
             {
                 throw new InvalidDataException(
                     $"member {id}'s proof of possession does not verify for its signing key; get both from its owner again");

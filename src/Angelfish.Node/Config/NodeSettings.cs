@@ -34,7 +34,7 @@ internal sealed record NodeSettings
     /// <summary>The settings of its loops, its disk and its queues.</summary>
     public static IReadOnlyList<Setting> Resources { get; } =
     [
-        new("cores", "Cores to pin loops to, as in 0,1. Default: one loop, not pinned.",
+        new("cores", "A core for each loop, as in 0,1 or 2-9, or auto. Default: one loop, not pinned.",
             (s, text) => s with { Cores = ReadCores(text) }),
         Switch("spin", "Loops never sleep. For dedicated cores.", (s, isOn) => s with { Spins = isOn }),
         new("transport", "The QUIC library: ngtcp2 (default), or msquic for System.Net.Quic.", (s, text) =>
@@ -170,11 +170,7 @@ internal sealed record NodeSettings
             ? $"{origin.Scheme}://{origin.Authority}"
             : throw new FormatException($"expected an origin without a path, such as https://app.example.com, not '{text}'");
 
-    private static int[] ReadCores(string text)
-    {
-        int[] cores = Values.List(text, core => Values.Count(core, 0, 1023));
-        return cores.Distinct().Count() == cores.Length
-            ? cores
-            : throw new FormatException($"a core is listed twice in '{text}'");
-    }
+    private static int[] ReadCores(string text) => text.Trim().Equals("auto", StringComparison.OrdinalIgnoreCase)
+        ? new Processors().OnePerCore(Environment.ProcessorCount)
+        : Processors.ParseList(text);
 }

@@ -11,7 +11,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     private readonly Wiring _wiring;
     private readonly ValidatorId _self;
-    private readonly NetworkRole _network;
+    private readonly Links _network;
     private readonly CommitFeed _feed;
     private readonly Notices _notices;
     private readonly Replica _replica;
@@ -26,12 +26,15 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     /// <summary>Our sealed payloads, kept until they are flushed and may be sent.</summary>
     private readonly Deque<(LogPosition At, PooledBuffer Frame)> _unsent = new(256);
 
+    /// <summary>The payload that the replica is being handed. If it logs that, the log writes from this very buffer.</summary>
+    private PooledBuffer _arriving;
+
     /// <summary>It starts at random, since a parcel may have left that the log has lost.</summary>
     private long _parcelNumber = Random.Shared.NextInt64(1L << 61);
 
     /// <summary>Replays the log, and starts the replica.</summary>
     public ConsensusRole(
-        NodeSetup setup, Wiring wiring, NetworkRole network, CommitFeed feed, Logger logger, Action<Exception> onFailure)
+        NodeSetup setup, Wiring wiring, Links network, CommitFeed feed, Logger logger, Action<Exception> onFailure)
     {
         (_wiring, _self, _network, _feed) = (wiring, setup.Self, network, feed);
         _notices = new Notices(logger, setup.Committee);
@@ -66,15 +69,13 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         Recorder.OnFlushed(flush);
         _replica.OnFlushed(_log.FlushedEnd);
         _mempool.TakeChunks();
-        for (int left = _wiring.LinkEvents.Count; left > 0 && _wiring.LinkEvents.TryTake(out LinkEvent link); left--)
-            Handle(link);
-        while (_wiring.SignatureResults.TryTake(out SignatureWork work))
+        foreach (NetworkRings rings in _wiring.Network)
         {
-            if (work.Check is null)
-                _replica.OnSigned(work.Share);
-            else
-                _replica.OnChecked(work.Check);
+            for (int left = rings.Events.Count; left > 0 && rings.Events.TryTake(out LinkEvent link); left--)
+                Handle(link);
         }
+        foreach (SignatureRings rings in _wiring.Signatures)
+            TakeResults(rings);
         while (_backlog.Records.TryTake(out (long Index, PooledBuffer Record) read))
             OnCommitRead(read.Index, read.Record);
 
@@ -106,7 +107,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public (Label Label, LogPosition At) SendParcel(in ValidatorSet recipients, Slot slot, int maxBytes)
     {
-        _wiring.Outgoing.Post(new Outgoing(recipients, Seal(slot, maxBytes, out StoredPayload parcel)));
+        _wiring.Send(recipients, Seal(slot, maxBytes, out StoredPayload parcel));
         Recorder.OnParcelSent();
         return (new Label(slot, parcel.Info, _parcelNumber++), parcel.At);
     }
@@ -122,15 +123,24 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         Recorder.OnAppended(kind, head, _replica.Now);
         if (kind == RecordKind.Proposal)
             _mempool.OnProposed(_replica.Now);
-        return _log.Append(kind, head, tail);
+        return kind == RecordKind.Payload && !_arriving.IsNone && tail == _arriving.Span
+            ? _log.AppendPayload(head, _arriving, 0)
+            : _log.Append(kind, head, tail);
     }
 
-    public void Sign(in Statement statement) => _wiring.SignatureRequests.Post(new SignatureWork(new Share(statement, default)));
+    public void Sign(in Statement statement) => Ask(_wiring.Signatures[0], new SignatureWork(new Share(statement, default)));
 
-    public void Check(SignatureCheck check) => _wiring.SignatureRequests.Post(new SignatureWork(default, check));
+    /// <summary>It goes to the loop with the least to do, and to the first, which signs, only if the others have more.</summary>
+    public void Check(SignatureCheck check)
+    {
+        SignatureRings idlest = _wiring.Signatures[0];
+        foreach (SignatureRings rings in _wiring.Signatures)
+            idlest = rings.Open <= idlest.Open ? rings : idlest;
+        Ask(idlest, new SignatureWork(default, check));
+    }
 
     public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message) =>
-        _wiring.Outgoing.Post(new Outgoing(recipients, Frame.Copy(_wiring.Pool, message)));
+        _wiring.Send(recipients, Frame.Copy(_wiring.Pool, message));
 
     public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot)
     {
@@ -140,7 +150,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
             return;
         }
 
-        _wiring.Outgoing.Post(new Outgoing(recipients, _unsent.TakeFirst().Frame));
+        _wiring.Send(recipients, _unsent.TakeFirst().Frame);
         Recorder.OnSent(slot.Round);
     }
 
@@ -167,15 +177,32 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public TimeSpan LastHeard(ValidatorId peer) => _network.Transport.LastHeard(peer.Value);
 
-    public TimeSpan RoundTrip(ValidatorId peer) => _network.Pinger.RoundTrip(peer.Value);
+    public TimeSpan RoundTrip(ValidatorId peer) => _network.RoundTrip(peer.Value);
 
     public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
         _notices.Report(peer, misbehaviour, about);
 
+    private static void Ask(SignatureRings rings, in SignatureWork work)
+    {
+        rings.Open++;
+        rings.Requests.Post(work);
+    }
+
+    private void TakeResults(SignatureRings rings)
+    {
+        for (; rings.Results.TryTake(out SignatureWork work); rings.Open--)
+        {
+            if (work.Check is null)
+                _replica.OnSigned(work.Share);
+            else
+                _replica.OnChecked(work.Check);
+        }
+    }
+
     private PooledBuffer Seal(Slot slot, int maxBytes, out StoredPayload payload)
     {
         PooledBuffer frame = _mempool.Seal(slot, _parcelNumber, maxBytes, out PayloadInfo info);
-        payload = new(info, _log.Append(RecordKind.Payload, info.Write(_payloadHead.Clear()).Written, Frame.Body(frame)));
+        payload = new(info, _log.AppendPayload(info.Write(_payloadHead.Clear()).Written, frame, Frame.PrefixBytes));
         _mempool.OnStored(payload.At);
         return frame;
     }
@@ -209,7 +236,9 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
                 _replica.OnMessage(link.Peer, link.Body.Span);
                 break;
             case LinkEventKind.Payload:
+                _arriving = link.Body;
                 _replica.OnPayload(link.Peer, link.Slot, link.Payload, link.Body.Span);
+                _arriving = default;
                 break;
             default:
                 Report(link.Peer, Misbehaviour.MalformedMessage, MessageKind.Payload);

@@ -9,6 +9,10 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
     private readonly Deque<Ticket> _tickets = new(32 * 1024);
     private readonly Deque<Batch> _batches = new(1024);
     private int _requeued;
+    private long _waitingBytes;
+
+    /// <summary>The most that our last payload could take, if it was a vertex's. The next is packed ahead for as much.</summary>
+    private int _vertexBytes;
     private TimeSpan _receiptAwaitedSince = Clock.Never;
     private TimeSpan _vertexAwaitedSince = Clock.Never;
 
@@ -25,29 +29,43 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
     public void TakeChunks()
     {
         while (wiring.Chunks.TryTake(out Chunk chunk))
+        {
             _waiting.Add(chunk);
+            _waitingBytes += chunk.Transactions.Length;
+        }
+
+        // Only a payload that can take no more is packed ahead, so no transaction waits longer for it.
+        if (_vertexBytes > 0 && (_waitingBytes >= _vertexBytes || wiring.IsQueueFull) && wiring.Packer is Packer packer
+            && packer.IsFree() && ChunksWithin(_vertexBytes).Chunks is > 0 and int chunks)
+        {
+            packer.Ask(_waiting, chunks);
+        }
     }
 
     /// <summary>Packs the oldest transactions into a payload frame. <see cref="OnStored"/> must follow.</summary>
     public PooledBuffer Seal(Slot slot, long parcelNumber, int maxBytes, out PayloadInfo info)
     {
-        (int batches, int chunks, int size) = (0, 0, 0);
-        for (int i = NextRequeued(0); i < _batches.Count && size + _batches[i].Bytes <= maxBytes; i = NextRequeued(i + 1))
-            (batches, size) = (batches + 1, size + _batches[i].Bytes);
-        while (batches == _requeued && chunks < _waiting.Count && size + _waiting[chunks].Transactions.Length <= maxBytes)
-            size += _waiting[chunks++].Transactions.Length;
-
-        PooledBuffer frame = PayloadCoder.RentFrame(wiring.Pool, size, slot.IsParcel);
-        (int count, int bytes) = PackRequeued(batches, frame, slot);
-        if (chunks > 0)
+        _vertexBytes = slot.IsParcel ? 0 : maxBytes;
+        int worthBytes = (int)Math.Min(maxBytes, _waitingBytes) / 4 * 3;
+        if (wiring.Packer is Packer packer && packer.TryTake(worthBytes, _requeued > 0 ? 0 : _vertexBytes, out var packed))
         {
-            Batch fresh = PackChunks(chunks, frame, slot, count, bytes);
-            recorder.OnSealed(slot, parcelNumber, fresh.Count, Clock.Now - fresh.MeanReadAt);
-            _batches.Add(fresh);
-            count += fresh.Count;
+            AddBatch(packed.Chunks, slot, parcelNumber, kept: default, countBefore: 0);
+            info = packed.Info;
+            recorder.OnPackedAhead();
+            return PayloadCoder.Label(packed.Frame, slot, info.Size);
         }
 
-        info = new PayloadInfo(Digest.Of(PayloadCoder.Transactions(frame, slot.IsParcel)), size, count);
+        (int batches, int size) = (0, 0);
+        for (int i = NextRequeued(0); i < _batches.Count && size + _batches[i].Bytes <= maxBytes; i = NextRequeued(i + 1))
+            (batches, size) = (batches + 1, size + _batches[i].Bytes);
+        (int chunks, int freshBytes) = batches == _requeued ? ChunksWithin(maxBytes - size) : default;
+
+        PooledBuffer frame = PayloadCoder.RentFrame(wiring.Pool, size + freshBytes, slot.IsParcel);
+        int count = PackRequeued(batches, frame, slot);
+        PackChunks(chunks, PayloadCoder.Transactions(frame, slot.IsParcel)[size..]);
+        if (chunks > 0)
+            count += AddBatch(chunks, slot, parcelNumber, slot.IsParcel ? frame.Share() : default, count);
+        info = new PayloadInfo(Digest.Of(PayloadCoder.Transactions(frame, slot.IsParcel)), size + freshBytes, count);
         return PayloadCoder.Finish(wiring.Pool, frame, slot, parcelNumber);
     }
 
@@ -110,7 +128,7 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
         return from;
     }
 
-    private (int Count, int Bytes) PackRequeued(int batches, PooledBuffer frame, Slot slot)
+    private int PackRequeued(int batches, PooledBuffer frame, Slot slot)
     {
         (int count, int bytes) = (0, 0);
         for (; batches > 0; batches--, _requeued--)
@@ -120,19 +138,34 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
             (batch.IsRequeued, batch.At, batch.CountBefore) = (false, default, count);
             (count, bytes) = (count + batch.Count, bytes + batch.Bytes);
         }
-        return (count, bytes);
+        return count;
     }
 
-    /// <summary>Fills the rest of the frame.</summary>
-    private Batch PackChunks(int chunks, PooledBuffer frame, Slot slot, int countBefore, int bytesBefore)
+    private (int Chunks, int Bytes) ChunksWithin(int mostBytes)
     {
-        Span<byte> free = PayloadCoder.Transactions(frame, slot.IsParcel)[bytesBefore..];
-        (int bytes, int count, TimeSpan now, TimeSpan waited) = (free.Length, 0, Clock.Now, default);
+        (int chunks, int bytes) = (0, 0);
+        while (chunks < _waiting.Count && bytes + _waiting[chunks].Transactions.Length <= mostBytes)
+            bytes += _waiting[chunks++].Transactions.Length;
+        return (chunks, bytes);
+    }
+
+    private void PackChunks(int chunks, Span<byte> free)
+    {
+        for (int i = 0; i < chunks; i++)
+        {
+            _waiting[i].Transactions.Span.CopyTo(free);
+            free = free[_waiting[i].Transactions.Length..];
+        }
+    }
+
+    /// <summary>Takes the first chunks, which have been packed, off the queue. Returns their transactions' count.</summary>
+    private int AddBatch(int chunks, Slot slot, long parcelNumber, PooledBuffer kept, int countBefore)
+    {
+        (int bytes, int count, TimeSpan now, TimeSpan waited) = (0, 0, Clock.Now, default);
         for (int i = 0; i < chunks; i++)
         {
             Chunk chunk = _waiting.TakeFirst();
-            chunk.Transactions.Span.CopyTo(free);
-            free = free[chunk.Transactions.Length..];
+            bytes += chunk.Transactions.Length;
             _tickets.Add(new Ticket(chunk.Client, chunk.Count));
             (count, waited) = (count + chunk.Count, waited + (chunk.Count * (now - chunk.ReadAt)));
             wiring.AddQueuedBytes(-chunk.Cost);
@@ -140,8 +173,10 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
         }
 
         wiring.Ingress.Wake();
-        _receiptAwaitedSince = Clock.Earlier(_receiptAwaitedSince, now);
-        return new Batch(chunks, count, bytes, now - (waited / count), slot.IsParcel ? frame.Share() : default, countBefore);
+        (_waitingBytes, _receiptAwaitedSince) = (_waitingBytes - bytes, Clock.Earlier(_receiptAwaitedSince, now));
+        recorder.OnSealed(slot, parcelNumber, count, waited / count);
+        _batches.Add(new Batch(chunks, count, bytes, now - (waited / count), kept, countBefore));
+        return count;
     }
 
     /// <summary>Our payloads can be ordered out of turn, but each client gets its receipts in turn.</summary>

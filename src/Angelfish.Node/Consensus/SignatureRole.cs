@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 namespace Angelfish.Node;
 
 /// <summary>Signs at once, and verifies all the certificates that wait in one batch.</summary>
-internal sealed class SignatureRole(Wiring wiring, BlsSignatures signatures) : IRole
+internal sealed class SignatureRole(SignatureRings rings, BlsSignatures signatures) : IRole
 {
     /// <summary>A batch of this size takes about 10 ms, for which the loop does nothing else.</summary>
     private const int LargestBatch = 32;
@@ -19,7 +19,7 @@ internal sealed class SignatureRole(Wiring wiring, BlsSignatures signatures) : I
 
     public TimeSpan Run(TimeSpan now)
     {
-        while (wiring.SignatureRequests.TryTake(out SignatureWork work))
+        while (rings.Requests.TryTake(out SignatureWork work))
         {
             if (work.Check is null)
                 Sign(work.Share.Statement);
@@ -35,7 +35,7 @@ internal sealed class SignatureRole(Wiring wiring, BlsSignatures signatures) : I
     private void Sign(in Statement statement)
     {
         TimeSpan start = Clock.Now;
-        wiring.SignatureResults.Post(new SignatureWork(new Share(statement, signatures.Sign(statement))));
+        rings.Results.Post(new SignatureWork(new Share(statement, signatures.Sign(statement))));
         Signed++;
         if (NodeEvents.Log.IsEnabled())
             NodeEvents.Log.Signed((long)(Clock.Now - start).TotalMicroseconds);
@@ -47,7 +47,7 @@ internal sealed class SignatureRole(Wiring wiring, BlsSignatures signatures) : I
         ReadOnlySpan<SignatureCheck> batch = CollectionsMarshal.AsSpan(_waiting)[..count];
         signatures.Answer(batch);
         foreach (SignatureCheck check in batch)
-            wiring.SignatureResults.Post(new SignatureWork(default, check));
+            rings.Results.Post(new SignatureWork(default, check));
         _waiting.RemoveRange(0, count);
 
         TimeSpan took = Clock.Now - start;

@@ -19,6 +19,7 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         WriteProgress(json, state, vitals.Feed);
         WriteParcels(json, state, vitals.Consensus.Recorder);
         WriteResources(json, state);
+        WriteLoops(json, vitals.Wiring);
         json.WriteStartArray("peers");
         foreach (ValidatorId peer in vitals.Peers)
             WritePeer(json, state, peer);
@@ -100,15 +101,37 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
     {
         json.WriteNumber("log_bytes", vitals.LogBytes());
         json.WriteNumber("queued_bytes", vitals.Wiring.QueuedBytes);
-        json.WriteNumber("dropped_frames", vitals.Transport.DroppedFrames);
+        json.WriteNumber("dropped_frames", vitals.Links.DroppedFrames);
         json.WriteBoolean("signs_echoes", state.SignsEchoes);
         json.WriteNumber("unanimity_misses", state.UnanimityMisses);
         json.WriteNumber("flushes", vitals.Consensus.Recorder.Flushes);
-        json.WriteNumber("pairings", vitals.Signatures.Pairings);
+        json.WriteNumber("pairings", vitals.Pairings);
         json.WriteNumber("collections", GC.CollectionCount(0));
         json.WriteNumber("loop_allocated_bytes", vitals.LoopAllocatedBytes);
         json.WriteNumber("cpu_seconds", Environment.CpuUsage.TotalTime.TotalSeconds);
         json.WriteNumber("peak_rss_bytes", PeakResidentBytes());
+        json.WriteString("quic", vitals.Links.Library);
+        json.WriteString("cipher", vitals.Links.Cipher);
+    }
+
+    private void WriteLoops(Utf8JsonWriter json, Wiring wiring)
+    {
+        json.WriteNumber("disk_busy_share", Math.Round(vitals.Busy.OfDisk, 3));
+        json.WriteNumber("disk_busy_seconds", vitals.Consensus.Recorder.FlushTime.TotalSeconds);
+        json.WriteNumber("payloads_packed_ahead", vitals.Consensus.Recorder.PackedAhead);
+        json.WriteStartArray("loops");
+        foreach ((int index, EventLoop loop) in wiring.Loops.Index())
+        {
+            json.WriteStartObject();
+            json.WriteString("roles", string.Join(' ', wiring.Layout.RolesOf(index)));
+            if (loop.Core is int core)
+                json.WriteNumber("core", core);
+            json.WriteNumber("busy_share", Math.Round(vitals.Busy.OfLoop(index), 3));
+            json.WriteNumber("busy_seconds", loop.BusyTime.TotalSeconds);
+            json.WriteNumber("cpu_seconds", loop.CpuTime.TotalSeconds);
+            json.WriteEndObject();
+        }
+        json.WriteEndArray();
     }
 
     private void WritePeer(Utf8JsonWriter json, in ReplicaState state, ValidatorId peer)
@@ -123,6 +146,8 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         json.WriteNumber("silent_seconds", Math.Round(vitals.Silence(peer).TotalSeconds, 3));
         if (vitals.RoundTrip(peer) is TimeSpan roundTrip)
             json.WriteNumber("round_trip_ms", Math.Round(roundTrip.TotalMilliseconds, 3));
+        if (vitals.DatagramBytes(peer) is int bytes)
+            json.WriteNumber("datagram_bytes", bytes);
         json.WriteEndObject();
     }
 }

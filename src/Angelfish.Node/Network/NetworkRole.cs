@@ -1,31 +1,24 @@
 namespace Angelfish.Node;
 
-/// <summary>Runs the links. It hashes each payload as it arrives, while the bytes are still in the cache.</summary>
-internal sealed class NetworkRole : IRole, ILinkListener, IDisposable
+/// <summary>Runs one loop's links. It hashes each payload as it arrives, while the bytes are still in the cache.</summary>
+internal sealed class NetworkRole(Wiring wiring, NetworkRings rings, Committee committee, Logger logger) : IRole, ILinkListener
 {
     private static readonly TimeSpan CongestionPoll = TimeSpan.FromMilliseconds(1);
 
-    private readonly Wiring _wiring;
-    private readonly Committee _committee;
-    private readonly Logger _logger;
-    private readonly Throttle[] _warnings;
+    private readonly Throttle[] _warnings = new Throttle[committee.Size];
 
-    public NetworkRole(Wiring wiring, Committee committee, TransportOptions options, Logger logger)
-    {
-        (_wiring, _committee, _logger, _warnings) = (wiring, committee, logger, new Throttle[committee.Size]);
-        Transport = Transports.Create(options, wiring.Network, wiring.Pool, logger, this);
-        Pinger = new Pinger(Transport, wiring.Pool, options);
-    }
+    private ITransport Transport { get => field ?? throw new InvalidOperationException("It is not connected."); set; }
 
-    public ITransport Transport { get; }
+    private Pinger Pinger { get => field ?? throw new InvalidOperationException("It is not connected."); set; }
 
-    public Pinger Pinger { get; }
+    /// <summary>Before its loop starts.</summary>
+    public void Connect(ITransport transport, Pinger pinger) => (Transport, Pinger) = (transport, pinger);
 
     public TimeSpan Run(TimeSpan now)
     {
-        SendAll(_wiring.Outgoing);
-        SendAll(_wiring.OutgoingFromDisk);
-        Transport.IsPaused = _wiring.IsCongested;
+        SendAll(rings.Outgoing);
+        SendAll(rings.OutgoingFromDisk);
+        Transport.IsPaused = wiring.IsCongested;
         TimeSpan next = Clock.Earlier(Pinger.Run(now), Transport.Run(now));
         return Clock.Earlier(next, Transport.IsPaused ? now + CongestionPoll : Clock.Never);
     }
@@ -33,11 +26,11 @@ internal sealed class NetworkRole : IRole, ILinkListener, IDisposable
     public void OnLinkUp(int peer)
     {
         AccountOf(peer).Traffic.Charge(Prices.NewLink, Clock.Now);
-        _wiring.LinkEvents.Post(new LinkEvent(LinkEventKind.Up, new ValidatorId(peer)));
+        rings.Events.Post(new LinkEvent(LinkEventKind.Up, new ValidatorId(peer)));
         Pinger.OnLinkUp(peer);
     }
 
-    public void OnLinkDown(int peer) => _wiring.LinkEvents.Post(new LinkEvent(LinkEventKind.Down, new ValidatorId(peer)));
+    public void OnLinkDown(int peer) => rings.Events.Post(new LinkEvent(LinkEventKind.Down, new ValidatorId(peer)));
 
     public TimeSpan ThrottledUntil(int peer) => AccountOf(peer).ThrottledUntil;
 
@@ -51,24 +44,22 @@ internal sealed class NetworkRole : IRole, ILinkListener, IDisposable
 
         (Slot slot, PayloadInfo info) = (default, default);
         LinkEventKind kind = lane == Lane.Control ? LinkEventKind.Message
-            : PayloadCoder.TryInspect(body.Span, _committee, _wiring.Pool, out slot, out info) ? LinkEventKind.Payload
+            : PayloadCoder.TryInspect(body.Span, committee, wiring.Pool, out slot, out info) ? LinkEventKind.Payload
             : LinkEventKind.Malformed;
         if (kind == LinkEventKind.Malformed)
         {
             AccountOf(peer).Traffic.Charge(
-                Prices.Malformed + Prices.Bytes(Math.Max(body.Length, _committee.Rules.MaxPayloadBytes)), Clock.Now);
+                Prices.Malformed + Prices.Bytes(Math.Max(body.Length, committee.Rules.MaxPayloadBytes)), Clock.Now);
         }
 
         // Many small frames that unpack to huge payloads could else all be opened before consensus has seen the first.
         if (info.Size > 16L * body.Length)
             AccountOf(peer).Traffic.Charge(Prices.Bytes(info.Size) / 64, Clock.Now);
-        _wiring.AddInboundBytes(body.Length);
-        _wiring.LinkEvents.Post(new LinkEvent(kind, new ValidatorId(peer), body, slot, info));
+        wiring.AddInboundBytes(body.Length);
+        rings.Events.Post(new LinkEvent(kind, new ValidatorId(peer), body, slot, info));
     }
 
-    public void Dispose() => Transport.Dispose();
-
-    private Account AccountOf(int peer) => _wiring.Accounts[new ValidatorId(peer)];
+    private Account AccountOf(int peer) => wiring.Accounts[new ValidatorId(peer)];
 
     private bool Admit(int peer, Lane lane, ReadOnlySpan<byte> message)
     {
@@ -77,7 +68,7 @@ internal sealed class NetworkRole : IRole, ILinkListener, IDisposable
             return true;
         if (_warnings[peer].Allows(now))
         {
-            _logger.Warn(
+            logger.Warn(
                 $"validator {peer} is over its budget of messages and bytes; what it sends is dropped for now");
         }
 

@@ -23,18 +23,31 @@ internal static class PayloadCoder
     /// <summary>Finishes a filled frame, or gives a compressed one in its place if that saves a sixteenth.</summary>
     public static PooledBuffer Finish(BufferPool pool, PooledBuffer frame, Slot slot, long parcelNumber = 0)
     {
-        ReadOnlySpan<byte> plain = Transactions(frame, slot.IsParcel);
-        PooledBuffer packed = RentFrame(pool, plain.Length - 1 - (plain.Length / 16), slot.IsParcel);
-        Span<byte> room = Transactions(packed, slot.IsParcel);
+        int plainSize = Transactions(frame, slot.IsParcel).Length;
+        return Label(Shrink(pool, frame, slot.IsParcel), slot, plainSize, parcelNumber);
+    }
+
+    /// <summary>The part of <see cref="Finish"/> that needs no slot.</summary>
+    public static PooledBuffer Shrink(BufferPool pool, PooledBuffer frame, bool isParcel)
+    {
+        ReadOnlySpan<byte> plain = Transactions(frame, isParcel);
+        PooledBuffer packed = RentFrame(pool, plain.Length - 1 - (plain.Length / 16), isParcel);
+        Span<byte> room = Transactions(packed, isParcel);
         int packedSize = MayShrink(plain, room) ? LZ4Codec.Encode(plain, room) : 0;
         if (packedSize > 0)
         {
-            Frame.Truncate(packed, PayloadPrefix.BytesOf(slot.IsParcel) + packedSize);
+            Frame.Truncate(packed, PayloadPrefix.BytesOf(isParcel) + packedSize);
             (frame, packed) = (packed, frame);
         }
-        new PayloadPrefix(slot, packedSize > 0 ? PayloadCodec.Lz4 : PayloadCodec.Plain, plain.Length, parcelNumber)
-            .Write(Frame.Body(frame));
         packed.Release();
+        return frame;
+    }
+
+    /// <summary>The rest of it.</summary>
+    public static PooledBuffer Label(PooledBuffer frame, Slot slot, int plainSize, long parcelNumber = 0)
+    {
+        PayloadCodec codec = Transactions(frame, slot.IsParcel).Length < plainSize ? PayloadCodec.Lz4 : PayloadCodec.Plain;
+        new PayloadPrefix(slot, codec, plainSize, parcelNumber).Write(Frame.Body(frame));
         return frame;
     }
 

@@ -11,7 +11,7 @@ internal sealed class StoredSender : IDisposable
     /// <summary>What one status and a window of fetches can ask for, parcels apart. More are dropped, and come again.</summary>
     private const int RequestsPerPeer = 512;
 
-    /// <summary>Reading pauses while this many frames wait for the network loop.</summary>
+    /// <summary>Reading pauses while this many frames wait for the peer's network loop.</summary>
     private const int FramesAhead = 16;
 
     /// <summary>A peer that has not taken this much is not served until it has.</summary>
@@ -40,7 +40,8 @@ internal sealed class StoredSender : IDisposable
         _reader = new LogReader(setup.Log) { SkipsAround = true };
         _archive = new Archive(_reader, setup.Committee);
         _mostRequests = (int)BitOperations.RoundUpToPowerOf2((uint)(RequestsPerPeer + setup.Committee.MostLabels));
-        _peers = [.. Enumerable.Range(0, setup.Committee.Size).Select(_ => new Peer(_mostRequests))];
+        _peers = [.. Enumerable.Range(0, setup.Committee.Size)
+            .Select(id => new Peer(_mostRequests, wiring.NetworkOf(new ValidatorId(id)).OutgoingFromDisk))];
         _staleAfter = Prices.LongestRead(setup.Settings.Replica);
         _worker = new Worker("log-reader", Serve, onFailure);
     }
@@ -90,11 +91,8 @@ internal sealed class StoredSender : IDisposable
     {
         (Peer peer, TimeSpan now) = (_peers[id], Clock.Now);
         ref Debt reads = ref _wiring.Accounts[new ValidatorId(id)].Reads;
-        if (!reads.HasRoom(now) || _transport.QueuedBytes(id) > QueuedBytesPerPeer
-            || _wiring.OutgoingFromDisk.Count >= FramesAhead)
-        {
+        if (!reads.HasRoom(now) || _transport.QueuedBytes(id) > QueuedBytesPerPeer || peer.Answers.Count >= FramesAhead)
             return false;
-        }
 
         bool isBacklog = !peer.Requests.TryTake(out Request request);
         if (isBacklog && (peer.BacklogPaidUntil > now || !peer.Backlog.TryTake(out request)))
@@ -105,7 +103,7 @@ internal sealed class StoredSender : IDisposable
         long start = Os.ThreadCpuNanoseconds();
         ReadOnlySpan<byte> message = Read(request);
         if (!message.IsEmpty)
-            _wiring.OutgoingFromDisk.Post(new Outgoing(ValidatorSet.Of(new ValidatorId(id)), Frame.Copy(_wiring.Pool, message)));
+            peer.Answers.Post(new Outgoing(ValidatorSet.Of(new ValidatorId(id)), Frame.Copy(_wiring.Pool, message)));
         double seconds = Math.Max(message.Length / _rates.Full(now), TimeShare * (Os.ThreadCpuNanoseconds() - start) / 1e9);
         reads.Charge(TimeSpan.FromSeconds(seconds), now);
         if (isBacklog)
@@ -137,8 +135,9 @@ internal sealed class StoredSender : IDisposable
     private readonly record struct Request(
         TimeSpan At, LogPosition Record, Slot Slot, Fetch Fetch = default, long OutputIndex = 0);
 
-    private sealed class Peer(int mostRequests)
+    private sealed class Peer(int mostRequests, Mailbox<Outgoing> answers)
     {
+        public readonly Mailbox<Outgoing> Answers = answers;
         public readonly Mailbox<Request> Requests = new(mostRequests, () => { });
         public readonly Mailbox<Request> Backlog = new(mostRequests, () => { });
         public TimeSpan BacklogPaidUntil;

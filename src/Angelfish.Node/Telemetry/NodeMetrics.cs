@@ -40,7 +40,7 @@ internal sealed class NodeMetrics : IDisposable
     {
         lock (_sampling)
         {
-            foreach (Samples samples in (ReadOnlySpan<Samples>)[_vitals.Consensus.Recorder.Samples, _vitals.Signatures.Samples])
+            foreach (Samples samples in _vitals.Signatures.Select(role => role.Samples).Append(_vitals.Consensus.Recorder.Samples))
             {
                 while (samples.TryTake(out (Measure Measure, double Value, long Count) sample))
                 {
@@ -104,18 +104,23 @@ internal sealed class NodeMetrics : IDisposable
     {
         Gauge("queued_bytes", "Transactions that wait for a parcel or a vertex.", () => vitals.Wiring.QueuedBytes);
         Gauge("queue_limit_bytes", "The setting queue_bytes.", () => vitals.Wiring.QueueLimitBytes);
-        Gauge("inbound_messages", "Messages that wait for consensus.", () => vitals.Wiring.LinkEvents.Count);
+        Gauge("inbound_messages", "Messages that wait for consensus.", () => vitals.Wiring.InboundMessages);
         Gauge("pool_buffers", "Native buffers in use.", () => vitals.Wiring.Pool.Rented);
         Gauge("resident_bytes", "Resident memory.", () => Environment.WorkingSet);
         Gauge("log_bytes", "The log on disk.", () => vitals.LogBytes());
         Gauge("retention_bytes", "The setting retention.", () => vitals.Setup.Settings.RetentionBytes);
         Counter("flushes_total", "Flushes of the log.", () => recorder.Flushes);
         Counter("flushed_bytes_total", "Bytes of records flushed.", () => recorder.FlushedBytes);
-        Counter("signatures_total", "Signatures made.", () => vitals.Signatures.Signed);
-        Counter("pairings_total", "Multi-pairings computed.", () => vitals.Signatures.Pairings);
-        Counter("dropped_frames_total", "Messages dropped from full send queues.", () => vitals.Transport.DroppedFrames);
+        Counter("signatures_total", "Signatures made.", () => vitals.Signatures.Sum(role => role.Signed));
+        Counter("pairings_total", "Multi-pairings computed.", () => vitals.Pairings);
+        Counter("dropped_frames_total", "Messages dropped from full send queues.", () => vitals.Links.DroppedFrames);
         Counter("loop_allocated_bytes_total", "Managed memory that the loops have allocated.", () => vitals.LoopAllocatedBytes);
         Counter("cpu_seconds_total", "Processor time.", () => Environment.CpuUsage.TotalTime.TotalSeconds);
+        Gauge("disk_busy_share", "The part of the last second that the log was being flushed.", () => vitals.Busy.OfDisk);
+        Gauge(
+            "loop_busy_share", "The part of the last second that the loop had work.", "loop",
+            [.. Enumerable.Range(0, vitals.Wiring.Loops.Count)],
+            loop => $"{loop} {string.Join(' ', vitals.Wiring.Layout.RolesOf(loop))}", vitals.Busy.OfLoop);
     }
 
     private void AddPeers(Vitals vitals)
@@ -130,7 +135,9 @@ internal sealed class NodeMetrics : IDisposable
         PerPeer("peer_silence_seconds", "Since the peer was last heard.", peer => vitals.Silence(peer).TotalSeconds);
         PerPeer("peer_round_trip_seconds", "The link's shortest round trip.", peer => vitals.RoundTrip(peer)?.TotalSeconds
             ?? double.NaN);
-        PerPeer("peer_queued_bytes", "Bytes that the peer has not taken yet.", peer => vitals.Transport.QueuedBytes(peer.Value));
+        PerPeer("peer_queued_bytes", "Bytes that the peer has not taken yet.",
+            peer => vitals.Links.Transport.QueuedBytes(peer.Value));
+        PerPeer("peer_datagram_bytes", "How large the link's datagrams are.", peer => vitals.DatagramBytes(peer) ?? double.NaN);
     }
 
     private void Gauge(string name, string help, Func<double> read)

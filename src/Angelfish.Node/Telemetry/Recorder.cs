@@ -16,6 +16,9 @@ internal sealed class Recorder(Committee committee, ValidatorId self)
 
     public long Vertices { get; private set; }
 
+    /// <summary>The payloads of our vertices that another loop had made.</summary>
+    public long PackedAhead { get; private set; }
+
     public long Parcels { get; private set; }
 
     public long ExpiredParcels { get; private set; }
@@ -30,6 +33,9 @@ internal sealed class Recorder(Committee committee, ValidatorId self)
     public long Flushes { get; private set; }
 
     public long FlushedBytes { get; private set; }
+
+    /// <summary>How long all flushes have taken.</summary>
+    public TimeSpan FlushTime { get; private set; }
 
     public void OnAppended(RecordKind kind, ReadOnlySpan<byte> head, TimeSpan now)
     {
@@ -48,6 +54,8 @@ internal sealed class Recorder(Committee committee, ValidatorId self)
         else if (_events.IsEnabled())
             _events.BroadcastBegun(slot.Round.Value, transactions, (long)waited.TotalMicroseconds);
     }
+
+    public void OnPackedAhead() => PackedAhead++;
 
     public void OnParcelSent() => Parcels++;
 
@@ -77,7 +85,7 @@ internal sealed class Recorder(Committee committee, ValidatorId self)
     {
         if (flush.Number == Flushes)
             return;
-        (Flushes, FlushedBytes) = (flush.Number, FlushedBytes + flush.Bytes);
+        (Flushes, FlushedBytes, FlushTime) = (flush.Number, FlushedBytes + flush.Bytes, FlushTime + flush.Took);
         Samples.Add(Measure.Flush, flush.Took.TotalSeconds);
         if (_events.IsEnabled())
             _events.Flushed(flush.Bytes, (long)flush.Took.TotalMicroseconds);

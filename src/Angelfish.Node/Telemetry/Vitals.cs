@@ -2,12 +2,16 @@ namespace Angelfish.Node;
 
 /// <summary>The parts of a running validator that may be looked at from any thread.</summary>
 internal sealed record Vitals(
-    NodeSetup Setup, Wiring Wiring, CommitFeed Feed, ConsensusRole Consensus, SignatureRole Signatures, ITransport Transport)
+    NodeSetup Setup, Wiring Wiring, CommitFeed Feed, ConsensusRole Consensus, SignatureRole[] Signatures, Links Links)
 {
     private readonly Lock _listing = new();
     private long _logBytes;
 
     public ReplicaState State => Consensus.View.State;
+
+    public BusyShares Busy { get; } = new(Wiring.Loops, Consensus.Recorder);
+
+    public long Pairings => Signatures.Sum(role => role.Pairings);
 
     public IEnumerable<ValidatorId> Peers =>
         Enumerable.Range(0, Setup.Committee.Size).Select(id => new ValidatorId(id)).Where(id => id != Setup.Self);
@@ -57,5 +61,9 @@ internal sealed record Vitals(
     public TimeSpan? RoundTrip(ValidatorId peer) =>
         State.Linked.Contains(peer) && Consensus.RoundTrip(peer) is { TotalMinutes: < 1 } time ? time : null;
 
-    public TimeSpan Silence(ValidatorId peer) => Clock.Now - Transport.LastHeard(peer.Value);
+    /// <summary>Null while the link is down, or over a transport that does not say.</summary>
+    public int? DatagramBytes(ValidatorId peer) =>
+        State.Linked.Contains(peer) && Links.Transport.DatagramBytes(peer.Value) is > 0 and int bytes ? bytes : null;
+
+    public TimeSpan Silence(ValidatorId peer) => Clock.Now - Links.Transport.LastHeard(peer.Value);
 }

@@ -12,6 +12,7 @@ internal static class Watchdog
         while (await Task.WhenAny(timer.WaitForNextTickAsync().AsTask(), ended) != ended)
         {
             metrics.TakeSamples();
+            vitals.Busy.Update();
             Health health = vitals.Health;
             if (health.IsFit)
             {

@@ -55,6 +55,9 @@ internal enum RecordKind : byte
 
     /// <summary>Empty. It is flushed alone at a clean stop, so that damage before it never passes for a torn write.</summary>
     Stop = 14,
+
+    /// <summary>Zeros, by which the log lines the next record up with its bytes in memory. No reader is shown it.</summary>
+    Filler = 15,
 }
 
 internal static class Records

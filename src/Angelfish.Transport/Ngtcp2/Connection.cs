@@ -6,6 +6,9 @@ namespace Angelfish.Transport.Ngtcp2;
 
 internal interface IConnectionListener
 {
+    /// <summary>Whether the peer's link runs on another loop.</summary>
+    bool IsElsewhere(int peer);
+
     /// <summary>Returns why the connection is refused, or <see cref="CloseCode.None"/>.</summary>
     CloseCode OnHello(Connection connection, ReadOnlySpan<byte> hello);
 
@@ -40,6 +43,7 @@ internal sealed unsafe class Connection : IDisposable
     private readonly nint _handle;
     private ConnectionState* _native;
     private PerLane _uncredited;
+    private (EarlyBytes Control, EarlyBytes Bulk) _early;
     private bool _hasFullBulkWindow;
     private bool _mustWrite;
     private long _bytesRead;
@@ -79,6 +83,8 @@ internal sealed unsafe class Connection : IDisposable
 
     public bool IsOver => Closing != CloseCode.None || _native->End != ConnectionEnd.Open;
 
+    public bool BelongsElsewhere => Dialled == NoPeer && _native->Peer != NoPeer && _listener.IsElsewhere(_native->Peer);
+
     public TimeSpan Deadline => _mustWrite || OwesAcknowledgement ? TimeSpan.Zero : Clock.Earlier(_writeAt, _helloDueAt);
 
     public long QueuedBytes => _queues[0].Bytes + _queues[1].Bytes;
@@ -102,10 +108,31 @@ internal sealed unsafe class Connection : IDisposable
         _native = Shim.NewConnection(endpoint.Native, remote, packet, packet.Length, _handle, Shim.Nanoseconds(now));
         if (_native is null)
             return false;
-        (FirstRoute, Dialled, Remote, Closing, Allowance) = (Route, dialled, remote, CloseCode.None, allowance);
-        (_uncredited, _hasFullBulkWindow, _helloDueAt) = (default, false, now + _handshakeTimeout);
-        allowance?.Pending += 1;
+        Begin(remote, dialled, allowance, now);
         return true;
+    }
+
+    /// <summary>In place of closing it. Nothing may have been written since its handshake completed.</summary>
+    public Handover HandOver()
+    {
+        var handover = new Handover((nint)_native, _native->Peer, Remote, _early.Control, _early.Bulk);
+        Reset();
+        return handover;
+    }
+
+    /// <summary><see cref="TakeEarlyBytes"/> must follow.</summary>
+    public void Adopt(Endpoint endpoint, in Handover handover, TimeSpan now)
+    {
+        _native = (ConnectionState*)handover.Native;
+        Shim.Move(_native, endpoint.Native, _handle);
+        Begin(handover.Remote, NoPeer, null, now);
+        _early = (handover.Control, handover.Bulk);
+    }
+
+    public void TakeEarlyBytes()
+    {
+        Take(Lane.Control, _early.Control.Span);
+        Take(Lane.Bulk, _early.Bulk.Span);
     }
 
     /// <summary>Its time limit ends, and its place is free for another handshake.</summary>
@@ -113,6 +140,12 @@ internal sealed unsafe class Connection : IDisposable
     {
         Allowance?.Pending -= 1;
         (Allowance, _helloDueAt) = (null, Clock.Never);
+    }
+
+    public void Greet(PooledBuffer hello)
+    {
+        TrySend(Lane.Control, hello);
+        TrySend(Lane.Bulk, hello);
     }
 
     public bool TrySend(Lane lane, PooledBuffer frame)
@@ -155,7 +188,7 @@ internal sealed unsafe class Connection : IDisposable
     public void Write(Span<NativeBytes> control, Span<NativeBytes> bulk, TimeSpan now)
     {
         // A member can point its name at another, who would take our hello for a reason to drop the link that it has with us.
-        bool isExpected = Dialled == NoPeer || Dialled == _native->Peer;
+        bool isExpected = Dialled == NoPeer ? !BelongsElsewhere : Dialled == _native->Peer;
         int controlCount = isExpected ? Prepare(Lane.Control, control) : 0;
         int bulkCount = isExpected ? Prepare(Lane.Bulk, bulk) : 0;
         PerLane before = _native->Sent;
@@ -173,14 +206,9 @@ internal sealed unsafe class Connection : IDisposable
 
     public void Close(TimeSpan now)
     {
-        EndHandshake();
         Shim.Close(_native, Closing, Shim.Nanoseconds(now));
         Shim.Free(_native);
-        _native = null;
-        foreach (FrameReader reader in _readers)
-            reader.Reset();
-        foreach (SendQueue queue in _queues)
-            queue.Reset();
+        Reset();
     }
 
     public void Dispose() => GCHandle<Connection>.FromIntPtr(_handle).Dispose();
@@ -200,6 +228,23 @@ internal sealed unsafe class Connection : IDisposable
         }
     }
 
+    private void Begin(in NativeAddress remote, int dialled, Allowance? allowance, TimeSpan now)
+    {
+        (FirstRoute, Dialled, Remote, Closing, Allowance) = (Route, dialled, remote, CloseCode.None, allowance);
+        (_uncredited, _early, _hasFullBulkWindow, _helloDueAt) = (default, default, false, now + _handshakeTimeout);
+        allowance?.Pending += 1;
+    }
+
+    private void Reset()
+    {
+        EndHandshake();
+        _native = null;
+        foreach (FrameReader reader in _readers)
+            reader.Reset();
+        foreach (SendQueue queue in _queues)
+            queue.Reset();
+    }
+
     private int Prepare(Lane lane, Span<NativeBytes> pieces)
     {
         SendQueue queue = _queues[(int)lane];
@@ -209,6 +254,12 @@ internal sealed unsafe class Connection : IDisposable
 
     private void Take(Lane lane, ReadOnlySpan<byte> bytes)
     {
+        if (BelongsElsewhere)
+        {
+            Closing = (lane == Lane.Control ? ref _early.Control : ref _early.Bulk).TryAdd(bytes) ? Closing : CloseCode.BadFrame;
+            return;
+        }
+
         FrameReader reader = _readers[(int)lane];
         _uncredited[(int)lane] += bytes.Length;
         while (!bytes.IsEmpty && Closing == CloseCode.None)

@@ -10,12 +10,14 @@ internal sealed class ConnectionTable : IDisposable
     private const int InitialBytes = 1200;
 
     private readonly Endpoint _endpoint;
+    private readonly Steering _steering;
+    private readonly int _loop;
     private readonly Stack<Connection> _free;
     private readonly Dictionary<long, Connection> _byRoute;
 
-    public ConnectionTable(Endpoint endpoint, int capacity, Func<Connection> create)
+    public ConnectionTable(Endpoint endpoint, Steering steering, int loop, int capacity, Func<Connection> create)
     {
-        _endpoint = endpoint;
+        (_endpoint, _steering, _loop) = (endpoint, steering, loop);
         _free = new Stack<Connection>(Enumerable.Range(0, capacity).Select(_ => create()));
         _byRoute = new Dictionary<long, Connection>(capacity);
         Open = new List<Connection>(capacity);
@@ -45,7 +47,13 @@ internal sealed class ConnectionTable : IDisposable
         return null;
     }
 
-    public Connection? Dial(int peer, in NativeAddress address, TimeSpan now) => Add(address, peer, default, null, now);
+    public Connection? Dial(int peer, in NativeAddress address, TimeSpan now)
+    {
+        Connection? connection = Add(address, peer, default, null, now);
+        if (connection is not null && _loop > 0)
+            _steering.Add(connection.Route, _loop);
+        return connection;
+    }
 
     public Connection? Accept(ReadOnlySpan<byte> initial, in NativeAddress from, Allowance allowance, TimeSpan now)
     {
@@ -55,12 +63,25 @@ internal sealed class ConnectionTable : IDisposable
         return connection;
     }
 
+    /// <summary>There must be a free one.</summary>
+    public Connection Adopt(in Handover handover, TimeSpan now)
+    {
+        _free.Peek().Adopt(_endpoint, handover, now);
+        return Enter();
+    }
+
+    public Handover HandOver(Connection connection)
+    {
+        Leave(connection);
+        return connection.HandOver();
+    }
+
     public void Close(Connection connection, TimeSpan now)
     {
-        _byRoute.Remove(connection.Route);
+        if (_loop > 0)
+            _steering.Remove(connection.Route, _loop);
+        Leave(connection);
         connection.Close(now);
-        Open.Remove(connection);
-        _free.Push(connection);
     }
 
     public void Dispose()
@@ -82,11 +103,20 @@ internal sealed class ConnectionTable : IDisposable
     private static bool TryReadRoute(ReadOnlySpan<byte> packet, out long route) =>
         MemoryMarshal.TryRead(packet[Math.Min(packet.Length, HasLongHeader(packet) ? 6 : 1)..], out route);
 
-    private Connection? Add(in NativeAddress remote, int dialled, ReadOnlySpan<byte> packet, Allowance? allowance, TimeSpan now)
+    private Connection? Add(
+        in NativeAddress remote, int dialled, ReadOnlySpan<byte> packet, Allowance? allowance, TimeSpan now) =>
+        _free.TryPeek(out Connection? next) && next.TryOpen(_endpoint, remote, dialled, packet, allowance, now) ? Enter() : null;
+
+    private void Leave(Connection connection)
     {
-        if (!_free.TryPeek(out Connection? connection) || !connection.TryOpen(_endpoint, remote, dialled, packet, allowance, now))
-            return null;
-        _free.Pop();
+        _byRoute.Remove(connection.Route);
+        Open.Remove(connection);
+        _free.Push(connection);
+    }
+
+    private Connection Enter()
+    {
+        Connection connection = _free.Pop();
         Open.Add(connection);
         _byRoute[connection.Route] = connection;
         return connection;

@@ -1,15 +1,12 @@
-using System.Net;
 using System.Net.Sockets;
 using System.Runtime.InteropServices;
 using Angelfish.Runtime;
 
 namespace Angelfish.Transport.Ngtcp2;
 
-/// <summary>The UDP socket, and the TLS credentials and settings that all its connections share.</summary>
+/// <summary>One loop's UDP socket, and the TLS credentials and settings that all its connections share.</summary>
 internal sealed unsafe class Endpoint : IDisposable
 {
-    private const int SocketBufferBytes = 4 << 20;
-
     /// <summary>What ngtcp2 may hold for a link besides reordered bytes: enough to track some 50 MiB in flight.</summary>
     private const int BookkeepingBytes = 16 << 20;
 
@@ -17,19 +14,11 @@ internal sealed unsafe class Endpoint : IDisposable
     private readonly byte[] _slots = new byte[Shim.ReceiveSlots * Shim.ReceiveSlotBytes];
     private readonly ReceivedDatagrams[] _received = new ReceivedDatagrams[Shim.ReceiveSlots];
     private Socket _socket;
+    private Socket? _nextSocket;
 
-    public Endpoint(TransportOptions options, Logger logger)
+    public Endpoint(TransportOptions options, Socket socket)
     {
-        (_socket, _offload) = (Bind(options.Listen), options.Offload);
-
-        // Linux reports twice what it granted.
-        int granted = Math.Min(_socket.SendBufferSize, _socket.ReceiveBufferSize) / 2;
-        if (granted < SocketBufferBytes)
-        {
-            logger.Warn($"UDP buffers are {granted} bytes, which costs throughput; " +
-                $"raise net.core.rmem_max and net.core.wmem_max to {SocketBufferBytes}");
-        }
-
+        (_socket, _offload) = (socket, options.Offload);
         byte[] keys = [.. options.Peers.SelectMany(peer => peer.LinkKey)];
         nint tls = Shim.NewTls(options.Key.Secret, options.Key.Secret.Length, keys, options.Peers.Count);
         if (tls == 0)
@@ -64,20 +53,19 @@ internal sealed unsafe class Endpoint : IDisposable
 
     public bool UsesSegmentationOffload => Native->Udp.SegmentationOffload != 0;
 
-    public static Socket Bind(IPEndPoint address)
-    {
-        Socket socket = Ports.Bind(address, ProtocolType.Udp, "peers");
-        socket.SendBufferSize = socket.ReceiveBufferSize = SocketBufferBytes;
-        return socket;
-    }
+    /// <summary>Any thread may offer a socket to go on with.</summary>
+    public void Offer(Socket socket) => Interlocked.Exchange(ref _nextSocket, socket)?.Dispose();
 
-    /// <summary>Goes on with another socket from <see cref="Bind"/>.</summary>
-    public void MoveTo(Socket socket)
+    public void TakeOfferedSocket(EventLoop loop, IWatcher watcher)
     {
+        if (Volatile.Read(ref _nextSocket) is null || Interlocked.Exchange(ref _nextSocket, null) is not Socket socket)
+            return;
+        loop.Forget(Descriptor);
         Shim.FreeUdp(ref Native->Udp);
         _socket.Dispose();
         _socket = socket;
         PrepareSocket();
+        loop.Watch(Descriptor, watcher, Readiness.Readable);
     }
 
     /// <summary>Reads what has arrived. Entry i describes <see cref="Slot"/> i.</summary>
@@ -100,6 +88,7 @@ internal sealed unsafe class Endpoint : IDisposable
         Shim.FreeTls(Native->Tls);
         NativeMemory.Free(Native);
         _socket.Dispose();
+        _nextSocket?.Dispose();
     }
 
     private void PrepareSocket()

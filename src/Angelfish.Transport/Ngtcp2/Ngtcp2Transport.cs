@@ -1,14 +1,9 @@
-using System.Net;
-using System.Net.Sockets;
 using Angelfish.Runtime;
 
 namespace Angelfish.Transport.Ngtcp2;
 
-/// <summary>
-/// Keeps one link to each peer, over ngtcp2 on the caller's loop. Whichever side lacks a link dials, so a validator
-/// that restarts is back at once. So does a side whose link is in doubt, which stays until the new one has proved better.
-/// </summary>
-internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListener, IAddressListener
+/// <summary>Keeps one link to each of a loop's peers, over ngtcp2 on that loop.</summary>
+internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListener
 {
     private const int SpareHandshakes = Admission.UnprovenHandshakes + Admission.StrangerHandshakes;
 
@@ -16,33 +11,37 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
     private const int BatchesPerTurn = 4;
 
     private readonly TransportOptions _options;
+    private readonly PeerPort _port;
+    private readonly int _index;
     private readonly EventLoop _loop;
     private readonly Logger _logger;
     private readonly ILinkListener _listener;
     private readonly Endpoint _endpoint;
     private readonly ConnectionTable _connections;
-    private readonly Admission _admission;
-    private readonly AddressBook _addressBook;
+    private readonly Dialling _dialling;
+    private readonly Admission? _admission;
+    private readonly Mailbox<Handover> _arrivals;
     private readonly Peer[] _peers;
-    private readonly PooledBuffer _hello;
     private readonly NativeBytes[] _controlPieces = new NativeBytes[128];
     private readonly NativeBytes[] _bulkPieces = new NativeBytes[16];
     private Throttle _strangerWarnings;
-    private Socket? _nextSocket;
 
-    public Ngtcp2Transport(TransportOptions options, EventLoop loop, BufferPool pool, Logger logger, ILinkListener listener)
+    /// <param name="index">Which of the port's loops it runs on. The first answers every handshake that a peer starts.</param>
+    public Ngtcp2Transport(
+        TransportOptions options, PeerPort port, int index, LinkLoop loop, Endpoint endpoint, BufferPool pool, Logger logger)
     {
-        (_options, _loop, _logger, _listener) = (options, loop, logger, listener);
-        _endpoint = new Endpoint(options, logger);
-        _peers = [.. options.Peers.Select(_ => new Peer(options.FirstBackOff))];
-
-        // For each peer: its link, one that we dial and one that it dials.
-        _connections = new ConnectionTable(_endpoint, (3 * _peers.Length) + SpareHandshakes, () => new(options, pool, this));
-        _admission = new Admission(_endpoint, _connections, _peers);
-        _addressBook = new AddressBook(options, logger, this);
-        _hello = pool.Rent(Hello.Size);
-        Hello.Write(_hello.Span, options.WireVersion, options.ChainId, Random.Shared.NextInt64());
-        loop.Watch(_endpoint.Descriptor, this, Readiness.Readable);
+        (_options, _port, _index, _endpoint, _logger, _peers) = (options, port, index, endpoint, logger, port.Peers);
+        (_loop, _listener) = loop;
+        int[] ownPeers = [.. Enumerable.Range(options.Self + 1, _peers.Length - 1).Select(id => id % _peers.Length)
+            .Where(id => _peers[id].Loop == index)];
+        int capacity = index == 0
+            ? (Peer.MostConnections * _peers.Length) + SpareHandshakes
+            : (Peer.MostConnections * ownPeers.Length) + 1;
+        _connections = new ConnectionTable(endpoint, port.Steering, index, capacity, () => new(options, pool, this));
+        _dialling = new Dialling(options, port, ownPeers, _connections, logger);
+        _admission = index == 0 ? new Admission(endpoint, _connections, _peers) : null;
+        _arrivals = new Mailbox<Handover>(256, _loop.Wake);
+        _loop.Watch(endpoint.Descriptor, this, Readiness.Readable);
     }
 
     public bool IsPaused { get; set; }
@@ -66,19 +65,25 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
 
     public TimeSpan RoundTrip(int peer) => new(Volatile.Read(ref _peers[peer].RoundTripTicks));
 
+    public int DatagramBytes(int peer) => _peers[peer].DatagramBytes;
+
     public TimeSpan Run(TimeSpan now)
     {
-        if (Volatile.Read(ref _nextSocket) is not null)
-            TakeNextSocket();
-        TimeSpan deadline = Clock.Never;
-        for (int id = 0; id < _peers.Length; id++)
-            deadline = id == _options.Self ? deadline : Clock.Earlier(deadline, KeepLinked(id, now));
+        _endpoint.TakeOfferedSocket(_loop, this);
+        TakeArrivals(now);
+        TimeSpan deadline = _dialling.Run(now);
 
         // Oldest first, so that a peer hears of a link's end before the hello of the one that replaces it.
         for (int i = 0; i < _connections.Open.Count;)
         {
             Connection connection = _connections.Open[i];
             int peer = connection.State.Peer;
+            if (connection.BelongsElsewhere && !connection.IsOver)
+            {
+                HandOver(connection, _peers[peer].Loop);
+                continue;
+            }
+
             TimeSpan throttledUntil = peer == Connection.NoPeer ? default : _listener.ThrottledUntil(peer);
             if (throttledUntil > now)
                 deadline = Clock.Earlier(deadline, throttledUntil);
@@ -99,11 +104,9 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
 
     public void Dispose()
     {
-        _addressBook.Dispose();
-        _nextSocket?.Dispose();
+        TakeArrivals(Clock.Now);
         _connections.Dispose();
-        _hello.Release();
-        _endpoint.Dispose();
+        _port.Dispose();
     }
 
     void IWatcher.OnReady(Readiness readiness)
@@ -112,6 +115,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         {
             ReadOnlySpan<ReceivedDatagrams> received = _endpoint.Receive();
             TimeSpan now = Clock.Now;
+            TakeArrivals(now);
             for (int slot = 0; slot < received.Length; slot++)
             {
                 ReadOnlySpan<byte> bytes = _endpoint.Slot(slot);
@@ -124,25 +128,13 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         }
     }
 
-    void IAddressListener.OnAddresses(int peer, IPEndPoint[] addresses)
-    {
-        bool isMapped = _options.Listen.Address.Equals(IPAddress.IPv6Any);
-        _peers[peer].Addresses =
-            [.. addresses.Select(each => NativeAddress.From(isMapped ? new(each.Address.MapToIPv6(), each.Port) : each))];
-        _loop.Wake();
-    }
-
-    void IAddressListener.MoveTo(IPEndPoint listen)
-    {
-        Interlocked.Exchange(ref _nextSocket, Endpoint.Bind(listen))?.Dispose();
-        _loop.Wake();
-    }
+    bool IConnectionListener.IsElsewhere(int peer) => _peers[peer].Loop != _index;
 
     CloseCode IConnectionListener.OnHello(Connection connection, ReadOnlySpan<byte> hello)
     {
         int id = connection.State.Peer;
         Peer peer = _peers[id];
-        if (Hello.Check(hello, _hello.Span) is var mismatch and not CloseCode.None)
+        if (Hello.Check(hello, _port.Hello.Span) is var mismatch and not CloseCode.None)
             return mismatch;
         if (id == _options.Self || (connection.Dialled != Connection.NoPeer && connection.Dialled != id))
             return CloseCode.WrongMember;
@@ -174,7 +166,9 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         (peer.Link, peer.LinkedAt, peer.Incarnation, peer.BackOff) = (connection, now, incarnation, _options.FirstBackOff);
         (peer.Progress, peer.IsReplacing) = (new StallWatch(_options.StallTimeout, now), false);
         if (peer.Dial == connection)
-            peer.Dial = null;
+            _dialling.OnLinked(id);
+        if (peer.Adopted == connection)
+            peer.Adopted = null;
         if (connection.Remote.IndexIn(peer.Addresses) is >= 0 and int turn)
             peer.Turn = turn;
         connection.EndHandshake();
@@ -193,13 +187,14 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         Peer peer = _peers[connection.State.Peer];
         if (peer.Link != connection)
             return;
+        peer.DatagramBytes = connection.State.DatagramBytes;
         Volatile.Write(ref peer.LastHeardTicks, now.Ticks);
         Volatile.Write(ref peer.RoundTripTicks, (long)(connection.State.RoundTripNanoseconds / TimeSpan.NanosecondsPerTick));
     }
 
     private Connection? Answer(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now)
     {
-        if (!ConnectionTable.MayBeInitial(packet))
+        if (_admission is null || !ConnectionTable.MayBeInitial(packet))
             return null;
         if (_connections.FindByFirstRoute(packet, from) is Connection known)
             return known;
@@ -208,9 +203,36 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         if (_connections.Free <= _peers.Length || _admission.Admit(packet, from, now) is not Allowance allowance)
             return null;
         TimeSpan start = Allowance.CpuTime;
-        Connection? accepted = Greet(_connections.Accept(packet, from, allowance, now));
+        Connection? accepted = _connections.Accept(packet, from, allowance, now);
+        accepted?.Greet(_port.Hello);
         allowance.Charge(start, now);
         return accepted;
+    }
+
+    private void HandOver(Connection connection, int loop)
+    {
+        _port.Steering.Add(connection.Route, loop);
+        _port.Transports[loop]._arrivals.Post(_connections.HandOver(connection));
+    }
+
+    /// <summary>A peer has one connection that waits for its hello, so that it cannot take the places of others.</summary>
+    private void TakeArrivals(TimeSpan now)
+    {
+        while (_arrivals.TryTake(out Handover handover))
+        {
+            Peer peer = _peers[handover.Peer];
+            if (peer.Adopted is Connection earlier)
+                earlier.Closing = earlier.IsOver ? earlier.Closing : CloseCode.Duplicate;
+            for (int i = _connections.Open.Count - 1; i >= 0; i--)
+            {
+                if (_connections.Open[i].IsOver)
+                    Close(_connections.Open[i], now);
+            }
+
+            Connection adopted = peer.Adopted = _connections.Adopt(handover, now);
+            adopted.Greet(_port.Hello);
+            adopted.TakeEarlyBytes();
+        }
     }
 
     private static bool Read(Connection connection, ReadOnlySpan<byte> packet, TimeSpan now)
@@ -230,91 +252,6 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         connection.Allowance?.Charge(start, now);
     }
 
-    private Connection? Greet(Connection? connection)
-    {
-        connection?.TrySend(Lane.Control, _hello);
-        connection?.TrySend(Lane.Bulk, _hello);
-        return connection;
-    }
-
-    private void TakeNextSocket()
-    {
-        if (Interlocked.Exchange(ref _nextSocket, null) is not Socket socket)
-            return;
-        _loop.Forget(_endpoint.Descriptor);
-        _endpoint.MoveTo(socket);
-        _loop.Watch(_endpoint.Descriptor, this, Readiness.Readable);
-    }
-
-    /// <summary>Returns when to look at the peer again.</summary>
-    private TimeSpan KeepLinked(int id, TimeSpan now)
-    {
-        Peer peer = _peers[id];
-        if (peer.Link is not Connection link)
-            return KeepDialling(id, now);
-        peer.Progress.Observe(link.State, now);
-        if (peer.Progress.DoubtfulAt is var doubtfulAt && now < doubtfulAt)
-        {
-            // A peer that was only slow answers on the old link before it can finish a handshake.
-            if (peer.IsReplacing)
-                AbandonDial(id, "its link has recovered", now);
-            return doubtfulAt;
-        }
-
-        if (now < peer.Progress.HopelessAt)
-            return Clock.Earlier(peer.Progress.HopelessAt, KeepDialling(id, now));
-
-        // Our dials may not get through to a peer behind a NAT, so this makes it dial.
-        if (!link.IsOver)
-            link.Closing = CloseCode.Stalled;
-        return now;
-    }
-
-    private TimeSpan KeepDialling(int id, TimeSpan now)
-    {
-        Peer peer = _peers[id];
-        NativeAddress[] addresses = peer.Addresses;
-        if (addresses != peer.DialledAmong)
-        {
-            if (peer.Dial is Connection stale && stale.Remote.IndexIn(addresses) < 0)
-                AbandonDial(id, "its name has moved", now);
-            (peer.DialledAmong, peer.DialAt) = (addresses, now);
-        }
-
-        if (peer.Dial is not null)
-            return Clock.Never;
-        if (now < peer.DialAt)
-            return peer.DialAt;
-        _addressBook.Refresh(id);
-        if (addresses.Length > 0)
-        {
-            peer.Turn %= addresses.Length;
-            _logger.Debug($"dialling validator {id} at {addresses[peer.Turn].Format(stackalloc char[64])}");
-            peer.Dial = Greet(_connections.Dial(id, addresses[peer.Turn], now));
-        }
-
-        peer.IsReplacing = peer.Dial is not null && peer.Link is not null;
-        if (peer.Dial is null)
-            BackOff(peer, now);
-        return peer.Dial is null ? peer.DialAt : Clock.Never;
-    }
-
-    /// <summary>Nothing more of its handshake is written, so the peer never takes it for a link.</summary>
-    private void AbandonDial(int id, string cause, TimeSpan now)
-    {
-        Peer peer = _peers[id];
-        if (peer.Dial is Connection dial)
-        {
-            _logger.Debug($"no longer dialling validator {id}: {cause}");
-            dial.Closing = CloseCode.Duplicate;
-            _connections.Close(dial, now);
-        }
-        (peer.Dial, peer.IsReplacing) = (null, false);
-    }
-
-    private void BackOff(Peer peer, TimeSpan now) =>
-        (peer.DialAt, peer.BackOff) = (now + peer.BackOff, Clock.Earlier(2 * peer.BackOff, _options.LongestBackOff));
-
     private void Close(Connection connection, TimeSpan now)
     {
         int id = connection.Dialled != Connection.NoPeer ? connection.Dialled : connection.State.Peer;
@@ -333,18 +270,20 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
     private void Forget(int id, Connection connection, TimeSpan now)
     {
         Peer peer = _peers[id];
-        if (peer.Dial == connection)
+        if (peer.Adopted == connection)
         {
-            peer.Turn += peer.Link is null || peer.IsReplacing ? 1 : 0;
-            (peer.Dial, peer.IsReplacing) = (null, false);
-            BackOff(peer, now);
+            peer.Adopted = null;
+        }
+        else if (peer.Dial == connection)
+        {
+            _dialling.OnFailed(id, connection, now);
         }
         else if (peer.Link == connection)
         {
             (peer.Link, peer.IsReplacing) = (null, false);
             _logger.Info($"link to validator {id} is down: {CloseReasons.Ordinary(connection)}");
             _listener.OnLinkDown(id);
-            BackOff(peer, now);
+            _dialling.BackOff(peer, now);
         }
     }
 

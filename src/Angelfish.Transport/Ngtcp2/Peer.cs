@@ -2,9 +2,14 @@ using Angelfish.Runtime;
 
 namespace Angelfish.Transport.Ngtcp2;
 
-/// <summary>Another member: its link, and how far we are with dialling it.</summary>
-internal sealed class Peer(TimeSpan backOff)
+/// <summary>Another member: its link, and how far we are with dialling it. Only its loop changes it.</summary>
+internal sealed class Peer(TimeSpan backOff, int loop)
 {
+    /// <summary>Its link, one that we dial and one that it dials.</summary>
+    public const int MostConnections = 3;
+
+    public readonly int Loop = loop;
+
     /// <summary>Replaced whole by the address book, from its own threads.</summary>
     public volatile NativeAddress[] Addresses = [];
 
@@ -15,6 +20,9 @@ internal sealed class Peer(TimeSpan backOff)
 
     /// <summary>The connection that we dialled, until it is the link.</summary>
     public Connection? Dial;
+
+    /// <summary>The last connection that another loop accepted from it, until that is the link.</summary>
+    public Connection? Adopted;
 
     /// <summary>Whether the dial is meant to replace the present link.</summary>
     public bool IsReplacing;
@@ -28,6 +36,7 @@ internal sealed class Peer(TimeSpan backOff)
     public TimeSpan BackOff = backOff;
 
     public long LastHeardTicks;
+    public volatile int DatagramBytes;
     public long RoundTripTicks = TimeSpan.TicksPerHour;
     public Throttle Warnings;
 }

@@ -2,10 +2,13 @@ using System.Diagnostics.CodeAnalysis;
 using System.Net;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using Angelfish.Runtime;
+
+[assembly: DisableRuntimeMarshalling]
 
 namespace Angelfish.Transport.Ngtcp2;
 
-// These types mirror those of native/shim.h, quic.h and udp.c, field for field.
+// These types mirror those of native/shim.h, quic.h, udp.c and steering.c, field for field.
 internal enum ConnectionEnd
 {
     Open,
@@ -166,7 +169,8 @@ internal struct ConnectionState
     public int HasMore;
 }
 
-internal readonly record struct NativeBytes(nint Address, nint Length);
+/// <param name="Route">The first four bytes of a connection's ids, read as big-endian.</param>
+internal readonly record struct Steer(uint Route, int Socket);
 
 /// <summary>The QUIC, TLS and UDP functions of the C shim.</summary>
 internal static unsafe partial class Shim
@@ -204,6 +208,9 @@ internal static unsafe partial class Shim
     [return: MarshalAs(UnmanagedType.Bool)]
     public static partial bool PrepareUdp(out NativeUdp udp, int descriptor, [MarshalAs(UnmanagedType.Bool)] bool offload);
 
+    [LibraryImport(Library, EntryPoint = "af_udp_send")]
+    public static partial void Send(ref NativeUdp udp, in NativeAddress to, ReadOnlySpan<byte> bytes, nint length, nint segment);
+
     [LibraryImport(Library, EntryPoint = "af_udp_flush")]
     public static partial void FlushUdp(ref NativeUdp udp);
 
@@ -212,6 +219,9 @@ internal static unsafe partial class Shim
 
     [LibraryImport(Library, EntryPoint = "af_udp_receive")]
     public static partial int Receive(in NativeUdp udp, Span<byte> slots, Span<ReceivedDatagrams> received);
+
+    [LibraryImport(Library, EntryPoint = "af_udp_steer")]
+    public static partial int Steer(int descriptor, ReadOnlySpan<Steer> table, int count);
 
     [LibraryImport(Library, EntryPoint = "af_random")]
     public static partial void FillRandomly(Span<byte> bytes, nint length);
@@ -238,6 +248,9 @@ internal static unsafe partial class Shim
 
     [LibraryImport(Library, EntryPoint = "af_connection_credit")]
     public static partial void Credit(ConnectionState* connection, Lane lane, long streamBytes, long connectionBytes);
+
+    [LibraryImport(Library, EntryPoint = "af_connection_move")]
+    public static partial void Move(ConnectionState* connection, NativeEndpoint* endpoint, nint owner);
 
     [LibraryImport(Library, EntryPoint = "af_connection_close")]
     public static partial void Close(ConnectionState* connection, CloseCode code, long now);

@@ -15,6 +15,7 @@
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 enum { MOST_FILES = 1024, PATH_BYTES = 256 };
@@ -115,6 +116,17 @@ ssize_t pread(int fd, void *data, size_t length, off_t offset) {
 ssize_t pwrite(int fd, const void *data, size_t length, off_t offset) {
     const char *call = *path_of(fd) && is_direct[fd] ? "write-direct" : "write";
     return RANGE_CALL(call, path_of(fd), offset, length, syscall(SYS_pwrite64, fd, data, length, offset));
+}
+
+ssize_t pwritev(int fd, const struct iovec *pieces, int count, off_t offset) {
+    const char *call = *path_of(fd) && is_direct[fd] ? "write-direct" : "write";
+    long length = 0;
+    for (int i = 0; i < count; i++) length += (long)pieces[i].iov_len;
+    return RANGE_CALL(call, path_of(fd), offset, length, syscall(SYS_pwritev, fd, pieces, count, offset, 0));
+}
+
+int sync_file_range(int fd, off_t offset, off_t length, unsigned flags) {
+    return RANGE_CALL(flags & SYNC_FILE_RANGE_WAIT_AFTER ? "await-write-back" : "write-back", path_of(fd), offset, length, 0);
 }
 
 int ftruncate(int fd, off_t length) { return RANGE_CALL("truncate", path_of(fd), length, 0, syscall(SYS_ftruncate, fd, length)); }
