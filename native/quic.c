@@ -168,7 +168,7 @@ static int on_decrypt(uint8_t *plain, const ngtcp2_crypto_aead *aead, const ngtc
     int result = af_keys_decrypt(plain, aead, context, cipher, cipher_length, nonce, nonce_length, aad, aad_length);
     if (result != 0) return result;
     connection->state.packets_received++;
-#if NGTCP2_VERSION_NUM < 0x010000
+#if NGTCP2_VERSION_NUM < 0x010400
     if (is_1rtt) af_screen_frames(plain, cipher_length - aead->max_overhead);
 #endif
     return 0;

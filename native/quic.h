@@ -118,7 +118,7 @@ __typeof__(ngtcp2_crypto_hp_mask_cb) af_keys_mask;
 __typeof__(ngtcp2_crypto_delete_crypto_aead_ctx_cb) af_keys_delete;
 __typeof__(ngtcp2_crypto_delete_crypto_cipher_ctx_cb) af_keys_delete_mask;
 
-#if NGTCP2_VERSION_NUM < 0x010000
+#if NGTCP2_VERSION_NUM < 0x010400
 /* Blanks the frames of a decrypted 1-RTT packet that a link has no use for. */
 void af_screen_frames(uint8_t *frames, size_t length);
 #endif

@@ -1,5 +1,5 @@
 /*
- * Keeps NEW_CONNECTION_ID frames from ngtcp2 before 1.0, which aborts on one that is repeated, and has no setting that turns
+ * Keeps NEW_CONNECTION_ID frames from ngtcp2 before 1.4, which aborts on one that is repeated, and has no setting that turns
  * them off. A link never migrates, so it needs no second id.
  * This only steps over frames: at one that is unknown or cut off it stops, and ngtcp2 then refuses the packet.
  */
@@ -7,7 +7,7 @@
 
 #include "quic.h"
 
-#if NGTCP2_VERSION_NUM < 0x010000
+#if NGTCP2_VERSION_NUM < 0x010400
 
 enum { PADDING = 0x00, PING = 0x01, ACK = 0x02, ACK_ECN = 0x03, STREAM = 0x08, NEW_CONNECTION_ID = 0x18 };
 enum { STREAM_HAS_LENGTH = 2, STREAM_HAS_OFFSET = 4, STREAM_FLAGS = 7 };

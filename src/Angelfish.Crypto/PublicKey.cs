@@ -24,10 +24,10 @@ internal sealed class PublicKey
             ? new PublicKey(point)
             : null;
 
-    /// <summary>Keys may be added together only once this holds for each: else one can be made to cancel the others.</summary>
-    public bool IsPossessed(in Signature proof) => ArePossessed([this], [proof])[0];
-
-    /// <summary>The same for up to 256 keys, in one batch.</summary>
+    /// <summary>
+    /// Checks up to 256 proofs in one batch. Keys may be added together only once each is proved: else one can be made to cancel
+    /// the others.
+    /// </summary>
     public static bool[] ArePossessed(PublicKey[] keys, Signature[] proofs)
     {
         var verifier = new BatchVerifier(keys);

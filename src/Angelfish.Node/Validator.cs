@@ -109,6 +109,8 @@ internal static class Validator
             $"chain id {chainId}");
         if (settings.Cores.Count > layout.Count)
             logger.Info($"this committee has work for {layout.Count} loops, so only the first {layout.Count} cores are used");
+        if (settings.Spins && settings.Cores.Take(layout.Count).CountBy(core => core).Any(each => each.Value > 1))
+            logger.Warn($"loops that spin share a core, and will hold each other up; list each core once, or turn spin off");
         if (settings.Cores.Count > 4 && layout.Network.Length == 1 && setup.Committee.Size > 2)
         {
             string cause = settings.Transport == TransportKind.MsQuic

@@ -58,7 +58,10 @@ internal sealed class Context
 
     public int LeadersPerRound => Committee.Rules.LeadersPerRound;
 
-    /// <summary>Enough for a validator that lags by the whole window, within 32 MiB or so for the largest committees.</summary>
+    /// <summary>
+    /// Up to 21 members, enough for a validator that lags by the whole window. A vertex grows with the committee, so a larger one
+    /// gets fewer rounds' worth, or touching them all would take most of a start.
+    /// </summary>
     public int ReservedVertices =>
         Reserve(Math.Clamp(1 << 15 >> int.Log2(Committee.Size), 4 * Committee.Size, (RoundsAhead + 32) * Committee.Size));
 

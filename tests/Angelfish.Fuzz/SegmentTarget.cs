@@ -71,8 +71,9 @@ internal sealed class SegmentTarget : Target
             int length = BinaryPrimitives.ReadInt32LittleEndian(record);
             ReadOnlySpan<byte> body = record.Slice(RecordHeader.Bytes, Math.Clamp(length, 0, record.Length - RecordHeader.Bytes));
             long seed = RecordHeader.SeedOf(salt, LogFiles.Position(number, at));
-            var header = RecordHeader.For((RecordKind)record[4], body, BinaryPrimitives.ReadInt32LittleEndian(record[8..]), seed);
-            if (record[5] == 0)
+            (int head, int batchOffset) = (Math.Min(record[5], body.Length), BinaryPrimitives.ReadInt32LittleEndian(record[8..]));
+            var header = RecordHeader.For((RecordKind)record[4], body[..head], body[head..], batchOffset, seed);
+            if (record[6] == 0)
                 (header with { Length = length }).Write(record, seed);
             at += header.Stride;
         }

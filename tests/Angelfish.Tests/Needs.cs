@@ -1,3 +1,5 @@
+using Angelfish.Transport;
+
 namespace Angelfish.Tests;
 
 /// <summary>What some tests need of the machine. Without it they are skipped, and say why.</summary>
@@ -6,6 +8,12 @@ internal static class Needs
     public static bool HasMsQuic => OperatingSystem.IsLinux() && System.Net.Quic.QuicListener.IsSupported;
 
     public static void MsQuic() => Skip.IfNot(HasMsQuic, "libmsquic is not installed, nor in LD_LIBRARY_PATH");
+
+    public static bool HasOldNgtcp2 =>
+        Transports.NameOf(TransportKind.Ngtcp2).StartsWith("ngtcp2 0.", StringComparison.Ordinal);
+
+    public static void Steering() => Skip.IfNot(
+        Transports.CanSpread(TransportKind.Ngtcp2, 10), "the kernel refuses to steer datagrams between sockets");
 
     public static void Program(string name) => Skip.IfNot(
         Environment.GetEnvironmentVariable("PATH").Split(':').Any(directory => File.Exists(Path.Combine(directory, name))),

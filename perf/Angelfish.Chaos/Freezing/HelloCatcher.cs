@@ -1,3 +1,4 @@
+using System.Net.Sockets;
 using Angelfish.Runtime;
 using Angelfish.Transport;
 using Angelfish.Transport.Ngtcp2;
@@ -13,9 +14,9 @@ internal sealed class HelloCatcher : IConnectionListener
     {
         var catcher = new HelloCatcher();
         using var pool = new BufferPool();
-        using var logger = new Logger(Stream.Null);
-        using var endpoint = new Endpoint(options, logger);
-        using var connections = new ConnectionTable(endpoint, 1, () => new Connection(options, pool, catcher));
+        using var endpoint = new Endpoint(options, Ports.Bind(options.Listen, ProtocolType.Udp, "peers"));
+        using var connections = new ConnectionTable(
+            endpoint, new Steering(options.Peers.Count), loop: 0, capacity: 1, () => new Connection(options, pool, catcher));
         Connection connection = connections.Dial(peer, NativeAddress.From(options.Peers[peer].Address), Clock.Now)
             ?? throw new IOException($"cannot dial validator {peer}");
         for (int turn = 0; turn < 500 && catcher._hello is null; turn++, Thread.Sleep(5))
@@ -28,6 +29,8 @@ internal sealed class HelloCatcher : IConnectionListener
 
         return catcher._hello ?? throw new BreachException($"validator {peer} sent no hello");
     }
+
+    public bool IsElsewhere(int peer) => false;
 
     public CloseCode OnHello(Connection connection, ReadOnlySpan<byte> hello)
     {

@@ -9,6 +9,9 @@ namespace Angelfish.Transport.Ngtcp2;
 /// <param name="peers">Those after ourselves come first, so two members that start together seldom dial each other.</param>
 internal sealed class Dialling(TransportOptions options, PeerPort port, int[] peers, ConnectionTable connections, Logger logger)
 {
+    /// <summary>Members that stall every handshake then come some 30 s behind one whose link has just broken.</summary>
+    private const int BackOffWeight = 16;
+
     private readonly DialWindow _window = new();
     private readonly List<int> _due = new(peers.Length);
 
@@ -89,7 +92,7 @@ internal sealed class Dialling(TransportOptions options, PeerPort port, int[] pe
     /// <summary>The one that has waited longest, but one that has failed often counts as having come later.</summary>
     private int TakeNextDue()
     {
-        TimeSpan RankOf(int index) => port.Peers[_due[index]].DialAt + port.Peers[_due[index]].BackOff;
+        TimeSpan RankOf(int index) => port.Peers[_due[index]].DialAt + (BackOffWeight * port.Peers[_due[index]].BackOff);
         int best = 0;
         for (int i = 1; i < _due.Count; i++)
             best = RankOf(i) < RankOf(best) ? i : best;

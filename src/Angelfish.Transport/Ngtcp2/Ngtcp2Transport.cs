@@ -53,6 +53,9 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
     /// <summary>Links and handshakes. Only the loop may ask.</summary>
     public int OpenConnections => _connections.Open.Count;
 
+    /// <summary>How often the link has made new keys. Only the loop may ask.</summary>
+    public long KeyUpdates(int peer) => _peers[peer].Link?.State.KeyUpdates ?? 0;
+
     public void Send(int peer, Lane lane, PooledBuffer frame)
     {
         if (_peers[peer].Link is Connection link && !link.TrySend(lane, frame))
@@ -80,7 +83,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
             int peer = connection.State.Peer;
             if (connection.BelongsElsewhere && !connection.IsOver)
             {
-                HandOver(connection, _peers[peer].Loop);
+                HandOver(connection, _peers[peer].Loop, now);
                 continue;
             }
 
@@ -209,9 +212,11 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         return accepted;
     }
 
-    private void HandOver(Connection connection, int loop)
+    private void HandOver(Connection connection, int loop, TimeSpan now)
     {
+        TimeSpan start = Allowance.CpuTime;
         _port.Steering.Add(connection.Route, loop);
+        connection.Allowance?.Charge(start, now);
         _port.Transports[loop]._arrivals.Post(_connections.HandOver(connection));
     }
 
@@ -223,7 +228,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
             Peer peer = _peers[handover.Peer];
             if (peer.Adopted is Connection earlier)
                 earlier.Closing = earlier.IsOver ? earlier.Closing : CloseCode.Duplicate;
-            for (int i = _connections.Open.Count - 1; i >= 0; i--)
+            for (int i = _connections.Open.Count - 1; i >= 0 && _connections.Free == 0; i--)
             {
                 if (_connections.Open[i].IsOver)
                     Close(_connections.Open[i], now);

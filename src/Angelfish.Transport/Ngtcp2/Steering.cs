@@ -1,4 +1,5 @@
 using System.Buffers.Binary;
+using System.Net;
 using System.Net.Sockets;
 using System.Runtime.InteropServices;
 using Angelfish.Runtime;
@@ -11,17 +12,35 @@ namespace Angelfish.Transport.Ngtcp2;
 /// </summary>
 internal sealed class Steering(int members)
 {
+    private static readonly TimeSpan TrialTime = TimeSpan.FromSeconds(1);
+
     private readonly SpinGate _gate = new();
     private readonly List<Steer> _table = new(MostRoutes(members));
     private int _descriptor;
 
-    /// <summary>Tries the largest table of such a committee, which sandboxes and a low net.core.optmem_max refuse.</summary>
+    /// <summary>
+    /// Tries the largest table of such a committee on loopback. A low net.core.optmem_max refuses it, and a sandbox may also take
+    /// it and then ignore it.
+    /// </summary>
     public static bool Works(int members)
     {
-        using var trial = new Socket(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp);
-        Ports.Share(trial);
         Steer[] table = [.. Enumerable.Range(1, MostRoutes(members)).Select(each => new Steer(uint.MaxValue - (uint)each, 1))];
-        return Shim.Steer((int)trial.Handle, table, table.Length) == 0;
+        try
+        {
+            using Socket first = Ports.Bind(new IPEndPoint(IPAddress.Loopback, 0), ProtocolType.Udp, "a trial");
+            var address = (IPEndPoint)first.LocalEndPoint!;
+            Ports.Share(first);
+            using Socket second = Ports.Bind(address, ProtocolType.Udp, "a trial", joins: true);
+            if (Shim.Steer((int)first.Handle, table, table.Length) != 0)
+                return false;
+            first.SendTo([0, 0, 0, 0, 0], address);
+            first.SendTo([0, 0xFF, 0xFF, 0xFF, 0xFE], address);
+            return first.Poll(TrialTime, SelectMode.SelectRead) && second.Poll(TrialTime, SelectMode.SelectRead);
+        }
+        catch (Exception error) when (error is IOException or SocketException)
+        {
+            return false;
+        }
     }
 
     /// <param name="first">The first of the sockets that share a port.</param>

@@ -20,14 +20,25 @@ public class VectorTests
             Assert.Equal(Hex(key, "secret"), Secrets[index].ToBytes());
             Assert.Equal(Hex(key, "public"), Secrets[index].PublicKey.Bytes.ToArray());
             Assert.Equal(Hex(key, "possession"), Secrets[index].ProvePossession().Compress());
-            Assert.True(PublicKey.TryRead(Hex(key, "public")).IsPossessed(Point(key, "possession")));
-            Assert.False(Secrets[(index + 1) % 4].PublicKey.IsPossessed(Point(key, "possession")));
+            PublicKey[] owners = [PublicKey.TryRead(Hex(key, "public")), Secrets[(index + 1) % 4].PublicKey];
+            Assert.Equal([true, false], PublicKey.ArePossessed(owners, [Point(key, "possession"), Point(key, "possession")]));
         }
     }
 
+    /// <summary>Their sum is right, and so a check of the sum would pass both.</summary>
     [Fact]
-    public void A_signature_on_the_key_is_no_proof_of_possession() =>
-        Assert.False(Secrets[0].PublicKey.IsPossessed(Secrets[0].Sign(new MessageHasher().Hash(Secrets[0].PublicKey.Bytes))));
+    public void Two_proofs_that_are_swapped_fail_among_many_good_ones()
+    {
+        PublicKey[] keys = [.. Enumerable.Range(0, 130).Select(index => Secrets[index % 4].PublicKey)];
+        Signature[] proofs = [.. Enumerable.Range(0, 130).Select(index => Secrets[index % 4].ProvePossession())];
+        (proofs[3], proofs[129]) = (proofs[129], proofs[3]);
+        Assert.Equal([3, 129], PublicKey.ArePossessed(keys, proofs).Index().Where(each => !each.Item).Select(each => each.Index));
+    }
+
+    [Fact]
+    public void A_signature_on_the_key_is_no_proof_of_possession() => Assert.Equal(
+        [false],
+        PublicKey.ArePossessed([Secrets[0].PublicKey], [Secrets[0].Sign(new MessageHasher().Hash(Secrets[0].PublicKey.Bytes))]));
 
     [Fact]
     public void Signatures_match()

@@ -40,6 +40,7 @@ public sealed class ShimTests : IDisposable
     [InlineData("gaps", "Failed", "OverLimit", 0)]
     [InlineData("repeated id", "Open", "Open", 0)]
     [InlineData("repeated id behind other frames", "Open", "Open", 0)]
+    [InlineData("early id", "Open", "Open", 0)]
     [InlineData("early confirmation", "Open", "Open", 0)]
     [InlineData("tls key update", "Open", "Open", 0)]
     public void A_peer_can_end_its_own_connection_and_no_more(string scenario, string client, string server, int serverGets)

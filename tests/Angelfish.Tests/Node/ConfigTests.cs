@@ -34,7 +34,7 @@ public sealed class ConfigTests : IDisposable
     [InlineData("""{"version": 1, "spin": true, "spin": false}""", "\"spin\" is given twice")]
     [InlineData("""{"version": 1, "durability": "none"}""", "\"durability\": expected fsync or os, not 'none'")]
     [InlineData("""{"version": 1, "timeout": 0}""", "\"timeout\": expected a duration above zero")]
-    [InlineData("""{"version": 1, "cores": [0, 0]}""", "listed twice")]
+    [InlineData("""{"version": 1, "cores": [0, "3-2"]}""", "as in 0,1 or 2-9, not '3-2'")]
     [InlineData("""{"version": 1, "propose_rate": 1.5}""", "expected a number from 0 to 1")]
     [InlineData("{\"version\": 1,\r\n/* a\r\nb */\r\n\"linger\": -1}", "line 4: \"linger\": expected a duration")]
     [InlineData("{\"version\": 1,\n\"spin\": true,\n\" Spin\": true}", "line 3: \" Spin\" is given twice, first in line 2")]

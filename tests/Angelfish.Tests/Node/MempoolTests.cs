@@ -10,11 +10,12 @@ public sealed class MempoolTests : IDisposable
     private static readonly Slot Parcel = Slot.OfParcel(new Round(1), Self), Vertex = new(new Round(12), Self);
     private static readonly Committee Committee = new Script(4, ParcelScripts.WithParcels).Cluster.Committee;
 
-    private readonly Wiring _wiring = new(new NodeSettings(), Committee, _ => { });
+    private readonly Wiring _wiring = new(new NodeSettings { Cores = [0, 0] }, Committee, Self, _ => { });
+    private readonly Recorder _recorder = new(Committee, Self);
     private readonly Mempool _mempool;
     private long _end;
 
-    public MempoolTests() => _mempool = new Mempool(_wiring, new Recorder(Committee, Self));
+    public MempoolTests() => _mempool = new Mempool(_wiring, _recorder);
 
     public void Dispose() => _wiring.Dispose();
 
@@ -67,10 +68,44 @@ public sealed class MempoolTests : IDisposable
         Assert.Equal(0, _wiring.Pool.Rented);
     }
 
+    [Fact]
+    public void A_full_payload_is_packed_ahead_and_the_rest_waits_for_the_next()
+    {
+        Seal(Vertex, maxBytes: 12, "a1");
+        Arrive("b1", "b2", "b3");
+        _wiring.Packer.Run(default);
+        var vertex = Seal(Vertex, maxBytes: 12);
+        Assert.Equal(["b1", "b2"], vertex.Transactions);
+        Assert.Equal(["b3"], Seal(Vertex, maxBytes: 12).Transactions);
+        Assert.Equal((1, 0), (_recorder.PackedAhead, _wiring.Pool.Rented));
+    }
+
+    [Theory]
+    [InlineData("it is late", "b1 b2", "b3")]
+    [InlineData("less fits", "b1", "b2 b3")]
+    [InlineData("far more fits", "b1 b2 b3", "")]
+    [InlineData("a parcel has expired", "p1 b1", "b2 b3")]
+    [InlineData("a parcel goes next", "b1 b2", "b3")]
+    public void What_was_packed_ahead_is_dropped_if(string change, string first, string second)
+    {
+        var parcel = Seal(Parcel, "p1");
+        Seal(Vertex, maxBytes: 12, "a1");
+        Arrive("b1", "b2", "b3");
+        if (change != "it is late")
+            _wiring.Packer.Run(default);
+        if (change == "a parcel has expired")
+            _mempool.Requeue(parcel.Entry.Payload.At);
+        int maxBytes = change switch { "less fits" => 6, "far more fits" => 1000, _ => 12 };
+        Assert.Equal(first, string.Join(' ', Seal(change == "a parcel goes next" ? Parcel : Vertex, maxBytes).Transactions));
+        _wiring.Packer.Run(default);
+        Assert.Equal(second, string.Join(' ', Seal(Vertex, maxBytes: 12).Transactions));
+        Assert.Equal(0, _recorder.PackedAhead);
+    }
+
     private (OutputVertex Entry, string[] Transactions) Seal(Slot slot, params string[] arrivals) =>
         Seal(slot, 1 << 20, arrivals);
 
-    private (OutputVertex Entry, string[] Transactions) Seal(Slot slot, int maxBytes, params string[] arrivals)
+    private void Arrive(params string[] arrivals)
     {
         foreach (string text in arrivals)
         {
@@ -79,6 +114,11 @@ public sealed class MempoolTests : IDisposable
         }
 
         _mempool.TakeChunks();
+    }
+
+    private (OutputVertex Entry, string[] Transactions) Seal(Slot slot, int maxBytes, params string[] arrivals)
+    {
+        Arrive(arrivals);
         PooledBuffer frame = _mempool.Seal(slot, parcelNumber: _end, maxBytes, out PayloadInfo info);
         _mempool.OnStored(new LogPosition(++_end));
         Assert.True(PayloadCoder.TryInspect(Frame.Body(frame), Committee, _wiring.Pool, out Slot named, out PayloadInfo found));

@@ -22,6 +22,39 @@ public class BenchTests
         Assert.Empty(Directory.GetFileSystemEntries(directory.Path));
     }
 
+    [SkippableTheory]
+    [InlineData("max", "vertices")]
+    [InlineData("2000", "adaptive")]
+    public async Task Eight_loops_of_one_validator_all_work_and_allocate_nothing(string rate, string propose)
+    {
+        Needs.Steering();
+        using TemporaryDirectory directory = new(), disk = new();
+        var result = await Cli.Json(
+            "bench", "--dir", directory.Path, "--log-dirs", disk.Path, "--nodes", "7", "--validator-cores", AllowedCores.For(8),
+            "--rate", rate, "--propose", propose, "--duration", "2", "--warm-up", "3");
+        Assert.Equal(0, result.GetProperty("loop_allocated_bytes").GetInt64());
+        var loops = result.GetProperty("loops").EnumerateArray().ToLookup(loop => loop.GetProperty("validator").GetInt32());
+        Assert.Equal([8, 1, 1, 1, 1, 1, 1], loops.Select(each => each.Count()));
+        Assert.All(loops[0], loop => Assert.InRange(loop.GetProperty("busy_share").GetDouble(), double.Epsilon, 1));
+        Assert.Empty(Directory.GetFileSystemEntries(disk.Path));
+    }
+
+    [Fact]
+    public async Task The_result_says_what_was_run_and_what_bounded_it()
+    {
+        using var directory = new TemporaryDirectory();
+        var result = await Cli.Json(
+            "bench", "--dir", directory.Path, "--rate", "50", "--duration", "2", "--warm-up", "1", "--max-datagram-bytes", "1200",
+            "--programs", Cli.Binary);
+        string Text(string name) => $"{result.GetProperty(name)}";
+        Assert.Contains(Text("version"), await Cli.Succeeds("--version"));
+        Assert.Equal(("1200", "load"), (Text("datagram_bytes"), Text("bound")));
+        Assert.Equal(new Runtime.Processors().Model, Text("processor"));
+        Assert.Equal("1200", result.GetProperty("settings").GetProperty("max_datagram_bytes").GetString());
+        var latency = result.GetProperty("latency_ms");
+        Assert.True(latency.GetProperty("p999").GetDouble() >= latency.GetProperty("p99").GetDouble());
+    }
+
     [Fact]
     public async Task A_delayed_network_shows_in_the_latency_and_the_report_needs_no_other_file()
     {
@@ -59,6 +92,9 @@ public class BenchTests
         await Cli.Fails("--size: expected a size from 1 to 1048576", "bench", "--size", "0");
         await Cli.Fails("--durability: expected fsync or os", "bench", "--durability", "none");
         await Cli.Fails("core 1000 does not exist", "bench", "--cores", "1000");
+        await Cli.Fails("has 3 entries, and only 2 validators run", "bench", "--nodes", "2", "--validator-cores", "0/0/0");
+        await Cli.Fails("there is no directory '/nowhere'", "bench", "--log-dirs", "/nowhere");
+        await Cli.Fails("from 1200 to 8952", "bench", "--max-datagram-bytes", "9000");
     }
 
     [Fact]

@@ -19,6 +19,14 @@ public class ChaosTests
     }
 
     [SkippableFact]
+    public async Task Receipts_hold_through_kills_and_stops_with_eight_loops()
+    {
+        Needs.Steering();
+        Assert.Contains(
+            "receipts hold", await Kills.RunAsync(Cli.Binary, FreePorts.Take(12), 25, seed: 2, "--cores", AllowedCores.For(8)));
+    }
+
+    [SkippableFact]
     public async Task Receipts_hold_through_partitions_and_packet_loss()
     {
         await Needs.Namespace("--net", "nft", "list ruleset");

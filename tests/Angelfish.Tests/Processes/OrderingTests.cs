@@ -50,21 +50,24 @@ public class OrderingTests
         await cluster.AssertReceiptsAreTheWholeLog();
     }
 
-    [Fact]
-    public async Task Roles_on_two_pinned_loops_order_as_one_loop_does()
+    [Theory]
+    [InlineData(2)]
+    [InlineData(8)]
+    public async Task Roles_on_pinned_loops_order_as_one_loop_does(int count)
     {
-        var cores = Enumerable.Range(0, 64).Where(core => OperatingSystem.IsLinux()
-            && (System.Diagnostics.Process.GetCurrentProcess().ProcessorAffinity >> core & 1) != 0).Take(2).ToList();
-        using var cluster =
-            await TestCluster.Started(4, "--cores", string.Join(',', cores), "--durability", "os", "--udp-offload", "false");
+        string cores = AllowedCores.For(count);
+        using var cluster = await TestCluster.Started(4, "--cores", cores, "--durability", "os", "--udp-offload", "false");
         await SubmitEverywhere(cluster);
         await cluster.AssertReceiptsAreTheWholeLog();
 
         var loops =
             Directory.GetDirectories($"/proc/{cluster[0].Id}/task").Select(task => File.ReadAllText($"{task}/status")).ToList();
-        Assert.All(cores.Index(), loop => Assert.Contains(
+        Assert.All(cores.Split(',').Index(), loop => Assert.Contains(
             $"Cpus_allowed_list:\t{loop.Item}\n",
             loops.Single(status => status.StartsWith($"Name:\tloop-{loop.Index}\n", StringComparison.Ordinal))));
+        Assert.Equal(
+            cores.Split(','),
+            (await cluster.Status(0)).GetProperty("loops").EnumerateArray().Select(loop => $"{loop.GetProperty("core")}"));
     }
 
     [Theory]

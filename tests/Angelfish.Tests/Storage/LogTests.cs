@@ -186,7 +186,7 @@ public sealed class LogTests : IDisposable
         using var batch = new Batch();
         batch.Begin(segment, SegmentHeader.Bytes, bytes);
         Assert.Equal(0x2_00000040, batch.Append(RecordKind.Unanimous, [1], [2, 3]).Value);
-        byte[] record = batch.Blocks()[64..batch.End].ToArray();
+        byte[] record = batch.PartialBlock[64..].ToArray();
         const long Seed = 0x2_00000040 ^ 0x77;
         byte[] checksum = BitConverter.GetBytes(System.IO.Hashing.XxHash3.HashToUInt64([1, 2, 3], Seed));
         byte[] head = [.. Golden.Bytes("03000000 05000000 40000000"), .. checksum];

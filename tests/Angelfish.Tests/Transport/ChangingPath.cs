@@ -16,6 +16,7 @@ internal sealed class ChangingPath : IDisposable
         _target = target;
         Relay(_front, (datagram, from) =>
         {
+            LargestSeen = Math.Max(LargestSeen, datagram.Length);
             if (datagram.Length <= LargestInward)
                 _mappings.GetOrAdd(from, Map).SendTo(datagram, target);
         });
@@ -27,6 +28,9 @@ internal sealed class ChangingPath : IDisposable
     public int LargestInward { get; set; } = int.MaxValue;
 
     public int LargestOutward { get; set; } = int.MaxValue;
+
+    /// <summary>Of the datagrams for the target.</summary>
+    public int LargestSeen { get; private set; }
 
     /// <summary>Senders get new ports, and what comes to their old ones is lost.</summary>
     public void Rebind()

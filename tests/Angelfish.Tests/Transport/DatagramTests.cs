@@ -1,6 +1,5 @@
 using System.Net;
 using System.Net.Sockets;
-using System.Runtime.InteropServices;
 using Angelfish.Runtime;
 using Angelfish.Transport;
 using Angelfish.Transport.Ngtcp2;
@@ -23,9 +22,9 @@ public class DatagramTests
     {
         using var receiver = new UdpClient(new IPEndPoint(IPAddress.Loopback, 0));
         (receiver.Client.ReceiveBufferSize, receiver.Client.ReceiveTimeout) = (4 << 20, 5000);
-        using var logger = new Logger(Stream.Null);
-        using var endpoint = new Endpoint(Options(offload), logger);
-        using var socket = new Socket(new SafeSocketHandle(endpoint.Descriptor, ownsHandle: false));
+        var options = Options(offload);
+        using var socket = Ports.Bind(options.Listen, ProtocolType.Udp, "peers");
+        using var endpoint = new Endpoint(options, socket);
         socket.SetRawSocketOption(SocketLevel, NoChecksums, BitConverter.GetBytes(isRefused ? 1 : 0));
         var to = NativeAddress.From((IPEndPoint)receiver.Client.LocalEndPoint);
         var nowhere = NativeAddress.From(new IPEndPoint(IPAddress.Loopback, 0));
@@ -41,7 +40,7 @@ public class DatagramTests
                 random.NextBytes(bytes);
                 bool fails = i % 10 == 3;
                 expected.AddRange(fails ? [] : bytes.Chunk(1452));
-                Send(&endpoint.Native->Udp, fails ? nowhere : to, bytes, bytes.Length, 1452);
+                Shim.Send(ref endpoint.Native->Udp, fails ? nowhere : to, bytes, bytes.Length, 1452);
                 Array.Clear(bytes);
             }
 
@@ -53,9 +52,6 @@ public class DatagramTests
 
         Assert.Equal(offload && !isRefused, endpoint.UsesSegmentationOffload);
     }
-
-    [DllImport("angelfish_shim", EntryPoint = "af_udp_send")]
-    private static extern unsafe void Send(NativeUdp* udp, in NativeAddress to, byte[] data, nint length, nint segment);
 
     private static TransportOptions Options(bool offload)
     {

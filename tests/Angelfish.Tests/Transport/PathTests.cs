@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
 using Angelfish.Chaos;
@@ -102,19 +101,8 @@ public abstract class PathTests(string firstKind, string secondKind, ITestOutput
     private TransportOptions Patient(int self, IPEndPoint other) =>
         Options(self, other) with { IdleTimeout = TimeSpan.FromHours(1) };
 
-    /// <summary>Frames are lost with their link, so it sends until one has come each way.</summary>
-    private async Task PayloadsPass(TestPeer first, TestPeer second)
-    {
-        var watch = Stopwatch.StartNew();
-        for (; first.Received.IsEmpty || second.Received.IsEmpty; await Task.Delay(100))
-        {
-            Assert.True(watch.Elapsed < LongestRepair, first.Log + second.Log);
-            first.Send((Lane.Bulk, new byte[20_000]));
-            second.Send((Lane.Bulk, new byte[20_000]));
-        }
-
-        output.WriteLine($"payloads passed after {watch.Elapsed.TotalSeconds:0.0} s");
-    }
+    private async Task PayloadsPass(TestPeer first, TestPeer second) => output.WriteLine(
+        $"payloads passed after {(await TestPeer.PayloadsPass(first, second, LongestRepair)).TotalSeconds:0.0} s");
 }
 
 public class Ngtcp2PathTests(ITestOutputHelper output) : PathTests("Ngtcp2", "Ngtcp2", output);

@@ -13,18 +13,25 @@ internal sealed class TestPeer : IRole, ILinkListener, IDisposable
     private readonly BufferPool _pool = new();
     private readonly Logger _logger;
     private readonly EventLoop _loop;
+    private readonly EventLoop[] _loops;
+    private readonly ITransport[] _transports;
     private readonly int _other;
     private Exception _failure;
     private bool _isDisposed;
 
-    public TestPeer(TransportOptions options, LogLevel least = LogLevel.Info)
+    /// <param name="loops">With more than one, the first answers handshakes and the last runs the link.</param>
+    public TestPeer(TransportOptions options, LogLevel least = LogLevel.Info, int loops = 1)
     {
         _other = 1 - options.Self;
         _logger = new Logger(_log, least);
-        _loop = new EventLoop("peer", null, false, failure => _failure = failure);
-        Transport = Transports.Create(options, _loop, _pool, _logger, this);
-        _loop.Add(this);
-        _loop.Start();
+        _loops = [.. Enumerable.Range(0, loops).Select(_ => new EventLoop("peer", null, false, failure => _failure = failure))];
+        _transports = Transports.Create(options, [.. _loops.Select(loop => new LinkLoop(loop, this))], _pool, _logger);
+        (_loop, Transport) = (_loops[^1], _transports[^1]);
+        foreach (var (loop, transport) in _loops.Zip(_transports))
+        {
+            loop.Add(loop == _loop ? this : transport);
+            loop.Start();
+        }
     }
 
     public ITransport Transport { get; }
@@ -37,7 +44,7 @@ internal sealed class TestPeer : IRole, ILinkListener, IDisposable
 
     public string Log => Encoding.UTF8.GetString(_log.ToArray()) + _failure;
 
-    public long AllocatedBytes => _loop.AllocatedBytes;
+    public long AllocatedBytes => _loops.Sum(loop => loop.AllocatedBytes);
 
     /// <summary>When both dial at once, the first link may give way to the other.</summary>
     public static async Task Settled(TestPeer first, TestPeer second)
@@ -52,10 +59,30 @@ internal sealed class TestPeer : IRole, ILinkListener, IDisposable
         while (links != first.LinksMade + second.LinksMade || !first.IsLinked || !second.IsLinked);
     }
 
+    /// <summary>Frames are lost with their link, so it sends until one more has come each way.</summary>
+    public static async Task<TimeSpan> PayloadsPass(TestPeer first, TestPeer second, TimeSpan limit)
+    {
+        (TimeSpan start, int atFirst, int atSecond) = (Clock.Now, first.Received.Count, second.Received.Count);
+        for (; first.Received.Count == atFirst || second.Received.Count == atSecond; await Task.Delay(100))
+        {
+            Assert.True(Clock.Now - start < limit, first.Log + second.Log);
+            first.Send((Lane.Bulk, new byte[20_000]));
+            second.Send((Lane.Bulk, new byte[20_000]));
+        }
+        return Clock.Now - start;
+    }
+
     public void Do(Action action)
     {
         _actions.Enqueue(action);
         _loop.Wake();
+    }
+
+    public Task<T> Ask<T>(Func<T> question)
+    {
+        var answer = new TaskCompletionSource<T>(TaskCreationOptions.RunContinuationsAsynchronously);
+        Do(() => answer.SetResult(question()));
+        return answer.Task.WaitAsync(Wait.Limit);
     }
 
     /// <summary>Sends all in one turn of the loop. The pool then hands the same memory to later frames.</summary>
@@ -92,9 +119,9 @@ internal sealed class TestPeer : IRole, ILinkListener, IDisposable
         if (_isDisposed)
             return;
         _isDisposed = true;
-        _loop.Stop();
-        Transport.Dispose();
-        _loop.Dispose();
+        Array.ForEach(_loops, loop => loop.Stop());
+        Array.ForEach(_transports, transport => transport.Dispose());
+        Array.ForEach(_loops, loop => loop.Dispose());
         _logger.Dispose();
         _pool.Dispose();
         Assert.Null(_failure);
