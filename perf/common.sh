@@ -18,12 +18,14 @@ require() {
     done
 }
 
-# Builds a project of this directory, and prints the path of its program.
-tool() {
-    dotnet build "$root/perf/$1" --configuration Release --verbosity quiet --disable-build-servers > "$root/artifacts/tool.log" ||
+# Builds the project in the directory $1, and prints the path of its file $2.
+built() {
+    dotnet build "$root/$1" --configuration Release --verbosity quiet --disable-build-servers > "$root/artifacts/tool.log" ||
         { cat "$root/artifacts/tool.log" >&2 && exit 1; }
-    echo "$root/artifacts/dotnet/bin/$1/release/$1.dll"
+    echo "$root/artifacts/dotnet/bin/${1##*/}/release/$2"
 }
+
+tool() { built "perf/$1" "$1.dll"; }
 
 case ${1:-} in -h | --help) usage ;; esac
 [ -x "$angelfish" ] || { echo "error: $angelfish is missing; run ./build.sh" >&2 && exit 1; }

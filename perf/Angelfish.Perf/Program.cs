@@ -20,8 +20,8 @@ try
         case ["compare", string first, string second, string pairs, .. string[] flags]:
             Comparison.Run(first, second, int.Parse(pairs, null), flags);
             return 0;
-        case ["trace", string file]:
-            TraceReport.Print(file);
+        case ["trace", _, ..]:
+            TraceReport.Print(args[1..]);
             return 0;
         default:
             throw new FormatException("expected micro, sweep, compare or trace, with their arguments");

@@ -2,15 +2,24 @@ using Microsoft.Diagnostics.Tracing;
 
 namespace Angelfish.Perf;
 
-/// <summary>Reads a validator's trace, and prints where the time of its clients' transactions goes.</summary>
+/// <summary>Reads validators' traces, and prints where the time of each one's transactions goes.</summary>
 internal static class TraceReport
 {
-    public static void Print(string file)
+    public static void Print(string[] files)
+    {
+        if (files.Order(StringComparer.Ordinal).Sum(Print) == 0)
+            throw new IOException("no trace shows a transaction from start to end; were the validators under load?");
+    }
+
+    /// <summary>Returns how many transactions it has followed from start to end.</summary>
+    private static long Print(string file)
     {
         ILookup<string, Event> events = Read(file).ToLookup(each => each.Name);
         Dictionary<long, Event> ByFirst(string name) =>
             events[name].DistinctBy(each => each.Values[0]).ToDictionary(each => each.Values[0]);
         Dictionary<long, Event> output = ByFirst("CommitOutput");
+        Console.WriteLine();
+        Row($"{Path.GetFileNameWithoutExtension(file)}, {events["RoundEntered"].Count():N0} rounds, in ms", Durations.Heading);
         long transactions = PrintStages(
             "parcel", events["ParcelSent"], ["queued for a parcel", "waiting for a commit"], [],
             ByFirst("ParcelOrdered"), output);
@@ -18,25 +27,24 @@ internal static class TraceReport
             "vertex", events["BroadcastBegun"],
             ["queued for a vertex", "flushed before sending", "broadcast until certified", "waiting for a commit"],
             [ByFirst("BroadcastSent"), ByFirst("BroadcastCertified")], ByFirst("VertexOrdered"), output);
-        if (transactions == 0)
-            throw new IOException($"{file} shows no transaction from start to end; was the validator under load?");
-        Console.WriteLine($"{events["RoundEntered"].Count():N0} rounds");
         foreach (string work in (string[])["Flushed", "Signed", "Verified"])
         {
-            double[] took = [.. events[work].Select(each => each.Values[^1] / 1000.0)];
-            Console.WriteLine(
-                $"{work.ToLowerInvariant()} {took.Length:N0} times, in {took.DefaultIfEmpty().Average():0.00} ms each");
+            var took = new Durations();
+            foreach (Event each in events[work])
+                took.Add(each.Values[^1] / 1000.0);
+            Row($"  {work.ToLowerInvariant()} {took.Count:N0} times", took.Count > 0 ? $"{took}" : "");
         }
+
+        return transactions;
     }
 
-    /// <summary>Returns how many transactions it has followed from start to end.</summary>
     /// <param name="steps">The events between the first and the commit, by the first value of each.</param>
     private static long PrintStages(
         string way, IEnumerable<Event> starts, string[] stages, Dictionary<long, Event>[] steps, Dictionary<long, Event> ordered,
         Dictionary<long, Event> output)
     {
         stages = [.. stages, "flushed before the receipt"];
-        (var sums, long transactions) = (new double[stages.Length], 0L);
+        (Durations[] parts, var whole) = ([.. stages.Select(_ => new Durations())], new Durations());
         foreach (Event begun in starts)
         {
             if (!ordered.TryGetValue(begun.Values[0], out Event? commit)
@@ -52,17 +60,19 @@ internal static class TraceReport
                 .. steps.Select(step => step.GetValueOrDefault(begun.Values[0], commit).At), commit.At, done.At,
             ];
             for (int stage = 0; stage < stages.Length; stage++)
-                sums[stage] += begun.Values[1] * (times[stage + 1] - times[stage]);
-            transactions += begun.Values[1];
+                parts[stage].Add(times[stage + 1] - times[stage], begun.Values[1]);
+            whole.Add(times[^1] - times[0], begun.Values[1]);
         }
 
-        if (transactions == 0)
+        if (whole.Count == 0)
             return 0;
-        Console.WriteLine($"{transactions:N0} transactions by {way}; the mean time of each:");
-        foreach ((string stage, double sum) in stages.Zip(sums).Append(("from read to receipt", sums.Sum())))
-            Console.WriteLine($"  {stage,-28}{sum / transactions,9:0.00} ms {100 * sum / sums.Sum(),4:0}%");
-        return transactions;
+        Row($"  {whole.Count:N0} transactions by {way}", $"{whole}");
+        foreach ((string stage, Durations part) in stages.Zip(parts))
+            Row($"    {stage}", $"{part}{100 * part.Mean / whole.Mean,5:0}%");
+        return whole.Count;
     }
+
+    private static void Row(string name, string figures) => Console.WriteLine($"{name,-40}{figures}");
 
     private static List<Event> Read(string file)
     {

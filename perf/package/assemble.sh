@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes the tarball, the .deb and the .nupkg in OUT, from the portable build in BUILD. './build.sh package' runs it.
+# Makes the tarball, the .deb, the symbols and the .nupkg in OUT, from the portable build in BUILD. './build.sh package' runs it.
 # usage: perf/package/assemble.sh BUILD OUT
 set -euo pipefail
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -30,6 +30,12 @@ mkdir "$work/out"
 (cd "$tree" && find . -type f -printf '%P\n' | sort) |
     tar --create --gzip --directory "$tree" --owner 0 --group 0 --transform "s|^|angelfish-$version/|" \
         --file "$work/out/angelfish-$version-linux-x86-64-v3.tar.gz" --files-from -
+
+# Debuggers and perf find symbols by the build id. The name stays clear of angelfish-*.tar.gz, by which scripts find the binary.
+id=$(readelf --notes "$build/angelfish" | sed -n 's/^ *Build ID: //p')
+[ -n "$id" ] || { echo "error: $build/angelfish has no build id, by which its symbols could be found" >&2 && exit 1; }
+tar --create --gzip --directory "$build" --owner 0 --group 0 --mode 0644 \
+    --transform "s|.*|.build-id/${id:0:2}/${id:2}.debug|" --file "$work/out/angelfish-$version-symbols.tgz" angelfish.dbg
 
 # Debian's zsh looks in site-functions only under /usr/local.
 mv "$tree/share/zsh/site-functions" "$tree/share/zsh/vendor-completions"
@@ -62,6 +68,6 @@ compgen -G "$work/out/*.nupkg" > /dev/null ||
 
 (cd "$work/out" && sha256sum -- * > ../SHA256SUMS && mv ../SHA256SUMS .)
 mkdir -p "$out"
-rm -f "$out"/angelfish-*.tar.gz "$out"/angelfish_*.deb "$out"/Angelfish.Client.*nupkg
+rm -f "$out"/angelfish-*.tar.gz "$out"/angelfish-*-symbols.tgz "$out"/angelfish_*.deb "$out"/Angelfish.Client.*nupkg
 mv "$work"/out/* "$out"
 printf '%s\n' "$out"/*

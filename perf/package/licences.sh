@@ -19,6 +19,9 @@ show() {
     echo
 }
 
+# Prints where the Debian package with the file $1 was unpacked for the build, or nothing if the system has it.
+tree_of() { [[ $1 != "$build"/native/debian/* ]] || echo "${1%/usr/lib/*}"; }
+
 # Prints the text of the element $1 of the NuGet package in the directory $2.
 nuspec() { sed -n "s|.*<$1\( [^>]*\)\?>\([^<]*\)</$1>.*|\2|p" "$2"/*.nuspec; }
 
@@ -52,8 +55,13 @@ echo "Third-party software that is linked into the angelfish binary. GnuTLS and 
 heading blst
 printf 'Copyright Supranational LLC\n'
 show /usr/share/common-licenses/Apache-2.0
-heading "ngtcp2 $(pkg-config --modversion libngtcp2)"
-show /usr/share/doc/libngtcp2-dev/copyright
+heading ngtcp2
+read -r ngtcp2 ipsec < "$build/native/quic.choices"
+show "$(tree_of "$ngtcp2")/usr/share/doc/libngtcp2-dev/copyright"
+if [ -n "$ipsec" ]; then
+    heading libipsec-mb
+    show "$(tree_of "$ipsec")/usr/share/doc/libipsec-mb-dev/copyright"
+fi
 heading "BLAKE3, the C and assembly code"
 for licence in "$blake3"/../LICENSE*; do show "$licence"; done
 while read -r package; do nuget_licence "$package"; done <<< "$packages"
