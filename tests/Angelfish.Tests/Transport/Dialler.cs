@@ -11,7 +11,6 @@ namespace Angelfish.Tests;
 internal sealed class Dialler : IConnectionListener, IDisposable
 {
     private readonly BufferPool _pool = new();
-    private readonly Logger _logger = new(Stream.Null);
     private readonly TransportOptions _options;
     private readonly Endpoint _endpoint;
     private readonly ConnectionTable _connections;
@@ -20,13 +19,20 @@ internal sealed class Dialler : IConnectionListener, IDisposable
     public Dialler(TransportOptions options, IPEndPoint target, int capacity = 8)
     {
         (_options, _target) = (options, NativeAddress.From(target));
-        _endpoint = new Endpoint(options, _logger);
-        _connections = new ConnectionTable(_endpoint, capacity, () => new Connection(options, _pool, this));
+        _endpoint = EndpointOf(options);
+        _connections = new ConnectionTable(_endpoint, new Steering(0), 0, capacity, () => new Connection(options, _pool, this));
     }
 
     public long BytesReceived { get; private set; }
 
     public int Retries { get; private set; }
+
+    public static Endpoint EndpointOf(TransportOptions options)
+    {
+        Socket socket = Ports.Bind(options.Listen, ProtocolType.Udp, "a test");
+        socket.ReceiveBufferSize = 4 << 20;
+        return new Endpoint(options, socket);
+    }
 
     /// <summary>The first datagram of a handshake, caught on a socket of our own.</summary>
     public static byte[] CaptureInitial(TransportOptions options)
@@ -84,6 +90,8 @@ internal sealed class Dialler : IConnectionListener, IDisposable
         _endpoint.Flush();
     }
 
+    public bool IsElsewhere(int peer) => false;
+
     public CloseCode OnHello(Connection connection, ReadOnlySpan<byte> hello) => CloseCode.None;
 
     public void OnFrame(Connection connection, Lane lane, PooledBuffer body) => body.Release();
@@ -92,7 +100,6 @@ internal sealed class Dialler : IConnectionListener, IDisposable
     {
         _connections.Dispose();
         _endpoint.Dispose();
-        _logger.Dispose();
         _pool.Dispose();
     }
 

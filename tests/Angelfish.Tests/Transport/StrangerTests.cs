@@ -104,10 +104,9 @@ public class StrangerTests
     public void Strangers_get_only_their_share_of_the_processor_and_a_member_keeps_its_own()
     {
         byte[] initial = Dialler.CaptureInitial(Options(1));
-        using var logger = new Logger(Stream.Null);
-        using var endpoint = new Endpoint(Options(0), logger);
-        using var connections = new ConnectionTable(endpoint, 0, () => null);
-        Peer[] members = [.. _addresses.Select(each => new Peer(default) { Addresses = [NativeAddress.From(each)] })];
+        using Endpoint endpoint = Dialler.EndpointOf(Options(0));
+        using var connections = new ConnectionTable(endpoint, new Steering(0), 0, 0, () => null);
+        Peer[] members = [.. _addresses.Select(each => new Peer(default, 0) { Addresses = [NativeAddress.From(each)] })];
         var admission = new Admission(endpoint, connections, members);
         (NativeAddress stranger, TimeSpan now) = (NativeAddress.From(At(2)), TimeSpan.FromHours(1));
 
@@ -229,7 +228,7 @@ public class StrangerTests
         using var logger = new Logger(Stream.Null);
         using var loop = new EventLoop("unused", null, false, _ => { });
         using var dead = new UdpClient(_addresses[1]);
-        using (var transport = new Ngtcp2Transport(
+        using (var transport = (Ngtcp2Transport)Transports.Create(
             Options(0) with { HandshakeTimeout = TimeSpan.FromSeconds(3) }, loop, pool, logger, new Unlinked()))
         {
             TimeSpan now = Clock.Now;
