@@ -46,7 +46,7 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
     public PooledBuffer Seal(Slot slot, long parcelNumber, int maxBytes, out PayloadInfo info)
     {
         _vertexBytes = slot.IsParcel ? 0 : maxBytes;
-        int worthBytes = (int)Math.Min(maxBytes, _waitingBytes) / 4 * 3;
+        int worthBytes = (int)(Math.Min(maxBytes, _waitingBytes) * 3L / 4);
         if (wiring.Packer is Packer packer && packer.TryTake(worthBytes, _requeued > 0 ? 0 : _vertexBytes, out var packed))
         {
             AddBatch(packed.Chunks, slot, parcelNumber, kept: default, countBefore: 0);

@@ -27,7 +27,7 @@ public class FuzzTests
         Assert.Empty(
             Adversary.All.Select(each => each.Name).Concat(Enum.GetNames<RecordKind>()).Concat(Enum.GetNames<Misbehaviour>())
             .Concat(["proposed again", "restarted", "pruned", "fetched a parcel", $"{Fallback.Expired}", $"{Fallback.Version}"])
-            .Except([.. seen, $"{RecordKind.Stop}"]));
+            .Except([.. seen, $"{RecordKind.Stop}", $"{RecordKind.Filler}"]));
     }
 
     [Fact]

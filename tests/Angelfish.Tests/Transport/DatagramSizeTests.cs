@@ -10,7 +10,7 @@ public class DatagramSizeTests() : PairTests("Ngtcp2", "Ngtcp2")
     [InlineData(5000, 8952, 4044)]
     [InlineData(1472, 8952, 1452)]
     [InlineData(1252, 8952, 1232)]
-    [InlineData(65_000, 3000, 3000)]
+    [InlineData(65_000, 4044, 4044)]
     [InlineData(65_000, 1452, 1452)]
     [InlineData(65_000, 1200, 1200)]
     public async Task Datagrams_grow_to_what_the_path_carries_and_either_side_allows(int carried, int cap, int expected)

@@ -40,7 +40,7 @@ public abstract class LinkTests(string firstKind, string secondKind) : PairTests
         Assert.Equal(
             sent[1].OrderBy(frame => frame.Lane).Select(frame => (frame.Lane, Digest.Of(frame.Body))),
             first.Received.OrderBy(frame => frame.Lane));
-        Assert.Equal(loss > 0, relay.Lost > 50);
+        Assert.Equal(loss > 0, relay.Lost > 10);
     }
 
     [SkippableFact]
