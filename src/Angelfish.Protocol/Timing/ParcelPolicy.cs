@@ -9,6 +9,12 @@ internal sealed class ParcelPolicy(Context context, Pace pace, PeerRounds peerRo
     /// <summary>A round waits for all its parcels. Between near peers, more than this would take most of its time.</summary>
     private const int NearBytes = 256 * 1024;
 
+    /// <summary>
+    /// A parcel from each member is n² datagrams. The work shows how busy the machines are, and past 16 members it holds parcels
+    /// back before they draw the rounds out.
+    /// </summary>
+    private const int DatagramsPerWork = 2048;
+
     private const int RoundsOnTheirWay = 4;
     private const int LongestPauseTimeouts = 64;
 
@@ -94,7 +100,9 @@ internal sealed class ParcelPolicy(Context context, Pace pace, PeerRounds peerRo
             return false;
         }
 
-        TimeSpan gap = pace.Turn * 2 * context.Committee.Size / context.Committee.MostLabels;
+        int size = context.Committee.Size;
+        TimeSpan gap = (pace.Turn * 2 * size / context.Committee.MostLabels)
+            .AtLeast((pace.Work * size * size / DatagramsPerWork).AtMost(pace.Turn));
         return open == 0 || _sent.WasFull
             || context.HasPassed(_sent.At + (IsNear && !hasEchoed ? gap.AtLeast(2 * pace.Turn) : gap));
     }

@@ -6,7 +6,10 @@ namespace Angelfish.Protocol;
 /// <summary>A reusable buffer of little-endian fields. It allocates only to grow past its capacity.</summary>
 internal sealed class WireWriter(int capacity)
 {
-    private byte[] _bytes = new byte[capacity];
+    /// <summary>Most reserved room is never used. From this size on it is neither cleared nor moved, so it takes no memory.</summary>
+    private const int UntouchedBytes = 2048;
+
+    private byte[] _bytes = GC.AllocateUninitializedArray<byte>(capacity, pinned: capacity >= UntouchedBytes);
 
     public int Length { get; private set; }
 

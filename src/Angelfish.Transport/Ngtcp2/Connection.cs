@@ -77,7 +77,14 @@ internal sealed unsafe class Connection : IDisposable
     public NativeAddress Remote { get; private set; }
 
     /// <summary>Once set, nothing more is read, and the connection is closed with this code on the next turn.</summary>
-    public CloseCode Closing { get; set; }
+    public CloseCode Closing
+    {
+        get;
+        set => (field, QuietUntil) = (value, default);
+    }
+
+    /// <summary>Until then it needs no look. Whatever is read, sent or decided ends that.</summary>
+    public TimeSpan QuietUntil { get; set; }
 
     public ref readonly ConnectionState State => ref *_native;
 
@@ -150,7 +157,7 @@ internal sealed unsafe class Connection : IDisposable
 
     public bool TrySend(Lane lane, PooledBuffer frame)
     {
-        _mustWrite = true;
+        (_mustWrite, QuietUntil) = (true, default);
         return _queues[(int)lane].TryAdd(frame);
     }
 
@@ -158,6 +165,7 @@ internal sealed unsafe class Connection : IDisposable
     public bool Read(ReadOnlySpan<byte> packet, TimeSpan now)
     {
         long before = _native->PacketsReceived;
+        QuietUntil = default;
         Shim.Read(_native, packet, packet.Length, Shim.Nanoseconds(now));
         if (_failure is not null)
             ExceptionDispatchInfo.Throw(_failure);

@@ -52,7 +52,8 @@ internal sealed class Dialling(TransportOptions options, PeerPort port, int[] pe
         Peer peer = port.Peers[id];
         if (peer.Link is not Connection link)
             return KeepDialling(id, now);
-        peer.Progress.Observe(link.State, now);
+        if (now >= link.QuietUntil || now >= peer.Progress.DoubtfulAt)
+            peer.Progress.Observe(link.State, now);
         if (peer.Progress.DoubtfulAt is var doubtfulAt && now < doubtfulAt)
         {
             // A peer that was only slow answers on the old link before it can finish a handshake.

@@ -80,6 +80,12 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         for (int i = 0; i < _connections.Open.Count;)
         {
             Connection connection = _connections.Open[i];
+            if (connection.QuietUntil > now)
+            {
+                (deadline, i) = (Clock.Earlier(deadline, connection.QuietUntil), i + 1);
+                continue;
+            }
+
             int peer = connection.State.Peer;
             if (connection.BelongsElsewhere && !connection.IsOver)
             {
@@ -88,14 +94,16 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
             }
 
             TimeSpan throttledUntil = peer == Connection.NoPeer ? default : _listener.ThrottledUntil(peer);
+            bool mayCredit = throttledUntil <= now && !IsPaused;
             if (throttledUntil > now)
                 deadline = Clock.Earlier(deadline, throttledUntil);
-            else if (!IsPaused && !connection.IsOver)
+            else if (mayCredit && !connection.IsOver)
                 connection.Credit();
             // A connection that is about to be refused writes too, so that the peer has our hello and sees the cause itself.
             if (connection.Deadline <= now)
                 Write(connection, now);
             deadline = Clock.Earlier(deadline, connection.IsOver ? now : connection.Deadline);
+            connection.QuietUntil = mayCredit ? connection.Deadline : default;
             if (connection.IsOver)
                 Close(connection, now);
             else
