@@ -7,11 +7,8 @@
 
 enum { BURST_BYTES = 256 * 1024, LONG_HEADER = 0x80, CACHE_LINE_BYTES = 64 };
 
-/*
- * ngtcp2 spreads a window over the smoothed round trip, which on a shorter path is mostly the peer's wait for a core. Such a
- * link stays unpaced for good, since ngtcp2 would make it wait for all the bytes that it was not told of.
- */
-enum { SHORTEST_PACED_NS = 1000 * 1000 };
+/* On a shorter path, or for a smaller burst, pacing would cost a wake-up and spare no queue. */
+enum { SHORTEST_PACED_NS = 1000 * 1000, SMALLEST_PACED_BYTES = 16 * 1024 };
 
 /* What a peer may cost until it has proved its key. An honest handshake takes 4 datagrams, 2 KiB of TLS and 100 KiB. */
 enum { HANDSHAKE_DATAGRAMS = 64, HANDSHAKE_TLS_BYTES = 16 * 1024, HANDSHAKE_MEMORY_BYTES = 512 * 1024 };
@@ -28,6 +25,7 @@ struct af_connection {
     ngtcp2_mem allocator;
     size_t allocated_bytes;
     uint64_t latest_ns;
+    uint64_t bulk_at_ns;
     const af_cipher *cipher;
     uint64_t packets_with_key;
     size_t tls_bytes;
@@ -36,7 +34,6 @@ struct af_connection {
     int key_unknown;
     int takes_1rtt;
     int confirmed;
-    int is_unpaced;
 };
 
 /* Datagrams of one size that wait to go out in one call. */
@@ -257,7 +254,8 @@ static int start_quic(af_connection *connection, const af_initial *initial, int 
     ngtcp2_settings settings;
     ngtcp2_settings_default(&settings);
     settings.initial_ts = enter(connection, now);
-    settings.initial_rtt = 20 * NGTCP2_MILLISECONDS; /* The default paces the first packets for a third of a second. */
+    /* A lost handshake packet is sent again after three of these. Sooner would flood a far or busy peer with copies. */
+    settings.initial_rtt = 200 * NGTCP2_MILLISECONDS;
     settings.ack_thresh = 1;
     settings.handshake_timeout = endpoint->handshake_timeout_ns;
     uint16_t cap = (uint16_t)endpoint->largest_datagram_bytes;
@@ -270,6 +268,8 @@ static int start_quic(af_connection *connection, const af_initial *initial, int 
                                1232};
     settings.pmtud_probes = probes;
     settings.pmtud_probeslen = sizeof probes / sizeof *probes;
+    /* One packet that an idle link loses takes CUBIC's window down to two, and on a long path it is slow to grow again. */
+    settings.cc_algo = NGTCP2_CC_ALGO_BBR;
 #else
     cap = cap < DATAGRAM_BYTES ? cap : DATAGRAM_BYTES;
 #endif
@@ -475,8 +475,18 @@ static int write_packets(af_connection *connection, ngtcp2_vec *vectors[STREAMS]
     }
     send_batch(connection, &out);
     connection->state.has_more = burst >= BURST_BYTES;
-    if (!connection->is_unpaced) ngtcp2_conn_update_pkt_tx_time(connection->quic, now);
     return 0;
+}
+
+/*
+ * Spreads large bursts of payloads, so that a window of them takes half a round trip. ngtcp2's own pacing would hold back votes
+ * and acknowledgements too, and for seconds on a link that has had little to send.
+ */
+static void pace(af_connection *connection, const ngtcp2_conn_info *info, uint64_t bulk_bytes, uint64_t now) {
+    if (bulk_bytes >= SMALLEST_PACED_BYTES && info->min_rtt >= SHORTEST_PACED_NS)
+        connection->bulk_at_ns = now + bulk_bytes * info->min_rtt / info->cwnd / 2;
+    if (connection->bulk_at_ns > now && connection->bulk_at_ns < connection->state.expiry_ns)
+        connection->state.expiry_ns = connection->bulk_at_ns;
 }
 
 /* Runs due timers and sends one burst, control stream first. The bytes must stay untouched until acknowledged. */
@@ -492,7 +502,9 @@ void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t 
     if (connection->packets_with_key >= connection->endpoint->packets_per_key && connection->streams[0] >= 0)
         ngtcp2_conn_initiate_key_update(connection->quic, now);
     ngtcp2_vec *vectors[STREAMS] = {control, bulk};
+    if (now < connection->bulk_at_ns) bulk_count = 0;
     size_t counts[STREAMS] = {connection->confirmed ? control_count : 0, connection->confirmed ? bulk_count : 0};
+    uint64_t bulk_sent = connection->state.sent[1];
     if (result == 0) result = write_packets(connection, vectors, counts, now);
     if (result != 0) {
         fail(connection, result, now);
@@ -505,5 +517,5 @@ void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t 
     connection->state.round_trip_ns = info.min_rtt;
     connection->state.smoothed_round_trip_ns = info.min_rtt == UINT64_MAX ? 0 : info.smoothed_rtt;
     connection->state.datagram_bytes = (int32_t)ngtcp2_conn_get_path_max_tx_udp_payload_size(connection->quic);
-    connection->is_unpaced |= info.min_rtt < SHORTEST_PACED_NS;
+    if (info.min_rtt != UINT64_MAX) pace(connection, &info, connection->state.sent[1] - bulk_sent, now);
 }

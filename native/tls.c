@@ -95,7 +95,7 @@ af_tls *af_tls_new(const uint8_t *secret, size_t length, const uint8_t *keys, in
 gnutls_session_t af_tls_session(const af_tls *tls, int server, gnutls_certificate_verify_function *verify) {
     gnutls_session_t session;
     gnutls_datum_t protocol = {(unsigned char *)NAME, sizeof NAME - 1};
-    unsigned role = server ? GNUTLS_SERVER : GNUTLS_CLIENT | GNUTLS_FORCE_CLIENT_CERT;
+    unsigned role = server ? GNUTLS_SERVER : GNUTLS_CLIENT | GNUTLS_FORCE_CLIENT_CERT | GNUTLS_KEY_SHARE_TOP;
     if (gnutls_init(&session, role | GNUTLS_NO_TICKETS | GNUTLS_NO_END_OF_EARLY_DATA) < 0) return NULL;
     if (gnutls_priority_set(session, tls->priority) < 0 ||
         gnutls_credentials_set(session, GNUTLS_CRD_CERTIFICATE, tls->credentials) < 0 ||

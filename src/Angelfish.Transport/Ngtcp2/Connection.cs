@@ -24,10 +24,13 @@ internal sealed unsafe class Connection : IDisposable
     private const int BulkFrames = 1024;
 
     /// <summary>
-    /// This many bytes are acknowledged at once if they end inside a frame, since the peer may then be waiting for room.
-    /// Any other acknowledgement waits for data to go with.
+    /// This many bytes are acknowledged at once if they end inside a frame, since the peer may then be waiting for room: its
+    /// window may be four packets. Any other acknowledgement waits for data to go with.
     /// </summary>
-    private const int BytesPerAcknowledgement = 8 * 1400;
+    private const int BytesPerAcknowledgement = 3 * 1200;
+
+    /// <summary>A peer that has proved its key gets this many handshake timeouts more, so that a slow machine wastes none.</summary>
+    private const int MoreTimeoutsForMembers = 2;
 
     private const long LeastLazinessTicks = 5 * TimeSpan.TicksPerMillisecond;
 
@@ -92,9 +95,13 @@ internal sealed unsafe class Connection : IDisposable
 
     public bool BelongsElsewhere => Dialled == NoPeer && _native->Peer != NoPeer && _listener.IsElsewhere(_native->Peer);
 
-    public TimeSpan Deadline => _mustWrite || OwesAcknowledgement ? TimeSpan.Zero : Clock.Earlier(_writeAt, _helloDueAt);
+    public TimeSpan Deadline => _mustWrite || OwesAcknowledgement ? TimeSpan.Zero : Clock.Earlier(_writeAt, HelloDueAt);
 
     public long QueuedBytes => _queues[0].Bytes + _queues[1].Bytes;
+
+    private TimeSpan HelloDueAt => _helloDueAt == Clock.Never || _native->Peer == NoPeer
+        ? _helloDueAt
+        : _helloDueAt + (MoreTimeoutsForMembers * _handshakeTimeout);
 
     private bool HasUnsent => _queues[0].End > _native->Sent[0] || _queues[1].End > _native->Sent[1];
 
@@ -202,7 +209,7 @@ internal sealed unsafe class Connection : IDisposable
         PerLane before = _native->Sent;
         Shim.Write(_native, control, controlCount, bulk, bulkCount, Shim.Nanoseconds(now));
         // ngtcp2's own limit ends with TLS, after which keep-alives would hold a connection open for ever.
-        if (now >= _helloDueAt && !IsOver)
+        if (now >= HelloDueAt && !IsOver)
             Closing = CloseCode.NoHello;
         _mustWrite = _native->HasMore != 0
             || (controlCount == control.Length && _native->Sent[0] != before[0])

@@ -7,8 +7,8 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
 {
     private const int SpareHandshakes = Admission.UnprovenHandshakes + Admission.StrangerHandshakes;
 
-    /// <summary>Reading stops after this many full batches, so that the peers get acknowledgements meanwhile.</summary>
-    private const int BatchesPerTurn = 4;
+    /// <summary>Reading stops after this much, so that the peers get acknowledgements meanwhile.</summary>
+    private const int BytesPerTurn = 4 * Shim.ReceiveSlots * Shim.ReceiveSlotBytes;
 
     private readonly TransportOptions _options;
     private readonly PeerPort _port;
@@ -120,9 +120,10 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         _port.Dispose();
     }
 
+    /// <summary>A turn may be long, and then takes a batch for each peer. With fewer, they could send faster than we read.</summary>
     void IWatcher.OnReady(Readiness readiness)
     {
-        for (int batch = 0; batch < BatchesPerTurn; batch++)
+        for (int batch = 0, read = 0; batch < _peers.Length + 2 && read < BytesPerTurn; batch++)
         {
             ReadOnlySpan<ReceivedDatagrams> received = _endpoint.Receive();
             TimeSpan now = Clock.Now;
@@ -131,6 +132,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
             {
                 ReadOnlySpan<byte> bytes = _endpoint.Slot(slot);
                 int segment = received[slot].SegmentLength;
+                read += bytes.Length;
                 for (int at = 0; at < bytes.Length; at += segment)
                     Route(bytes.Slice(at, Math.Min(segment, bytes.Length - at)), received[slot].From, now);
             }
