@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Measures the figures of speed in docs/performance.md on this machine. Run nothing else meanwhile.
-# usage: perf/figures.sh [GROUP...]    of: peak latency scale committee loops wide steady msquic; all but msquic by default
+# usage: perf/figures.sh [GROUP...]    of: peak latency scale committee loops wide fifty steady msquic; all but msquic by default
 # shellcheck source=perf/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
@@ -22,12 +22,14 @@ report() {
 measure() { "$angelfish" bench --json "${@:2}" | report "${*:2}" "$1"; }
 
 cost='tx_per_second cpu_us_per_tx rss_mb loop_allocated_bytes'
-[ $# -gt 0 ] || set -- peak latency scale committee loops wide steady
+[ $# -gt 0 ] || set -- peak latency scale committee loops wide fifty steady
 for group; do
     case $group in
         peak)
             measure "$cost floor_us_per_tx" --nodes 4 --floor --scrape
             measure "$cost floor_us_per_tx" --nodes 10 --floor --scrape --warm-up 8
+            measure "$cost floor_us_per_tx" --nodes 4 --floor --scrape --max-datagram-bytes 1452
+            measure "$cost floor_us_per_tx" --nodes 10 --floor --scrape --warm-up 8 --max-datagram-bytes 1452
             ;;
         latency)
             measure 'mean p99' --rate 10000 --durability os --duration 5 --scrape
@@ -55,15 +57,21 @@ for group; do
             measure "$cost" --duration 4 --cores 0,1
             measure 'p50' --rate 10 --duration 4
             measure 'p50' --rate 10 --duration 4 --cores 0,1
+            "$angelfish" bench --json --nodes 10 --validator-cores 0,1,0,1,0,1,0,1 --warm-up 6 |
+                grep -o '"validator_cpu_seconds":[^]]*\|"validator":0,[^}]*'
             ;;
         wide)
             measure 'mean p99' --nodes 10 --network gcp5 --rate 1000
             pings=$(mktemp)
             printf '1,250\n250,1\n' > "$pings"
-            measure 'tx_per_second' --nodes 2 --network "$pings" --queue-bytes 8MiB --warm-up 6
+            measure 'tx_per_second' --nodes 2 --network "$pings" --warm-up 15
             rm "$pings"
             ;;
-        steady) measure "$cost collections" --duration 60 ;;
+        fifty) measure 'link_up_seconds tx_per_second mean p99' --nodes 50 --network gcp5 --rate 1000 --warm-up 8 ;;
+        steady)
+            measure "$cost collections" --duration 60
+            for durability in fsync os; do measure 'p50 p99 p999' --rate 10000 --duration 60 --durability "$durability"; done
+            ;;
         msquic)
             for transport in ngtcp2 msquic; do
                 measure "$cost" --transport "$transport" --duration 5

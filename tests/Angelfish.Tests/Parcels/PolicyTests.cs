@@ -41,6 +41,28 @@ public class PolicyTests
         Assert.InRange(script.All.Sum(script.All[0].LoggedParcelsOf), parcels - 4, parcels);
     }
 
+    [Theory]
+    [InlineData(100, 6, 12)]
+    [InlineData(10_000, 2, 5)]
+    public void A_large_committee_sends_fewer_parcels_a_round_on_busy_machines(int flushMicroseconds, int least, int most)
+    {
+        var script = new Script(Options(40) with
+        {
+            Rules = WithParcels,
+            Costs = new() { FlushMicroseconds = flushMicroseconds },
+            Delay = (_, _, _) => Milliseconds(20),
+        });
+        var origin = script.All[0];
+        script.Start();
+        origin.Source.Rate = 2000;
+        script.Load(10, origin);
+        script.RunToCommit(10);
+        int before = origin.LoggedParcelsOf(origin);
+        script.RunToCommit(20);
+
+        Assert.InRange((origin.LoggedParcelsOf(origin) - before) / 10.0, least, most);
+    }
+
     [Fact]
     public void An_origin_that_stays_censored_tries_parcels_ever_more_seldom_and_comes_back()
     {

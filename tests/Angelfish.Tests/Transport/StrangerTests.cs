@@ -154,6 +154,7 @@ public class StrangerTests
     {
         using var victim = new TestPeer(Options(0) with { HandshakeTimeout = TimeSpan.FromSeconds(1) });
         using var member = new Dialler(Options(1), _addresses[0], capacity: 30);
+        TimeSpan start = Clock.Now;
         Connection first = member.Dial();
         await Until(member, () => first.State.Peer == 0);
         for (int i = 1; i < 30; i++, member.Move())
@@ -166,6 +167,7 @@ public class StrangerTests
             return first.IsOver;
         });
         Assert.Equal(CloseCode.NoHello, first.State.CloseCode);
+        Assert.True(Clock.Now - start >= TimeSpan.FromSeconds(3), "a proved key gets three timeouts");
         // Its address has one, its host one for each of the two members there, and one is the victim's own dial.
         Assert.InRange(most, 2, Admission.UnprovenHandshakes + Admission.HandshakesPerNetwork + 4);
         Assert.Equal(0, victim.LinksMade);
