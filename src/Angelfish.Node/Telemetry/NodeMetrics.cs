@@ -40,7 +40,8 @@ internal sealed class NodeMetrics : IDisposable
     {
         lock (_sampling)
         {
-            foreach (Samples samples in _vitals.Signatures.Select(role => role.Samples).Append(_vitals.Consensus.Recorder.Samples))
+            foreach (Samples samples in _vitals.Signatures.Select(role => role.Samples)
+                .Append(_vitals.Consensus.Recorder.Samples))
             {
                 while (samples.TryTake(out (Measure Measure, double Value, long Count) sample))
                 {

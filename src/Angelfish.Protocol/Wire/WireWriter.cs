@@ -6,7 +6,7 @@ namespace Angelfish.Protocol;
 /// <summary>A reusable buffer of little-endian fields. It allocates only to grow past its capacity.</summary>
 internal sealed class WireWriter(int capacity)
 {
-    /// <summary>Most reserved room is never used. From this size on it is neither cleared nor moved, so it takes no memory.</summary>
+    /// <summary>From this size on, room is neither cleared nor moved, so it takes no memory until it is used.</summary>
     private const int UntouchedBytes = 2048;
 
     private byte[] _bytes = GC.AllocateUninitializedArray<byte>(capacity, pinned: capacity >= UntouchedBytes);

@@ -29,7 +29,7 @@ internal sealed unsafe class Connection : IDisposable
     /// </summary>
     private const int BytesPerAcknowledgement = 3 * 1200;
 
-    /// <summary>A peer that has proved its key gets this many handshake timeouts more, so that a slow machine wastes none.</summary>
+    /// <summary>A peer that has proved its key gets this many timeouts more, so a slow machine wastes no handshake.</summary>
     private const int MoreTimeoutsForMembers = 2;
 
     private const long LeastLazinessTicks = 5 * TimeSpan.TicksPerMillisecond;

@@ -120,7 +120,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
         _port.Dispose();
     }
 
-    /// <summary>A turn may be long, and then takes a batch for each peer. With fewer, they could send faster than we read.</summary>
+    /// <summary>Up to a batch for each peer. With fewer, they could send more during a long turn than we read.</summary>
     void IWatcher.OnReady(Readiness readiness)
     {
         for (int batch = 0, read = 0; batch < _peers.Length + 2 && read < BytesPerTurn; batch++)

@@ -3,7 +3,6 @@ using System.Security.Cryptography;
 using Angelfish.Chaos;
 using Angelfish.Transport;
 using Angelfish.Transport.Ngtcp2;
-using static Angelfish.Tests.TestPeer;
 
 namespace Angelfish.Tests;
 
