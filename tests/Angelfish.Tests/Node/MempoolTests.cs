@@ -83,7 +83,7 @@ public sealed class MempoolTests : IDisposable
     [Theory]
     [InlineData("it is late", "b1 b2", "b3")]
     [InlineData("less fits", "b1", "b2 b3")]
-    [InlineData("far more fits", "b1 b2 b3", "")]
+    [InlineData("far more fits", "b1 b2 b3", "c1")]
     [InlineData("a parcel has expired", "p1 b1", "b2 b3")]
     [InlineData("a parcel goes next", "b1 b2", "b3")]
     public void What_was_packed_ahead_is_dropped_if(string change, string first, string second)
@@ -98,6 +98,8 @@ public sealed class MempoolTests : IDisposable
         int maxBytes = change switch { "less fits" => 6, "far more fits" => 1000, _ => 12 };
         Assert.Equal(first, string.Join(' ', Seal(change == "a parcel goes next" ? Parcel : Vertex, maxBytes).Transactions));
         _wiring.Packer.Run(default);
+        if (change == "far more fits")
+            Arrive("c1");
         Assert.Equal(second, string.Join(' ', Seal(Vertex, maxBytes: 12).Transactions));
         Assert.Equal(0, _recorder.PackedAhead);
     }
