@@ -59,6 +59,8 @@ internal sealed class Dialling(TransportOptions options, PeerPort port, int[] pe
             // A peer that was only slow answers on the old link before it can finish a handshake.
             if (peer.IsReplacing)
                 AbandonDial(id, "its link has recovered", now);
+            else if (peer.Dial?.State.Peer == Connection.NoPeer)
+                AbandonDial(id, "its own dial was quicker", now);
             return doubtfulAt;
         }
 

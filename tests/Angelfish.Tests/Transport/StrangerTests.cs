@@ -76,6 +76,7 @@ public class StrangerTests
     public async Task A_flood_of_handshakes_leaves_the_link_alone()
     {
         using TestPeer victim = new(Options(0)), member = new(Options(1));
+        await TestPeer.Settled(member, victim);
         await Talk(member, victim);
         using Dialler stranger = Stranger(2);
         await Flood(30);
