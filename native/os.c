@@ -220,11 +220,6 @@ int64_t af_write_pieces_at(int fd, const struct iovec *pieces, int count, int64_
     RETURN_RETRYING(pwritev(fd, pieces, count < IOV_MAX ? count : IOV_MAX, offset))
 }
 
-int af_write_back(int fd, int64_t offset, int64_t length, int waits) {
-    unsigned wait = waits ? SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WAIT_AFTER : 0;
-    RETURN_RETRYING(sync_file_range(fd, offset, length, SYNC_FILE_RANGE_WRITE | wait))
-}
-
 int af_truncate(int fd, int64_t length) { RETURN_RETRYING(ftruncate(fd, length)) }
 
 int af_sync_data(int fd) { RETURN_RETRYING(fdatasync(fd)) }

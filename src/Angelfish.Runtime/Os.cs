@@ -164,9 +164,6 @@ internal static partial class Os
     [LibraryImport(Library, EntryPoint = "af_write_pieces_at")]
     public static partial long WriteAt(int fd, ReadOnlySpan<NativeBytes> pieces, int count, long offset);
 
-    [LibraryImport(Library, EntryPoint = "af_write_back")]
-    public static partial int WriteBack(int fd, long offset, long length, [MarshalAs(UnmanagedType.Bool)] bool waits);
-
     [LibraryImport(Library, EntryPoint = "af_truncate")]
     public static partial int Truncate(int fd, long length);
 

@@ -20,10 +20,10 @@ internal sealed class BatchFile : IDisposable
     private const int AheadBytes = 1 << 20;
 
     /// <summary>
-    /// Without flushes, a segment goes to the disk in steps as it is written, or closing it would hold up a commit for all of it.
-    /// A write waits only for a step that is so many behind.
+    /// Whatever the durability, a segment is synced in steps as it is written, or closing it would hold up a commit for all of
+    /// it. Writing it back without a sync would only move it to the disk's own cache.
     /// </summary>
-    private const int LargestStepBytes = 1 << 20, StepsBehind = 8;
+    private const int LargestStepBytes = 512 * 1024;
 
     private readonly int _stepBytes;
     private readonly AlignedBuffer _zeros;
@@ -33,7 +33,7 @@ internal sealed class BatchFile : IDisposable
     private int _number;
     private DiskFile _file;
     private long _length;
-    private long _writtenBack;
+    private long _synced;
     private int _usualBytes;
 
     /// <summary>Direct I/O takes a tenth of the processor time of the page cache, but not every file system has it.</summary>
@@ -43,7 +43,7 @@ internal sealed class BatchFile : IDisposable
     {
         _zeros = new AlignedBuffer(Math.Min(AheadBytes, segmentBytes + AlignedBuffer.Alignment - 1) & -AlignedBuffer.Alignment);
         _zeros.Span.Clear();
-        _stepBytes = Math.Clamp(segmentBytes / 16, AlignedBuffer.Alignment, LargestStepBytes) & -AlignedBuffer.Alignment;
+        _stepBytes = Math.Min(segmentBytes / 16, LargestStepBytes);
         (_files, _number, _durability, _isDirect) = (files, segment, durability, durability == Durability.Fsync);
         _commitIndex = new CommitIndex(files);
         _file = Open();
@@ -56,7 +56,7 @@ internal sealed class BatchFile : IDisposable
             // The next header will say where this segment ends, so it must be whole whatever the durability.
             Finish(batch.Segment.PreviousEnd);
             _files.CreateSegment(batch.Segment);
-            (_number, _length, _writtenBack) = (batch.Segment.Number, 0, 0);
+            (_number, _length, _synced) = (batch.Segment.Number, 0, 0);
             Reopen();
         }
         long end = (long)batch.Offset + batch.BlocksBytes;
@@ -70,10 +70,12 @@ internal sealed class BatchFile : IDisposable
         }
 
         // A snapshot lets older segments be pruned.
-        if (_durability == Durability.Fsync || batch.HasSnapshot)
+        if (_durability == Durability.Fsync || batch.HasSnapshot || batch.End - _synced >= _stepBytes)
+        {
             Sync();
-        else
-            WriteBack(batch.End & -AlignedBuffer.Alignment);
+            _synced = batch.End;
+        }
+
         foreach (IndexEntry entry in batch.IndexEntries)
             _commitIndex.Add(entry);
     }
@@ -93,17 +95,6 @@ internal sealed class BatchFile : IDisposable
         _file.Dispose();
         _commitIndex.Dispose();
         _zeros.Dispose();
-    }
-
-    /// <summary>The last block is left out, since it is written again.</summary>
-    private void WriteBack(long end)
-    {
-        if (end - _writtenBack < _stepBytes)
-            return;
-        _file.WriteBack(_writtenBack, end - _writtenBack, waits: false);
-        if (_writtenBack - ((long)StepsBehind * _stepBytes) is > 0 and long behind)
-            _file.WriteBack(0, behind, waits: true);
-        _writtenBack = end;
     }
 
     private void WriteBlocks(Batch batch)

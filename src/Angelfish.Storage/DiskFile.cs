@@ -6,7 +6,7 @@ namespace Angelfish.Storage;
 /// </summary>
 internal sealed class DiskFile : IDisposable
 {
-    private const int NotPermitted = -1, NoLocks = -37, NotImplemented = -38, NotSupported = -95;
+    private const int NoLocks = -37, NotImplemented = -38, NotSupported = -95;
     private const UnixFileMode Private = UnixFileMode.UserRead | UnixFileMode.UserWrite;
     private const UnixFileMode Public = Private | UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.OtherRead;
 
@@ -64,14 +64,6 @@ internal sealed class DiskFile : IDisposable
             if (written > 0)
                 pieces[0] = new NativeBytes(pieces[0].Address + written, pieces[0].Length - written);
         }
-    }
-
-    /// <summary>Sends these bytes toward the disk, where the system can. Only a flush makes them durable.</summary>
-    public void WriteBack(long offset, long length, bool waits)
-    {
-        int result = Os.WriteBack(_descriptor, offset, length, waits);
-        if (result is not (NotImplemented or NotSupported or NotPermitted))
-            Check(result, "flush");
     }
 
     public void SetLength(long length) => Check(Os.Truncate(_descriptor, length), "truncate");

@@ -77,7 +77,7 @@ public class FailingCallTests(ITestOutputHelper output)
         using var subject = await Subject.Alone();
 
         // The two differ only in what a flush covers.
-        bool Counts(DiskCall call) => durability == "fsync" || call.Name is "sync" or "write-back" or "await-write-back";
+        bool Counts(DiskCall call) => durability == "fsync" || call.Name == "sync";
         await SweepRuns(
             subject, calls => Fault.AtEachChange(calls.SkipWhile(call => call.Thread != "log").Where(Counts), most: 3),
             () => subject.Log.Segments()[0] > 3, [.. LowRetention, "--durability", durability]);

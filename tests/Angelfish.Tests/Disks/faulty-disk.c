@@ -125,10 +125,6 @@ ssize_t pwritev(int fd, const struct iovec *pieces, int count, off_t offset) {
     return RANGE_CALL(call, path_of(fd), offset, length, syscall(SYS_pwritev, fd, pieces, count, offset, 0));
 }
 
-int sync_file_range(int fd, off_t offset, off_t length, unsigned flags) {
-    return RANGE_CALL(flags & SYNC_FILE_RANGE_WAIT_AFTER ? "await-write-back" : "write-back", path_of(fd), offset, length, 0);
-}
-
 int ftruncate(int fd, off_t length) { return RANGE_CALL("truncate", path_of(fd), length, 0, syscall(SYS_ftruncate, fd, length)); }
 
 int fsync(int fd) { return CALL("sync", path_of(fd), 0); }
