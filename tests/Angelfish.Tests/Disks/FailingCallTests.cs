@@ -83,6 +83,27 @@ public class FailingCallTests(ITestOutputHelper output)
             () => subject.Log.Segments()[0] > 3, [.. LowRetention, "--durability", durability]);
     }
 
+    [SkippableFact]
+    public async Task Without_flushes_no_sync_has_most_of_a_segment_to_write()
+    {
+        using var subject = await Subject.Alone();
+        using var disk = new FaultyDisk(subject.Cluster.Directory);
+        await subject.Start(await disk.Launcher(null), "--durability", "os");
+        await subject.SubmitUntil(() => subject.Log.Segments()[^1] > 1);
+        await subject.Stop();
+
+        (long written, long synced, long most) = (0, 0, 0);
+        foreach (DiskCall call in disk.Calls.Where(call => call.Path.EndsWith("01.segment", StringComparison.Ordinal)))
+        {
+            if (call.Name == "write")
+                written = call.Offset + call.Length;
+            else if (call.Name == "sync")
+                (most, synced) = (Math.Max(most, written - synced), written);
+        }
+
+        Assert.InRange(most, 1, written / 2);
+    }
+
     [SkippableTheory]
     [InlineData(false)]
     [InlineData(true)]
