@@ -15,9 +15,9 @@ internal sealed class BatchFile : IDisposable
     /// <summary>
     /// Small flushes go into zeros that were written this far ahead. The file then keeps its size and its blocks, and a
     /// flush has no metadata to write, which takes a third off its time. Among large flushes the zeros would only be
-    /// written over, and cost the disk as much again.
+    /// written over, and cost the disk as much again. More zeros at a time would show in the tail of the latency.
     /// </summary>
-    private const int AheadBytes = 1 << 20;
+    private const int AheadBytes = 256 * 1024;
 
     /// <summary>
     /// Whatever the durability, a segment is synced in steps as it is written, or closing it would hold up a commit for all of
@@ -63,7 +63,7 @@ internal sealed class BatchFile : IDisposable
         WriteBlocks(batch);
         batch.ReleasePayloads();
         _usualBytes += (batch.BlocksBytes - _usualBytes) / 16;
-        if (end > _length && _durability == Durability.Fsync && Math.Max(batch.BlocksBytes, _usualBytes) <= AheadBytes / 16)
+        if (end > _length && _durability == Durability.Fsync && Math.Max(batch.BlocksBytes, _usualBytes) <= AheadBytes / 4)
         {
             _file.Write(_zeros.Span, end);
             _length = end + _zeros.Span.Length;
