@@ -81,20 +81,17 @@ public abstract class LinkTests(string firstKind, string secondKind) : PairTests
             HandshakeTimeout = TimeSpan.FromSeconds(1),
         };
         using TestPeer first = new(Brief(0)), second = new(Brief(1));
-        long allocated = 0;
-        for (int cut = 0; cut < 2; cut++)
+        await Settled(first, second);
+        await first.AssertAllocatesNothingIn(async () =>
         {
-            await Settled(first, second);
             var quietFrom = Clock.Now + TimeSpan.FromMilliseconds(300);
             await Wait.Until(() => (first.Transport.LastHeard(1) > quietFrom || !first.Transport.SeesPackets)
                 && (second.Transport.LastHeard(0) > quietFrom || !second.Transport.SeesPackets));
-            allocated = first.AllocatedBytes;
             relay.Loss = 1;
             await Wait.Until(() => !first.IsLinked && !second.IsLinked);
             relay.Loss = 0;
-        }
-        await Settled(first, second);
-        Assert.Equal(allocated, first.AllocatedBytes);
+            await Settled(first, second);
+        });
         Assert.Contains("link to validator 1 is down: it went silent", first.Log);
     }
 

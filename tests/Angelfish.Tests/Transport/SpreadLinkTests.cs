@@ -45,15 +45,15 @@ public class SpreadLinkTests : PairTests
     public async Task A_peer_that_restarts_again_and_again_uses_nothing_up()
     {
         using TestPeer staying = new(Options(0, Nowhere()), loops: 2);
-        long allocated = 0;
-        for (int life = 0; life < 20; life++)
+        await staying.AssertAllocatesNothingIn(async () =>
         {
-            allocated = life == 3 ? staying.AllocatedBytes : allocated;
-            using TestPeer restarting = new(Options(1));
-            await Wait.Until(() => staying.LinksMade > life && restarting.IsLinked, () => staying.Log + restarting.Log);
-        }
-
-        Assert.Equal(allocated, staying.AllocatedBytes);
+            for (int life = 0; life < 20; life++)
+            {
+                int links = staying.LinksMade;
+                using TestPeer restarting = new(Options(1));
+                await Wait.Until(() => staying.LinksMade > links && restarting.IsLinked, () => staying.Log + restarting.Log);
+            }
+        });
         Assert.InRange(await staying.Ask(() => ((Ngtcp2Transport)staying.Transport).OpenConnections), 0, 2);
     }
 

@@ -81,9 +81,8 @@ public class StrangerTests
         using Dialler stranger = Stranger(2);
         await Flood(30);
 
-        (int links, long allocated) = (victim.LinksMade, victim.AllocatedBytes);
-        await Flood(150);
-        Assert.Equal(allocated, victim.AllocatedBytes);
+        int links = victim.LinksMade;
+        await victim.AssertAllocatesNothingIn(() => Flood(150));
         await Talk(member, victim);
         Assert.Equal(links, victim.LinksMade);
         Assert.InRange(stranger.Retries, 1, int.MaxValue);

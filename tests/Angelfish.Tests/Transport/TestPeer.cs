@@ -72,6 +72,22 @@ internal sealed class TestPeer : IRole, ILinkListener, IDisposable
         return Clock.Now - start;
     }
 
+    /// <summary>
+    /// The just-in-time compiler can allocate on a loop that takes a rare path for the first time, so one of a few tries must
+    /// be clean. What the events themselves allocate shows in every try.
+    /// </summary>
+    public async Task AssertAllocatesNothingIn(Func<Task> events)
+    {
+        List<long> allocated = [];
+        while (allocated.Count < 5 && !allocated.Contains(0))
+        {
+            long before = AllocatedBytes;
+            await events();
+            allocated.Add(AllocatedBytes - before);
+        }
+        Assert.Contains(0, allocated);
+    }
+
     public void Do(Action action)
     {
         _actions.Enqueue(action);
