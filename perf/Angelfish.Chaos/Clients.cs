@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Angelfish.Node;
 
 namespace Angelfish.Chaos;
 

@@ -32,7 +32,7 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
     /// <summary>Gives the node a committee file of its own, in which it finds each other member at this loopback port.</summary>
     public void Redirect(int node, Func<int, int> portOf)
     {
-        var file = CommitteeFile.Read(Path.Combine(Root, CommitteeFile.Name));
+        var file = CommitteeFile.Load(Path.Combine(Root, CommitteeFile.Name));
         MemberEntry[] members = [.. file.Members.Select(
             (member, id) => id == node ? member : member with { Address = new HostAndPort("127.0.0.1", portOf(id)) })];
         string own = Path.Combine(NodeDirectory(node), CommitteeFile.Name);

@@ -11,6 +11,7 @@ try
         "kills" => Kills.RunAsync(binary, port, Number(3), Number(4), flags),
         "partitions" => Partitions.RunAsync(binary, port, Number(3), Number(4), flags),
         "hosts" => Hosts.RunAsync(binary, port, Number(3), Number(4), flags),
+        "counter" => Counter.RunAsync(binary, port, Number(3), Number(4)),
         "restart" => Endurance.RestartAsync(binary, port, Number(3)),
         "catch-up" => Endurance.CatchUpAsync(binary, port, Number(3), Number(4)),
         "soak" => Endurance.SoakAsync(binary, port, Number(3), Number(4)),

@@ -1,14 +1,22 @@
+using System.Net;
+using System.Security.Authentication;
 using System.Text.Json;
 
 namespace Angelfish.Cli;
 
 /// <summary>Asks a node's HTTP port. Failures are <see cref="IOException"/>s.</summary>
-internal sealed class NodeHttp(HostAndPort node, TimeSpan? timeout = null) : IDisposable
+internal sealed class NodeHttp(HostAndPort node, NodeDialler dialler, TimeSpan? timeout = null) : IDisposable
 {
-    private readonly HttpClient _client = new(new SocketsHttpHandler { UseProxy = false, AllowAutoRedirect = false })
+    private readonly HttpClient _client = new(
+        new SocketsHttpHandler { UseProxy = false, AllowAutoRedirect = false, SslOptions = dialler.Tls?.For(node.Host) })
     {
-        BaseAddress = new Uri($"http://{node}/v1/"),
+        BaseAddress = new Uri($"{(dialler.Tls is null ? "http" : "https")}://{node}/v1/"),
         Timeout = timeout ?? TimeSpan.FromSeconds(10),
+        DefaultRequestHeaders =
+        {
+            Authorization = dialler.Token is null ? null : new("Bearer", dialler.Token),
+            Host = dialler.Tls?.ServerName is string name ? (node with { Host = name }).ToString() : null,
+        },
     };
 
     public Task<JsonElement> StatusAsync(CancellationToken cancel) => GetAsync("status", cancel);
@@ -24,8 +32,22 @@ internal sealed class NodeHttp(HostAndPort node, TimeSpan? timeout = null) : IDi
     {
         try
         {
-            JsonElement answer = JsonElement.Parse(await _client.GetByteArrayAsync(new Uri(path, UriKind.Relative), cancel));
-            return answer.ValueKind == JsonValueKind.Object ? answer : throw new JsonException("The answer is not an object.");
+            using HttpResponseMessage response = await _client.GetAsync(new Uri(path, UriKind.Relative), cancel);
+            if (response.StatusCode is not (HttpStatusCode.BadRequest or HttpStatusCode.Unauthorized or HttpStatusCode.Forbidden))
+                response.EnsureSuccessStatusCode();
+            JsonElement answer = JsonElement.Parse(await response.Content.ReadAsByteArrayAsync(cancel));
+            return answer.ValueKind != JsonValueKind.Object ? throw new JsonException("The answer is not an object.")
+                : response.IsSuccessStatusCode ? answer
+                : throw new IOException(
+                    $"{node} refused: {(answer.TryGetProperty("error", out JsonElement cause) ? cause : response.StatusCode)}");
+        }
+        catch (HttpRequestException error) when (error.HttpRequestError == HttpRequestError.SecureConnectionError)
+        {
+            Exception cause = error.GetBaseException();
+            string hint = cause is AuthenticationException && cause.Message.StartsWith("its ", StringComparison.Ordinal)
+                ? ""
+                : "; does it have TLS on?";
+            throw new IOException($"no TLS with {node}: {cause.Message.TrimEnd('.')}{hint}", error);
         }
         catch (Exception error)
             when (error is HttpRequestException or JsonException or TaskCanceledException && !cancel.IsCancellationRequested)

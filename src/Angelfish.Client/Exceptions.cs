@@ -1,6 +1,6 @@
 namespace Angelfish.Client;
 
-/// <summary>The transaction was on its way when the connection ended. It may or may not be in the log.</summary>
+/// <summary>The transaction was sent, and no receipt came. It may or may not be in the log.</summary>
 public sealed class OutcomeUnknownException(string message, Exception? innerException = null)
     : IOException(message, innerException);
 
@@ -9,3 +9,8 @@ public sealed class CommitGoneException(string message) : IOException(message);
 
 /// <summary>What a node sent does not match its chain hash, the commits before it or the expected chain.</summary>
 public sealed class ChainMismatchException(string message) : IOException(message);
+
+/// <summary>
+/// Every node refuses this client: its credentials are missing, bad or lack the right, or the node never takes transactions.
+/// </summary>
+public sealed class AccessDeniedException(string message) : IOException(message);

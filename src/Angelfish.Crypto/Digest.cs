@@ -9,11 +9,15 @@ internal partial struct Digest : IEquatable<Digest>
 {
     public const int Size = 32;
 
+    /// <summary>An application that verifies commits has blst, but not the node's shim.</summary>
+    private static readonly bool HasShim = FindShim();
+
     private byte _first;
+
     public static Digest Of(ReadOnlySpan<byte> bytes)
     {
         Digest digest = default;
-        if (!TryHashNatively(bytes, bytes.Length, digest))
+        if (!HasShim || !TryHashNatively(bytes, bytes.Length, digest))
             Blake3.Hasher.Hash(bytes, digest);
         return digest;
     }
@@ -33,6 +37,18 @@ internal partial struct Digest : IEquatable<Digest>
     public override readonly int GetHashCode() => MemoryMarshal.Read<int>(this);
 
     public override readonly string ToString() => Convert.ToHexStringLower(this);
+
+    private static bool FindShim()
+    {
+        try
+        {
+            return TryHashNatively([], 0, stackalloc byte[Size]);
+        }
+        catch (DllNotFoundException)
+        {
+            return false;
+        }
+    }
 
     [LibraryImport("angelfish_shim", EntryPoint = "af_blake3")]
     [return: MarshalAs(UnmanagedType.Bool)]

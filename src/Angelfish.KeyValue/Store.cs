@@ -6,7 +6,8 @@ namespace Angelfish.KeyValue;
 /// <summary>A transaction of ours. One without a key changes nothing, and only marks a place in the log.</summary>
 /// <param name="Store">Tells our transactions from those of other applications on the same log.</param>
 /// <param name="Value">Null deletes the key.</param>
-internal sealed record Operation(string Store, string? Key = null, string? Value = null)
+/// <param name="Add">In place of a value: what is added to the key's number. Any other value counts as 0.</param>
+internal sealed record Operation(string Store, string? Key = null, string? Value = null, long? Add = null)
 {
     public const string Name = "key-value 1";
 }
@@ -24,9 +25,9 @@ internal sealed class Store
         (File.Exists(path) ? JsonSerializer.Deserialize<Store>(File.ReadAllBytes(path)) : null) ?? new();
 
     /// <summary>Applies the log from where it left off, through the given commit.</summary>
-    public async Task CatchUpAsync(AngelfishClient client, long lastIndex)
+    public async Task CatchUpAsync(IAngelfishClient client, long lastIndex)
     {
-        await foreach (Commit commit in client.FollowAsync(CommitIndex + 1, ChainHash))
+        await foreach (Commit commit in client.FollowOnceAsync(CommitIndex + 1, ChainHash))
         {
             foreach (ReadOnlyMemory<byte> transaction in commit.Transactions)
                 Apply(transaction.Span);
@@ -59,7 +60,9 @@ internal sealed class Store
         {
             if (JsonSerializer.Deserialize<Operation>(transaction) is not { Store: Operation.Name, Key: string key } operation)
                 return;
-            if (operation.Value is null)
+            if (operation.Add is long amount)
+                Values[key] = $"{unchecked((long.TryParse(Values.GetValueOrDefault(key), out long sum) ? sum : 0) + amount)}";
+            else if (operation.Value is null)
                 Values.Remove(key);
             else
                 Values[key] = operation.Value;

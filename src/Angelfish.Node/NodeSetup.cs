@@ -12,11 +12,14 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
     /// <summary>Whether the operator has said that the log may lack something that was signed.</summary>
     public bool Recovers { get; private init; }
 
+    /// <summary>Null if the client and HTTP ports are plain.</summary>
+    public TlsPaths? Tls { get; private init; }
+
     public bool TakesTransactions => Settings.Replica.Propose != ProposePolicy.Never;
 
     public static CommitteeFile ReadCommittee(string directory, NodeSettings settings, out ValidatorId self)
     {
-        var file = CommitteeFile.Read(Path.GetFullPath(Path.Combine(directory, settings.CommitteePath)));
+        var file = CommitteeFile.Load(Path.GetFullPath(Path.Combine(directory, settings.CommitteePath)));
         self = settings.Validator ?? FindSelf(Path.Combine(directory, MemberEntry.FileName), file);
         return self.Value < file.Committee.Size
             ? file
@@ -45,6 +48,7 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
         return new NodeSetup(settings, file, self, NodeKeys.Read(directory, file, self), NodeFiles.LogOf(directory))
         {
             Recovers = recovers,
+            Tls = TlsPaths.Of(directory, settings),
         };
     }
 

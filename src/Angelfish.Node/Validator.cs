@@ -1,3 +1,4 @@
+using System.Net;
 using System.Net.Sockets;
 using System.Runtime.ExceptionServices;
 using Microsoft.AspNetCore.Http;
@@ -10,12 +11,15 @@ internal static class Validator
     /// <summary>Runs until it is told to stop, or throws what made it stop.</summary>
     public static async Task RunAsync(NodeSetup setup, Logger logger, CancellationToken stop)
     {
-        var ended = new TaskCompletionSource<Exception?>(TaskCreationOptions.RunContinuationsAsynchronously);
-        void Fail(Exception failure) => ended.TrySetResult(failure);
+        var failed = new TaskCompletionSource<Exception>(TaskCreationOptions.RunContinuationsAsynchronously);
+        var stopping = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        void Fail(Exception failure) => failed.TrySetResult(failure);
 
         // Ports are taken before the log is replayed, so that a clash shows at once. All is let go in reverse order.
         NodeSettings settings = setup.Settings;
-        var limits = ClientLimits.OfThisProcess(setup.Committee.Size + MoreLoopDescriptors(settings), logger);
+        var limits =
+            ClientLimits.OfThisProcess(setup.Committee.Size + MoreLoopDescriptors(settings), setup.Tls is not null, logger);
+        using TlsFront? tls = setup.Tls is null ? null : new TlsFront(setup.Tls, logger);
         using IDisposable logLock = LogDirectory.Lock(setup.Log, setup.Recovers);
         using var wiring = new Wiring(settings, setup.Committee, setup.Self, Fail);
         using var network = new Links(wiring, setup.Committee, setup.ToTransportOptions(), logger);
@@ -27,12 +31,12 @@ internal static class Validator
         using var consensus = new ConsensusRole(setup, wiring, network, feed, logger, Fail);
         using var sharedLog = new SharedLog(setup, feed, limits.Followers);
         using var followers = new Followers(setup.Committee, sharedLog, logger, Fail);
-        using var ingress = new IngressRole(setup, wiring, clientPort, limits.Clients, followers, logger);
         SignatureRole[] signatures =
             [.. wiring.Signatures.Select(rings => new SignatureRole(rings, setup.File.Signatures(setup.Keys.Signing)))];
         var vitals = new Vitals(setup, wiring, feed, consensus, signatures, network);
+        using var ingress = new IngressRole(vitals, tls is null ? clientPort : null, limits.Clients, followers, logger);
+        using TlsClientPort? tlsPort = tls is null ? null : new TlsClientPort(clientPort, tls, ingress, limits);
         using var metrics = new NodeMetrics(vitals);
-        var status = new StatusRoutes(vitals, metrics);
         using Socket gateway = ingress.ConnectLocally();
 
         // On a shared loop, this order lets one pass take an event from a socket to its answer.
@@ -52,29 +56,25 @@ internal static class Validator
                 loop.Start();
             }
 
-            using Submitter? submitter = await OpenGatewayAsync(setup, gateway, ended.Task);
-            var transactions = new TransactionsRoute(vitals, submitter, new WaitingPlaces(limits.WaitingPosts));
+            using Submitter? submitter = await OpenGatewayAsync(setup, gateway, failed.Task);
+            var posts = new TransactionsRoute(vitals, submitter, new WaitingPlaces(limits.WaitingPosts));
             using var http = new HttpServer(
-                setup, httpPort, limits.HttpConnections,
-                [
-                    new(HttpMethods.Post, "/v1/transactions", transactions.HandleAsync),
-                    new(HttpMethods.Get, "/v1/commits", new CommitsRoute(sharedLog, feed).HandleAsync),
-                    new(HttpMethods.Get, "/v1/status", status.StatusAsync),
-                    new(HttpMethods.Get, "/v1/checkpoint", status.CheckpointAsync),
-                    new(HttpMethods.Get, "/healthz", status.HealthAsync),
-                    new(HttpMethods.Get, "/livez", StatusRoutes.LivenessAsync),
-                    new(HttpMethods.Get, "/metrics", status.MetricsAsync),
-                ],
-                logger);
+                setup, httpPort, limits, tls, Routes(posts, new(sharedLog, feed), new(vitals, metrics)), logger);
             await http.StartAsync();
+            tlsPort?.Start();
             Announce(setup, wiring.Layout, logger, feed.Latest.Index);
+            WarnIfExposed(tls, logger, ("client", clientPort), ("HTTP", httpPort));
             ServiceManager.Notify("READY=1", logger);
-            using (stop.Register(() => ended.TrySetResult(null)))
-                await Watchdog.RunAsync(vitals, metrics, logger, ended.Task);
-            if (await ended.Task is Exception failure)
-                ExceptionDispatchInfo.Throw(failure);
-            ServiceManager.Notify("STOPPING=1", logger);
-            logger.Info($"stopping at commit {feed.Latest.Index}");
+            using (stop.Register(() => stopping.TrySetResult()))
+                await Watchdog.RunAsync(vitals, metrics, logger, Task.WhenAny(stopping.Task, failed.Task));
+            if (!failed.Task.IsCompleted)
+            {
+                ServiceManager.Notify("STOPPING=1", logger);
+                await Drain.RunAsync(vitals, ingress, posts, logger, failed.Task);
+            }
+
+            if (failed.Task.IsCompleted)
+                ExceptionDispatchInfo.Throw(await failed.Task);
         }
         finally
         {
@@ -83,18 +83,44 @@ internal static class Validator
         }
     }
 
+    private static Route[] Routes(TransactionsRoute posts, CommitsRoute commits, StatusRoutes status) =>
+    [
+        new(HttpMethods.Post, "/v1/transactions", Rights.Submit, posts.PostOneAsync),
+        new(HttpMethods.Post, "/v1/transactions/batch", Rights.Submit, posts.PostBatchAsync),
+        new(HttpMethods.Get, "/v1/commits", Rights.Follow, commits.HandleAsync),
+        new(HttpMethods.Get, "/v1/status", Rights.Monitor, status.StatusAsync),
+        new(HttpMethods.Get, "/v1/checkpoint", Rights.Follow | Rights.Monitor, status.CheckpointAsync),
+        new(HttpMethods.Get, "/healthz", Rights.None, status.HealthAsync),
+        new(HttpMethods.Get, "/livez", Rights.None, StatusRoutes.LivenessAsync),
+        new(HttpMethods.Get, "/metrics", Rights.Monitor, status.MetricsAsync),
+    ];
+
+    private static void WarnIfExposed(TlsFront? tls, Logger logger, params (string Name, Socket Socket)[] ports)
+    {
+        foreach ((string name, Socket socket) in ports)
+        {
+            if (socket.LocalEndPoint is not IPEndPoint address || IPAddress.IsLoopback(address.Address))
+                continue;
+            string port = $"the {name} port, {address},";
+            if (tls is null)
+                logger.Warn($"{port} is plain, and open to whoever reaches it; set tls_certificate and access");
+            else if (tls.Files is { Access: null, Authorities: null })
+                logger.Warn($"{port} has TLS, but is open to whoever reaches it; set access or tls_client_ca");
+        }
+    }
+
     /// <summary>Each loop past the fourth has an epoll instance, a doorbell, and a socket that may be changing.</summary>
     private static int MoreLoopDescriptors(NodeSettings settings) => 4 * Math.Max(0, settings.Cores.Count - 4);
 
     /// <summary>The HTTP routes' own connection to the ingress loop, which answers it unless it has failed.</summary>
-    private static async Task<Submitter?> OpenGatewayAsync(NodeSetup setup, Socket gateway, Task<Exception?> ended)
+    private static async Task<Submitter?> OpenGatewayAsync(NodeSetup setup, Socket gateway, Task<Exception> failed)
     {
         if (!setup.TakesTransactions)
             return null;
         Task<NodeConnection> opening =
             NodeConnection.OpenAsync(gateway, "the node", ClientMode.Submit, 0, CancellationToken.None);
-        if (await Task.WhenAny(opening, ended) == ended && await ended is Exception failure)
-            ExceptionDispatchInfo.Throw(failure);
+        if (await Task.WhenAny(opening, failed) == failed)
+            ExceptionDispatchInfo.Throw(await failed);
         return new Submitter(await opening);
     }
 
@@ -102,7 +128,7 @@ internal static class Validator
     {
         NodeSettings settings = setup.Settings;
         string ports = $"peers {settings.PeerListen ?? setup.File.Members[setup.Self.Value].Address}, " +
-            $"clients {settings.ClientListen}, HTTP {settings.HttpListen}";
+            $"clients {settings.ClientListen}, HTTP {settings.HttpListen}{(setup.Tls is null ? "" : ", both with TLS")}";
         string chainId = setup.Committee.ChainId.ToString();
         logger.Info(
             $"validator {setup.Self.Value} of {setup.Committee.Size} is running from commit {commitIndex}: {ports}; " +

@@ -66,6 +66,7 @@ internal sealed class Wiring : IDisposable
 {
     private long _queuedBytes;
     private long _inboundBytes;
+    private long _openChunks;
 
     public Wiring(NodeSettings settings, Committee committee, ValidatorId self, Action<Exception> onFailure)
     {
@@ -125,6 +126,16 @@ internal sealed class Wiring : IDisposable
     /// <summary>Set by consensus once it will propose no more.</summary>
     public bool HasStoppedSigning { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
 
+    /// <summary>What clients are told while the validator is unfit, and else null. It is judged off the loops.</summary>
+    public string? Unfitness { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); } =
+        "this validator is starting";
+
+    /// <summary>Set once the validator has been told to stop, and only finishes what it has taken.</summary>
+    public bool IsDraining { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
+
+    /// <summary>The chunks that have been taken and have no receipts yet. Ingress adds, and consensus takes away.</summary>
+    public long OpenChunks => Volatile.Read(ref _openChunks);
+
     /// <summary>Whether peers must wait, because what they have sent is not being taken fast enough.</summary>
     public bool IsCongested => IsLogBehind || InboundMessages > 4096 || Volatile.Read(ref _inboundBytes) > 32 << 20;
 
@@ -153,6 +164,8 @@ internal sealed class Wiring : IDisposable
     public NetworkRings NetworkOf(ValidatorId peer) => Network.First(rings => rings.Peers.Contains(peer));
 
     public void AddQueuedBytes(long bytes) => Interlocked.Add(ref _queuedBytes, bytes);
+
+    public void AddOpenChunks(int count) => Interlocked.Add(ref _openChunks, count);
 
     public void AddInboundBytes(long bytes) => Interlocked.Add(ref _inboundBytes, bytes);
 

@@ -61,7 +61,7 @@ internal sealed class CommitTarget : Target
         using NodeConnection node = await NodeConnection.OpenAsync(client, "the node", ClientMode.FollowWithProof, 3, default);
         try
         {
-            return await ProvenCommits.ReadAsync(node, default);
+            return await ProvenCommits.ReadAsync(node, 1 << 20, default);
         }
         catch (IOException)
         {

@@ -10,14 +10,14 @@ internal sealed class ConfigTarget : Target
     {
         new ClusterPlan(1, 7000).Write(Scratch);
         string node = ClusterPlan.NodeDirectory(Scratch, 0), committeePath = Path.Combine(Scratch, CommitteeFile.Name);
-        var committee = CommitteeFile.Read(committeePath);
+        var committee = CommitteeFile.Load(committeePath);
         File.WriteAllText(Path.Combine(Scratch, "pings.csv"), "# ms\n,east,west\neast,0.7,64\n\"west\";65;0.7\n");
         File.WriteAllText(Path.Combine(Scratch, "hosts"), "a.example:1, [::1]:2 # two\n10.0.0.1:3\n");
         ConfigObject.Write(Path.Combine(Scratch, MemberEntry.FileName), isSecret: false, committee.Members[0].Write);
         _files =
         [
             (Path.Combine(node, NodeSettings.FileName), _ => NodeSettings.Read(node)),
-            (committeePath, path => CommitteeFile.Read(path)),
+            (committeePath, path => CommitteeFile.Load(path)),
             (Path.Combine(node, NodeKeys.SigningFile), _ => NodeKeys.Read(node, committee, default)),
             (Path.Combine(node, NodeKeys.LinkFile), _ => NodeKeys.Read(node, committee, default)),
             (Path.Combine(Scratch, "pings.csv"), ReadPings),

@@ -15,7 +15,7 @@ internal static class Benchmark
         Task scraping = scrapes ? ScrapeAsync(cluster, load.End, loadFailed.Token) : Task.CompletedTask;
         try
         {
-            LoadResult result = await LoadGenerator.RunAsync(targets, load, cancel);
+            LoadResult result = await LoadGenerator.RunAsync(targets, cluster.Dialler, load, cancel);
             ((Sample[] before, TimeSpan start), (Sample[] after, TimeSpan end)) = (await first, await last);
             await scraping;
             return new BenchResult(

@@ -1,8 +1,12 @@
 using System.Net.Sockets;
+using System.Security.Cryptography;
+using System.Security.Cryptography.X509Certificates;
+using System.Text;
 using System.Text.Json;
 using Angelfish.Protocol;
 using Angelfish.Runtime;
 using Angelfish.Simulation;
+using Angelfish.Storage;
 
 namespace Angelfish.Cli;
 
@@ -35,6 +39,11 @@ internal sealed class LocalCluster(string parentDirectory, PingTable? network, P
     /// <summary>From the first validator's start until all had every link.</summary>
     public TimeSpan LinkUpTime { get; private set; }
 
+    /// <summary>Whether the client and HTTP ports get TLS, with a certificate that is made for the run.</summary>
+    public bool HasTls { get; init; }
+
+    public NodeDialler Dialler { get; private set; } = NodeDialler.Plain;
+
     private string Home => Path.Combine(parentDirectory, _name);
 
     /// <summary>Finds free ports below those that the kernel hands out by itself.</summary>
@@ -62,11 +71,13 @@ internal sealed class LocalCluster(string parentDirectory, PingTable? network, P
                 $"{running} of {plan.Nodes} validators are no quorum, so nothing would commit; lower --crashed");
         }
 
-        var committee = CommitteeFile.Read(Path.Combine(Home, CommitteeFile.Name));
+        var committee = CommitteeFile.Load(Path.Combine(Home, CommitteeFile.Name));
         _wideArea = network is null ? null : new WideArea(committee, network);
         for (int id = 0; id < running; id++)
             Prepare(id);
 
+        if (HasTls)
+            flags = [.. flags, $"--tls-certificate={MakeCertificate()}"];
         TimeSpan start = Clock.Now;
         await Task.Factory.StartNew(
             () => StartAll(plan, running, flags), CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
@@ -136,6 +147,19 @@ internal sealed class LocalCluster(string parentDirectory, PingTable? network, P
         }
     }
 
+    private string MakeCertificate()
+    {
+        OpenSsl.Require();
+        string path = Path.GetFullPath(Path.Combine(Home, "tls.pem"));
+        using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
+        using X509Certificate2 certificate = new CertificateRequest("CN=bench", key, HashAlgorithmName.SHA256)
+            .CreateSelfSigned(DateTimeOffset.UtcNow.AddDays(-1), DateTimeOffset.UtcNow.AddYears(1));
+        byte[] text = Encoding.ASCII.GetBytes($"{certificate.ExportCertificatePem()}\n{key.ExportPkcs8PrivateKeyPem()}\n");
+        NewFiles.Make(made => made.AddFile(path, text, isPrivate: true));
+        Dialler = new NodeDialler(new AngelfishTlsOptions { PinnedFile = path });
+        return path;
+    }
+
     private void Prepare(int id)
     {
         string node = ClusterPlan.NodeDirectory(Home, id), log = NodeFiles.LogOf(node).Directory;
@@ -162,7 +186,7 @@ internal sealed class LocalCluster(string parentDirectory, PingTable? network, P
         for (int id = 0; id < running; id++)
         {
             _validators.Add(new ValidatorProcess(
-                id, ClusterPlan.NodeDirectory(Home, id), plan.HttpAddress(id), placement.CommandOf(id),
+                id, ClusterPlan.NodeDirectory(Home, id), new NodeHttp(plan.HttpAddress(id), Dialler), placement.CommandOf(id),
                 placement.FlagsOf(id, flags)));
         }
     }

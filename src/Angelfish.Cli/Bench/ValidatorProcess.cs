@@ -13,9 +13,9 @@ internal sealed class ValidatorProcess : IDisposable
     private readonly Process _process;
     private readonly ConcurrentQueue<string> _lastLines = new();
 
-    public ValidatorProcess(int id, string directory, HostAndPort httpAddress, string[] command, string[] flags)
+    public ValidatorProcess(int id, string directory, NodeHttp http, string[] command, string[] flags)
     {
-        (Id, Http) = (id, new NodeHttp(httpAddress));
+        (Id, Http) = (id, http);
         string[] arguments = [.. command[1..], "run", "--dir", directory, RunCommand.StopWithInputFlag, .. flags];
         _process = new Process
         {

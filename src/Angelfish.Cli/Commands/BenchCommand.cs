@@ -19,13 +19,14 @@ internal static class BenchCommand
         Flag<PingTable> network = Flags.Network(null);
         var floor = new Option<bool>("--floor") { Description = "Also measure the floor, before and after." };
         var scrape = new Option<bool>("--scrape") { Description = "Fetch every validator's metrics once a second meanwhile." };
+        var tls = new Option<bool>("--tls") { Description = "Send the load over TLS." };
         Flag<string> html = Flags.Path("--html", "Also write a report with plots to this file.");
         Option<bool> json = Flags.Json();
         var command = new Command(
             "bench", "Start validators here, load them and compare their logs. Example: angelfish bench --nodes 4 --rate max")
         {
             nodes.Option, leaders.Option, depth.Option, crashed.Option, basePort.Option, directory.Option, network.Option,
-            floor, scrape, html.Option, json,
+            floor, scrape, tls, html.Option, json,
         };
         var loadFlags = new LoadFlags(command, warmUp: "2");
         var placement = new PlacementFlags(command);
@@ -49,7 +50,10 @@ internal static class BenchCommand
             };
 
             using var cluster = new LocalCluster(
-                directory.In(parsed), network.IsIn(parsed) ? network.In(parsed) : null, placement.In(parsed, running));
+                directory.In(parsed), network.IsIn(parsed) ? network.In(parsed) : null, placement.In(parsed, running))
+            {
+                HasTls = parsed.GetValue(tls),
+            };
             using FileStream? report = html.IsIn(parsed) ? File.Create(html.In(parsed)) : null;
             UnitCosts? before = parsed.GetValue(floor)
                 ? UnitCosts.Measure(Directory.CreateDirectory(directory.In(parsed)).FullName, given.MaxDatagramBytes)

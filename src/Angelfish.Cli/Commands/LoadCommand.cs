@@ -12,10 +12,11 @@ internal static class LoadCommand
             to.Option, json,
         };
         var load = new LoadFlags(command, warmUp: "0");
+        var tls = new TlsFlags(command);
         command.SetAction(async (parsed, cancel) =>
         {
             LoadPlan plan = load.In(parsed);
-            Report(plan, await LoadGenerator.RunAsync(to.In(parsed), plan, cancel), parsed.GetValue(json));
+            Report(plan, await LoadGenerator.RunAsync(to.In(parsed), tls.In(parsed), plan, cancel), parsed.GetValue(json));
         });
         return command;
     }

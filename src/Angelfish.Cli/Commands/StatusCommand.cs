@@ -16,7 +16,8 @@ internal static class StatusCommand
         var node = new NodeFlags(command, isHttp: true);
         command.SetAction(async (parsed, cancel) =>
         {
-            NodeHttp[] nodes = [.. node.In(parsed).Select(address => new NodeHttp(address, TimeSpan.FromSeconds(3)))];
+            (HostAndPort[] addresses, NodeDialler dialler) = (node.In(parsed), node.DiallerIn(parsed));
+            NodeHttp[] nodes = [.. addresses.Select(address => new NodeHttp(address, dialler, TimeSpan.FromSeconds(3)))];
             try
             {
                 JsonElement status = await FirstAnswerAsync(nodes, cancel);

@@ -1,6 +1,7 @@
 using System.Text;
 using System.Text.Json;
 using System.Text.Unicode;
+using Angelfish.Client.Verification;
 using Angelfish.Crypto;
 
 namespace Angelfish.Cli;
@@ -11,34 +12,48 @@ internal static class TailCommand
 
     public static Command Create()
     {
-        var from = new Flag<long>(
-            "--from", "The first commit. Default: the oldest that is kept.", text => Values.Whole(text, 1, long.MaxValue / 2));
+        var from = new Flag<long?>(
+            "--from", "The first commit, or latest for the next that is made. Default: the oldest that is kept.", ReadFrom);
         var limit = new Flag<long>(
             "--limit", "Stop after this many commits, empty ones too.", text => Values.Whole(text, 0, long.MaxValue));
         var json = new Option<bool>("--json") { Description = "Print each commit whole, as one line of JSON." };
         var verify =
             new Option<bool>("--verify") { Description = "Print a commit only once a certified checkpoint vouches for it." };
         Flag<string> committeePath = Flags.Path("--committee", "The committee file for --verify. Default: that of --dir.");
+        var once = new Option<bool>("--once") { Description = "Show each transaction of 'submit --once' exactly once." };
+        var memory = new Flag<long>(
+            "--max-commit-bytes", "Leave a node that sends a larger commit.", text => Values.LargeSize(text, 1 << 10, 1L << 40),
+            "1GiB");
         var command = new Command("tail", "Follow a node's commits. Example: angelfish tail --to 127.0.0.1:7001")
         {
-            from.Option, limit.Option, verify, committeePath.Option, json,
+            from.Option, limit.Option, verify, committeePath.Option, once, memory.Option, json,
         };
         var node = new NodeFlags(command, isHttp: false);
         command.SetAction(async (parsed, cancel) =>
         {
-            CommitteeFile? committee = committeePath.IsIn(parsed) ? CommitteeFile.Read(committeePath.In(parsed))
-                : parsed.GetValue(verify) ? CommitteeFile.Read(node.CommitteePath(parsed) ?? committeePath.In(parsed))
+            CommitteeFile? committee = committeePath.IsIn(parsed) ? CommitteeFile.Load(committeePath.In(parsed))
+                : parsed.GetValue(verify) ? CommitteeFile.Load(node.CommitteePath(parsed) ?? committeePath.In(parsed))
                 : null;
             Digest chainId = committee?.Committee.ChainId ?? default;
-            var options = new AngelfishClientOptions { ChainId = committee is null ? default : (byte[])[.. chainId] };
-            await using AngelfishClient client = await node.ConnectAsync(parsed, options, cancel);
-            using BufferedStream output = Terminal.OpenOutput();
-            using CertifiedOutput? certified = committee is not null && parsed.GetValue(verify) ? new(committee, output) : null;
+            NodeDialler dialler = node.DiallerIn(parsed);
+            var options = new AngelfishClientOptions
+            {
+                ChainId = committee is null ? default : (byte[])[.. chainId],
+                Verifier = committee is not null && parsed.GetValue(verify) ? new CommitteeVerifier(committee) : null,
+                MaxCommitBytes = memory.In(parsed),
+                Tls = dialler.Tls,
+                Token = dialler.Token,
+                Logger = node.In(parsed).Length > 1 ? new WarningNotes() : null,
+            };
+            (long? first, long count) = (from.IsIn(parsed) ? from.In(parsed) : 0, limit.IsIn(parsed) ? limit.In(parsed) : -1);
+            await using AngelfishClient client = await AngelfishClient.ConnectAsync(node.NamesIn(parsed), options, cancel);
             try
             {
-                await FollowAsync(
-                    client.FollowAsync(from.IsIn(parsed) ? from.In(parsed) : 0, default, cancel),
-                    limit.IsIn(parsed) ? limit.In(parsed) : long.MaxValue, parsed.GetValue(json), output, certified);
+                long index = first ?? (await client.GetHeadAsync(cancel)).Commit + 1;
+                IAsyncEnumerable<Commit> commits = parsed.GetValue(once)
+                    ? client.FollowOnceAsync(index, default, cancel)
+                    : client.FollowAsync(index, default, cancel);
+                await FollowAsync(commits, count, parsed.GetValue(json));
             }
             catch (OperationCanceledException)
             {
@@ -48,17 +63,27 @@ internal static class TailCommand
         return command;
     }
 
-    private static async Task FollowAsync(
-        IAsyncEnumerable<Commit> commits, long count, bool asJson, Stream output, CertifiedOutput? certified)
+    private static long? ReadFrom(string text)
     {
-        await using IAsyncEnumerator<Commit> next = commits.GetAsyncEnumerator();
-        while ((count > 0 || certified is { IsHolding: true }) && await next.MoveNextAsync())
+        try
         {
-            certified?.Begin(next.Current);
-            if (count > 0)
-                Print(next.Current, asJson, certified?.Held ?? output);
-            certified?.End(next.Current, isShown: count > 0);
-            count = Math.Max(0, count - 1);
+            bool isLatest = text.Trim().Equals("latest", StringComparison.OrdinalIgnoreCase);
+            return isLatest ? null : Values.Whole(text, 1, long.MaxValue / 2);
+        }
+        catch (FormatException error)
+        {
+            throw new FormatException($"{error.Message}; or write latest", error);
+        }
+    }
+
+    /// <param name="count">Negative for no limit.</param>
+    private static async Task FollowAsync(IAsyncEnumerable<Commit> commits, long count, bool asJson)
+    {
+        using BufferedStream output = Terminal.OpenOutput();
+        await using IAsyncEnumerator<Commit> next = commits.GetAsyncEnumerator();
+        for (; count != 0 && await next.MoveNextAsync(); count--)
+        {
+            Print(next.Current, asJson, output);
             output.Flush();
         }
     }
@@ -67,10 +92,10 @@ internal static class TailCommand
     {
         if (!asJson)
         {
-            foreach ((int position, ReadOnlyMemory<byte> transaction) in commit.Transactions.Index())
+            foreach ((int index, ReadOnlyMemory<byte> transaction) in commit.Transactions.Index())
             {
-                output.Write(
-                    Encoding.UTF8.GetBytes($"commit {commit.Index} position {position}: {Describe(transaction.Span)}\n"));
+                output.Write(Encoding.UTF8.GetBytes(
+                    $"commit {commit.Index} position {commit.PositionOf(index)}: {Describe(transaction.Span)}\n"));
             }
 
             return;

@@ -11,42 +11,45 @@ internal enum InputFormat
     Whole,
 }
 
+/// <param name="IsOnce">Whether each transaction must leave room for an envelope.</param>
+internal sealed record InputRules(InputFormat Format, bool IsOnce);
+
 /// <summary>Turns arguments or a stream into transactions. Errors say which argument or line is bad.</summary>
 internal static class TransactionInput
 {
     /// <summary>The longest transaction in hexadecimal, with room for spaces around it.</summary>
     private const int LongestLine = (2 * ClientWire.MaxTransactionBytes) + 64;
 
-    public static byte[][] FromArguments(string[] arguments, InputFormat format) =>
+    public static byte[][] FromArguments(string[] arguments, InputRules rules) =>
     [
         .. arguments.Select((text, index) => WasNotUtf8(text)
             ? throw new FormatException($"argument {index + 1} is not UTF-8; give it on standard input, or with --format hex")
-            : Decode(Encoding.UTF8.GetBytes(text), format, $"argument {index + 1}")),
+            : Decode(Encoding.UTF8.GetBytes(text), rules, $"argument {index + 1}")),
     ];
 
     /// <summary>A file is read twice, so that a bad line shows before anything is sent. A pipe is read as it comes.</summary>
-    public static IEnumerable<byte[]> FromStream(Stream stream, InputFormat format, string name)
+    public static IEnumerable<byte[]> FromStream(Stream stream, InputRules rules, string name)
     {
         // A device can seek too, but has no length and may have no end.
         if (stream is { CanSeek: true, Length: > 0, Position: long start })
         {
-            _ = Read(stream, format, name).LongCount();
+            _ = Read(stream, rules, name).LongCount();
             stream.Position = start;
         }
 
-        return Read(stream, format, name);
+        return Read(stream, rules, name);
     }
 
-    private static IEnumerable<byte[]> Read(Stream stream, InputFormat format, string name)
+    private static IEnumerable<byte[]> Read(Stream stream, InputRules rules, string name)
     {
-        bool isEmpty = true;
+        (InputFormat format, bool isEmpty) = (rules.Format, true);
         foreach ((long number, byte[] text, bool isEnded) in Split(new BufferedStream(stream), format))
         {
             byte[] line = format == InputFormat.Whole ? text : WithoutMarks(text, number == 1, isEnded, name);
             if (line.Length == 0 || (IsEncoded(format) && line.Length <= LongestLine && line.AsSpan().Trim(" \t"u8).IsEmpty))
                 continue;
             isEmpty = false;
-            yield return Decode(line, format, format == InputFormat.Whole ? name : $"line {number} of {name}");
+            yield return Decode(line, rules, format == InputFormat.Whole ? name : $"line {number} of {name}");
         }
 
         if (isEmpty)
@@ -100,19 +103,18 @@ internal static class TransactionInput
     private static bool WasNotUtf8(string argument) => argument.Contains('\uFFFD', StringComparison.Ordinal)
         && !Utf8.IsValid(File.ReadAllBytes("/proc/self/cmdline"));
 
-    private static byte[] Decode(byte[] text, InputFormat format, string place)
+    private static byte[] Decode(byte[] text, InputRules rules, string place)
     {
         try
         {
-            byte[] transaction = text.Length > LongestLine ? text : format switch
+            byte[] transaction = text.Length > LongestLine ? text : rules.Format switch
             {
                 InputFormat.Hex => Values.Hex(Encoding.Latin1.GetString(text)),
                 InputFormat.Base64 => Convert.FromBase64String(Encoding.Latin1.GetString(text)),
                 _ => text,
             };
-            return ClientWire.CheckLength(transaction.Length) is string problem
-                ? throw new FormatException(problem)
-                : transaction;
+            string? problem = rules.IsOnce ? OnceEnvelope.CheckLength(transaction.Length) : ClientWire.CheckLength(transaction.Length);
+            return problem is null ? transaction : throw new FormatException(problem);
         }
         catch (FormatException error)
         {

@@ -22,18 +22,14 @@ internal sealed class LoadGenerator : IRole
 
     private LoadGenerator(LoadPlan plan) => (_plan, _result) = (plan, new LoadResult(plan));
 
-    public static async Task<LoadResult> RunAsync(IReadOnlyList<HostAndPort> nodes, LoadPlan plan, CancellationToken cancel)
+    public static async Task<LoadResult> RunAsync(
+        IReadOnlyList<HostAndPort> nodes, NodeDialler dialler, LoadPlan plan, CancellationToken cancel)
     {
         List<Socket> connections = [];
         try
         {
             foreach (HostAndPort node in nodes)
-            {
-                // The first connection only finds the address that answers, or gets a clear error out of a wrong port. One that
-                // had ever waited in the framework would wake its threads with each receipt.
-                using NodeConnection scout = await NodeConnection.OpenAsync(node, ClientMode.Submit, 0, cancel);
-                connections.Add(Connect(node, scout.Socket));
-            }
+                connections.Add(await LoadConnection.OpenAsync(node, dialler, cancel));
             return await new LoadGenerator(plan).RunAsync(nodes, connections, cancel);
         }
         finally
@@ -63,24 +59,6 @@ internal sealed class LoadGenerator : IRole
         }
 
         return _start + (next > now && next < now + Tick ? now + Tick : next);
-    }
-
-    private static Socket Connect(HostAndPort node, Socket scout)
-    {
-        var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { NoDelay = true };
-        try
-        {
-            socket.Connect(scout.RemoteEndPoint ?? throw new SocketException((int)SocketError.NotConnected));
-            using var stream = new NetworkStream(socket);
-            stream.Write(ClientWire.Preamble(ClientMode.Submit, 0));
-            stream.ReadExactly(new byte[ClientWire.WelcomeBytes]);
-            return socket;
-        }
-        catch (SocketException error)
-        {
-            socket.Dispose();
-            throw new IOException($"cannot connect to {node}: {error.Message}", error);
-        }
     }
 
     private async Task<LoadResult> RunAsync(

@@ -31,6 +31,18 @@ internal sealed record NodeSettings
             (s, text) => s with { AllowedOrigins = Values.List(text, ReadOrigin) }),
     ];
 
+    /// <summary>The settings that guard the client and HTTP ports. Each names a file, relative to the node's directory.</summary>
+    public static IReadOnlyList<Setting> Guarding { get; } =
+    [
+        new("tls_certificate", "This node's certificate chain, in PEM. With it, the client and HTTP ports speak TLS.",
+            (s, text) => s with { TlsCertificate = Values.Path(text) }),
+        new("tls_key", "That certificate's private key, unless it is in the same file.",
+            (s, text) => s with { TlsKey = Values.Path(text) }),
+        new("tls_client_ca", "The root certificates that vouch for clients, in PEM.",
+            (s, text) => s with { TlsClientAuthority = Values.Path(text) }),
+        new("access", "The file that says who may submit, follow and monitor.", (s, text) => s with { Access = Values.Path(text) }),
+    ];
+
     /// <summary>The settings of its loops, its disk and its queues.</summary>
     public static IReadOnlyList<Setting> Resources { get; } =
     [
@@ -59,6 +71,8 @@ internal sealed record NodeSettings
             s with { QueueBytes = Values.Size(text, 64 << 10, 1 << 30) }),
         new("http_timeout", "How long a POST waits for its commit. Default: 30s.", (s, text) =>
             s with { HttpTimeout = Values.Duration(text, mayBeZero: false) }),
+        new("drain_timeout", "How long a stop waits for the transactions that were taken. Default: 10s.", (s, text) =>
+            s with { DrainTimeout = Values.Duration(text) }),
     ];
 
     /// <summary>The settings of its log lines.</summary>
@@ -98,7 +112,7 @@ internal sealed record NodeSettings
             r with { ImmediateTimeout = Values.Flag(text) }),
     ];
 
-    public static IEnumerable<Setting> All => [.. Identity, .. Resources, .. Logging, .. Pacing];
+    public static IEnumerable<Setting> All => [.. Identity, .. Guarding, .. Resources, .. Logging, .. Pacing];
 
     public ValidatorId? Validator { get; init; }
 
@@ -113,6 +127,14 @@ internal sealed record NodeSettings
     public IReadOnlyList<string> AllowedHosts { get; init; } = [];
 
     public IReadOnlyList<string> AllowedOrigins { get; init; } = [];
+
+    public string? TlsCertificate { get; init; }
+
+    public string? TlsKey { get; init; }
+
+    public string? TlsClientAuthority { get; init; }
+
+    public string? Access { get; init; }
 
     public IReadOnlyList<int> Cores { get; init; } = [];
 
@@ -140,6 +162,8 @@ internal sealed record NodeSettings
     public int QueueBytes { get; init; } = 4 << 20;
 
     public TimeSpan HttpTimeout { get; init; } = TimeSpan.FromSeconds(30);
+
+    public TimeSpan DrainTimeout { get; init; } = TimeSpan.FromSeconds(10);
 
     public ReplicaSettings Replica { get; init; } = new();
 

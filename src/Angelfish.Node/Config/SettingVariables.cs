@@ -6,10 +6,12 @@ namespace Angelfish.Node;
 /// <summary>The settings of node.json as ANGELFISH_KEY variables, which override the file. An empty one is not set.</summary>
 internal sealed partial class SettingVariables(IReadOnlyDictionary<string, string> variables)
 {
+    public const string Token = Prefix + "TOKEN";
+
     private const string Prefix = "ANGELFISH_";
 
-    /// <summary>Those of the build, the systemd unit and the tests.</summary>
-    private static readonly string[] NotSettings = [Prefix + "ISA", Prefix + "FLAGS", Prefix + "REDIALS"];
+    /// <summary>Those of the build, the systemd unit, the other commands and the tests.</summary>
+    private static readonly string[] NotSettings = [Prefix + "ISA", Prefix + "FLAGS", Token, Prefix + "REDIALS"];
 
     public static SettingVariables OfProcess => new(
         Environment.GetEnvironmentVariables().Cast<DictionaryEntry>().ToDictionary(

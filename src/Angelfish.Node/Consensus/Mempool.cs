@@ -195,6 +195,8 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
                     wiring.Receipts.Post(new ChunkReceipts(ticket.Client, new ReceiptRun(next, ticket.Count)));
                 next = next with { Position = next.Position + ticket.Count };
             }
+
+            wiring.AddOpenChunks(-batch.Tickets);
         }
     }
 

@@ -16,7 +16,7 @@ internal sealed class BodyReader(WaitingPlaces places)
     /// <summary>Returns null as soon as the body is too long.</summary>
     /// <param name="whenLarge">A large body that is whole keeps its memory until this ends.</param>
     /// <exception cref="TimeoutException">The client has stalled, or is in the way of others.</exception>
-    public async Task<byte[]?> ReadAsync(HttpContext context, Func<CancellationToken, Task> whenLarge)
+    public async Task<byte[]?> ReadAsync(HttpContext context, int mostBytes, Func<CancellationToken, Task> whenLarge)
     {
         using var admitted = new SemaphoreSlim(0);
         var upload = new Upload { OnAdmitted = () => admitted.Release() };
@@ -27,7 +27,7 @@ internal sealed class BodyReader(WaitingPlaces places)
             int length = 0;
             while (await ReceiveAsync(context, upload, pieces[^1].AsMemory(length % PieceBytes)) is > 0 and int count)
             {
-                if ((length += count) > ClientWire.MaxTransactionBytes)
+                if ((length += count) > mostBytes)
                     return null;
                 lock (_lock)
                     upload.OnArrived(length, Clock.Now);

@@ -29,6 +29,9 @@ internal sealed class HttpConnection : ConnectionContext
     /// <summary>Whether it follows the log or waits for the node. Those have limits of their own, and never give way.</summary>
     public bool IsOwed { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
 
+    /// <summary>What the client showed in its TLS handshake.</summary>
+    public Credentials Credentials { get; set; } = new();
+
     public override string ConnectionId { get => _inner.ConnectionId; set => _inner.ConnectionId = value; }
 
     public override IFeatureCollection Features => _inner.Features;

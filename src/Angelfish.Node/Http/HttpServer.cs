@@ -9,7 +9,8 @@ using Microsoft.Extensions.Options;
 
 namespace Angelfish.Node;
 
-internal sealed record Route(string Method, string Path, Func<HttpContext, Task> Handle)
+/// <param name="Needs">The client must have one of these rights, if there are any.</param>
+internal sealed record Route(string Method, string Path, Rights Needs, Func<HttpContext, Task> Handle)
 {
     public string[] Methods { get; } = Method == HttpMethods.Get ? [Method, HttpMethods.Head] : [Method];
 }
@@ -22,16 +23,17 @@ internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
     private readonly KestrelServer _kestrel;
     private readonly Route[] _routes;
     private readonly BrowserGuard _guard;
+    private readonly TlsFront? _tls;
     private readonly Logger _logger;
     private readonly Lock _warning = new();
     private Throttle _warnings;
 
-    public HttpServer(NodeSetup setup, Socket port, int connectionLimit, Route[] routes, Logger logger)
+    public HttpServer(NodeSetup setup, Socket port, ClientLimits limits, TlsFront? tls, Route[] routes, Logger logger)
     {
-        var listener = new HttpListener(port, connectionLimit, logger);
+        var listener = new HttpListener(port, limits.HttpConnections, logger);
         string[] names =
             [Dns.GetHostName(), setup.Settings.HttpListen?.Host ?? "", .. setup.File.Members.Select(each => each.Address.Host)];
-        (_routes, _guard, _logger) = (routes, new BrowserGuard(setup.Settings, names), logger);
+        (_routes, _guard, _tls, _logger) = (routes, new BrowserGuard(setup.Settings, names), tls, logger);
 
         // The followers and a listing of the log may each hold a thread on a hung disk, and probes must still be answered.
         ThreadPool.GetMinThreads(out int workers, out int others);
@@ -39,7 +41,12 @@ internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
 
         // The pace of bodies is for the BodyReader to judge.
         var options = new KestrelServerOptions { AddServerHeader = false, Limits = { MinRequestBodyDataRate = null } };
-        options.Listen(listener.EndPoint, listen => listen.Protocols = HttpProtocols.Http1);
+        options.Listen(listener.EndPoint, listen =>
+        {
+            listen.Protocols = HttpProtocols.Http1;
+            if (tls is not null)
+                listen.Use(next => new HttpsLayer(tls, limits.Handshakes, next).ServeAsync);
+        });
         _kestrel = new KestrelServer(Options.Create(options), listener, NullLoggerFactory.Instance);
     }
 
@@ -65,7 +72,7 @@ internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
             return context.ReplyErrorAsync(StatusCodes.Status404NotFound, $"there is no such route; this node has {known}");
         }
         if (route.Methods.Contains(request.Method))
-            return route.Handle(context);
+            return _tls is null || route.Needs == Rights.None ? route.Handle(context) : HttpAccess.ServeAsync(_tls, route, context);
         context.Response.Headers.Allow = string.Join(", ", route.Methods);
         if (!isFromAllowedPage || request.Method != HttpMethods.Options)
             return context.ReplyErrorAsync(StatusCodes.Status405MethodNotAllowed, $"{route.Path} takes {route.Method}");
@@ -87,7 +94,8 @@ internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
     private static void LetPageRead(HttpContext context)
     {
         IHeaderDictionary headers = context.Response.Headers;
-        headers.AccessControlAllowOrigin = headers.AccessControlAllowHeaders = headers.AccessControlExposeHeaders = "*";
+        headers.AccessControlAllowOrigin = headers.AccessControlExposeHeaders = "*";
+        headers.AccessControlAllowHeaders = "*, Authorization";
         (headers.Vary, headers.CacheControl) = ("Origin", "no-store");
     }
 

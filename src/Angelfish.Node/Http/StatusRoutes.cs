@@ -49,8 +49,11 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
     public static Task LivenessAsync(HttpContext context) =>
         context.ReplyAsync(StatusCodes.Status200OK, json => json.WriteBoolean("alive", true));
 
-    public Task HealthAsync(HttpContext context) => vitals.Health is { IsFit: false } health
-        ? context.ReplyErrorAsync(StatusCodes.Status503ServiceUnavailable, $"{health.Ailment}; waiting for {health.WaitingFor}")
+    public Task HealthAsync(HttpContext context) =>
+        vitals.Wiring.IsDraining ? context.ReplyErrorAsync(StatusCodes.Status503ServiceUnavailable, "it is stopping")
+        : vitals.Health is { IsFit: false } health
+            ? context.ReplyErrorAsync(
+                StatusCodes.Status503ServiceUnavailable, $"{health.Ailment}; waiting for {health.WaitingFor}")
         : context.ReplyAsync(StatusCodes.Status200OK, json => json.WriteNumber("commit_index", vitals.Feed.Latest.Index));
 
     public Task MetricsAsync(HttpContext context)
@@ -85,9 +88,10 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         json.WriteNumber("ordered_index", state.OrderedIndex);
         json.WriteNumber("checkpoint_index", vitals.Consensus.View.Checkpoint.Statement.CommitIndex);
         Health health = vitals.Health;
-        json.WriteBoolean("healthy", health.IsFit);
+        json.WriteBoolean("healthy", health.IsFit && !vitals.Wiring.IsDraining);
         json.WriteString("waiting_for", health.WaitingFor);
         json.WriteBoolean("starting", vitals.IsStarting);
+        json.WriteBoolean("stopping", vitals.Wiring.IsDraining);
         json.WriteBoolean("catching_up", state.IsCatchingUp);
         json.WriteBoolean("behind_retention", state.IsBehindRetention);
         json.WriteNumber("gap_first", feed.Gap.First);

@@ -1,3 +1,4 @@
+using System.Net;
 using System.Net.Sockets;
 
 namespace Angelfish.Node;
@@ -12,13 +13,12 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     private readonly TransactionCutter _cutter = new(wiring.Pool);
     private readonly ClientReplies _replies = new(wiring.Pool);
-    private readonly byte[] _opening = new byte[ClientWire.PreambleBytes];
+    private readonly ClientOpening _opening = new();
     private int _descriptor;
-    private int _openingLength;
     private int _drained;
     private Phase _phase;
     private Readiness _watched;
-    private string? _error;
+    private (string Text, ReplyKind Kind)? _error;
     private bool _isLocal;
     private int _wakesAtBytes;
 
@@ -45,11 +45,14 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     /// <summary>Whether it has sent part of something, or been refused, and it is up to the client to go on.</summary>
     public bool IsHalfway => !_isLocal && !IsWaiting && (_phase == Phase.Draining
-        || (_phase == Phase.Opening && _openingLength > 0)
+        || (_phase == Phase.Opening && !_opening.Bytes.IsEmpty)
         || (_phase == Phase.Reading && _cutter.IsMidTransaction && _replies.HasRoomForRead));
 
     /// <summary>Whether closing it would lose nothing that we have taken.</summary>
     public bool IsDispensable => !_isLocal && !IsWaiting && _phase != Phase.Closed && _replies.ChunksOwed == 0;
+
+    /// <summary>Whether it is owed replies, or has not shown by closing that it has read them.</summary>
+    public bool MayLackReplies => _replies.TransactionsTaken > 0 && (!_isLocal || _replies.ChunksOwed > 0 || _replies.HasUnsent);
 
     private bool IsWaiting => IsInLine || Upload.IsWaiting;
 
@@ -61,7 +64,8 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     {
         (_isLocal, _wakesAtBytes) = (isLocal, 1);
         Upload.Begin(Clock.Now - Upload.OpeningLag);
-        (_descriptor, _phase, _openingLength, _drained, _error) = (descriptor, Phase.Opening, 0, 0, null);
+        (_descriptor, _phase, _drained, _error) = (descriptor, Phase.Opening, 0, null);
+        _opening.Reset();
         Id = Id with { Generation = Id.Generation + 1 };
         if (ingress.LogsClients && !isLocal)
             ingress.Logger.Debug($"client {slot} came from {AddressOf(descriptor)}");
@@ -83,10 +87,35 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     public void Evict(string reason)
     {
         ingress.WarnOfClient(slot, reason);
-        if (_replies.AreWanted && _replies.HasRoomForRead && _phase != Phase.Draining)
-            _replies.AddError(reason);
+        if (_replies.AreWanted && _phase != Phase.Draining)
+        {
+            Finish(reason);
+            _replies.AddError(reason, ReplyKind.Error);
+        }
+
         _replies.TrySend(_descriptor);
         Close();
+    }
+
+    /// <summary>Takes no more from a client that can turn to another node.</summary>
+    public void OnUnfit(string reason)
+    {
+        if (_phase != Phase.Reading || !_replies.FailsOver)
+            return;
+        Finish(reason);
+        Update();
+    }
+
+    /// <summary>Takes no more from any client outside this process.</summary>
+    public void OnDraining()
+    {
+        if (_phase != Phase.Reading || _isLocal)
+            return;
+        Finish(
+            $"this validator is stopping; it took the first {_replies.TransactionsTaken} transactions of this connection, and " +
+            "none after them",
+            expectsReceipts: true);
+        Update();
     }
 
     /// <summary>Counts what the kernel holds for us as progress.</summary>
@@ -110,21 +139,21 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
             return;
         if (run.First.Commit > 0 || _isLocal)
         {
-            _replies.AddReceipts(run);
+            _replies.AddReceipts(run, ingress.Feed);
             return;
         }
 
         Id = Id with { Generation = Id.Generation + 1 };
         _replies.ExpectNoMore();
-        Refuse(IngressRole.LostInGap);
+        Refuse(Refusals.LostInGap);
     }
 
     /// <summary>Sends what is due, closes when all is done, and watches for what can come next.</summary>
     public void Update()
     {
-        if (_phase == Phase.Finishing && _replies.ChunksOwed == 0 && _error is not null)
+        if (_phase == Phase.Finishing && _replies.ChunksOwed == 0 && _error is (string text, ReplyKind kind))
         {
-            _replies.AddError(_error);
+            _replies.AddError(text, kind);
             (_error, _phase) = (null, Phase.Draining);
         }
         bool hadUnsent = _replies.HasUnsent;
@@ -151,7 +180,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     private static string AddressOf(int descriptor)
     {
         using var socket = new Socket(new SafeSocketHandle(descriptor, ownsHandle: false));
-        return socket.RemoteEndPoint?.ToString() ?? "an unknown address";
+        return socket.RemoteEndPoint is IPEndPoint address ? address.ToString() : "the TLS port";
     }
 
     private void Retire()
@@ -188,9 +217,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
             return;
         }
 
-        // The opening is read exactly, so that what follows waits its turn like any other transaction.
-        int openingBytes = _openingLength < ClientWire.LengthBytes ? ClientWire.LengthBytes : ClientWire.PreambleBytes;
-        int count = Receive(_phase == Phase.Opening ? _opening.AsSpan(_openingLength..openingBytes) : ingress.ReadBuffer);
+        int count = Receive(_phase == Phase.Opening ? _opening.Lacking.Span : ingress.ReadBuffer);
         if (count > 0 && _phase == Phase.Opening)
             OnOpeningBytes(count);
         else if ((_drained += count) > DrainBytes)
@@ -247,44 +274,60 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
 
     private void OnOpeningBytes(int count)
     {
-        _openingLength += count;
-        ReadOnlySpan<byte> start = _opening.AsSpan(0, _openingLength);
-        if (start.SequenceEqual("GET "u8) || start.SequenceEqual("HEAD"u8) || start.SequenceEqual("POST"u8))
+        switch (_opening.OnRead(count))
         {
-            Refuse("it speaks HTTP, and this is the client port");
-        }
-        else if (start.Length == ClientWire.LengthBytes && !start.SequenceEqual(ClientWire.Magic))
-        {
-            StartReading();
-            if (_phase == Phase.Reading)
-                OnTransactionBytes(start);
-            WakeWhenWhole();
-        }
-        else if (_openingLength == ClientWire.PreambleBytes)
-        {
-            OnPreamble();
+            case ClientOpening.Kind.Http:
+                Refuse("it speaks HTTP, and this is the client port");
+                break;
+            case ClientOpening.Kind.Tls:
+                Refuse("it speaks TLS, and this node has no tls_certificate");
+                break;
+            case ClientOpening.Kind.Bare:
+                StartReading();
+                if (_phase == Phase.Reading)
+                    OnTransactionBytes(_opening.Bytes);
+                WakeWhenWhole();
+                break;
+            case ClientOpening.Kind.Preamble:
+                bool isKnown = ClientWire.TryReadPreamble(_opening.Bytes, out ClientMode mode, out long firstCommit);
+                _replies.Open(mode);
+                OnPreamble(isKnown ? mode : default, firstCommit);
+                break;
         }
     }
 
-    private void OnPreamble()
+    private void OnPreamble(ClientMode mode, long firstCommit)
     {
-        _replies.Open();
-        if (!ClientWire.TryReadPreamble(_opening, out ClientMode mode, out long firstCommit))
+        switch (mode)
         {
-            Refuse("the preamble is not understood; this node speaks version 1 of the client protocol");
-        }
-        else if (mode == ClientMode.Submit)
-        {
-            _replies.AddWelcome(ingress.ChainId);
-            StartReading();
-        }
-        else
-        {
-            Watch(Readiness.None);
-            if (ingress.Followers.TryAdopt(_descriptor, mode, firstCommit))
-                Retire();
-            else
-                Refuse(ingress.Followers.Refusal);
+            case ClientMode.SubmitWithFailover when ingress.Refusal(heedsUnfitness: true) is string refusal:
+                Finish(refusal, ingress.TakesTransactions ? ReplyKind.Error : ReplyKind.Denied);
+                break;
+            case ClientMode.Submit when wiring.IsDraining && !_isLocal:
+                Finish(Refusals.Stopping);
+                break;
+            case ClientMode.Submit or ClientMode.SubmitWithFailover:
+                _replies.AddWelcome(ingress.ChainId);
+                if (_replies.FailsOver)
+                    _replies.AddHead(ingress.Feed.Latest, answersProbe: true);
+                StartReading();
+                break;
+            case ClientMode.Status:
+                _replies.AddWelcome(ingress.ChainId);
+                _replies.AddStatus(
+                    ingress.Feed.Latest, ingress.Feed.FirstCommit, ingress.CheckpointIndex, ingress.Refusal(heedsUnfitness: true));
+                _phase = Phase.Finishing;
+                break;
+            case ClientMode.Follow or ClientMode.FollowWithProof:
+                Watch(Readiness.None);
+                if (ingress.Followers.TryAdopt(_descriptor, mode, firstCommit))
+                    Retire();
+                else
+                    Refuse(ingress.Followers.Refusal);
+                break;
+            default:
+                Refuse(mode == ClientMode.Token ? "a token is taken only over TLS, and only once" : Refusals.NotUnderstood);
+                break;
         }
     }
 
@@ -292,10 +335,8 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     {
         _phase = Phase.Reading;
         Upload.Begin(Clock.Now);
-        if (!ingress.TakesTransactions)
-            Refuse(IngressRole.VotesOnly);
-        else if (wiring.HasStoppedSigning && !_isLocal)
-            Refuse(IngressRole.StoppedSigning);
+        if ((!_isLocal || !ingress.TakesTransactions) && ingress.Refusal(heedsUnfitness: false) is string refusal)
+            Refuse(refusal);
     }
 
     private void OnTransactionBytes(ReadOnlySpan<byte> bytes)
@@ -303,17 +344,22 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
         TimeSpan now = Clock.Now;
         if (!_cutter.IsMidTransaction)
             Upload.Begin(now);
+        _cutter.TakesProbes = _replies.FailsOver && _replies.ChunksOwed == 0;
         while (_cutter.TryCut(ref bytes, out PooledBuffer run, out int count))
         {
             ingress.Uploads.Leave(Upload);
             Upload.Begin(now);
             var chunk = new Chunk(run, count, _replies.AreWanted ? Id : default, now);
             if (_replies.AreWanted)
-                _replies.ExpectReceipts();
+                _replies.ExpectReceipts(count);
+            wiring.AddOpenChunks(1);
             wiring.AddQueuedBytes(chunk.Cost);
             wiring.Chunks.Post(chunk);
         }
 
+        if (_cutter.IsProbed)
+            _replies.AddHead(ingress.Feed.Latest, answersProbe: true);
+        _cutter.IsProbed = false;
         ingress.Uploads.Hold(Upload, _cutter.HeldBytes);
         Upload.OnArrived(_cutter.HeldBytes, now);
         if (_cutter.Problem is string problem)
@@ -335,10 +381,18 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
         _ = Os.WakeAtBytes(_descriptor, wakesAt);
     }
 
-    private void Refuse(string reason)
+    private void Refuse(string reason, ReplyKind kind = ReplyKind.Error)
     {
         ingress.WarnOfClient(slot, reason);
+        Finish(reason, kind);
+    }
+
+    private void Finish(string reason, ReplyKind kind = ReplyKind.Error, bool expectsReceipts = false)
+    {
+        if (_phase == Phase.Reading && _replies.FailsOver)
+            _replies.AddStopped(reason, expectsReceipts);
         DropUnfinished();
-        (_phase, _error) = (Phase.Finishing, _replies.AreWanted ? reason : null);
+        (_phase, _error) = (Phase.Finishing, _replies.AreWanted ? (reason, kind) : null);
+        WakeWhenWhole();
     }
 }

@@ -8,35 +8,62 @@ internal sealed class ClientReplies(BufferPool pool)
 {
     private const int BufferBytes = 60 * 1024;
 
-    /// <summary>One read makes up to two chunks, and may end in an error.</summary>
-    private const int BytesPerRead = (2 * ClientWire.ReceiptsBytes) + ClientWire.MaxErrorBytes;
+    /// <summary>What comes last on a connection.</summary>
+    private const int EndBytes = ClientWire.StoppedBytes + byte.MaxValue + ClientWire.MaxErrorBytes;
 
     private PooledBuffer _buffer;
     private int _length;
+    private long _taken;
+    private long _headTold;
 
     /// <summary>Whether the client opened with the preamble, and so expects replies.</summary>
     public bool AreWanted => !_buffer.IsNone;
 
+    /// <summary>Whether it can turn to another node, and so is told our head, and what we took when we stop.</summary>
+    public bool FailsOver { get; private set; }
+
     public int ChunksOwed { get; private set; }
+
+    public long TransactionsTaken => _taken;
 
     public bool HasUnsent => _length > 0;
 
-    public bool HasRoomForRead => _length + (ChunksOwed * ClientWire.ReceiptsBytes) + BytesPerRead <= BufferBytes;
+    /// <summary>One read makes up to two chunks, and may have a probe and end in an error.</summary>
+    public bool HasRoomForRead => _length + ((ChunksOwed + 3) * BytesPerChunk) + EndBytes <= BufferBytes;
+
+    private int BytesPerChunk => ClientWire.ReceiptsBytes + (FailsOver ? ClientWire.HeadBytes : 0);
 
     private Span<byte> Free => _buffer.Span[_length..];
 
-    public void Open() => _buffer = pool.Rent(BufferBytes);
+    public void Open(ClientMode mode) => (_buffer, FailsOver) = (pool.Rent(BufferBytes), mode == ClientMode.SubmitWithFailover);
 
     public void AddWelcome(in Digest chainId) => _length += ClientWire.WriteWelcome(Free, chainId);
 
-    public void AddError(string message) => _length += ClientWire.WriteError(Free, message);
+    public void AddError(string message, ReplyKind kind) => _length += ClientWire.WriteError(Free, message, kind);
 
-    public void ExpectReceipts() => ChunksOwed++;
+    public void AddStatus(in OutputRecord latest, long firstCommit, long checkpoint, string? problem)
+    {
+        Digest chainHash = latest.ChainHash;
+        _length += ClientWire.WriteStatus(Free, HeadOf(latest), chainHash, firstCommit, checkpoint, problem);
+    }
+
+    public void AddHead(in OutputRecord latest, bool answersProbe)
+    {
+        _length += ClientWire.WriteHead(Free, HeadOf(latest), answersProbe);
+        _headTold = latest.Index;
+    }
+
+    public void AddStopped(string reason, bool expectsReceipts) =>
+        _length += ClientWire.WriteStopped(Free, new Stop(_taken, expectsReceipts, reason));
+
+    public void ExpectReceipts(int transactions) => (ChunksOwed, _taken) = (ChunksOwed + 1, _taken + transactions);
 
     public void ExpectNoMore() => ChunksOwed = 0;
 
-    public void AddReceipts(ReceiptRun run)
+    public void AddReceipts(ReceiptRun run, CommitFeed feed)
     {
+        if (FailsOver && _headTold < run.First.Commit)
+            AddHead(feed.Latest, answersProbe: false);
         ChunksOwed--;
         _length += ClientWire.WriteReceipts(Free, run);
     }
@@ -56,6 +83,8 @@ internal sealed class ClientReplies(BufferPool pool)
     public void Reset()
     {
         _buffer.Release();
-        (_buffer, _length, ChunksOwed) = (default, 0, 0);
+        (_buffer, _length, ChunksOwed, _taken, FailsOver) = (default, 0, 0, 0, false);
     }
+
+    private static LogHead HeadOf(in OutputRecord commit) => new(commit.Index, commit.TotalTransactions);
 }

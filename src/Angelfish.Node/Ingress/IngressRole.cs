@@ -5,18 +5,15 @@ namespace Angelfish.Node;
 /// <summary>The client port. When the queue is full it stops reading, and clients take turns as room comes free.</summary>
 internal sealed class IngressRole : IRole, IWatcher, IDisposable
 {
-    public const string VotesOnly = "this validator only votes (propose is never); send transactions to another";
-
-    public const string StoppedSigning = "this validator has stopped signing, and its log says why; send transactions to another";
-    public const string LostInGap = "this validator passed over some commits, so it cannot say whether the transaction is in one";
-
     /// <summary>A client may send nothing for this long in the middle of a transaction, or take it over its preamble.</summary>
     private static readonly TimeSpan SilenceLimit = TimeSpan.FromSeconds(30);
 
     private static readonly TimeSpan AcceptPause = TimeSpan.FromMilliseconds(100);
 
     private readonly Wiring _wiring;
-    private readonly Socket _listener;
+    private readonly ReplicaView _view;
+    private readonly int? _listener;
+    private readonly Mailbox<int> _arrivals;
     private readonly string _gaveWay;
     private readonly ClientConnection[] _clients;
     private readonly Stack<ClientConnection> _free;
@@ -26,20 +23,35 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
     private TimeSpan _resumeAcceptingAt = Clock.Never;
     private TimeSpan _sweepAt;
     private Throttle _warnings;
+    private bool _wasUnfit;
 
-    public IngressRole(NodeSetup setup, Wiring wiring, Socket listener, int clientLimit, Followers followers, Logger logger)
+    /// <param name="listener">Null with TLS, when clients come through <see cref="Admit"/>.</param>
+    public IngressRole(Vitals vitals, Socket? listener, int clientLimit, Followers followers, Logger logger)
     {
-        (_wiring, _listener, Followers, Logger) = (wiring, listener, followers, logger);
+        (NodeSetup setup, Wiring wiring) = (vitals.Setup, vitals.Wiring);
+        (_wiring, _view, _listener) = (wiring, vitals.Consensus.View, (int?)listener?.Handle);
+        _arrivals = new(2048, wiring.Ingress.Wake);
+        (Feed, Followers, Logger) = (vitals.Feed, followers, logger);
         LogsClients = setup.Settings.LogLevel == LogLevel.Debug;
         _gaveWay = $"this node is at its limit of {clientLimit} clients, and this one had been idle the longest";
         (_line, _dueToSend) = (new(clientLimit), new(clientLimit));
         (ChainId, TakesTransactions) = (setup.Committee.ChainId, setup.TakesTransactions);
         _clients = [.. Enumerable.Range(0, clientLimit).Select(slot => new ClientConnection(this, wiring, slot))];
         _free = new Stack<ClientConnection>(_clients);
-        wiring.Ingress.Watch(Descriptor, this, Readiness.Readable);
+        WatchListener();
     }
 
     public Digest ChainId { get; }
+
+    public CommitFeed Feed { get; }
+
+    public long CheckpointIndex => _view.Checkpoint.Statement.CommitIndex;
+
+    /// <summary>Whether it has stopped reading, for a validator that is draining. Any thread may ask.</summary>
+    public bool HasStoppedReading { get => Volatile.Read(ref field); private set => Volatile.Write(ref field, value); }
+
+    /// <summary>Whether every client has its replies too. Any thread may ask.</summary>
+    public bool HasAnsweredAll { get => Volatile.Read(ref field); private set => Volatile.Write(ref field, value); }
 
     public bool TakesTransactions { get; }
 
@@ -54,20 +66,33 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
     /// <summary>Shared by all clients. Its size is the most that one reads at a time.</summary>
     public Span<byte> ReadBuffer => _readBuffer;
 
-    private int Descriptor => (int)_listener.Handle;
+    /// <summary>Why no transactions are taken, or null. Clients of the first release wait at a validator that is unfit.</summary>
+    public string? Refusal(bool heedsUnfitness) =>
+        !TakesTransactions ? Refusals.VotesOnly
+        : _wiring.HasStoppedSigning ? Refusals.StoppedSigning
+        : _wiring.IsDraining ? Refusals.Stopping
+        : heedsUnfitness ? _wiring.Unfitness
+        : null;
+
+    /// <summary>Takes over a socket that leads to a client. Any thread may call it.</summary>
+    public void Admit(int descriptor)
+    {
+        lock (_arrivals)
+            _arrivals.Post(descriptor);
+    }
 
     /// <summary>A client inside this process. It may be made only before the loop starts.</summary>
     public Socket ConnectLocally()
     {
-        Span<int> pair = stackalloc int[2];
-        Os.Check(Os.CreateSocketPair(pair), "create a socket pair");
-        _free.Pop().Open(pair[0], isLocal: true);
-        return new Socket(new SafeSocketHandle(pair[1], ownsHandle: true));
+        (Socket near, int far) = Relay.CreatePair();
+        _free.Pop().Open(far, isLocal: true);
+        return near;
     }
 
     public TimeSpan Run(TimeSpan now)
     {
         SendReceipts();
+        TurnClientsAway();
         while (!_wiring.IsQueueFull && _line.TryDequeue(out ClientConnection? client))
         {
             client.IsInLine = false;
@@ -79,8 +104,10 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
         if (_resumeAcceptingAt <= now)
         {
             _resumeAcceptingAt = Clock.Never;
-            _wiring.Ingress.Watch(Descriptor, this, Readiness.Readable);
+            WatchListener();
         }
+        if (_arrivals.Count > 0 && _resumeAcceptingAt == Clock.Never)
+            Accept();
         return _resumeAcceptingAt;
     }
 
@@ -113,17 +140,49 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
         SendReceipts();
         foreach (ClientConnection client in _clients)
             client.Close();
+        while (_arrivals.TryTake(out int descriptor))
+            _ = Os.Close(descriptor);
     }
 
-    /// <summary>Clients over the limit wait in the kernel's backlog until another leaves or gives way.</summary>
-    void IWatcher.OnReady(Readiness readiness)
+    void IWatcher.OnReady(Readiness readiness) => Accept();
+
+    private void WatchListener()
+    {
+        if (_listener is int listener)
+            _wiring.Ingress.Watch(listener, this, Readiness.Readable);
+    }
+
+    private int NextArrival() =>
+        _listener is int listener ? Os.Accept(listener) : _arrivals.TryTake(out int descriptor) ? descriptor : Os.WouldBlock;
+
+    private void TurnClientsAway()
+    {
+        string? unfitness = _wiring.Unfitness;
+        if (unfitness is not null && !_wasUnfit)
+        {
+            foreach (ClientConnection client in _clients)
+                client.OnUnfit(unfitness);
+        }
+
+        _wasUnfit = unfitness is not null;
+        if (!_wiring.IsDraining)
+            return;
+        if (!HasStoppedReading)
+            Array.ForEach(_clients, client => client.OnDraining());
+        (HasStoppedReading, HasAnsweredAll) = (true, !Array.Exists(_clients, client => client.MayLackReplies));
+    }
+
+    /// <summary>Clients over the limit wait, in the kernel's backlog or among the arrivals, until another gives way.</summary>
+    private void Accept()
     {
         int descriptor = 0;
         if (_free.Count == 0)
             EvictIdlest();
         bool hadRoom = _free.Count > 0;
-        while (_free.Count > 0 && (descriptor = Os.Accept(Descriptor)) >= 0)
+        while (_free.Count > 0 && (descriptor = NextArrival()) >= 0)
             _free.Pop().Open(descriptor);
+        if (hadRoom && _arrivals.Count > 0)
+            _wiring.Ingress.Wake();
         if (descriptor == Os.WouldBlock || (hadRoom && descriptor >= 0))
             return;
         if (_warnings.Allows(Clock.Now))
@@ -134,7 +193,8 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
                 Logger.Warn($"new clients must wait: this node is at its limit of {_clients.Length} clients");
         }
 
-        _wiring.Ingress.Forget(Descriptor);
+        if (_listener is int listener)
+            _wiring.Ingress.Forget(listener);
         _resumeAcceptingAt = Clock.Now + AcceptPause;
     }
 

@@ -19,6 +19,11 @@ internal sealed class TransactionCutter(BufferPool pool)
     /// <summary>Why the stream cannot go on, once a length is not legal.</summary>
     public string? Problem { get; private set; }
 
+    /// <summary>Whether a length of zero is a probe at this point. Any transaction ends that.</summary>
+    public bool TakesProbes { get; set; }
+
+    public bool IsProbed { get; set; }
+
     public int HeldBytes => _filled;
 
     public bool IsMidTransaction => _filled > 0;
@@ -30,6 +35,26 @@ internal sealed class TransactionCutter(BufferPool pool)
     /// Takes bytes until it has a run, which then belongs to the caller. Fails when it needs more, or has a problem.
     /// </summary>
     public bool TryCut(ref ReadOnlySpan<byte> input, out PooledBuffer run, out int count)
+    {
+        do
+        {
+            if (TryCutRun(ref input, out run, out count))
+            {
+                TakesProbes = false;
+                return true;
+            }
+        }
+        while (Problem is null && !input.IsEmpty);
+        return false;
+    }
+
+    public void Reset()
+    {
+        _partial.Release();
+        (_partial, _filled, Problem, IsProbed) = (default, 0, null, false);
+    }
+
+    private bool TryCutRun(ref ReadOnlySpan<byte> input, out PooledBuffer run, out int count)
     {
         (run, count) = (default, 0);
         if (_filled == 0 && ClientWire.MeasureTransactions(input, out count) is > 0 and int length)
@@ -48,15 +73,15 @@ internal sealed class TransactionCutter(BufferPool pool)
         return true;
     }
 
-    public void Reset()
-    {
-        _partial.Release();
-        (_partial, _filled, Problem) = (default, 0, null);
-    }
-
     private bool TryStartPartial()
     {
         uint length = BinaryPrimitives.ReadUInt32BigEndian(_prefix);
+        if (length == 0 && TakesProbes)
+        {
+            (_filled, IsProbed) = (0, true);
+            return false;
+        }
+
         Problem = ClientWire.CheckLength(length);
         if (Problem is not null)
             return false;

@@ -1,3 +1,4 @@
+using System.Net;
 using System.Net.Sockets;
 
 namespace Angelfish.Node;
@@ -47,7 +48,7 @@ internal sealed class Followers : IDisposable
         try
         {
             using var socket = new Socket(new SafeSocketHandle(arrival.Descriptor, ownsHandle: true)) { Blocking = true };
-            client = socket.RemoteEndPoint?.ToString() ?? client;
+            client = socket.RemoteEndPoint is IPEndPoint address ? address.ToString() : "the TLS port";
             _logger.Debug($"the client at {client} follows from commit {arrival.FirstCommit}");
             using var gone = CancellationTokenSource.CreateLinkedTokenSource(_stopping.Token);
             var output = new BufferedStream(new NetworkStream(socket), 16 * 1024);

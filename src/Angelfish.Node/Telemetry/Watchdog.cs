@@ -1,11 +1,27 @@
 namespace Angelfish.Node;
 
-/// <summary>Once a second, off the loops: takes in their samples, and says what an unfit validator is waiting for.</summary>
+/// <summary>Off the loops: takes in their samples, and tells the operator and the clients when the validator is unfit.</summary>
 internal static class Watchdog
 {
     private static readonly TimeSpan Repeat = TimeSpan.FromSeconds(30);
 
-    public static async Task RunAsync(Vitals vitals, NodeMetrics metrics, Logger logger, Task ended)
+    public static Task RunAsync(Vitals vitals, NodeMetrics metrics, Logger logger, Task ended) =>
+        Task.WhenAll(ReportAsync(vitals, metrics, logger, ended), JudgeAsync(vitals, ended));
+
+    /// <summary>It looks more often while clients are turned away, so that they are soon let in again.</summary>
+    private static async Task JudgeAsync(Vitals vitals, Task ended)
+    {
+        while (!ended.IsCompleted)
+        {
+            Health health = vitals.Health;
+            vitals.Wiring.Unfitness = health.IsFit ? null : Refusals.Unfit(health);
+            if (!health.IsFit)
+                vitals.Wiring.Ingress.Wake();
+            await Task.WhenAny(Task.Delay(health.IsFit ? 250 : 100), ended);
+        }
+    }
+
+    private static async Task ReportAsync(Vitals vitals, NodeMetrics metrics, Logger logger, Task ended)
     {
         using var timer = new PeriodicTimer(TimeSpan.FromSeconds(1));
         (TimeSpan warnAt, bool hasWarned) = (Clock.Now + vitals.LongestPause, false);

@@ -1,6 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 using Angelfish.Client;
+using Angelfish.Node;
 
 namespace Angelfish.Tests;
 
@@ -47,7 +48,7 @@ public class ReleasedClientPortTests
         {
             foreach (string expected in commits)
             {
-                Commit commit = await ProvenCommits.ReadAsync(node, default);
+                Commit commit = await ProvenCommits.ReadAsync(node, long.MaxValue, default);
                 Assert.Equal(expected, Describe(commit.Header, commit.Transactions.Select(each => each.ToArray())));
             }
         });

@@ -23,7 +23,7 @@ public sealed class ConfigTests : IDisposable
                 path, "// é\n # é\n" + text.Replace(": \"", ": \" ").Replace("\n}", ",}").Replace("\n", " \r\n")
                     .Replace("127.0.0.1", "[::1]").Replace("gc_depth", "GC_Depth"),
                 encoding);
-            Assert.Equal(committee.ChainId, CommitteeFile.Read(path).Committee.ChainId);
+            Assert.Equal(committee.ChainId, CommitteeFile.Load(path).Committee.ChainId);
         }
     }
 

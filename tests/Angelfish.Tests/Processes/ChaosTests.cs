@@ -44,6 +44,15 @@ public class ChaosTests
             "1"));
     }
 
+    [SkippableFact]
+    public async Task An_application_counts_exactly_while_nodes_are_killed_frozen_cut_off_and_drained()
+    {
+        await Needs.Namespace("--net", "nft", "list ruleset");
+        Assert.Contains("every replica has counted exactly 100000", await Child.RunAsync(
+            "unshare", "--net", "--map-root-user", "dotnet", typeof(Kills).Assembly.Location, Cli.Binary, "9000", "counter",
+            "100000", "4"));
+    }
+
     [Theory]
     [InlineData("a receipt for another", "does not name")]
     [InlineData("twice", "already ordered")]

@@ -1,4 +1,7 @@
+using System.Collections.Concurrent;
 using Angelfish.Client;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
 
 namespace Angelfish.Tests;
 
@@ -42,14 +45,18 @@ public class ClientLibraryTests
 
         var client = await AngelfishClient.ConnectAsync(nodes, new() { ReconnectTimeout = TimeSpan.Zero });
         Assert.Throws<ArgumentException>(() => { _ = client.SubmitAsync(default); });
+        await using var patient = await AngelfishClient.ConnectAsync(nodes);
         using var soon = new CancellationTokenSource(200);
         var cancelled =
-            await Assert.ThrowsAnyAsync<OperationCanceledException>(() => client.SubmitAsync(new byte[1], soon.Token));
+            await Assert.ThrowsAnyAsync<OperationCanceledException>(() => patient.SubmitAsync(new byte[1], soon.Token));
         Assert.Equal(soon.Token, cancelled.CancellationToken);
         await Assert.ThrowsAnyAsync<OperationCanceledException>(async () => await client.FollowAsync().FirstAsync(soon.Token));
 
+        await cluster.Start([1]);
+        await Wait.Until(async () => (await client.GetStatusAsync())[0].Problem is null);
+        await cluster.Stop(1, 9);
         var open = client.SubmitAsync(new byte[1]);
-        await Wait.Until(async () => await cluster.Status(0, "queued_bytes") > 0);
+        await Task.Delay(1000);
         await cluster.Stop(0, 9);
         await Assert.ThrowsAsync<OutcomeUnknownException>(() => open);
         await Assert.ThrowsAsync<IOException>(() => client.SubmitAsync(new byte[1]));
@@ -126,12 +133,91 @@ public class ClientLibraryTests
             [await Run(0, "one", "set", "a", "1"), await Run(1, "two", "set", "b", "2"), await Run(1, "two", "delete", "a")]);
         Assert.Equal(["2", "error: there is no such key"], [await Run(2, "one", "get", "b"), await Run(3, "one", "get", "a")]);
 
+        await Run(0, "one", "add", "n", "5");
+        await Run(1, "two", "add", "n", "-2");
+        Assert.Equal("3", await Run(2, "three", "get", "n"));
+
         // A replica that had started over would have the log's value.
         string state = Path.Combine(cluster.Directory, "one");
         File.WriteAllText(state, File.ReadAllText(state).Replace("\"2\"", "\"kept\""));
         Assert.Equal("kept", await Run(0, "one", "get", "b"));
     }
 
+    [Fact]
+    public async Task The_commands_show_a_replayed_transaction_once_and_follow_from_the_present()
+    {
+        using var cluster = await TestCluster.Started(1);
+        string[] to = ["--to", $"{cluster.ClientPort(0)}"];
+        var receipt = (await Cli.Json(["submit", "--once", .. to, "pay"])).GetProperty("receipts")[0];
+        string first = $"{receipt.GetProperty("commit")}";
+        var commit = await Cli.Json(["tail", .. to, "--from", first, "--limit", "1"]);
+        await cluster.Submit(0, [commit.GetProperty("transactions")[0].GetBytesFromBase64(), [.. "plain"u8]]);
+        long last = await cluster.Status(0, "commit_index");
+        Assert.Matches(
+            $"^commit {first} position 0: \"pay\"\ncommit \\d+ position \\d: \"plain\"\n$",
+            await Cli.Succeeds(["tail", "--once", .. to, "--limit", $"{last}"]));
+        Assert.DoesNotContain(
+            "pay", await Cli.Succeeds(["tail", "--once", .. to, "--from", $"{long.Parse(first, null) + 1}", "--limit", "2"]));
+        Assert.InRange(
+            (await Cli.Json(["tail", .. to, "--from", "latest", "--limit", "1"])).GetProperty("index").GetInt64(), last + 1, 999);
+
+        string file = Path.Combine(cluster.Directory, "input");
+        File.WriteAllBytes(file, new byte[(1 << 20) - 31]);
+        await Cli.Fails("at most 1048544 bytes", ["submit", "--once", .. to, "--format", "whole", "--file", file]);
+    }
+
+    [Fact]
+    public async Task A_registered_client_connects_when_it_is_used_and_logs_through_the_application()
+    {
+        using var cluster = await TestCluster.Init(1);
+        var lines = new Lines();
+        using var services = new ServiceCollection()
+            .AddLogging(logging => logging.AddProvider(lines).SetMinimumLevel(LogLevel.Debug))
+            .AddAngelfishClient([$"{cluster.ClientPort(0)}"]).BuildServiceProvider();
+        var committing = services.GetRequiredService<IAngelfishClient>().SubmitAsync(new byte[] { 1 });
+        await cluster.Start([0]);
+        cluster.Promise(await committing.WaitAsync(Wait.Limit), [1]);
+        await cluster.AssertReceiptsAreTheWholeLog();
+        Assert.Contains(lines, line => line.StartsWith("Connected to 127.0.0.1", StringComparison.Ordinal));
+        Assert.Throws<ArgumentException>(() => new ServiceCollection().AddAngelfishClient(["no port"]));
+    }
+
+    [Fact]
+    public async Task Batches_get_a_receipt_for_each_transaction_and_allocate_nothing_for_it()
+    {
+        using var cluster = await TestCluster.Started(1);
+        await using var client = await Connect(cluster, 0);
+        ReadOnlyMemory<byte>[] batch = [.. Enumerable.Range(0, 4096).Select(i => (ReadOnlyMemory<byte>)Golden.Fill(i, 512))];
+        var receipts = new Receipt[batch.Length];
+        List<long> allocated = [];
+        for (int turn = 0; turn < 8; turn++)
+        {
+            long before = GC.GetTotalAllocatedBytes(precise: true);
+            await client.SubmitBatchAsync(batch, receipts);
+            allocated.Add(GC.GetTotalAllocatedBytes(precise: true) - before);
+            receipts.Zip(batch).ToList().ForEach(each => cluster.Promise(each.First, each.Second.ToArray()));
+        }
+
+        Assert.InRange(allocated.Min(), 0, 8 * batch.Length);
+        Assert.Throws<ArgumentException>(() => { _ = client.SubmitBatchAsync(new[] { batch[0], default }, receipts); });
+        await cluster.AssertReceiptsAreTheWholeLog();
+    }
+
     private static Task<AngelfishClient> Connect(TestCluster cluster, params int[] nodes) =>
         AngelfishClient.ConnectAsync(nodes.Select(node => $"{cluster.ClientPort(node)}"));
+
+    private sealed class Lines : ConcurrentQueue<string>, ILoggerProvider, ILogger
+    {
+        public ILogger CreateLogger(string categoryName) => this;
+
+        public IDisposable BeginScope<TState>(TState state) => null;
+
+        public bool IsEnabled(LogLevel logLevel) => true;
+
+        public void Log<TState>(
+            LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter) =>
+            Enqueue(formatter(state, exception));
+
+        public void Dispose() => Clear();
+    }
 }

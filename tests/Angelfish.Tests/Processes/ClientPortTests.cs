@@ -1,6 +1,7 @@
 using System.Net.Sockets;
 using System.Text;
 using Angelfish.Client;
+using Angelfish.Node;
 
 namespace Angelfish.Tests;
 

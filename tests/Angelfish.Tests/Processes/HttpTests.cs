@@ -28,6 +28,33 @@ public class HttpTests
     }
 
     [Fact]
+    public async Task A_batch_is_taken_whole_or_not_at_all_and_has_a_receipt_for_each()
+    {
+        using var cluster = await TestCluster.Started(1);
+        Task<(int Status, JsonElement Body)> Post(string body) => Send(cluster, 0, "transactions/batch", new StringContent(body));
+        static string Of(IEnumerable<byte[]> transactions) => JsonSerializer.Serialize(new { transactions });
+        foreach (var (body, code, cause) in new[]
+        {
+            ("", 400, "not valid JSON"), ("[]", 400, "expected {"), (Of([]), 400, "no transaction"),
+            (Of([[1], []]), 400, "at index 1, the transaction is empty"), (Of([[1]])[..^1], 400, "not valid JSON"),
+            (Of([[1]]) + "{}", 400, "not valid JSON"), ("""{"transactions": ["AQ==", "!"]}""", 400, "at index 1"),
+            ("""{"transactions": ["AQ=="], "more": 1}""", 400, "and no more"), (Of([new byte[(1 << 20) + 1]]), 400, "too large"),
+            (Of(Enumerable.Repeat(new byte[1], 4097)), 400, "at most 4096"), (new string(' ', 3 << 20), 413, "2 MiB"),
+        })
+        {
+            var refusal = await Post(body);
+            Assert.Equal((cause, code), (cause, refusal.Status));
+            Assert.Contains(cause, refusal.Body.GetProperty("error").GetString());
+        }
+
+        byte[][] sent = [.. Enumerable.Range(0, 4096).Select(i => i == 7 ? new byte[1 << 20] : BitConverter.GetBytes(i))];
+        var receipts = (await Post(Of(sent))).Body.GetProperty("receipts").EnumerateArray();
+        foreach (var (receipt, transaction) in receipts.Zip(sent))
+            cluster.Promise(new(receipt.GetProperty("commit").GetInt64(), receipt.GetProperty("position").GetInt64()), transaction);
+        await cluster.AssertReceiptsAreTheWholeLog();
+    }
+
+    [Fact]
     public async Task Each_refusal_has_its_code_and_its_cause()
     {
         using var cluster = await TestCluster.Init(2);

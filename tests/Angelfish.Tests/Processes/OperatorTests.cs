@@ -80,7 +80,7 @@ public class OperatorTests
         byte[] signed = [.. "angelfish"u8, .. Hex("chain_id"), 4,
             .. BitConverter.GetBytes(checkpoint.GetProperty("index").GetInt64()), .. Hex("chain_hash")];
         var verifier = new BatchVerifier(
-            [.. CommitteeFile.Read(Path.Combine(cluster.Directory, "committee.json")).Members.Select(each => each.SigningKey)]);
+            [.. CommitteeFile.Load(Path.Combine(cluster.Directory, "committee.json")).Members.Select(each => each.SigningKey)]);
         Assert.True(Signature.TryDecompress(Hex("signature"), out var signature));
         verifier.AddClaim(signature);
         verifier.AddSigners(

@@ -4,6 +4,7 @@ using System.Net.Sockets;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Angelfish.Client;
+using Angelfish.Node;
 
 namespace Angelfish.Tests;
 
