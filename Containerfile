@@ -17,7 +17,7 @@ RUN SourceRevisionId="$COMMIT" ./build.sh package \
     && tar -xzf artifacts/packages/angelfish-*.tar.gz -C /package --strip-components 1
 
 FROM ${BASE_IMAGE}
-RUN apt-get update && apt-get install -y --no-install-recommends libgnutls30 && rm -rf /var/lib/apt/lists/* \
+RUN apt-get update && apt-get install -y --no-install-recommends libgnutls30 libssl3 && rm -rf /var/lib/apt/lists/* \
     && groupadd --gid 10001 angelfish \
     && useradd --uid 10001 --gid 10001 --home-dir /var/lib/angelfish --shell /usr/sbin/nologin angelfish \
     && install -d -m 0700 -o angelfish -g angelfish /var/lib/angelfish

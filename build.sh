@@ -10,7 +10,7 @@ usage() {
 usage: ./build.sh                     build artifacts/angelfish
        ./build.sh run [bench flags]   build, then run 'angelfish bench' on four local validators
        ./build.sh test                build, then run the format check, the linters and all tests
-       ./build.sh package             put a tarball and a .deb for x86-64-v3, and the client's .nupkg, in artifacts/packages
+       ./build.sh package             put a tarball and a .deb for x86-64-v3, and the NuGet packages, in artifacts/packages
 
 ANGELFISH_ISA=x86-64-v3 builds for that instruction set, and not for this processor alone.
 BLST_LIBRARY=/path/to/libblst.a links that blst, and not the pinned one.

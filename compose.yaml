@@ -13,6 +13,8 @@ x-validator: &validator
   depends_on:
     init: {condition: service_completed_successfully}
   restart: unless-stopped
+  # Longer than drain_timeout.
+  stop_grace_period: 15s
   environment:
     ANGELFISH_CLIENT_LISTEN: 0.0.0.0:7001
     ANGELFISH_HTTP_LISTEN: 0.0.0.0:7002
@@ -28,7 +30,7 @@ services:
     entrypoint: [sh, -c]
     command: ["test -e committee.json || angelfish init --dir . --nodes 4 --hosts node-0,node-1,node-2,node-3"]
 
-  # The ports have no authentication, so they are published on loopback only.
+  # These ports have no TLS, so they are published on loopback only.
   node-0:
     <<: *validator
     command: [run, --dir, node-0, --peer-listen, "0.0.0.0:7000"]

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Measures the figures of speed in docs/performance.md on this machine. Run nothing else meanwhile.
-# usage: perf/figures.sh [GROUP...]    of: peak latency scale committee loops wide fifty steady msquic; all but msquic by default
+# usage: perf/figures.sh [GROUP...]    of: peak latency scale committee loops wide fifty steady tls msquic
+# By default it measures all but msquic.
 # shellcheck source=perf/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
@@ -22,7 +23,7 @@ report() {
 measure() { "$angelfish" bench --json "${@:2}" | report "${*:2}" "$1"; }
 
 cost='tx_per_second cpu_us_per_tx rss_mb loop_allocated_bytes'
-[ $# -gt 0 ] || set -- peak latency scale committee loops wide fifty steady
+[ $# -gt 0 ] || set -- peak latency scale committee loops wide fifty steady tls
 for group; do
     case $group in
         peak)
@@ -71,6 +72,12 @@ for group; do
         steady)
             measure "$cost collections" --duration 60
             for durability in fsync os; do measure 'p50 p99 p999' --rate 10000 --duration 60 --durability "$durability"; done
+            ;;
+        tls)
+            for _ in 1 2 3; do
+                for tls in false true; do measure "$cost" --tls="$tls" --duration 6 --warm-up 3; done
+                for tls in false true; do measure 'mean cpu_us_per_tx' --tls="$tls" --rate 10000 --duration 5; done
+            done
             ;;
         msquic)
             for transport in ngtcp2 msquic; do

@@ -93,6 +93,9 @@
       ansible.builtin.copy:
         content: |
           ANGELFISH_FLAGS={{ run_flags | quote }}
+          {% for name, path in guard_files.items() if path %}
+          ANGELFISH_{{ name }}={{ path | quote }}
+          {% endfor %}
         dest: /etc/default/angelfish
         mode: "0644"
 

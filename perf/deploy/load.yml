@@ -7,7 +7,7 @@
   vars_files: [settings.yml]
   vars:
     everyone: "{{ ansible_play_hosts_all | map('extract', hostvars) | list }}"
-    common_commit: "{{ everyone | map(attribute='after.json.commit_index') | max }}"
+    common_commit: "{{ everyone | map(attribute='after.stdout') | map('from_json') | map(attribute='commit_index') | max }}"
     report: "{{ lookup('template', 'report.json.j2', convert_data=false) | from_json }}"
   tasks:
     - name: Check that all hosts can start at once
@@ -17,9 +17,8 @@
         quiet: true
 
     - name: Read the state before the load
-      ansible.builtin.uri:
-        url: "{{ http_url }}/v1/status"
-        use_proxy: false
+      ansible.builtin.command: "{{ plain_status }} {{ client_flags }}"
+      changed_when: false
       register: before
 
     - name: Run the load
@@ -27,22 +26,21 @@
         cmd: >-
           date +%s.%N && angelfish load --json --to {{ client_address | quote }} --rate {{ load_rate | quote }}
           --size {{ load_size | quote }} --duration {{ load_duration | quote }} --warm-up {{ load_warm_up | quote }}
+          {{ client_flags }}
       register: load
       changed_when: true
       when: not vote_only
 
     - name: Read the state after the load
-      ansible.builtin.uri:
-        url: "{{ http_url }}/v1/status"
-        use_proxy: false
+      ansible.builtin.command: "{{ plain_status }} {{ client_flags }}"
+      changed_when: false
       register: after
 
     - name: Read the chain hash of one commit that follows all receipts
-      ansible.builtin.uri:
-        url: "{{ http_url }}/v1/commits?from={{ common_commit }}&limit=1&follow=true"
-        use_proxy: false
-        return_content: true
-        timeout: "{{ wait_seconds }}"
+      ansible.builtin.command: >-
+        timeout {{ wait_seconds }} angelfish tail --json --to {{ client_address | quote }} --from {{ common_commit }} --limit 1
+        {{ client_flags }}
+      changed_when: false
       register: common
 
     - name: Write the report  # noqa: run-once

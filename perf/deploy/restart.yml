@@ -28,13 +28,15 @@
     - name: Read how far a peer has come meanwhile
       vars:
         peer: "{{ groups.validators | reject('eq', inventory_hostname) | first | default(inventory_hostname) }}"
-      ansible.builtin.uri:
-        url: "{{ hostvars[peer].status.url | default(http_url ~ '/v1/status') }}"
-        use_proxy: false
+      ansible.builtin.shell: "{{ hostvars[peer].status.cmd }}"  # noqa: command-instead-of-shell
       delegate_to: "{{ peer }}"
+      changed_when: false
+      until: ahead.rc == 0
+      retries: 5
+      delay: 1
       register: ahead
 
     - name: Wait until it has passed that peer's commit
       ansible.builtin.import_tasks: tasks/in-step.yml
       vars:
-        at_least: "{{ ahead.json.commit_index + 1 }}"
+        at_least: "{{ (ahead.stdout | from_json).commit_index + 1 }}"

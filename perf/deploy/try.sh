@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Tests the playbooks over SSH on four hosts that are namespaces, each with its own systemd and sshd. Two get the .deb
-# and two the tarball. It deploys twice, loads, restarts in turn, fills a disk, and looks for every receipt in every log.
+# and two the tarball. It deploys twice, loads, restarts in turn, fills a disk, turns TLS on, and looks for every receipt.
 # usage: perf/deploy/try.sh [PACKAGES_DIR=artifacts/packages]
-# Run it as root on Debian, after ./build.sh package. It needs ansible-core, openssh-server, systemd, iproute2 and jq.
+# Run it as root on Debian, after ./build.sh package. It needs ansible-core, openssh-server, systemd, iproute2, openssl and jq.
 set -euo pipefail
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 export PATH=$PATH:/usr/sbin:/sbin
@@ -27,9 +27,9 @@ eventually() {
 # The test runs in a process namespace, so all that it starts ends with it, and in a network that has no way out.
 isolate() {
     [ "$(id -u)" -eq 0 ] || fail "run this as root, which the hosts' mounts and cgroups need"
-    for tool in ansible-playbook sshd ssh systemctl ip jq; do
+    for tool in ansible-playbook sshd ssh systemctl ip openssl jq; do
         command -v "$tool" > /dev/null ||
-            fail "$tool is missing; run: apt-get install ansible-core openssh-server systemd iproute2 jq"
+            fail "$tool is missing; run: apt-get install ansible-core openssh-server systemd iproute2 openssl jq"
     done
     packages=$(realpath -m "${1:-$here/../../artifacts/packages}")
     compgen -G "$packages/angelfish_*.deb" > /dev/null || fail "$packages has no .deb; run ./build.sh package"
@@ -157,6 +157,17 @@ check_receipts() {
     [ "$(head -n 1 receipts | jq '.position += 1' | lost output)" -eq 1 ] || fail "the check accepts a wrong receipt"
 }
 
+# Each host makes its own certificate and token, for the user who runs the playbooks there.
+# shellcheck disable=SC2016
+guard() {
+    on "$1" 'set -e; mkdir /etc/angelfish; cd /etc/angelfish
+        openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=node -keyout node.key -out node.pem \
+            -addext subjectAltName=IP:127.0.0.1 2> /dev/null
+        chown angelfish node.key; openssl rand -hex 32 > token
+        jq -n --arg hash "$(tr -d "\n" < token | sha256sum | cut -c 1-64)" \
+            "{version: 1, clients: [{name: \"ops\", rights: \"submit,follow,monitor\", token_sha256: \$hash}]}" > access.json'
+}
+
 has_restarted() { [ "$(unit "$1" NRestarts)" -ge 2 ]; }
 
 run() {
@@ -210,6 +221,20 @@ run() {
     eventually "host4 did not go on when there was room" client 4 submit --to 127.0.0.1:7001 room
     submit after
     check_receipts
+
+    step "Turning TLS on"
+    for i in "${hosts[@]}"; do guard "$i"; done
+    cat >> inventory << INVENTORY
+angelfish_tls_certificate=/etc/angelfish/node.pem
+angelfish_tls_key=/etc/angelfish/node.key
+angelfish_access=/etc/angelfish/access.json
+angelfish_client_flags=--ca /etc/angelfish/node.pem --token-file /etc/angelfish/token
+INVENTORY
+    must_play deploy.yml
+    must_play restart.yml
+    must_play load.yml -e "angelfish_rate=100 angelfish_duration=1 angelfish_warm_up=0 angelfish_report=$work/report"
+    { on 4 angelfish submit --to 127.0.0.1:7001 --ca /etc/angelfish/node.pem hello 2>&1 || true; } |
+        grep 'credentials are missing' || fail "host4 did not refuse a client without a token"
 
     step "Purging host1, and then deploying to it without its keys"
     on 1 dpkg --purge angelfish

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Makes the tarball, the .deb, the symbols and the .nupkg in OUT, from the portable build in BUILD. './build.sh package' runs it.
+# Makes the tarball, the .deb, the symbols and the NuGet packages in OUT, from the portable build in BUILD.
+# './build.sh package' runs it.
 # usage: perf/package/assemble.sh BUILD OUT
 set -euo pipefail
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -19,7 +20,7 @@ install -D "$build/angelfish" "$tree/bin/angelfish"
 install -D -m 0644 "$here/angelfish.service" "$tree/lib/systemd/system/angelfish.service"
 install -D -m 0644 "$here/sysusers.conf" "$tree/lib/sysusers.d/angelfish.conf"
 install -D -m 0644 -t "$tree/share/angelfish/monitoring" "$root"/docs/monitoring/*
-install -D -m 0644 -t "$tree/share/doc/angelfish" "$root/docs/usage.md" "$root/docs/deployment.md"
+install -D -m 0644 -t "$tree/share/doc/angelfish" "$root"/docs/{usage,deployment,tls}.md
 install -D -m 0644 "$completion/angelfish.bash" "$tree/share/bash-completion/completions/angelfish"
 install -D -m 0644 "$completion/angelfish.fish" "$tree/share/fish/vendor_completions.d/angelfish.fish"
 install -D -m 0644 "$completion/angelfish.zsh" "$tree/share/zsh/site-functions/_angelfish"
@@ -51,6 +52,7 @@ Architecture: amd64
 Maintainer: Angelfish maintainers
 Installed-Size: $(du -sk "$tree" | cut -f 1)
 Depends: $libraries, systemd | systemd-standalone-sysusers
+Recommends: libssl3
 Section: net
 Priority: optional
 Description: Byzantine fault-tolerant ordering node
@@ -61,10 +63,12 @@ for script in postinst prerm postrm; do install "$here/debian/$script.sh" "$pack
 (cd "$package" && find usr -type f -exec md5sum {} + > DEBIAN/md5sums)
 dpkg-deb --root-owner-group -Zgzip --build "$package" "$work/out" > /dev/null
 
-dotnet pack "$root/src/Angelfish.Client" --configuration Release --output "$work/out" --verbosity quiet \
-    --disable-build-servers "-p:ArtifactsPath=$build/dotnet" >&2
-compgen -G "$work/out/*.nupkg" > /dev/null ||
-    { echo "error: dotnet pack made no package; set IsPackable in Angelfish.Client.csproj" >&2 && exit 1; }
+for library in Angelfish.Client Angelfish.Client.Verification; do
+    dotnet pack "$root/src/$library" --configuration Release --output "$work/out" --verbosity quiet \
+        --disable-build-servers "-p:ArtifactsPath=$build/dotnet" "-p:NativeDirectory=$build/native/" >&2
+    [ -f "$work/out/$library.$version.nupkg" ] ||
+        { echo "error: dotnet pack made no package; set IsPackable in $library.csproj" >&2 && exit 1; }
+done
 
 (cd "$work/out" && sha256sum -- * > ../SHA256SUMS && mv ../SHA256SUMS .)
 mkdir -p "$out"

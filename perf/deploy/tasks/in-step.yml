@@ -1,25 +1,17 @@
 ---
-# Waits until this validator is linked to all others, signs, and has commit number at_least. Leaves its state in status.
+# Waits until this validator is linked to all others, is fit to serve, and has commit number at_least.
 - name: Wait until the validator is in step
+  vars:
+    state: "{{ status.stdout | default('{}', true) | from_json }}"
   block:
-    - name: Wait for its links and commits
-      ansible.builtin.uri:
-        url: "{{ http_url }}/v1/status"
-        use_proxy: false
+    - name: Wait for its links, commits and health
+      ansible.builtin.shell: "{{ status_command }}"  # noqa: command-instead-of-shell
       register: status
+      changed_when: false
       until: >-
-        status.json is defined and status.json.peers_connected == status.json.committee_size - 1
-        and not (status.json.catching_up or status.json.recovering or status.json.stopped_signing)
-        and status.json.commit_index >= at_least | default(1) | int
-      retries: "{{ wait_seconds }}"
-      delay: 1
-
-    - name: Wait until it is fit to serve
-      ansible.builtin.uri:
-        url: "{{ http_url }}/healthz"
-        use_proxy: false
-      register: health
-      until: health.status == 200
+        status.rc == 0 and state.peers_connected == state.committee_size - 1
+        and not (state.catching_up or state.recovering or state.stopped_signing)
+        and state.commit_index >= at_least | default(1) | int and state.healthy | default(state.waiting_for is none)
       retries: "{{ wait_seconds }}"
       delay: 1
   rescue:
@@ -27,5 +19,5 @@
       ansible.builtin.fail:
         msg: >-
           {{ inventory_hostname }} is down, behind or not linked to every other validator
-          ({{ health.json.error | default(status.json.waiting_for) | default('it names no cause', true) }}).
+          ({{ state.waiting_for | default(status.stderr_lines[0]) | default('it names no cause', true) }}).
           Read 'journalctl -u angelfish' there, and check that each validator runs and that its UDP port is open to the others.

@@ -32,6 +32,6 @@ internal static class Heads
 
         return heads.Count > 0
             ? heads.OrderBy(head => head.Commit).ElementAt((heads.Count - 1) / 2)
-            : throw new IOException(string.Join(". ", problems));
+            : throw new IOException(string.Join(" | ", problems));
     }
 }

@@ -109,7 +109,7 @@ internal sealed class NodeRing(Nodes nodes, TimeSpan patience)
     /// <summary>Its type claims of all nodes only what all of them said.</summary>
     private IOException Summary()
     {
-        string text = string.Join(". ", _failures.Select(failure => failure?.Message.TrimEnd('.')));
+        string text = string.Join(" | ", _failures.Select(failure => failure?.Message));
         return _failures.Any(failure => failure is ChainMismatchException) ? new ChainMismatchException(text)
             : _failures.All(failure => failure is CommitGoneException) ? new CommitGoneException(text)
             : _failures.All(failure => failure is AccessDeniedException) ? new AccessDeniedException(text)

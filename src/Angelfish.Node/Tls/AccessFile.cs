@@ -31,7 +31,7 @@ internal sealed class AccessFile
 
     public static AccessFile Read(string path)
     {
-        var file = ConfigObject.Read(path, "access file", "write it as docs/security.md shows, or unset access");
+        var file = ConfigObject.Read(path, "access file", "write it as docs/tls.md shows, or unset access");
         var access = new AccessFile { Anonymous = file.Optional("anonymous", ReadRights, Rights.None) };
         foreach (ConfigObject client in file.Objects("clients"))
             access.Add(client);

@@ -83,7 +83,7 @@ internal sealed class TlsClientPort(Socket port, TlsFront front, IngressRole ing
             Admitted? admitted;
             using (place)
             {
-                (client, socket.NoDelay) = (socket.RemoteEndPoint?.ToString() ?? client, true);
+                (client, socket.NoDelay, socket.Blocking) = (socket.RemoteEndPoint?.ToString() ?? client, true, true);
                 var plain = new NetworkStream(socket);
                 var first = new byte[1];
                 if (await socket.ReceiveAsync(first, SocketFlags.Peek, place.Token) == 0)

@@ -154,7 +154,7 @@ public class FailingCallTests(ITestOutputHelper output)
         var fault = new Fault("*:write:*", Fault.InputOutput);
         string[] command =
         [
-            .. await disk.Launcher(fault), "dotnet", Path.Combine(AppContext.BaseDirectory, "Angelfish.KeyValue.dll"),
+            .. await disk.Launcher(fault), "dotnet", Cli.KeyValueStore,
             $"{cluster.ClientPort(0)}", states["state"], "set", "a", "1",
         ];
         using var program = new Cli("env", (IEnumerable<string>)command);

@@ -42,6 +42,10 @@ internal sealed class Cli : IDisposable
 
     public static string Binary => Copy.Value;
 
+    /// <summary>The example, in its own directory. That has packages which the tests take from the framework.</summary>
+    public static string KeyValueStore =>
+        Path.Combine(AppContext.BaseDirectory.Replace("/Angelfish.Tests/", "/Angelfish.KeyValue/"), "Angelfish.KeyValue.dll");
+
     public int Id => _process.Id;
 
     public bool HasExited => _process.HasExited;

@@ -120,8 +120,7 @@ public class ClientLibraryTests
         using var cluster = await TestCluster.Started(4);
         async Task<string> Run(int node, string replica, params string[] words)
         {
-            string[] arguments =
-                [Path.Combine(AppContext.BaseDirectory, "Angelfish.KeyValue.dll"), $"{cluster.ClientPort(node)}"];
+            string[] arguments = [Cli.KeyValueStore, $"{cluster.ClientPort(node)}"];
             using var program =
                 new Cli("dotnet", (IEnumerable<string>)[.. arguments, Path.Combine(cluster.Directory, replica), .. words]);
             return (await program.Finish()).Output.Trim() + program.Errors.Trim();
