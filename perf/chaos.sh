@@ -29,4 +29,5 @@ esac
 export PATH=$PATH:/usr/sbin:/sbin
 [ "${#launcher[@]}" -eq 0 ] || require nft ip
 program=$(tool Angelfish.Chaos)
-exec "${launcher[@]}" dotnet "$program" "$angelfish" "${BASE_PORT:-9000}" "$1" "${2:-${defaults[0]}}" "${3:-${defaults[1]}}" "${@:4}"
+exec "${launcher[@]}" dotnet "$program" "$angelfish" "${BASE_PORT:-9000}" "$1" \
+    "${2:-${defaults[0]}}" "${3:-${defaults[1]}}" "${@:4}"

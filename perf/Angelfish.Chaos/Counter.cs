@@ -83,7 +83,7 @@ internal static class Counter
         }
     }
 
-    /// <summary>One replica. The first two verify, and the odd ones start again now and then, from their count and place.</summary>
+    /// <summary>One replica. The first two verify, and the odd ones restart now and then from their count and place.</summary>
     private static async Task<long> CountAsync(Cluster cluster, int node, CancellationToken cancel)
     {
         var options = new AngelfishClientOptions

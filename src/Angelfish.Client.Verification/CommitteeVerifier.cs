@@ -42,7 +42,7 @@ public sealed class CommitteeVerifier : CommitVerifier
         lock (_check)
         {
             if (!_check.Certificate.TryRead(certificate, CertificateKind.Checkpoint))
-                throw new ChainMismatchException($"{node} sent a checkpoint certificate that is malformed, or has too few signers");
+                throw new ChainMismatchException($"{node} sent a certificate that is malformed, or has too few signers");
             _signatures.Answer([_check]);
             if (!Verified<OfCheckpoint>.TryFrom(_check, out Verified<OfCheckpoint> verified))
                 throw new ChainMismatchException($"{node} sent a checkpoint certificate that the committee did not sign");

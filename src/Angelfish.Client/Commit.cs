@@ -42,7 +42,7 @@ public sealed class Commit
     /// <summary>About the memory that it takes.</summary>
     internal long Bytes { get; init; }
 
-    internal IReadOnlyList<int>? Positions { private get; init; }
+    internal List<int>? Positions { private get; init; }
 
     /// <summary>
     /// The <see cref="Receipt.Position"/> of one of the <see cref="Transactions"/>. That is its index there, unless repeats have

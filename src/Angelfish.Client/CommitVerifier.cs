@@ -1,6 +1,6 @@
 namespace Angelfish.Client;
 
-/// <summary>Checks a committee's certificates. The package Angelfish.Client.Verification has the one kind that there is.</summary>
+/// <summary>Checks a committee's certificates. The package Angelfish.Client.Verification has the only kind.</summary>
 public abstract class CommitVerifier
 {
     private protected CommitVerifier()

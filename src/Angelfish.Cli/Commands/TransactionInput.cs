@@ -113,7 +113,8 @@ internal static class TransactionInput
                 InputFormat.Base64 => Convert.FromBase64String(Encoding.Latin1.GetString(text)),
                 _ => text,
             };
-            string? problem = rules.IsOnce ? OnceEnvelope.CheckLength(transaction.Length) : ClientWire.CheckLength(transaction.Length);
+            string? problem =
+                rules.IsOnce ? OnceEnvelope.CheckLength(transaction.Length) : ClientWire.CheckLength(transaction.Length);
             return problem is null ? transaction : throw new FormatException(problem);
         }
         catch (FormatException error)

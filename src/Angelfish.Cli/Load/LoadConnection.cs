@@ -3,7 +3,7 @@ using System.Net.Sockets;
 
 namespace Angelfish.Cli;
 
-/// <summary>Opens a socket that the load generator's loop can use by itself, and on which the node has said its welcome.</summary>
+/// <summary>Opens a socket that the load generator's loop can use by itself, past the node's welcome.</summary>
 internal static class LoadConnection
 {
     public static async Task<Socket> OpenAsync(HostAndPort node, NodeDialler dialler, CancellationToken cancel)

@@ -78,6 +78,8 @@ internal static class ClientWire
 
     public const int MaxTokenBytes = 1024;
 
+    public const string TooLarge = "the transaction is too large; a transaction has 1 byte to 1 MiB (1048576 bytes)";
+
     /// <summary>How every release starts its answer to a mode that it does not have.</summary>
     public const string NotUnderstood = "the preamble is not understood";
 
@@ -102,7 +104,7 @@ internal static class ClientWire
     public static string? CheckLength(long length) => length switch
     {
         0 => "the transaction is empty; a transaction has 1 byte to 1 MiB",
-        > MaxTransactionBytes => "the transaction is too large; a transaction has 1 byte to 1 MiB (1048576 bytes)",
+        > MaxTransactionBytes => TooLarge,
         _ => null,
     };
 

@@ -26,8 +26,8 @@ internal sealed class NodeRing(Nodes nodes, TimeSpan patience)
         var opened = new NodeConnection?[nodes.Count];
         for (; ; await EndRoundAsync(cancel).ConfigureAwait(false))
         {
-            int[] untried =
-                [.. Enumerable.Range(Next, nodes.Count).Select(node => node % nodes.Count).Where(node => _failures[node] is null)];
+            int[] untried = [.. Enumerable.Range(Next, nodes.Count).Select(node => node % nodes.Count)
+                .Where(node => _failures[node] is null)];
             if (untried.Length == 0)
                 continue;
             try

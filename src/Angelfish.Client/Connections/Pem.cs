@@ -73,7 +73,8 @@ internal static class Pem
                 ? certificates.Min(each => each.NotAfter) is var end && end < DateTime.Now
                     ? Expired(end)
                     : $"is not valid until {certificates.Max(each => each.NotBefore).ToUniversalTime():u}"
-            : flags.HasFlag(X509ChainStatusFlags.NotValidForUsage) ? "is not made for this side of TLS; see its extended key usage"
+            : flags.HasFlag(X509ChainStatusFlags.NotValidForUsage)
+                ? "is not made for this side of TLS; see its extended key usage"
             : $"is not valid: {flags}";
     }
 

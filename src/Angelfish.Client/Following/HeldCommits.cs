@@ -57,7 +57,7 @@ internal sealed class HeldCommits(CommitVerifier verifier)
     private static void Require(ReadOnlyMemory<byte> certified, ReadOnlyMemory<byte> sent, string node, long index)
     {
         if (!certified.Span.SequenceEqual(sent.Span))
-            throw new ChainMismatchException($"{node} sent commits up to {index} that are not those that the committee certified");
+            throw new ChainMismatchException($"{node} sent commits up to {index} that differ from the certified ones");
     }
 
     private void Release(int count, Queue<Commit> ready)

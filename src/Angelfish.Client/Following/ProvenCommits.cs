@@ -64,7 +64,7 @@ internal static class ProvenCommits
             node, $"commit {commit.Index}, which does not match its chain hash");
         long total = BinaryPrimitives.ReadInt64BigEndian(proof.AsSpan(32));
         Require(commit.Index > 0 && total >= transactions.Count, node, "a commit with impossible numbers");
-        return new Commit(commit.Index, transactions, commit.ChainHash, proof[..32])
+        return new Commit(commit.Index, transactions, commit.ChainHash, proof.AsMemory(0, 32))
         {
             Round = commit.Round,
             Leader = commit.Leader,

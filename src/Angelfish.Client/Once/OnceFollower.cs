@@ -47,7 +47,7 @@ internal static class OnceFollower
         }
 
         throw new CommitGoneException(
-            $"to know which transactions from commit {goal.Index} on are repeats, a follower needs commit {gone}, which no node " +
-            "has any more");
+            $"to know which transactions from commit {goal.Index} on are repeats, a follower needs commit {gone}, which no " +
+            "node has any more");
     }
 }

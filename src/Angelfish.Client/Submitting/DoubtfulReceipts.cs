@@ -54,7 +54,7 @@ internal sealed class DoubtfulReceipts(Backlog backlog, Func<long, IAsyncEnumera
     private async Task<long> SearchAsync(Dictionary<EnvelopeId, Doubt> doubts)
     {
         long first = doubts.Values.Min(doubt => Math.Min(doubt.FirstCommit, doubt.ReceiptCommit));
-        (long last, long lastExpiry) = (doubts.Values.Max(doubt => doubt.ReceiptCommit), doubts.Values.Max(doubt => doubt.Expiry));
+        long last = doubts.Values.Max(doubt => doubt.ReceiptCommit), lastExpiry = doubts.Values.Max(doubt => doubt.Expiry);
         long time = 0;
         await foreach (Commit commit in follow(first).ConfigureAwait(false))
         {

@@ -96,7 +96,8 @@ internal sealed class OwedReceipts(Backlog backlog, DoubtfulReceipts doubtful)
     private void AnswerOnce(in Owed owed, Receipt receipt, LogHead head)
     {
         Submission submission = owed.Part.Of;
-        if (owed.HasOpened && OnceEnvelope.TimeOf(head) <= owed.Expiry && OnceEnvelope.ExpiryOf(submission.EnvelopeBytes) == owed.Expiry)
+        bool isPresentEnvelope = OnceEnvelope.ExpiryOf(submission.EnvelopeBytes) == owed.Expiry;
+        if (isPresentEnvelope && owed.HasOpened && OnceEnvelope.TimeOf(head) <= owed.Expiry)
             submission.OnReceipts(0, 1, receipt);
         else if (owed.Part.IsLive)
             doubtful.Add(submission, receipt);

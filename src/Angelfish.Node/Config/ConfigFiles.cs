@@ -31,7 +31,8 @@ internal static class ConfigFiles
         public static void Write(string path, bool isSecret, Action<Utf8JsonWriter> writeProperties, int version = 1) =>
             NewFiles.Make(made => ConfigObject.Write(made, path, isSecret, writeProperties, version));
 
-        public static void Write(NewFiles made, string path, bool isSecret, Action<Utf8JsonWriter> writeProperties, int version = 1)
+        public static void Write(
+            NewFiles made, string path, bool isSecret, Action<Utf8JsonWriter> writeProperties, int version = 1)
         {
             var text = new ArrayBufferWriter<byte>();
             using (var json = new Utf8JsonWriter(text, new JsonWriterOptions { Indented = true }))

@@ -40,7 +40,8 @@ internal sealed record NodeSettings
             (s, text) => s with { TlsKey = Values.Path(text) }),
         new("tls_client_ca", "The root certificates that vouch for clients, in PEM.",
             (s, text) => s with { TlsClientAuthority = Values.Path(text) }),
-        new("access", "The file that says who may submit, follow and monitor.", (s, text) => s with { Access = Values.Path(text) }),
+        new("access", "The file that says who may submit, follow and monitor.",
+            (s, text) => s with { Access = Values.Path(text) }),
     ];
 
     /// <summary>The settings of its loops, its disk and its queues.</summary>

@@ -14,7 +14,7 @@ internal static class HttpAccess
         Credentials credentials = header.StartsWith(Scheme, StringComparison.OrdinalIgnoreCase)
             ? connection.Credentials with { TokenHash = AccessFile.HashOf(header[Scheme.Length..].Trim()) }
             : connection.Credentials;
-        if (tls.Files.Check(credentials, route.Needs) is Denial denial)
+        if (route.Needs != Rights.None && tls.Files.Check(credentials, route.Needs) is Denial denial)
         {
             tls.WarnOfClient(connection.Client, denial.Reason);
             if (!denial.IsKnown)

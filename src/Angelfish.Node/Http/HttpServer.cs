@@ -72,7 +72,7 @@ internal sealed class HttpServer : IHttpApplication<HttpContext>, IDisposable
             return context.ReplyErrorAsync(StatusCodes.Status404NotFound, $"there is no such route; this node has {known}");
         }
         if (route.Methods.Contains(request.Method))
-            return _tls is null || route.Needs == Rights.None ? route.Handle(context) : HttpAccess.ServeAsync(_tls, route, context);
+            return _tls is null ? route.Handle(context) : HttpAccess.ServeAsync(_tls, route, context);
         context.Response.Headers.Allow = string.Join(", ", route.Methods);
         if (!isFromAllowedPage || request.Method != HttpMethods.Options)
             return context.ReplyErrorAsync(StatusCodes.Status405MethodNotAllowed, $"{route.Path} takes {route.Method}");

@@ -9,6 +9,8 @@ internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, Wai
     /// <summary>What a transaction that waits is taken to cost, however small it is.</summary>
     private const int LeastCost = 1024;
 
+    private const string NotYet = "is not committed yet; it may still be, so sending it again can order it twice";
+
     private static readonly TimeSpan RoomWait = TimeSpan.FromSeconds(10);
     private static readonly TimeSpan RoomPoll = TimeSpan.FromMilliseconds(20);
 
@@ -50,10 +52,10 @@ internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, Wai
             int most = isBatch ? PostedBatch.MaxBytes : ClientWire.MaxTransactionBytes;
             byte[]? body = context.Request.ContentLength > most
                 ? null
-                : await _bodies.ReadAsync(context, most, whenLarge: async cancel => hasFoundRoom = await WaitForRoomAsync(cancel));
+                : await _bodies.ReadAsync(context, most, async cancel => hasFoundRoom = await WaitForRoomAsync(cancel));
             if (body is null)
             {
-                string problem = isBatch ? "the batch is too large; its body has at most 2 MiB" : ClientWire.CheckLength(most + 1)!;
+                string problem = isBatch ? "the batch is too large; its body has at most 2 MiB" : ClientWire.TooLarge;
                 await context.ReplyErrorAsync(StatusCodes.Status413PayloadTooLarge, problem);
                 return;
             }
@@ -149,8 +151,7 @@ internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, Wai
             .WaitAsync(vitals.Setup.Settings.HttpTimeout, context.RequestAborted)
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         Receipt?[] receipts = [.. committing.Select(each => each.IsCompletedSuccessfully ? each.Result : (Receipt?)null)];
-        string? problem = receipts.Contains(null)
-            ? $"{(isBatch ? "a" : "the")} transaction is not committed yet; it may still be, so sending it again can order it twice"
+        string? problem = receipts.Contains(null) ? $"{(isBatch ? "a" : "the")} transaction {NotYet}"
             : receipts.Any(receipt => receipt?.Commit == 0) ? Refusals.LostInGap
             : null;
         await context.ReplyAsync(problem is null ? StatusCodes.Status200OK : StatusCodes.Status504GatewayTimeout, json =>

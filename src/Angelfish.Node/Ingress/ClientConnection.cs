@@ -314,8 +314,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
                 break;
             case ClientMode.Status:
                 _replies.AddWelcome(ingress.ChainId);
-                _replies.AddStatus(
-                    ingress.Feed.Latest, ingress.Feed.FirstCommit, ingress.CheckpointIndex, ingress.Refusal(heedsUnfitness: true));
+                _replies.AddStatus(ingress.Feed, ingress.CheckpointIndex, ingress.Refusal(heedsUnfitness: true));
                 _phase = Phase.Finishing;
                 break;
             case ClientMode.Follow or ClientMode.FollowWithProof:

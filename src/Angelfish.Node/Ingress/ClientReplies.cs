@@ -41,10 +41,11 @@ internal sealed class ClientReplies(BufferPool pool)
 
     public void AddError(string message, ReplyKind kind) => _length += ClientWire.WriteError(Free, message, kind);
 
-    public void AddStatus(in OutputRecord latest, long firstCommit, long checkpoint, string? problem)
+    public void AddStatus(CommitFeed feed, long checkpoint, string? problem)
     {
+        OutputRecord latest = feed.Latest;
         Digest chainHash = latest.ChainHash;
-        _length += ClientWire.WriteStatus(Free, HeadOf(latest), chainHash, firstCommit, checkpoint, problem);
+        _length += ClientWire.WriteStatus(Free, HeadOf(latest), chainHash, feed.FirstCommit, checkpoint, problem);
     }
 
     public void AddHead(in OutputRecord latest, bool answersProbe)

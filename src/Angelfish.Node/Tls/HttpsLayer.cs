@@ -6,7 +6,7 @@ using Microsoft.AspNetCore.Connections;
 
 namespace Angelfish.Node;
 
-/// <summary>TLS between a connection and Kestrel, whose own layer needs the generic host and has no limit on handshakes.</summary>
+/// <summary>TLS for Kestrel, whose own layer needs the generic host and has no limit on handshakes.</summary>
 internal sealed class HttpsLayer(TlsFront front, int handshakeLimit, ConnectionDelegate next)
 {
     private const string PlainBody = """{"error":"this port speaks TLS; use https://, or --tls"}""" + "\n";
@@ -44,7 +44,8 @@ internal sealed class HttpsLayer(TlsFront front, int handshakeLimit, ConnectionD
         }
 
         var secure = new Duplex(
-            PipeReader.Create(stream, new(leaveOpen: true, useZeroByteReads: true)), PipeWriter.Create(stream, new(leaveOpen: true)));
+            PipeReader.Create(stream, new(leaveOpen: true, useZeroByteReads: true)),
+            PipeWriter.Create(stream, new(leaveOpen: true)));
         connection.Transport = secure;
         try
         {

@@ -4,7 +4,7 @@ using System.Security.Cryptography.X509Certificates;
 
 namespace Angelfish.Node;
 
-/// <summary>TLS and rights for the client and HTTP ports, on the thread pool. It reads its files again when they change.</summary>
+/// <summary>TLS and rights for the client and HTTP ports, on the thread pool. It follows changes to its files.</summary>
 internal sealed class TlsFront : IDisposable
 {
     /// <summary>Every TLS handshake starts with this byte.</summary>

@@ -68,7 +68,8 @@ internal sealed class MockLog
     {
         byte[] payload = TestCluster.Framed(transactions);
         var info = payload.Length == 0 ? default : new PayloadInfo(Digest.Of(payload), payload.Length, transactions.Length);
-        byte[] header = Header.Write(new WireWriter(0), new Slot(new Round(round), new ValidatorId(0)), info, []).Written.ToArray();
+        byte[] header =
+            Header.Write(new WireWriter(0), new Slot(new Round(round), new ValidatorId(0)), info, []).Written.ToArray();
         digest = new Domain(Digest.Read(MockNode.ChainId)).DigestOf(new Header(header));
         return [.. BigEndian(header.Length)[4..], .. header, .. payload];
     }
@@ -90,7 +91,7 @@ internal sealed class MockLog
         internal override (long Index, byte[] ChainHash) Check(byte[] certificate, string node)
         {
             long index = BinaryPrimitives.ReadInt64BigEndian(certificate);
-            return log.Hash(index).SequenceEqual(certificate[8..])
+            return log.Hash(index).SequenceEqual(certificate.AsSpan(8))
                 ? (index, certificate[8..])
                 : throw new ChainMismatchException($"{node} sent a certificate that the committee did not sign");
         }

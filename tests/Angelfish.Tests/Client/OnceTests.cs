@@ -1,4 +1,5 @@
 using System.Buffers.Binary;
+using System.Runtime.InteropServices;
 using System.Text.Json;
 using Angelfish.Client;
 
@@ -17,8 +18,7 @@ public class OnceTests
             byte[] envelope = Bytes(vector, "envelope");
             Assert.Equal(
                 envelope, Seal(vector.GetProperty("expiry").GetInt64(), Bytes(vector, "content"), Bytes(vector, "nonce")));
-            Assert.Equal(
-                Bytes(vector, "id"), System.Runtime.InteropServices.MemoryMarshal.AsBytes([OnceEnvelope.IdOf(envelope)]).ToArray());
+            Assert.Equal(Bytes(vector, "id"), MemoryMarshal.AsBytes([OnceEnvelope.IdOf(envelope)]).ToArray());
         }
 
         var filter = new OnceFilter();
@@ -27,7 +27,8 @@ public class OnceTests
             byte[][] All(string name) =>
                 [.. commit.GetProperty(name).EnumerateArray().Select(each => Convert.FromHexString(each.GetString()))];
             var shown = filter.Apply(Make(
-                commit.GetProperty("index").GetInt64(), commit.GetProperty("transactions_before").GetInt64(), All("transactions")));
+                commit.GetProperty("index").GetInt64(), commit.GetProperty("transactions_before").GetInt64(),
+                All("transactions")));
             Assert.Equal(All("shown"), shown.Transactions.Select(each => each.ToArray()));
         }
         Assert.InRange(filter.NextIndex, 3, 100);
@@ -61,7 +62,7 @@ public class OnceTests
                     && seen.Add(Convert.ToHexString(transactions[at]))))];
             if (index % 50 == 0)
                 filters.AddRange([new(), Copy(filters[^1])]);
-            foreach (var shown in filters.Select(each => each.Apply(Make(index, total, transactions))).Where(each => each != null))
+            foreach (var shown in filters.Select(each => each.Apply(Make(index, total, transactions))).OfType<Commit>())
             {
                 Assert.Equal(expected, Enumerable.Range(0, shown.Transactions.Count).Select(shown.PositionOf));
                 Assert.Equal(expected.Select(at => transactions[at][^1..]), shown.Transactions.Select(each => each.ToArray()));

@@ -27,14 +27,16 @@ public sealed class AccessFileTests : IDisposable
         bool[] Allowed(Credentials shown) =>
             [.. new[] { Rights.Submit, Rights.Follow, Rights.Monitor }.Select(right => files.Check(shown, right) is null)];
         Assert.Equal(
-            [[true, false, true], [false, false, true], [false, false, false]], [Allowed(known), Allowed(new()), Allowed(unknown)]);
+            [[true, false, true], [false, false, true], [false, false, false]],
+            [Allowed(known), Allowed(new()), Allowed(unknown)]);
     }
 
     [Fact]
     public void A_certificate_that_was_good_in_the_handshake_stops_counting_with_its_end_or_its_authority()
     {
         var roots = Client.Pem.ReadCertificates(new Authority(_directory.Path, "root").Root);
-        var (files, good) = (new TlsFiles(null, roots, null), new ShownCertificate("a", null, DateTime.MaxValue, roots[0].RawData));
+        var (files, good) =
+            (new TlsFiles(null, roots, null), new ShownCertificate("a", null, DateTime.MaxValue, roots[0].RawData));
         Assert.Null(files.Check(new(good), Rights.Submit));
         Assert.Contains("expired", files.Check(new(good with { End = DateTime.UnixEpoch }), Rights.Submit).Reason);
         Assert.Contains("no longer trusted", files.Check(new(good with { Root = [1] }), Rights.Submit).Reason);

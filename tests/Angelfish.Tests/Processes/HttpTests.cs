@@ -50,7 +50,11 @@ public class HttpTests
         byte[][] sent = [.. Enumerable.Range(0, 4096).Select(i => i == 7 ? new byte[1 << 20] : BitConverter.GetBytes(i))];
         var receipts = (await Post(Of(sent))).Body.GetProperty("receipts").EnumerateArray();
         foreach (var (receipt, transaction) in receipts.Zip(sent))
-            cluster.Promise(new(receipt.GetProperty("commit").GetInt64(), receipt.GetProperty("position").GetInt64()), transaction);
+        {
+            cluster.Promise(
+                new(receipt.GetProperty("commit").GetInt64(), receipt.GetProperty("position").GetInt64()), transaction);
+        }
+
         await cluster.AssertReceiptsAreTheWholeLog();
     }
 

@@ -208,7 +208,7 @@ public sealed class TlsTests : IAsyncLifetime
         _authority.Issue("writer", days: -1);
         string[] words = ["--net", "--map-root-user", "bash", "-c", Script, Cli.Binary, _cluster.Directory, .. Guarded];
         Assert.Matches(
-            "^commit .*\n.*credentials are missing.*\n.*right to submit\n.*writer expired at.*\n0\n.*10.9.0.1:7001, is plain.*\n$",
+            "^commit .*\n.*credentials are missing.*\n.*right to submit\n.*writer expired.*\n0\n.*0.1:7001, is plain.*\n$",
             await Cli.Succeeds(new Cli("unshare", words.AsEnumerable())));
     }
 
