@@ -96,14 +96,20 @@ build() {
 
 run_tests() {
     cd "$root"
-    echo "Checking the scripts, the format and the analyzers"
+    echo "Checking the scripts and the analyzers, and then the format beside the tests"
     find . \( -name artifacts -o -name .git \) -prune -o \( -name '*.sh' -o -name '*.bash' \) \
         -exec shellcheck --external-sources .ci/run {} +
     dotnet build Angelfish.Fast.sln --configuration Release --verbosity quiet --disable-build-servers
-    dotnet format Angelfish.Fast.sln --verify-no-changes --no-restore
+
+    # The tests spend much of their time waiting, so the format check takes what they leave.
+    local formatting status=0
+    nice -n 19 dotnet format Angelfish.Fast.sln --verify-no-changes --no-restore &
+    formatting=$!
     dotnet test Angelfish.Fast.sln --configuration Release --no-build --disable-build-servers \
         --logger 'trx;LogFileName=tests.trx' --results-directory artifacts/test-results \
-        --blame-hang-timeout 5m --blame-hang-dump-type none
+        --blame-hang-timeout 5m --blame-hang-dump-type none || status=$?
+    wait "$formatting" || fail "the format check has failed; its findings are above, and 'dotnet format' mends most"
+    return "$status"
 }
 
 # The build talks on standard error, so that 'run --json' prints nothing but its JSON.

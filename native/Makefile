@@ -5,7 +5,7 @@
 # ANGELFISH_LIBRARIES=system takes ngtcp2 and libipsec-mb from the system however old they are, and fetches neither.
 
 OUT := $(abspath ../artifacts/native)
-QUIC := tls.c cipher.c keys.c initial.c memory.c screen.c quic.c
+QUIC := tls.c cipher.c keys.c initial.c memory.c screen.c quic.c write.c
 SOURCES := os.c udp.c steering.c hash.c $(QUIC)
 OBJECTS := $(SOURCES:%.c=$(OUT)/%.o)
 CFLAGS := -std=gnu11 -O2 -g -fPIC -fno-omit-frame-pointer -D_GNU_SOURCE -Wall -Wextra -Werror

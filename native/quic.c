@@ -3,51 +3,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "quic.h"
+#include "connection.h"
 
-enum { BURST_BYTES = 256 * 1024, LONG_HEADER = 0x80, CACHE_LINE_BYTES = 64 };
-
-/* On a shorter path, or for a smaller burst, pacing would cost a wake-up and spare no queue. */
-enum { SHORTEST_PACED_NS = 1000 * 1000, SMALLEST_PACED_BYTES = 16 * 1024 };
+enum { LONG_HEADER = 0x80 };
 
 /* What a peer may cost until it has proved its key. An honest handshake takes 4 datagrams, 2 KiB of TLS and 100 KiB. */
 enum { HANDSHAKE_DATAGRAMS = 64, HANDSHAKE_TLS_BYTES = 16 * 1024, HANDSHAKE_MEMORY_BYTES = 512 * 1024 };
 
-struct af_connection {
-    af_state state;
-    af_endpoint *endpoint;
-    void *owner;
-    af_address remote;
-    ngtcp2_conn *quic;
-    gnutls_session_t session;
-    ngtcp2_crypto_conn_ref reference;
-    int64_t streams[STREAMS];
-    ngtcp2_mem allocator;
-    size_t allocated_bytes;
-    uint64_t latest_ns;
-    uint64_t bulk_at_ns;
-    const af_cipher *cipher;
-    uint64_t packets_with_key;
-    size_t tls_bytes;
-    int unproven_datagrams;
-    int key_owner;
-    int key_unknown;
-    int takes_1rtt;
-    int confirmed;
-};
-
-/* Datagrams of one size that wait to go out in one call. */
-typedef struct {
-    size_t length;
-    size_t segment;
-    uint8_t bytes[AF_GSO_MAX_BYTES + LARGEST_DATAGRAM_BYTES];
-} batch;
-
 /* The connection that ngtcp2 is working on, which it does not tell its ciphers. */
 static _Thread_local af_connection *current;
 
-/* Starts work on a connection, and returns its time. Callers' clocks may go back within a turn, on which 1.x would abort. */
-static uint64_t enter(af_connection *connection, uint64_t now) {
+uint64_t af_connection_enter(af_connection *connection, uint64_t now) {
     current = connection;
     return connection->latest_ns = now > connection->latest_ns ? now : connection->latest_ns;
 }
@@ -253,7 +219,7 @@ static int start_quic(af_connection *connection, const af_initial *initial, int 
     const af_endpoint *endpoint = connection->endpoint;
     ngtcp2_settings settings;
     ngtcp2_settings_default(&settings);
-    settings.initial_ts = enter(connection, now);
+    settings.initial_ts = af_connection_enter(connection, now);
     /* A lost handshake packet is sent again after three of these. Sooner would flood a far or busy peer with copies. */
     settings.initial_rtt = 200 * NGTCP2_MILLISECONDS;
     settings.ack_thresh = 1;
@@ -344,7 +310,7 @@ void af_connection_close(af_connection *connection, uint64_t code, uint64_t now)
     if (connection->state.end != OPEN || connection->streams[0] < 0) return;
     ngtcp2_ccerr_default(&error);
     ngtcp2_ccerr_set_application_error(&error, code, NULL, 0);
-    send_close(connection, &error, enter(connection, now));
+    send_close(connection, &error, af_connection_enter(connection, now));
 }
 
 static int why_peer_closed(af_connection *connection) {
@@ -359,7 +325,7 @@ static int why_peer_closed(af_connection *connection) {
     return error.error_code == (NGTCP2_CRYPTO_ERROR | GNUTLS_A_BAD_CERTIFICATE) ? KEY_REFUSED : FAILED;
 }
 
-static void fail(af_connection *connection, int cause, uint64_t now) {
+void af_connection_fail(af_connection *connection, int cause, uint64_t now) {
     ngtcp2_ccerr error;
     ngtcp2_ccerr_default(&error);
     switch (cause) {
@@ -393,18 +359,18 @@ static void check_limits(af_connection *connection, uint64_t now) {
     int is_member = connection->state.peer >= 0;
     if (connection->allocated_bytes > (is_member ? connection->endpoint->link_memory_bytes : HANDSHAKE_MEMORY_BYTES) ||
         (!is_member && ++connection->unproven_datagrams >= HANDSHAKE_DATAGRAMS)) {
-        fail(connection, NGTCP2_ERR_PROTO, now);
+        af_connection_fail(connection, NGTCP2_ERR_PROTO, now);
         connection->state.end = OVER_LIMIT;
     }
 }
 
 void af_connection_read(af_connection *connection, const uint8_t *packet, size_t length, uint64_t now) {
     if (connection->state.end != OPEN || length == 0) return;
-    now = enter(connection, now);
+    now = af_connection_enter(connection, now);
     /* Links do not migrate: whatever address a packet came from, the answer goes where the handshake went. */
     ngtcp2_path path = path_to(connection, &connection->remote);
     int result = ngtcp2_conn_read_pkt(connection->quic, &path, NULL, packet, length, now);
-    if (result != 0) fail(connection, result, now);
+    if (result != 0) af_connection_fail(connection, result, now);
     else check_limits(connection, now);
 }
 
@@ -413,109 +379,4 @@ void af_connection_credit(af_connection *connection, int stream, uint64_t bytes,
     int64_t id = (int64_t)stream << 2 | 2 | !ngtcp2_conn_is_server(connection->quic);
     if (ngtcp2_conn_extend_max_stream_offset(connection->quic, id, bytes) != 0) connection->state.end = FAILED;
     ngtcp2_conn_extend_max_offset(connection->quic, connection_bytes);
-}
-
-static void send_batch(af_connection *connection, batch *out) {
-    if (out->length > 0) af_udp_send(&connection->endpoint->udp, &connection->remote, out->bytes, out->length, out->segment);
-    out->length = 0;
-}
-
-/* Takes in the packet that was written at the batch's end. */
-static void add_to_batch(af_connection *connection, batch *out, size_t length) {
-    if (out->length > 0 && length > out->segment) {
-        size_t at = out->length;
-        send_batch(connection, out);
-        memmove(out->bytes, out->bytes + at, length);
-    }
-    if (out->length == 0) out->segment = length;
-    out->length += length;
-    if (length < out->segment || out->length + out->segment > AF_GSO_MAX_BYTES ||
-        out->length >= out->segment * AF_GSO_MAX_SEGMENTS) {
-        send_batch(connection, out);
-    }
-}
-
-static void consume(ngtcp2_vec **vectors, size_t *count, size_t bytes) {
-    for (; *count > 0 && bytes >= (*vectors)->len; ++*vectors, --*count) bytes -= (*vectors)->len;
-    if (*count > 0) {
-        (*vectors)->base += bytes;
-        (*vectors)->len -= bytes;
-    }
-}
-
-/* A payload is seldom in the cache, so the bytes of the next packet are fetched while this one is encrypted. */
-static void prefetch(const ngtcp2_vec *vector) {
-    for (size_t at = DATAGRAM_BYTES; at < 2 * DATAGRAM_BYTES && at < vector->len; at += CACHE_LINE_BYTES) {
-        __builtin_prefetch(vector->base + at);
-    }
-}
-
-static int write_packets(af_connection *connection, ngtcp2_vec *vectors[STREAMS], size_t counts[STREAMS], uint64_t now) {
-    batch out;
-    size_t burst = 0;
-    out.length = 0;
-    while (burst < BURST_BYTES) {
-        int stream = counts[0] > 0 ? 0 : 1;
-        int64_t id = counts[stream] > 0 ? connection->streams[stream] : -1;
-        ngtcp2_ssize taken = -1;
-        if (id >= 0) prefetch(vectors[stream]);
-        ngtcp2_ssize length = ngtcp2_conn_writev_stream(connection->quic, NULL, NULL, out.bytes + out.length,
-                                                        LARGEST_DATAGRAM_BYTES, &taken, NGTCP2_WRITE_STREAM_FLAG_MORE, id,
-                                                        vectors[stream], counts[stream], now);
-        if (taken > 0) {
-            connection->state.sent[stream] += (uint64_t)taken;
-            consume(&vectors[stream], &counts[stream], (size_t)taken);
-        }
-        if (length == NGTCP2_ERR_STREAM_DATA_BLOCKED) counts[stream] = 0;
-        if (length == NGTCP2_ERR_STREAM_DATA_BLOCKED || length == NGTCP2_ERR_WRITE_MORE) continue;
-        if (length < 0) return (int)length;
-        if (length == 0) break;
-        add_to_batch(connection, &out, (size_t)length);
-        burst += (size_t)length;
-    }
-    send_batch(connection, &out);
-    connection->state.has_more = burst >= BURST_BYTES;
-    return 0;
-}
-
-/*
- * Spreads large bursts of payloads, so that a window of them takes half a round trip. ngtcp2's own pacing would hold back votes
- * and acknowledgements too, and for seconds on a link that has had little to send.
- */
-static void pace(af_connection *connection, const ngtcp2_conn_info *info, uint64_t bulk_bytes, uint64_t now) {
-    if (bulk_bytes >= SMALLEST_PACED_BYTES && info->min_rtt >= SHORTEST_PACED_NS)
-        connection->bulk_at_ns = now + bulk_bytes * info->min_rtt / info->cwnd / 2;
-    if (connection->bulk_at_ns > now && connection->bulk_at_ns < connection->state.expiry_ns)
-        connection->state.expiry_ns = connection->bulk_at_ns;
-}
-
-/* Runs due timers and sends one burst, control stream first. The bytes must stay untouched until acknowledged. */
-void af_connection_write(af_connection *connection, ngtcp2_vec *control, size_t control_count, ngtcp2_vec *bulk,
-                         size_t bulk_count, uint64_t now) {
-    if (connection->state.end != OPEN) return;
-    now = enter(connection, now);
-    int result = ngtcp2_conn_get_expiry(connection->quic) <= now ? ngtcp2_conn_handle_expiry(connection->quic, now) : 0;
-    for (int i = 0; result == 0 && connection->confirmed && i < STREAMS; i++) {
-        if (connection->streams[i] < 0) result = ngtcp2_conn_open_uni_stream(connection->quic, &connection->streams[i], NULL);
-    }
-    /* It refuses while the last update is under way, and is then asked again. */
-    if (connection->packets_with_key >= connection->endpoint->packets_per_key && connection->streams[0] >= 0)
-        ngtcp2_conn_initiate_key_update(connection->quic, now);
-    ngtcp2_vec *vectors[STREAMS] = {control, bulk};
-    if (now < connection->bulk_at_ns) bulk_count = 0;
-    size_t counts[STREAMS] = {connection->confirmed ? control_count : 0, connection->confirmed ? bulk_count : 0};
-    uint64_t bulk_sent = connection->state.sent[1];
-    if (result == 0) result = write_packets(connection, vectors, counts, now);
-    if (result != 0) {
-        fail(connection, result, now);
-        return;
-    }
-    connection->state.expiry_ns = ngtcp2_conn_get_expiry(connection->quic);
-
-    ngtcp2_conn_info info;
-    ngtcp2_conn_get_conn_info(connection->quic, &info);
-    connection->state.round_trip_ns = info.min_rtt;
-    connection->state.smoothed_round_trip_ns = info.min_rtt == UINT64_MAX ? 0 : info.smoothed_rtt;
-    connection->state.datagram_bytes = (int32_t)ngtcp2_conn_get_path_max_tx_udp_payload_size(connection->quic);
-    if (info.min_rtt != UINT64_MAX) pace(connection, &info, connection->state.sent[1] - bulk_sent, now);
 }

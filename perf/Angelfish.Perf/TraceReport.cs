@@ -19,7 +19,7 @@ internal static class TraceReport
             events[name].DistinctBy(each => each.Values[0]).ToDictionary(each => each.Values[0]);
         Dictionary<long, Event> output = ByFirst("CommitOutput");
         Console.WriteLine();
-        Row($"{Path.GetFileNameWithoutExtension(file)}, {events["RoundEntered"].Count():N0} rounds, in ms", Durations.Heading);
+        Row($"{Path.GetFileNameWithoutExtension(file)}, {events["RoundEntered"].Count():N0} rounds, in ms", WeightedTimes.Heading);
         long transactions = PrintStages(
             "parcel", events["ParcelSent"], ["queued for a parcel", "waiting for a commit"], [],
             ByFirst("ParcelOrdered"), output);
@@ -29,7 +29,7 @@ internal static class TraceReport
             [ByFirst("BroadcastSent"), ByFirst("BroadcastCertified")], ByFirst("VertexOrdered"), output);
         foreach (string work in (string[])["Flushed", "Signed", "Verified"])
         {
-            var took = new Durations();
+            var took = new WeightedTimes();
             foreach (Event each in events[work])
                 took.Add(each.Values[^1] / 1000.0);
             Row($"  {work.ToLowerInvariant()} {took.Count:N0} times", took.Count > 0 ? $"{took}" : "");
@@ -44,7 +44,7 @@ internal static class TraceReport
         Dictionary<long, Event> output)
     {
         stages = [.. stages, "flushed before the receipt"];
-        (Durations[] parts, var whole) = ([.. stages.Select(_ => new Durations())], new Durations());
+        (WeightedTimes[] parts, var whole) = ([.. stages.Select(_ => new WeightedTimes())], new WeightedTimes());
         foreach (Event begun in starts)
         {
             if (!ordered.TryGetValue(begun.Values[0], out Event? commit)
@@ -67,7 +67,7 @@ internal static class TraceReport
         if (whole.Count == 0)
             return 0;
         Row($"  {whole.Count:N0} transactions by {way}", $"{whole}");
-        foreach ((string stage, Durations part) in stages.Zip(parts))
+        foreach ((string stage, WeightedTimes part) in stages.Zip(parts))
             Row($"    {stage}", $"{part}{100 * part.Mean / whole.Mean,5:0}%");
         return whole.Count;
     }

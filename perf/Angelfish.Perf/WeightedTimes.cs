@@ -1,7 +1,7 @@
 namespace Angelfish.Perf;
 
 /// <summary>Times in milliseconds, each of which counts as often as its weight says.</summary>
-internal sealed class Durations
+internal sealed class WeightedTimes
 {
     private readonly List<(double Time, long Weight)> _times = [];
 
