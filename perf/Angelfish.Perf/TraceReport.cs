@@ -19,7 +19,8 @@ internal static class TraceReport
             events[name].DistinctBy(each => each.Values[0]).ToDictionary(each => each.Values[0]);
         Dictionary<long, Event> output = ByFirst("CommitOutput");
         Console.WriteLine();
-        Row($"{Path.GetFileNameWithoutExtension(file)}, {events["RoundEntered"].Count():N0} rounds, in ms", WeightedTimes.Heading);
+        Row($"{Path.GetFileNameWithoutExtension(file)}, {events["RoundEntered"].Count():N0} rounds, in ms",
+            WeightedTimes.Heading);
         long transactions = PrintStages(
             "parcel", events["ParcelSent"], ["queued for a parcel", "waiting for a commit"], [],
             ByFirst("ParcelOrdered"), output);
