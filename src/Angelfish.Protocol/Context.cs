@@ -11,8 +11,12 @@ internal sealed class Context
 
     private readonly Standing _standing;
 
-    public Context(Committee committee, ValidatorId self, ReplicaSettings settings, IReplicaHost host, Standing standing)
+    public Context(
+        Committee committee, ValidatorId self, ReplicaSettings settings, IReplicaHost host, Standing standing, Lineage lineage,
+        Roster? roster)
     {
+        (Lineage, Roster, IsMember) = (lineage, roster, self.Value < committee.Size);
+        (standing.Round, standing.Position) = (committee.Start, new Position(committee.Start, 0));
         (Committee, Self, Settings, Host, _standing) = (committee, self, settings, host, standing);
         Peers = committee.Everyone - ValidatorSet.Of(self);
         Schedule = new Schedule(committee);
@@ -26,6 +30,29 @@ internal sealed class Context
     public ValidatorId Self { get; }
 
     public ValidatorSet Peers { get; }
+
+    /// <summary>One that is not follows the certified log, and signs nothing.</summary>
+    public bool IsMember { get; }
+
+    public Lineage Lineage { get; }
+
+    /// <summary>Null for a replica that runs without a <see cref="Participant"/>. Its committee never changes.</summary>
+    public Roster? Roster { get; }
+
+    /// <summary>The next committee, once we have made this epoch's last commit.</summary>
+    public Committee? Successor => _standing.Successor;
+
+    /// <summary>The certified end of this epoch. Our log may not have reached it.</summary>
+    public Handover? End => Lineage.EndOf(Committee.Epoch);
+
+    /// <summary>Whether we know that nothing which we propose now will be ordered.</summary>
+    public bool IsClosing => Successor is not null || End is not null;
+
+    /// <summary>
+    /// A member goes on in every role until it has both the last commit and its certificate. With only one of them it could not
+    /// bring the others there, and they may need it for a quorum.
+    /// </summary>
+    public bool TakesPart => IsMember && (Successor is null || End is null);
 
     public ReplicaSettings Settings { get; }
 
@@ -43,6 +70,11 @@ internal sealed class Context
     public TimeSpan Now => _standing.Now;
 
     public ValidatorSet Linked => _standing.Linked;
+
+    /// <summary>Whom to ask for what we lack. Once the epoch has ended, its members may all be gone.</summary>
+    public ValidatorSet Sources => End is null ? Linked : Linked | _standing.Reached;
+
+    public ValidatorSet Elsewhere => _standing.Elsewhere;
 
     /// <summary>While the log is replayed, nothing is signed, sent or appended.</summary>
     public bool IsReplaying => _standing.IsReplaying;
@@ -76,8 +108,8 @@ internal sealed class Context
     /// </summary>
     public bool HasPassed(TimeSpan deadline) => _standing.HasPassed(deadline);
 
-    public bool MaySign(Round round) => _standing.Abstention.MaySign(round);
+    public bool MaySign(Round round) => IsMember && _standing.Abstention.MaySign(round);
 
     public bool MaySay(in Statement statement) =>
-        !_standing.Abstention.IsInDoubt && MaySign(statement.Kind == Tag.Checkpoint ? Round : statement.Round);
+        !_standing.Abstention.IsInDoubt && MaySign(statement.IsPromise ? statement.Round : Round);
 }

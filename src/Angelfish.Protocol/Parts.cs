@@ -48,10 +48,12 @@ internal sealed class Parts
         Committer = new Committer(
             context, standing, Rounds, Dag, Broadcast, ballots, Votes, Own, Output, Checkpoints,
             new ParcelOrder(context, Parcels, OwnParcels));
+        Approvals = new Approvals(context, Checks, Voice);
+        Ending = new Ending(context, Committer, Checks, Voice);
         RoundTimer = new RoundTimer(context, Votes, new LeaderTurns(context, Dag, Parcels, pace, PeerRounds, asker));
         Proposer = new Proposer(
             context, Rounds, Dag, Headers, Payloads, Votes, Timeouts, Own, PeerRounds, RoundTimer, Parcels, OwnParcels,
-            new Carrier(context, Parcels, listRule, Holdups));
+            new Carrier(context, Parcels, listRule, Holdups), Approvals);
         Pacemaker = new Pacemaker(
             context, standing, Rounds, Live, Dag, Votes, Timeouts, Proposer, Voice, RoundTimer, PeerRounds, Unanimity);
 
@@ -62,6 +64,8 @@ internal sealed class Parts
         Resumption = new Resumption(context, Committer, Output, Checkpoints, asker);
         HistoryHeaders = new HistoryHeaders(context, Live, Headers, Certifier, Committer, MissingPayloads, Resumption, asker);
         CatchUp = new CatchUp(context, accounts, Committer, Checkpoints, Checks, Resumption, HistoryHeaders, pace, asker);
+        Outsiders = new Outsiders(
+            context, accounts, RepairServer, CatchUp, HistoryHeaders, Resumption, MissingPayloads, Checkpoints);
     }
 
     public Context Context { get; }
@@ -147,4 +151,10 @@ internal sealed class Parts
     public HistoryHeaders HistoryHeaders { get; }
 
     public CatchUp CatchUp { get; }
+
+    public Approvals Approvals { get; }
+
+    public Ending Ending { get; }
+
+    public Outsiders Outsiders { get; }
 }

@@ -14,8 +14,22 @@ internal sealed class Replica
     private readonly Replay _replay;
     private readonly Certificate _received;
 
+    /// <summary>For a committee that never changes. It takes every message of a change for malformed.</summary>
     /// <param name="accounts">Where the host charges peers too.</param>
     public Replica(Committee committee, ValidatorId self, ReplicaSettings settings, IReplicaHost host, Accounts? accounts = null)
+        : this(committee, self, settings, host, accounts, new Lineage(committee), null)
+    {
+    }
+
+    /// <summary>For one epoch of a <see cref="Participant"/>.</summary>
+    public Replica(Roster roster, Lineage lineage, ReplicaSettings settings, IReplicaHost host)
+        : this(roster.Committee, roster.Self, settings, host, null, lineage, roster)
+    {
+    }
+
+    private Replica(
+        Committee committee, ValidatorId self, ReplicaSettings settings, IReplicaHost host, Accounts? accounts, Lineage lineage,
+        Roster? roster)
     {
         if (settings.Propose == ProposePolicy.Never && committee.MayLead.Contains(self))
         {
@@ -23,7 +37,7 @@ internal sealed class Replica
                 $"propose is \"never\", but the committee lets validator {self} lead; set its may_lead to false");
         }
 
-        _context = new Context(committee, self, settings, host, _standing);
+        _context = new Context(committee, self, settings, host, _standing, lineage, roster);
         Accounts = accounts ?? new Accounts(committee);
         _parts = new Parts(_context, _standing, Accounts);
         _snapshots = new Snapshots(_parts);
@@ -32,6 +46,9 @@ internal sealed class Replica
     }
 
     public Accounts Accounts { get; }
+
+    /// <summary>For the <see cref="Participant"/> and its helpers. No host touches them.</summary>
+    public Parts Parts => _parts;
 
     public TimeSpan Now
     {
@@ -129,6 +146,8 @@ internal sealed class Replica
         _replay.Finish();
         if (recovers)
             _parts.Rejoin.Begin();
+        if (!_context.TakesPart)
+            return;
         _replay.SayAgain();
         _parts.Pacemaker.Start();
     }
@@ -157,9 +176,14 @@ internal sealed class Replica
             }
 
             // A parcel names our round, so it waits until that has settled.
-            hasMoved = _parts.Pacemaker.Step() || hasMoved || _parts.OwnParcels.Step();
+            if (_context.TakesPart)
+                hasMoved = _parts.Pacemaker.Step() || hasMoved || _parts.OwnParcels.Step();
         }
         while (hasMoved);
+
+        _parts.Ending.Step();
+        if (!_context.TakesPart)
+            return Follow();
 
         if (Round != before)
         {
@@ -177,6 +201,7 @@ internal sealed class Replica
         _parts.ListedParcels.Step();
         _parts.Holdups.Step();
         _parts.StatusSender.Step();
+        _parts.Approvals.Step();
         _parts.FlushTimer.Step();
         if (AwaitsFlush)
             _parts.Pace.OnFlushAwaited();
@@ -199,6 +224,12 @@ internal sealed class Replica
             _ => false,
         };
         _parts.Broadcast.ForgetSurplus();
+        Judge(sender, message, isWellFormed);
+    }
+
+    /// <summary>Charges and reports a message, unless it was well formed.</summary>
+    public void Judge(ValidatorId sender, ReadOnlySpan<byte> message, bool isWellFormed)
+    {
         if (isWellFormed)
             return;
         if (!Accounts[sender].IsOverdrawn(Now))
@@ -232,9 +263,20 @@ internal sealed class Replica
 
         // It sends its open broadcasts again, and we may have some of them.
         Accounts[peer].OnAskedForPayload(_context.Committee.BudgetBytes);
+        if (!_context.TakesPart)
+            return;
         _parts.KeyGuard.Remind(peer);
         _parts.StatusSender.SendTo(ValidatorSet.Of(peer));
         _parts.VertexRepair.OnLinkUp(peer);
+    }
+
+    /// <summary>The seat has a new holder, who may still be sending what it had begun to in the epoch before.</summary>
+    public void OnSeated(ValidatorId seat)
+    {
+        _parts.Checks.Forget(seat);
+        _parts.Resumption.Forget(seat);
+        if (_context.Committee.Epoch > 0)
+            Accounts[seat].OnAskedForPayload(_context.Lineage[_context.Committee.Epoch - 1].BudgetBytes);
     }
 
     public void OnLinkDown(ValidatorId peer)
@@ -248,6 +290,8 @@ internal sealed class Replica
         Statement statement = share.Statement;
         if (statement.Kind == Tag.Checkpoint)
             _parts.Checkpoints.OnSigned(share);
+        else if (!statement.IsPromise)
+            PetitionFor(statement).OnSigned(share);
         else if (_parts.Rounds.FindKept(statement.Round) is RoundState round)
             _parts.Voice.OnSigned(ref round.OwnShareOf(statement), share);
         OnShare(_context.Self, share);
@@ -275,6 +319,12 @@ internal sealed class Replica
             case CertificateKind.Checkpoint:
                 _parts.Checkpoints.OnChecked(check);
                 break;
+            case CertificateKind.Approval:
+                _parts.Approvals.Petition.OnChecked(check);
+                break;
+            case CertificateKind.End:
+                _parts.Ending.OnChecked(check);
+                break;
             case CertificateKind.Evidence:
                 _parts.Checks.OnEvidenceChecked(check);
                 break;
@@ -284,6 +334,18 @@ internal sealed class Replica
         }
         _parts.Checks.End(check);
     }
+
+    /// <summary>The rest of a step, for one that only completes its log.</summary>
+    private TimeSpan Follow()
+    {
+        _parts.Checks.Step();
+        _parts.MissingPayloads.Step();
+        _parts.FlushTimer.Step();
+        return _standing.WakeAt;
+    }
+
+    private Petition PetitionFor(in Statement statement) =>
+        statement.Kind == Tag.End ? _parts.Ending.Petition : _parts.Approvals.Petition;
 
     private bool OnHeader(ValidatorId sender, Header header)
     {
@@ -299,8 +361,11 @@ internal sealed class Replica
 
     private bool OnShareMessage(ValidatorId sender, ReadOnlySpan<byte> message)
     {
-        if (!Share.TryRead(message, _context.Committee, out Share share))
+        if (!Share.TryRead(message, _context.Committee, out Share share)
+            || (share.Statement.Kind is Tag.Approve or Tag.End && _context.Roster is null))
+        {
             return false;
+        }
         if (share.Statement.Kind != Tag.Echo)
         {
             OnShare(sender, share);
@@ -327,6 +392,9 @@ internal sealed class Replica
             case Tag.Timeout:
                 _parts.Timeouts.OnTimeout(signer, share);
                 break;
+            case Tag.Approve or Tag.End:
+                PetitionFor(share.Statement).OnShare(signer, share);
+                break;
             default:
                 _parts.Checkpoints.OnCheckpoint(signer, share);
                 break;
@@ -335,7 +403,7 @@ internal sealed class Replica
 
     private bool OnCertificateMessage(ValidatorId sender, ReadOnlySpan<byte> message)
     {
-        if (!_received.TryRead(message) || _received.Kind == CertificateKind.Evidence)
+        if (!_received.TryRead(message) || _received.Kind is CertificateKind.Evidence or CertificateKind.Approval or CertificateKind.End)
             return false;
         if (_parts.KeyGuard.Suspects(sender, _received) || _received.Kind == CertificateKind.Reminder)
             return true;

@@ -12,6 +12,15 @@ internal sealed class Standing
     /// <summary>Set by the <see cref="Replica"/>, for its host.</summary>
     public ValidatorSet Linked { get; set; }
 
+    /// <summary>The linked seats, guests too, that run our epoch or a later one. Set by the <see cref="Presences"/>.</summary>
+    public ValidatorSet Reached { get; set; }
+
+    /// <summary>The linked seats that run another epoch. Set by the <see cref="Presences"/>.</summary>
+    public ValidatorSet Elsewhere { get; set; }
+
+    /// <summary>The next committee, once the last commit is made. Set by the <see cref="Committer"/>, and put back from the log.</summary>
+    public Committee? Successor { get; set; }
+
     /// <summary>Ended by the <see cref="Replay"/>.</summary>
     public bool IsReplaying { get; set; } = true;
 

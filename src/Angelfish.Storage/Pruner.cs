@@ -16,8 +16,8 @@ internal sealed class Pruner : IDisposable
     /// <summary>Room for the segment that is being filled, and for the flush that ends it.</summary>
     private readonly long _headroomBytes;
 
-    /// <summary>The most commits that the rounds above a checkpoint's floor can have.</summary>
-    private readonly long _mostAboveFloor;
+    /// <summary>The rules of a snapshot that names none.</summary>
+    private readonly EpochMark _firstEpoch;
     private long _firstCommit;
     private Throttle _warnings;
     private volatile bool _isHeldBack;
@@ -25,7 +25,7 @@ internal sealed class Pruner : IDisposable
     public Pruner(LogFiles files, Committee committee, long retentionBytes, int segmentBytes, Logger logger)
     {
         _headroomBytes = 2L * segmentBytes;
-        _mostAboveFloor = (long)committee.Rules.GarbageDepth * committee.Rules.LeadersPerRound;
+        _firstEpoch = EpochMark.Of(committee);
         (_files, _reader, _retentionBytes, _logger) = (files, new LogReader(files), retentionBytes, logger);
         _archive = new Archive(_reader, committee);
         int[] segments = LogDirectory.RequireSegments(files);
@@ -123,7 +123,9 @@ internal sealed class Pruner : IDisposable
             Warn(error);
         }
 
-        return Math.Min(newest.OutputIndex, Math.Max(0, newest.Checkpoint - _mostAboveFloor - 1));
+        EpochMark rules = newest.Epoch ?? _firstEpoch;
+        long mostAboveFloor = (long)rules.GarbageDepth * rules.LeadersPerRound;
+        return Math.Min(newest.OutputIndex, Math.Max(0, newest.Checkpoint - mostAboveFloor - 1));
     }
 
     private void Warn(InvalidDataException error)

@@ -42,12 +42,4 @@ internal static class World
 
     private static void RunTo(VirtualCluster cluster, int round) =>
         cluster.Time.RunUntil(() => cluster.Validators[1].Replica?.Round.Value >= round, TimeSpan.FromMinutes(1));
-
-    /// <summary>Changes nothing. It marks the member as one whose deeds are not checked.</summary>
-    private sealed class Bystander(VirtualCluster cluster, VirtualValidator self) : Adversary(cluster, self)
-    {
-        public override void Intercept(Envelope envelope)
-        {
-        }
-    }
 }

@@ -12,16 +12,18 @@ internal static class FuzzCommand
     {
         var seeds = new Flag<(int First, int Last)>("--seeds", "A..B, both included, or one seed.", ReadSeeds, "1..1000");
         var real = new Option<bool>("--real-signatures") { Description = "Sign with blst, on four validators. Far slower." };
+        var changes = new Option<bool>("--changes") { Description = "Also change the members, their stakes and the rules." };
         Flag<int> threads = Flags.Threads();
         Option<bool> json = Flags.Json();
         var command = new Command(
             "fuzz", "Search for breaches under random faults and adversaries. Example: angelfish sim fuzz --seeds 1..1000")
         {
-            seeds.Option, real, threads.Option, json,
+            seeds.Option, real, changes, threads.Option, json,
         };
         command.SetAction((parsed, cancel) =>
         {
-            bool hasPassed = Run(seeds.In(parsed), parsed.GetValue(real), threads.In(parsed), parsed.GetValue(json), cancel);
+            bool hasPassed = Run(
+                seeds.In(parsed), parsed.GetValue(real), parsed.GetValue(changes), threads.In(parsed), parsed.GetValue(json), cancel);
             cancel.ThrowIfCancellationRequested();
             return Task.FromResult(hasPassed ? 0 : 1);
         });
@@ -37,7 +39,7 @@ internal static class FuzzCommand
 
     /// <summary>An interrupted search still reports what it has found.</summary>
     private static bool Run(
-        (int First, int Last) seeds, bool usesRealSignatures, int threads, bool asJson, CancellationToken cancel)
+        (int First, int Last) seeds, bool usesRealSignatures, bool changes, int threads, bool asJson, CancellationToken cancel)
     {
         var watch = Stopwatch.StartNew();
         ConcurrentDictionary<int, string> failures = [];
@@ -45,7 +47,7 @@ internal static class FuzzCommand
         string? trace = null;
         Parallel.For(seeds.First, seeds.Last + 1, new ParallelOptions { MaxDegreeOfParallelism = threads }, (seed, loop) =>
         {
-            var run = new FuzzRun(seed, usesRealSignatures);
+            var run = new FuzzRun(seed, usesRealSignatures, changes);
             try
             {
                 run.Run();
@@ -68,8 +70,8 @@ internal static class FuzzCommand
         foreach ((int seed, string breach) in failures.OrderBy(failure => failure.Key))
         {
             Terminal.Error($"seed {seed}: {breach}");
-            Terminal.Note(
-                $"  to replay it: angelfish sim fuzz --seeds {seed}..{seed}{(usesRealSignatures ? " --real-signatures" : "")}");
+            string flags = (usesRealSignatures ? " --real-signatures" : "") + (changes ? " --changes" : "");
+            Terminal.Note($"  to replay it: angelfish sim fuzz --seeds {seed}..{seed}{flags}");
         }
         double perSecond = done / watch.Elapsed.TotalSeconds;
         if (asJson)

@@ -14,6 +14,8 @@ internal sealed class RecordText(Committee committee)
             $"vote in round {statement.Round} for {statement.Support} leaders{(statement.Announces ? ", with a vertex" : "")}",
         Tag.Echo => $"echo of {statement.Slot}, digest {statement.Digest}",
         Tag.Timeout => $"timeout in round {statement.Round}",
+        Tag.Approve => $"approval of epoch {statement.Digest} in window {statement.Window}",
+        Tag.End => $"end of the epoch at commit {statement.CommitIndex}, digest {statement.Digest}",
         _ => $"checkpoint at commit {statement.CommitIndex}, chain hash {statement.Digest}",
     };
 
@@ -64,6 +66,8 @@ internal sealed class RecordText(Committee committee)
                 return abstention.IsStopped ? $"stopped signing, on an unknown signature for round {abstention.Cause}"
                     : abstention.IsTotal ? "a recovery begins"
                     : $"signing again above round {abstention.Through}";
+            case RecordKind.Handover when HandoverMessage.TryRead(body, out HandoverMessage handover):
+                return $"epoch {handover.Epoch} ends with commit {handover.Last.Index}, and {Digest.Of(handover.NextCommittee)} follows";
             case RecordKind.Stop:
                 return "a clean stop";
             default:

@@ -88,15 +88,19 @@ internal sealed class Account(Committee committee)
 /// <summary>One account for each member. The state machine and its host, real or simulated, charge the same ones.</summary>
 internal sealed class Accounts(Committee committee)
 {
-    private readonly Account[] _accounts = [.. Enumerable.Range(0, committee.Size).Select(_ => new Account(committee))];
+    private readonly Account?[] _accounts =
+        [.. Enumerable.Range(0, ValidatorSet.Capacity).Select(seat => seat < committee.Size ? new Account(committee) : null)];
     private readonly TimeSpan _roundOfTraffic = Prices.RoundOfTraffic(committee);
 
-    public Account this[ValidatorId member] => _accounts[member.Value];
+    public Account this[ValidatorId member] => _accounts[member.Value] ?? throw new ArgumentOutOfRangeException(nameof(member));
+
+    /// <summary>Gives a guest's seat an account, before any other thread hears of the seat.</summary>
+    public void Open(ValidatorId seat) => _accounts[seat.Value] ??= new Account(committee);
 
     /// <summary>What an honest member sends in a round is free, however fast rounds go.</summary>
     public void OnRound(TimeSpan now)
     {
-        foreach (Account account in _accounts)
-            account.Traffic.Charge(-_roundOfTraffic, now);
+        foreach (Account? account in _accounts.AsSpan(0, committee.Size))
+            account?.Traffic.Charge(-_roundOfTraffic, now);
     }
 }

@@ -29,7 +29,11 @@ internal sealed class HeaderRules(Committee committee, Schedule schedule)
             previous = proof.Position(committee);
             if (proof.Rest is [LabelList.Mark, ..])
                 RequireList(ref proof, slot.Round, committee.BudgetBytes - header.Payload.Size);
+            bool hasChange = proof.Rest is [Header.ChangeMark, ..];
+            Digest next = hasChange ? RequireCommittee(ref proof) : default;
             RequireProof(ref proof, slot.Round, previous);
+            if (hasChange)
+                RequireApproval(ref proof, Statement.Approve(Approvals.WindowOf(slot.Round), next));
         }
         return proof.IsDone && HasLegalEdges(header, previous);
     }
@@ -54,13 +58,26 @@ internal sealed class HeaderRules(Committee committee, Schedule schedule)
         }
     }
 
+    /// <summary>Returns its epoch id. It need not be parsed, since honest members have checked what a quorum approves.</summary>
+    private static Digest RequireCommittee(ref WireReader change)
+    {
+        change.Byte();
+        ReadOnlySpan<byte> next = change.Sized();
+        change.Require(next.Length is > 0 and <= Committee.MaxEncodedBytes);
+        return Digest.Of(next);
+    }
+
+    private void RequireApproval(ref WireReader proof, in Statement approval) =>
+        proof.Require(
+            _certificate.TryRead(ref proof) && _certificate.Kind == CertificateKind.Approval && _certificate.Statement == approval);
+
     /// <summary>A TC for every round that is skipped, and an NVC for the leaders that are left out.</summary>
     private void RequireProof(ref WireReader proof, Round round, Position previous)
     {
         proof.Require(previous.Round < round);
         for (Round skipped = previous.Round + 1; skipped < round && !proof.HasFailed; skipped++)
             RequireCertificate(ref proof, CertificateKind.Timeout, skipped);
-        if (previous.Round != Round.Genesis && previous.Leaders < committee.Rules.LeadersPerRound)
+        if (previous.Round != committee.Start && previous.Leaders < committee.Rules.LeadersPerRound)
         {
             RequireCertificate(ref proof, CertificateKind.NoVote, previous.Round + 1);
             proof.Require(_certificate.HighestSupport <= previous.Leaders);
@@ -81,7 +98,7 @@ internal sealed class HeaderRules(Committee committee, Schedule schedule)
         for (int i = 0, count = header.EdgeCount; i < count; i++)
         {
             Slot slot = header.EdgeSlot(i);
-            if (slot.Round <= Round.Genesis || slot.Author.Value >= committee.Size || (i > 0 && !(header.EdgeSlot(i - 1) < slot)))
+            if (slot.Round <= committee.Start || slot.Author.Value >= committee.Size || (i > 0 && !(header.EdgeSlot(i - 1) < slot)))
                 return false;
             if (slot.Round == previous.Round && missingLeaders.Contains(slot.Author))
                 missingLeaders.Remove(slot.Author);

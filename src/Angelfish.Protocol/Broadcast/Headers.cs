@@ -30,7 +30,7 @@ internal sealed class Headers(Context context, RoundTable rounds, LiveVertices l
         Digest digest = context.Domain.DigestOf(header);
         if (state.Live is not { HasHeader: true } && (!state.IsCertified || state.Digest == digest))
         {
-            if (!_rules.IsWellFormed(header))
+            if (!_rules.IsWellFormed(header) || (context.Roster is null && !header.NextCommittee.IsEmpty))
                 return false;
 
             // A header that we had to fetch does not have its payload behind it.

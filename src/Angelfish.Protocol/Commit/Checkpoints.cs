@@ -35,7 +35,8 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
     public void OnCommit(in OutputRecord commit, Round previousLeaderRound)
     {
         _commitIndex = commit.Index;
-        if (context.Committee.IsCheckpoint(previousLeaderRound, commit.Leader.Round))
+        // One who resumed from a checkpoint at the last commit would not know that it is the last.
+        if (context.Successor is null && context.Committee.IsCheckpoint(previousLeaderRound, commit.Leader.Round))
         {
             // The commit record is the promise: the same log always gives the same checkpoint.
             Remember(commit);
@@ -81,9 +82,7 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
             return;
         if (Verified<OfCheckpoint>.TryFrom(check, out Verified<OfCheckpoint> certificate))
         {
-            Span<byte> index = stackalloc byte[sizeof(long)];
-            BinaryPrimitives.WriteInt64LittleEndian(index, checkpoint.CommitIndex);
-            context.Outbox.Append(RecordKind.Checkpoint, index, certificate.Write(context.Scratch));
+            Log(checkpoint.CommitIndex, certificate.Write(context.Scratch));
             Hold(certificate);
         }
         else if (check.Purpose == CheckPurpose.Build)
@@ -92,6 +91,14 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
             if (!check.BadSigners.IsEmpty)
                 TryBuild(checkpoint);
         }
+    }
+
+    /// <summary>Puts the certificate of a checkpoint or of an end where the <see cref="Archive"/> finds it.</summary>
+    public void Log(long commitIndex, ReadOnlySpan<byte> certificate)
+    {
+        Span<byte> index = stackalloc byte[sizeof(long)];
+        BinaryPrimitives.WriteInt64LittleEndian(index, commitIndex);
+        context.Outbox.Append(RecordKind.Checkpoint, index, certificate);
     }
 
     public void Hold(Verified<OfCheckpoint> certificate)

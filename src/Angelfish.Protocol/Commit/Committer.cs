@@ -17,11 +17,13 @@ internal sealed class Committer(
 
     public long CommitIndex => Last.Index;
 
+    private bool HasEnded => standing.Successor is not null;
+
     /// <summary>Returns whether anything was committed.</summary>
     public bool Step()
     {
         long before = CommitIndex;
-        for (Round round = context.Position.Round; round <= dag.HighestLeaderRound; round++)
+        for (Round round = context.Position.Round; round <= dag.HighestLeaderRound && !HasEnded; round++)
         {
             Position direct = DirectlyCommitted(round);
             if (direct.Leaders > 0 && direct.IsPast(context.Position))
@@ -58,7 +60,10 @@ internal sealed class Committer(
     public void Resume(in OutputRecord checkpoint, List<OutputVertex> ordered)
     {
         Round round = checkpoint.Leader.Round;
-        own.ForgetThrough(round - context.Committee.Rules.GarbageDepth);
+        standing.Successor = context.End?.Last.Index == checkpoint.Index ? context.End.Next : null;
+
+        // An end does not say what was ordered before it.
+        own.ForgetThrough(HasEnded ? Round.Never : round - context.Committee.Rules.GarbageDepth);
         parcels.OnGap();
         MoveTo(new Position(round, 1));
         Restore(checkpoint);
@@ -76,14 +81,14 @@ internal sealed class Committer(
     public void Restore(in OutputRecord last)
     {
         Last = last;
-        if (last.Index > 0)
+        if (last.Index > context.Committee.Base.Index)
             MoveTo(new Position(last.Leader.Round, rounds.Get(last.Leader.Round).Leaders.IndexOf(last.Leader.Author) + 1));
     }
 
     private bool TryCommitLeader(Slot leader)
     {
         int leaders = rounds.Find(leader.Round) is RoundState round ? round.Leaders.IndexOf(leader.Author) + 1 : 0;
-        if (leaders == 0 || rounds.Get(leader) is not { IsDelivered: true, IsOrdered: false })
+        if (leaders == 0 || HasEnded || rounds.Get(leader) is not { IsDelivered: true, IsOrdered: false })
             return false;
         Commit(new Position(leader.Round, leaders));
         return true;
@@ -106,7 +111,7 @@ internal sealed class Committer(
         while (_chain.TryPop(out step))
         {
             int done = step.Round == context.Position.Round ? context.Position.Leaders : 0;
-            while (done < step.Leaders)
+            while (done < step.Leaders && !HasEnded)
                 Commit(new Position(step.Round, ++done));
         }
     }
@@ -148,6 +153,10 @@ internal sealed class Committer(
         if (!context.IsReplaying)
             context.Outbox.Append(RecordKind.Commit, Last.Write(_logged, _ordered));
         output.OnCommit(Last, _ordered);
+
+        // Like a list, a change counts only in the vertex that commits as a main leader.
+        if (leader.Header.NextCommittee is { IsEmpty: false } next)
+            standing.Successor = CommitteeEncoding.Read(next);
         foreach (Vertex vertex in _history)
             broadcast.OnOrdered(vertex);
 

@@ -17,13 +17,13 @@ internal sealed class OutputQueue(Context context, RoundTable rounds, ParcelStor
     private long _verticesTaken;
 
     // The last commit that is made, and the last that has been asked of the log.
-    private long _made;
+    private long _made = context.Committee.Base.Index;
     private long _asked;
 
     /// <summary>The last commit whose output record has been appended, or that ends a gap.</summary>
     public OutputRecord Last { get; private set; } = OutputRecord.Genesis(context.Committee);
 
-    public Gap LastGap { get; private set; }
+    public Gap LastGap { get; set; }
 
     /// <summary>When a payload of the next commit to be output last came.</summary>
     public TimeSpan NextFilledAt { get; private set; }
@@ -31,6 +31,9 @@ internal sealed class OutputQueue(Context context, RoundTable rounds, ParcelStor
     private long WindowEnd => Last.Index + _commits.Count;
 
     private bool HasRoom => _vertices.Count < context.Settings.OutputWindow;
+
+    /// <summary>Whether the host has been given this commit, or the gap that covers it.</summary>
+    public bool HasReleased(long index) => Last.Index >= index && !context.Outbox.HoldsOutput;
 
     /// <summary>The commit's record is in the log.</summary>
     public void OnCommit(in OutputRecord commit, List<OutputVertex> vertices)

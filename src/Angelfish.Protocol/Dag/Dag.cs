@@ -9,7 +9,7 @@ internal sealed class Dag(Context context, RoundTable rounds)
     private readonly List<Vertex> _unordered = new(context.ReservedVertices);
 
     /// <summary>The highest round whose main leader's vertex is delivered.</summary>
-    public Round HighestLeaderRound { get; private set; }
+    public Round HighestLeaderRound { get; private set; } = context.Committee.Start;
 
     /// <summary>Whether transactions are delivered and not ordered.</summary>
     public bool HasTransactions

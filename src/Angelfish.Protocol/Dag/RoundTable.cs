@@ -16,6 +16,7 @@ internal sealed class RoundTable
         Committee committee = context.Committee;
         int reserved = context.Reserve(MostHeld(committee));
         (_context, _rounds, _pool) = (context, new(reserved), new(reserved, () => new RoundState(committee)));
+        Floor = _dropped = committee.Start;
     }
 
     /// <summary>Nothing is delivered, promised or ordered at or below this round.</summary>

@@ -19,6 +19,7 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
     private readonly LogPosition[] _awaited = new LogPosition[(int)Haste.Later + 1];
     private LogPosition _lastAppended;
     private LogPosition _flushedEnd;
+    private LogPosition _lastOutputAfter;
 
     private enum Effect
     {
@@ -36,6 +37,8 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
     public long EchoesSent { get; private set; }
 
     public bool AwaitsFlush => !IsDurable(_awaited[(int)Haste.Now]);
+
+    public bool HoldsOutput => !IsDurable(_lastOutputAfter);
 
     /// <summary>Whether a flush is needed with this haste that the host has not been asked for.</summary>
     public bool PutsOff(Haste haste) =>
@@ -104,6 +107,8 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
             Release(entry, bytes);
             return;
         }
+        if (entry.Effect is Effect.Output or Effect.SkipTo)
+            _lastOutputAfter = entry.After;
         _entries.Add(entry);
         _bytes.Bytes(bytes);
         AskForFlush(haste);

@@ -9,7 +9,7 @@ internal sealed class ListRule(Context context, RoundTable rounds, ParcelStore s
     private readonly List<Vertex> _chain = new(context.Committee.ParcelRounds);
 
     public static bool IsInTime(in Label label, Round round, Committee committee) =>
-        label.Slot.Round <= round && round <= label.Slot.Round + committee.ParcelRounds;
+        label.Slot.Round > committee.Start && label.Slot.Round <= round && round <= label.Slot.Round + committee.ParcelRounds;
 
     /// <summary>
     /// Finds the uncommitted leaders that a leader of this round follows, from a delivered one on. It fails for a chain that

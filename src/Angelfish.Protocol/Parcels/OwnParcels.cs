@@ -19,9 +19,13 @@ internal sealed class OwnParcels(
     public bool NeedVertex =>
         policy.Fallback != Fallback.None && !(_open.Count > 0 && _open[_open.Count - 1].Round >= context.Round - 1);
 
+    public IEnumerable<LogPosition> NotOrdered => Enumerable.Range(0, _open.Count).Select(index => _open[index].At);
+
     /// <summary>Returns whether our transactions have just begun to need vertices.</summary>
     public bool Step()
     {
+        if (context.IsClosing)
+            return false;
         if (policy.FallsBack(BytesOnTheirWay, vertices.HasBacklog))
             return true;
         while (policy.IsParcelDue(_open.Count, BytesOnTheirWay) && !vertices.MayBeOvertaken)

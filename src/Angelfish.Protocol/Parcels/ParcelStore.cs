@@ -44,7 +44,8 @@ internal sealed class ParcelStore(Context context, Accounts accounts)
     public List<Parcel> PushedBy(ValidatorId origin) => _pushed[origin.Value];
 
     /// <summary>Whether no leader that is still to commit may list a parcel of this round.</summary>
-    public bool HasExpired(Round round) => round + context.Committee.ParcelRounds <= context.Position.Round;
+    public bool HasExpired(Round round) =>
+        round + context.Committee.ParcelRounds <= context.Position.Round || round <= context.Committee.Start;
 
     /// <summary>Takes note of a parcel in the log, which counts in no account so far.</summary>
     public Parcel? Hold(Round round, in Digest name, LogPosition at)

@@ -37,6 +37,9 @@ internal sealed class Abstention
         context.Outbox.Append(RecordKind.Abstain, Save(context.Scratch.Clear()).Written);
     }
 
+    /// <summary>For a replica that has not started. Its first snapshot is the record.</summary>
+    public void Inherit(Round cause) => (Through, Cause) = (Round.Never, cause);
+
     public WireWriter Save(WireWriter writer) => writer.Round(Through).Round(Cause);
 
     public void Load(ref WireReader reader) => (Through, Cause) = (reader.RoundOrGenesis(), reader.RoundOrGenesis());

@@ -84,7 +84,7 @@ internal sealed class KeyGuard(Context context, Abstention abstention, RoundTabl
 
     private bool IsUnknown(in Statement statement)
     {
-        if (statement.Kind == Tag.Checkpoint || !IsGuarded(statement.Round))
+        if (!statement.IsPromise || !IsGuarded(statement.Round))
             return false;
         return rounds.Find(statement.Round) is not RoundState round || statement != round.OwnShareOf(statement).Statement;
     }

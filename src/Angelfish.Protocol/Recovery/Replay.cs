@@ -19,7 +19,7 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
             case RecordKind.Promise or RecordKind.Unanimous or RecordKind.Committed:
                 Statement statement = Statement.Read(ref reader, _context.Committee);
                 Require(reader.IsDone && statement.Round > parts.Rounds.Floor, kind);
-                Require(kind == RecordKind.Promise ? statement.Kind != Tag.Checkpoint : statement.Kind == Tag.Echo, kind);
+                Require(kind == RecordKind.Promise ? statement.IsPromise : statement.Kind == Tag.Echo, kind);
                 if (kind == RecordKind.Promise)
                     RestorePromise(statement);
                 else if (kind == RecordKind.Unanimous)
@@ -29,6 +29,12 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
                 break;
             case RecordKind.Message when message is [(byte)MessageKind.Header, ..]:
                 parts.Headers.HoldLogged(new Header(message), at);
+                break;
+            case RecordKind.Handover when _context.Roster is not null:
+                _context.Lineage.Add(record);
+                break;
+            case RecordKind.Checkpoint when Certificate.IsEnd(message):
+                Require(_context.End is not null, kind);
                 break;
             case RecordKind.Message or RecordKind.Checkpoint:
                 Require(_certificate.TryRead(message) && TryRestoreCertificate(kind, at), kind);

@@ -61,7 +61,8 @@ internal sealed class RoundSnapshots(Parts parts)
     public void Load(ref WireReader reader, Round floor)
     {
         Round first = reader.Round();
-        if (!reader.Require(first - 1 <= Round.Later(floor, Round.Genesis)))
+        Round start = parts.Context.Committee.Start;
+        if (!reader.Require(first > start && first - 1 <= Round.Later(floor, start)))
             return;
         _rounds.SkipTo(first - 1);
         for (Round each = first, end = first + reader.Int32(); each < end && !reader.HasFailed; each++)

@@ -18,8 +18,14 @@ internal sealed class Snapshots(Parts parts)
     {
         LogPosition oldest = _rounds.OldestUnordered().OrEarlier(parts.Own.OldestPayload())
             .OrEarlier(parts.Parcels.OldestUnordered());
-        new SnapshotMark(parts.Committer.CommitIndex, oldest, parts.Output.Last.Index, parts.Checkpoints.Reached.Index)
+        EpochMark? epoch = _context.Lineage.Count > 0 || _context.IsClosing ? EpochMark.Of(_context.Committee) : null;
+        new SnapshotMark(parts.Committer.CommitIndex, oldest, parts.Output.Last.Index, parts.Checkpoints.Reached.Index, epoch)
             .Write(_record);
+        if (epoch is not null)
+        {
+            _context.Lineage.Save(_record);
+            _record.Sized(_context.Successor is Committee next ? next.Encoded : default);
+        }
         parts.Committer.Last.Write(_record).Round(_context.Round);
         parts.Standing.Abstention.Save(_record).Sized(parts.Checks.Evidence);
         parts.Output.Save(_record);
@@ -32,9 +38,17 @@ internal sealed class Snapshots(Parts parts)
 
     public void Load(ref WireReader reader)
     {
-        SnapshotMark.Read(ref reader);
+        if (SnapshotMark.Read(ref reader).Epoch is EpochMark epoch)
+        {
+            if (_context.Roster is null || epoch != EpochMark.Of(_context.Committee))
+                throw new InvalidDataException($"a snapshot of epoch {epoch.Number} follows a change of committee that is not known");
+            _context.Lineage.Load(ref reader);
+            parts.Standing.Successor = reader.Sized() is { IsEmpty: false } next ? CommitteeEncoding.Read(next) : null;
+        }
+
         OutputRecord last = OutputRecord.Read(ref reader);
-        reader.Require(last.Index == 0 == (last.Leader.Round == Round.Genesis));
+        (long first, Round start) = (_context.Committee.Base.Index, _context.Committee.Start);
+        reader.Require(last.Index >= first && last.Leader.Round >= start && last.Index == first == (last.Leader.Round == start));
         parts.Standing.Round = reader.RoundOrGenesis();
         parts.Standing.Abstention.Load(ref reader);
         for (var evidence = new WireReader(reader.Sized()); !evidence.Rest.IsEmpty
@@ -47,7 +61,7 @@ internal sealed class Snapshots(Parts parts)
         parts.Output.Load(ref reader);
         parts.Own.Load(ref reader);
         _rounds.Load(ref reader, floor: last.Leader.Round - _context.Committee.Rules.GarbageDepth);
-        if (!reader.Require(parts.Rounds.IsWithinReach(_context.Round)))
+        if (!reader.Require(_context.Round >= start && parts.Rounds.IsWithinReach(_context.Round)))
             return;
         parts.Committer.Restore(last);
         parts.Checkpoints.Load(ref reader, _certificate);

@@ -40,7 +40,8 @@ internal sealed class Archive(IOutputLog log, Committee committee)
             return default;
         if (fetch.Kind == FetchKind.Base)
         {
-            return TryRead(RecordKind.Commit, FirstToResume(fetch.CommitIndex), out OutputRecord first)
+            long index = Math.Max(FirstToResume(fetch.CommitIndex, committee.Rules.GarbageDepth), committee.Base.Index + 1);
+            return TryRead(RecordKind.Commit, index, out OutputRecord first)
                 ? new HistoryBase(first.Index - 1, first.PreviousHash).Write(_answer)
                 : default;
         }
@@ -52,17 +53,18 @@ internal sealed class Archive(IOutputLog log, Committee committee)
     }
 
     /// <summary>The last commit that may be pruned once this snapshot is durable.</summary>
-    public long LastPrunable(in SnapshotMark latest) => Math.Min(latest.OutputIndex, FirstToResume(latest.Checkpoint) - 1);
+    public long LastPrunable(in SnapshotMark latest) =>
+        Math.Min(latest.OutputIndex, FirstToResume(latest.Checkpoint, (latest.Epoch ?? EpochMark.Of(committee)).GarbageDepth) - 1);
 
     /// <summary>
     /// The first commit whose record a resume from this checkpoint needs: the last at or below the checkpoint's floor,
     /// which shows that no earlier one ordered anything above it.
     /// </summary>
-    private long FirstToResume(long checkpoint)
+    private long FirstToResume(long checkpoint, int garbageDepth)
     {
         if (!TryRead(RecordKind.Commit, checkpoint, out OutputRecord last))
             return 1;
-        Round floor = last.Leader.Round - committee.Rules.GarbageDepth;
+        Round floor = last.Leader.Round - garbageDepth;
         (long low, long high) = (1, checkpoint);
         while (high - low > 1)
         {
@@ -97,7 +99,7 @@ internal sealed class Archive(IOutputLog log, Committee committee)
         return true;
     }
 
-    /// <summary>As far as the last checkpoint that fits, or else as much as fits.</summary>
+    /// <summary>As far as the last checkpoint that fits, or else as much as fits, and never past the end of an epoch.</summary>
     private bool TryReadHistory(scoped in Fetch fetch, out ReadOnlySpan<byte> history)
     {
         long limit = (long)fetch.Offset + History.MaxStreamBytes;
@@ -109,7 +111,11 @@ internal sealed class Archive(IOutputLog log, Committee committee)
                 break;
             _stream.Sized(commit.Commit.Write(_answer, _vertices));
             if (_stream.Length <= limit && log.FindCheckpoint(index) is { IsNone: false } at)
+            {
                 checkpoint = (at, _stream.Length);
+                if (Certificate.IsEnd(log.ReadMessage(at)))
+                    break;
+            }
         }
 
         int end = checkpoint.At.IsNone ? (int)Math.Min(_stream.Length, limit) : checkpoint.End;

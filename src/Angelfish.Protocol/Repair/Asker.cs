@@ -33,7 +33,7 @@ internal sealed class Asker(Context context, Accounts accounts, Pace pace)
     /// <summary>What is known of a peer's answers counts half after this many timeouts, so it is tried again.</summary>
     private const int TimeoutsToForgetHalf = 2;
 
-    private readonly (TimeSpan Took, TimeSpan At)[] _answers = new (TimeSpan, TimeSpan)[context.Committee.Size];
+    private readonly (TimeSpan Took, TimeSpan At)[] _answers = new (TimeSpan, TimeSpan)[ValidatorSet.Capacity];
     private int _turn;
 
     /// <summary>When a part of any commit that we lack had last been asked of every linked peer in vain.</summary>
@@ -45,13 +45,14 @@ internal sealed class Asker(Context context, Accounts accounts, Pace pace)
     {
         if (inquiry is { Awaited: ValidatorId silent, IsOwed: true })
             _answers[silent.Value] = (Took(silent).AtLeast(2 * (context.Now - inquiry.AskedAt)), context.Now);
-        if (!context.Linked.IsEmpty && inquiry.Asked.Covers(context.Linked))
+        ValidatorSet sources = context.Sources;
+        if (!sources.IsEmpty && inquiry.Asked.Covers(sources))
         {
             (inquiry.Asked, inquiry.Passes) = (default, inquiry.Passes + 1);
             ExhaustedAt = fetch.CommitIndex > 0 || fetch.Kind == FetchKind.Base ? context.Now : ExhaustedAt;
         }
 
-        ValidatorSet left = context.Linked - inquiry.Asked;
+        ValidatorSet left = sources - inquiry.Asked;
         inquiry.Awaited = Choose((left & holders).IsEmpty ? left : left & holders);
         if (inquiry.Awaited is ValidatorId peer)
         {
@@ -64,7 +65,7 @@ internal sealed class Asker(Context context, Accounts accounts, Pace pace)
         TimeSpan longest = fetch.Kind is FetchKind.History or FetchKind.Base
             ? context.Settings.MaxTimeout.AtLeast(context.Settings.Timeout)
             : 2 * context.Settings.Timeout;
-        TimeSpan wait = (AnswersPerWait * Quickest(context.Linked).AtLeast(pace.RoundTrip)).AtMost(context.Settings.Timeout / 2);
+        TimeSpan wait = (AnswersPerWait * Quickest(sources).AtLeast(pace.RoundTrip)).AtMost(context.Settings.Timeout / 2);
         (inquiry.AskedAt, inquiry.DueAt) =
             (context.Now, context.Now + (wait + Pace.Transfer(queuedBytes)).Doubled(inquiry.Passes, longest));
     }

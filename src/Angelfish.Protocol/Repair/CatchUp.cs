@@ -30,6 +30,8 @@ internal sealed class CatchUp(
 
     public bool IsActive => _phase != Phase.Idle;
 
+    private long Target => context.End?.Last.Index ?? checkpoints.CertifiedIndex;
+
     /// <summary>Returns whether it committed, certified a vertex or ended a batch, so that the replica must step again.</summary>
     public bool Step()
     {
@@ -37,7 +39,7 @@ internal sealed class CatchUp(
             return UseBatch();
         if (_phase == Phase.Verifying)
             return false;
-        if (checkpoints.CertifiedIndex <= committer.CommitIndex)
+        if (Target <= committer.CommitIndex)
         {
             (_phase, _inquiry, _stalled) = (Phase.Idle, default, (-1, default));
             return false;
@@ -65,7 +67,17 @@ internal sealed class CatchUp(
         if (!_batch.TryAdd(history.Stream))
             return false;
         accounts[sender].OnAnswered(message.Length, context.Now);
-        if (history.Certificate.IsEmpty || (_resumeAt > 0 && (_batch.End.CommitIndex < _resumeAt || !_batch.SpansGarbageDepth)))
+        if (_resumeAt == 0 && context.End is Handover end && CertifiedHistory.TryFrom(_batch, end, out _certified))
+        {
+            OnCertified(sender);
+            return true;
+        }
+
+        // An end counts only with its handover, which comes by itself.
+        if (Certificate.IsEnd(history.Certificate))
+            return true;
+        if (history.Certificate.IsEmpty
+            || (_resumeAt > 0 && (_batch.End.CommitIndex < _resumeAt || !_batch.SpansGarbageDepth)))
         {
             asker.Send(ValidatorSet.Of(sender), _batch.NextFetch);
             return true;
@@ -83,7 +95,8 @@ internal sealed class CatchUp(
     {
         if (!HistoryBase.TryRead(message, out HistoryBase start))
             return false;
-        if (_phase == Phase.FetchingBase && IsServer(sender) && start.CommitIndex < _resumeAt)
+        if (_phase == Phase.FetchingBase && IsServer(sender) && start.CommitIndex < _resumeAt
+            && start.CommitIndex >= context.Committee.Base.Index)
         {
             _phase = Phase.FetchingRecords;
             _batch.Begin(start);
@@ -98,9 +111,7 @@ internal sealed class CatchUp(
         if (Verified<OfCheckpoint>.TryFrom(check, out Verified<OfCheckpoint> checkpoint)
             && CertifiedHistory.TryFrom(_batch, checkpoint, out _certified))
         {
-            _phase = Phase.Certified;
-            asker.OnAnswer(_inquiry, check.Sender);
-            resumption.OnProgress(_resumeAt > 0 ? 0 : _batch.Start.CommitIndex + 1);
+            OnCertified(check.Sender);
         }
         else
         {
@@ -108,11 +119,20 @@ internal sealed class CatchUp(
         }
     }
 
+    private void OnCertified(ValidatorId server)
+    {
+        _phase = Phase.Certified;
+        asker.OnAnswer(_inquiry, server);
+        resumption.OnProgress(_resumeAt > 0 ? 0 : _batch.Start.CommitIndex + 1);
+    }
+
     private bool IsServer(ValidatorId peer) => _inquiry.Awaited?.Value == peer.Value;
 
-    /// <summary>A validator that is just a little behind commits by itself in a moment.</summary>
+    /// <summary>One that is just a little behind commits by itself in a moment, unless it is a guest or its peers have moved on.</summary>
     private bool HasStalled()
     {
+        if (!context.IsMember || context.End is not null)
+            return true;
         if (_stalled.Index != committer.CommitIndex)
             _stalled = (committer.CommitIndex, context.Now);
         return checkpoints.CertifiedIndex - committer.CommitIndex > 2 * Context.RoundsAhead * context.LeadersPerRound
@@ -126,7 +146,7 @@ internal sealed class CatchUp(
         _phase = _resumeAt > 0 ? Phase.FetchingBase : Phase.FetchingRecords;
         asker.AskOne(
             ref _inquiry, _resumeAt > 0 ? Fetch.Base() : _batch.NextFetch,
-            context.Peers - (_resumeAt > 0 ? default : resumption.PeersPastUs), History.MaxStreamBytes);
+            context.Sources - (_resumeAt > 0 ? default : resumption.PeersPastUs), History.MaxStreamBytes);
         context.HasPassed(_inquiry.DueAt);
     }
 

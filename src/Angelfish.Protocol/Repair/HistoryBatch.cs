@@ -26,7 +26,8 @@ internal sealed class HistoryBatch(Context context)
 
     /// <summary>Whether it holds every commit that ordered a vertex above the floor of its last.</summary>
     public bool SpansGarbageDepth =>
-        Start.CommitIndex == 0 || LeaderRoundAt(0) <= LeaderRoundAt(_lastRecordAt) - context.Committee.Rules.GarbageDepth;
+        Start.CommitIndex == context.Committee.Base.Index
+        || LeaderRoundAt(0) <= LeaderRoundAt(_lastRecordAt) - context.Committee.Rules.GarbageDepth;
 
     public bool EndsAt(in Statement checkpoint) => checkpoint == End && _stream.Length == _hashedBytes;
 
@@ -67,7 +68,7 @@ internal sealed class HistoryBatch(Context context)
     }
 }
 
-/// <summary>A batch whose chain hash a verified checkpoint bears out. Only these records are ever acted on.</summary>
+/// <summary>A batch whose chain hash a verified checkpoint or end bears out. Only these records are ever acted on.</summary>
 internal readonly struct CertifiedHistory
 {
     private readonly HistoryBatch _batch;
@@ -84,6 +85,13 @@ internal readonly struct CertifiedHistory
     public static bool TryFrom(HistoryBatch batch, scoped Verified<OfCheckpoint> checkpoint, out CertifiedHistory history)
     {
         bool isCertified = batch.EndsAt(checkpoint.Statement);
+        history = isCertified ? new CertifiedHistory(batch) : default;
+        return isCertified;
+    }
+
+    public static bool TryFrom(HistoryBatch batch, Handover end, out CertifiedHistory history)
+    {
+        bool isCertified = batch.EndsAt(end.Last.Checkpoint);
         history = isCertified ? new CertifiedHistory(batch) : default;
         return isCertified;
     }

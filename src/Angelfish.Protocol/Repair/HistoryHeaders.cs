@@ -91,7 +91,7 @@ internal sealed class HistoryHeaders(
     private void Ask()
     {
         _nextAt = TimeSpan.MaxValue;
-        ValidatorSet holders = context.Peers - resumption.PeersPastUs;
+        ValidatorSet holders = context.Sources - resumption.PeersPastUs;
         (long queuedBytes, int headerBytes) = (0, Header.UsualMaxBytes(context.Committee));
         foreach (KeyValuePair<Digest, (long CommitIndex, Inquiry)> entry in _wanted)
         {

@@ -116,7 +116,7 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace p
         SlotState? state = want.Key.Slot.IsParcel ? null : rounds.Find(want.Key.Slot);
         ValidatorSet echoers = state?.Live?.EchoersOf(state.Digest) ?? want.Echoers;
         echoers = (echoers & context.Peers) - ValidatorSet.Of(want.Key.Slot.Origin);
-        asker.AskOne(ref want.Inquiry, FetchOf(want), echoers.IsEmpty ? context.Peers : echoers, bytesAhead + want.Info.Size);
+        asker.AskOne(ref want.Inquiry, FetchOf(want), echoers.IsEmpty ? context.Sources : echoers, bytesAhead + want.Info.Size);
         if (want.Inquiry.Awaited is ValidatorId peer)
             asker.ExpectPayload(peer, want.Info.Size);
     }

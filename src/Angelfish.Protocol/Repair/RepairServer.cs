@@ -63,6 +63,24 @@ internal sealed class RepairServer(
         return true;
     }
 
+    /// <summary>The same for one who may have only what is ordered. Another epoch's slots mean nothing here.</summary>
+    public bool OnOutsidersFetch(ValidatorId peer, ReadOnlySpan<byte> message, bool isOfOurEpoch)
+    {
+        if (!Fetch.TryRead(message, isOfOurEpoch ? context.Committee : null, out Fetch fetch))
+            return false;
+        if (fetch.Kind is FetchKind.Header or FetchKind.Certification)
+            return true;
+        if (isOfOurEpoch)
+            return OnFetch(peer, message);
+        if (fetch.Kind != FetchKind.Base && fetch.CommitIndex > 0 && fetch.CommitIndex <= context.Committee.Base.Index
+            && accounts[peer].Requests.TrySpend(fetch.Kind == FetchKind.History ? Prices.Status : Prices.Fetch, context.Now))
+        {
+            context.Host.SendArchived(peer, fetch, fetch.IsForBacklog(output.Last.Index));
+        }
+
+        return true;
+    }
+
     /// <summary>
     /// Sends our echo and the vertex's certificate. Where a descendant certifies it, that one's go too, and the peer
     /// fetches its way down. Where the echoes were unanimous, each peer's own echo is all there is to send.
@@ -170,7 +188,7 @@ internal sealed class RepairServer(
     private void SendParcel(ValidatorId peer, in Fetch fetch)
     {
         Parcel? parcel = parcels.Find(fetch.Digest);
-        if (parcel is { WasPushed: true })
+        if (parcel is { WasPushed: true } && context.Peers.Contains(peer))
             holdups.OnFetch(peer, parcel.Label);
         SendPayload(peer, parcel is { At.IsNone: false } ? parcel.At : null, fetch);
     }

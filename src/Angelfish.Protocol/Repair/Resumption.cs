@@ -9,7 +9,7 @@ internal sealed class Resumption(Context context, Committer committer, OutputQue
     /// <summary>Peers that have not answered get this many timeouts to come up with the commit.</summary>
     private const int TimeoutsForTheRest = 10;
 
-    private readonly long[] _gone = new long[context.Committee.Size];
+    private readonly long[] _gone = new long[ValidatorSet.Capacity];
     private readonly List<OutputVertex> _vertices = [];
     private long _highestGone;
     private (long Index, TimeSpan Since) _stuck = (-1, default);
@@ -22,7 +22,11 @@ internal sealed class Resumption(Context context, Committer committer, OutputQue
 
     /// <summary>Whether to resume from a checkpoint above our last commit.</summary>
     public bool NeedsBase =>
-        IsStranded && context.Settings.ResumeFromCheckpoint && checkpoints.CertifiedIndex > committer.CommitIndex;
+        IsStranded && context.Settings.ResumeFromCheckpoint && checkpoints.CertifiedIndex > committer.CommitIndex
+        && context.End is null;
+
+    /// <summary>Whose word counts. Once the epoch has ended, its members may all be gone, and their keys may be anybody's.</summary>
+    private ValidatorSet Keepers => context is { End: not null, Roster: Roster roster } ? roster.Recent : context.Peers;
 
     /// <summary>Returns whether the message was well formed.</summary>
     public bool OnGone(ValidatorId sender, ReadOnlySpan<byte> message)
@@ -37,12 +41,16 @@ internal sealed class Resumption(Context context, Committer committer, OutputQue
     public void Step()
     {
         IsStranded = HasWaitedInVain();
-        if (IsStranded && context.Settings.ResumeFromCheckpoint && !NeedsBase && checkpoints.Reached.Index > output.Last.Index)
+        if (IsStranded && context.Settings.ResumeFromCheckpoint && !NeedsBase
+            && NextFoothold() is var foothold && foothold.Index > output.Last.Index)
         {
             _vertices.Clear();
-            Resume(checkpoints.Reached);
+            Resume(foothold);
         }
     }
+
+    /// <summary>Another guest has taken the seat.</summary>
+    public void Forget(ValidatorId seat) => _gone[seat.Value] = 0;
 
     /// <summary>A peer has served a part of this commit. If it is the next to be output, the others' time starts again.</summary>
     public void OnProgress(long commitIndex) => _stuck.Since = commitIndex == output.Last.Index + 1 ? context.Now : _stuck.Since;
@@ -72,6 +80,10 @@ internal sealed class Resumption(Context context, Committer committer, OutputQue
     }
 
     public void Replay(ReadOnlySpan<byte> record) => Apply(OutputRecord.Read(record, _vertices));
+
+    /// <summary>The nearest certified commit from which we can go on without fetching anything.</summary>
+    private OutputRecord NextFoothold() =>
+        checkpoints.Reached.Index <= output.Last.Index && context.End is Handover end ? end.Last : checkpoints.Reached;
 
     private OutputRecord ReadNext(in OutputRecord previous, ReadOnlySpan<byte> record)
     {
@@ -108,25 +120,28 @@ internal sealed class Resumption(Context context, Committer committer, OutputQue
     private bool HasWaitedInVain()
     {
         ValidatorSet past = PeersPast(output.Last.Index);
-        if (past.IsEmpty || past.Covers(context.Peers))
+        if (past.IsEmpty || past.Covers(Keepers))
             return !past.IsEmpty;
-        if (_stuck.Index != output.Last.Index || !context.Committee.IsWitnessSet(past)
-            || !context.Committee.IsQuorum(context.Linked | ValidatorSet.Of(context.Self)))
-        {
-            _stuck = (context.Committee.IsWitnessSet(past) ? output.Last.Index : -1, context.Now);
-        }
+        if (_stuck.Index != output.Last.Index || !Vouches(past, context.Sources))
+            _stuck = (Vouches(past, Keepers) ? output.Last.Index : -1, context.Now);
 
         TimeSpan since = _stuck.Since.AtLeast(output.NextFilledAt);
         return _stuck.Index >= 0 && context.HasPassed(since + (TimeoutsForTheRest * context.Settings.Timeout))
             && asker.ExhaustedAt > since;
     }
 
+    private bool Vouches(in ValidatorSet past, in ValidatorSet reached) =>
+        context is { End: not null, Roster: Roster roster }
+            ? roster.Vouches(past, reached | ValidatorSet.Of(context.Self))
+            : context.Committee.IsWitnessSet(past)
+                && context.Committee.IsQuorum((reached | ValidatorSet.Of(context.Self)) & context.Committee.Everyone);
+
     private ValidatorSet PeersPast(long commitIndex)
     {
         ValidatorSet past = default;
         if (_highestGone <= commitIndex)
             return past;
-        foreach (ValidatorId peer in context.Peers)
+        foreach (ValidatorId peer in Keepers)
         {
             if (_gone[peer.Value] > commitIndex)
                 past.Add(peer);

@@ -30,9 +30,9 @@ internal sealed class StatusSender(
 
         // First what a main leader's proof would need: the last leaders, the votes on them, and the TCs since.
         Round leaders = dag.HighestLeaderRound;
-        Round near = Round.Later(context.Round - 1, new Round(1));
+        Round near = Round.Later(context.Round - 1, context.Committee.Start + 1);
         int room = Status.MaxRounds - Status.RoundsAsked - 2;
-        for (Round round = Round.Later(leaders, new Round(1)); round < near && room > 0; round++)
+        for (Round round = Round.Later(leaders, context.Committee.Start + 1); round < near && room > 0; round++)
         {
             if (round > leaders + 1 && rounds.Get(round).HasTimeoutCertificate)
                 continue;

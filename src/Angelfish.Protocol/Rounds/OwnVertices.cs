@@ -43,6 +43,13 @@ internal sealed class OwnVertices(
         }
     }
 
+    /// <summary>Oldest first.</summary>
+    public IEnumerable<(Round Round, StoredPayload Payload)> NotOrdered =>
+        _requeued.Concat(_unordered).Select(entry => (entry.Round, entry.Payload));
+
+    /// <summary>Takes a payload that the epoch before has left, as if its vertex had fallen to the floor.</summary>
+    public void Inherit(Round round, in StoredPayload payload) => _requeued.Add(new Entry(round, payload, null));
+
     public (StoredPayload Payload, Round Replaces) NextPayload(Slot slot)
     {
         if (_requeued.Count > 0)
@@ -55,7 +62,11 @@ internal sealed class OwnVertices(
 
     public void OnProposed(Round round, in StoredPayload payload, Round replaces)
     {
-        if (IndexOf(_requeued, replaces) is >= 0 and int index)
+        // Two epochs run some of the same rounds, so a round may stand here twice. It is the first that was taken.
+        int index = 0;
+        while (index < _requeued.Count && _requeued[index].Round != replaces)
+            index++;
+        if (index < _requeued.Count)
             _requeued.RemoveAt(index);
         if (payload.Info.IsEmpty)
             return;

@@ -5,13 +5,13 @@ internal sealed class Pacemaker(
     Context context, Standing standing, RoundTable rounds, LiveVertices live, Dag dag, Votes votes, Timeouts timeouts,
     Proposer proposer, Voice voice, RoundTimer timer, PeerRounds peerRounds, Unanimity unanimity)
 {
-    /// <summary>Enters round 1, or takes up the round in which the log ends.</summary>
+    /// <summary>Enters the epoch's first round, or takes up the round in which the log ends.</summary>
     public void Start()
     {
         timer.Start();
 
         // Rounds that we only followed are not in the log, so the position may be ahead of them.
-        if (context.Round == Round.Genesis && context.Position.Round == Round.Genesis)
+        if (context.Round == context.Committee.Start && context.Position.Round == context.Committee.Start)
             Enter(context.Round + 1);
         else if (!TryJump())
             timer.OnEntered();

@@ -5,7 +5,7 @@ namespace Angelfish.Protocol;
 /// <summary>Whether we have a vertex for a round, and what goes into it.</summary>
 internal sealed class Proposer(
     Context context, RoundTable rounds, Dag dag, Headers headers, Payloads payloads, Votes votes, Timeouts timeouts,
-    OwnVertices own, PeerRounds peerRounds, RoundTimer timer, ParcelStore parcels, OwnParcels ownParcels, Carrier carrier)
+    OwnVertices own, PeerRounds peerRounds, RoundTimer timer, ParcelStore parcels, OwnParcels ownParcels, Carrier carrier, Approvals approvals)
 {
     private readonly List<Edge> _edges = new((2 * context.Committee.Size) + context.ReservedVertices);
     private readonly WireWriter _header = new(Header.UsualLeadersBytes(context.Committee));
@@ -28,8 +28,7 @@ internal sealed class Proposer(
             return false;
         Position previous = default;
         _proof.Clear();
-        if (round.MainLeader == context.Self
-            && (timer.Idles(KnowsOfTransactions || round.IsOursAwaited) || !TryWriteProof(round, out previous)))
+        if (round.MainLeader == context.Self && (timer.Idles(HasReasonToLead(round)) || !TryWriteProof(round, out previous)))
         {
             return false;
         }
@@ -56,9 +55,12 @@ internal sealed class Proposer(
         own.OnProposed(header.Slot.Round, payload, record.Replaces);
     }
 
+    private bool HasReasonToLead(RoundState round) =>
+        KnowsOfTransactions || round.IsOursAwaited || !approvals.CertificateFor(round.Round).IsEmpty;
+
     /// <summary>A vertex below the peers' floor could never be ordered, so transactions wait until we have caught up.</summary>
     private bool HasPayloadFor(RoundState round) =>
-        context.Settings.Propose != ProposePolicy.Never && own.HasRoomForNextPayload && IsOurTurn(round)
+        context.Settings.Propose != ProposePolicy.Never && !context.IsClosing && own.HasRoomForNextPayload && IsOurTurn(round)
         && !peerRounds.ArePast(round.Round + context.Committee.Rules.GarbageDepth + 1);
 
     private bool IsOurTurn(RoundState round)
@@ -80,7 +82,7 @@ internal sealed class Proposer(
             if (!TryAddToProof(timeouts.CertificateOf(skipped)))
                 return false;
         }
-        return previous.Round == Round.Genesis || previous.Leaders == context.LeadersPerRound
+        return previous.Round == context.Committee.Start || previous.Leaders == context.LeadersPerRound
             || TryAddToProof(votes.NoVoteCertificate(previous));
     }
 
@@ -97,7 +99,11 @@ internal sealed class Proposer(
         dag.ChooseEdges(round.Round, previous, _edges);
         Header.Write(_header, slot, payload.Info, CollectionsMarshal.AsSpan(_edges));
         if (round.MainLeader == context.Self)
+        {
             carrier.WriteList(_header.Position(previous), round.Round, previous, own.BudgetLeft - payload.Info.Size);
+            if (approvals.Next is Committee next && TryAddToProof(approvals.CertificateFor(round.Round)))
+                _header.Byte(Header.ChangeMark).Sized(next.Encoded);
+        }
         var header = new Header(_header.Bytes(_proof.Written).Written);
         var record = new ProposalRecord(payload.At, replaces);
         Adopt(record, header, context.Outbox.Append(RecordKind.Proposal, record.Write(context.Scratch), header.Message));

@@ -5,9 +5,9 @@ namespace Angelfish.Protocol;
 /// <summary>
 /// Signs statements and answers signature checks with blst: aggregate first, verify together, and bisect on failure.
 /// </summary>
-internal sealed class BlsSignatures(Digest chainId, PublicKey[] keys, SecretKey? secret)
+internal sealed class BlsSignatures(Digest epochId, PublicKey[] keys, SecretKey? secret)
 {
-    private readonly Domain _domain = new(chainId);
+    private readonly Domain _domain = new(epochId);
     private readonly MessageHasher _hasher = new();
     private readonly BatchVerifier _verifier = new(keys);
 

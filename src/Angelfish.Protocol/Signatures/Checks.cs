@@ -116,6 +116,9 @@ internal sealed class Checks(Context context, Accounts accounts, OldVertexChecks
         }
     }
 
+    /// <summary>Another guest has taken the seat.</summary>
+    public void Forget(ValidatorId seat) => _forgers.Remove(seat);
+
     public void OnEvidenceChecked(SignatureCheck check)
     {
         _accusing -= check.Certificate.Signers;

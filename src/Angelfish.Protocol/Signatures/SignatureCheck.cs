@@ -16,11 +16,17 @@ internal enum CheckPurpose
 
     /// <summary>Verify a certificate with a statement of ours that our log lacks.</summary>
     OwnSignature,
+
+    /// <summary>Verify the certificate in a handover. It may be of a later epoch than the one that we run.</summary>
+    Handover,
 }
 
 /// <summary>A request to verify one certificate, and its answer.</summary>
 internal sealed class SignatureCheck(Committee committee)
 {
+    /// <summary>Whose keys and epoch id it is verified with.</summary>
+    public Committee Committee => committee;
+
     public Certificate Certificate { get; } = new(committee);
 
     /// <summary>One for each signer, group after group and by rising id within a group.</summary>

@@ -27,6 +27,11 @@ internal readonly struct OfCheckpoint : ICertificateKind
     public static bool Includes(CertificateKind kind) => kind == CertificateKind.Checkpoint;
 }
 
+internal readonly struct OfChange : ICertificateKind
+{
+    public static bool Includes(CertificateKind kind) => kind is CertificateKind.Approval or CertificateKind.End;
+}
+
 internal readonly struct OfEvidence : ICertificateKind
 {
     public static bool Includes(CertificateKind kind) => kind == CertificateKind.Evidence;

@@ -1,6 +1,13 @@
 namespace Angelfish.Protocol;
 
-internal sealed record Member(long Stake, bool MayLead, byte[] SigningKey, byte[] LinkKey);
+internal sealed record Member(long Stake, bool MayLead, byte[] SigningKey, byte[] LinkKey)
+{
+    /// <summary>The rest of its entry, such as its address and its proof of possession. Only a later epoch's id covers it.</summary>
+    public byte[] Annex { get; init; } = [];
+}
+
+/// <summary>Where a committee after the first stands in its chain.</summary>
+internal readonly record struct Descent(Digest ChainId, long Epoch, Digest PreviousId);
 
 /// <summary>The parameters on which agreement rests, apart from the members.</summary>
 internal sealed record CommitteeRules
@@ -25,7 +32,7 @@ internal sealed record CommitteeRules
     public Digest ScheduleSeed { get; init; }
 }
 
-/// <summary>All that affects agreement. Its hash is the chain id.</summary>
+/// <summary>All that affects agreement. Its hash is the epoch id, and that of the first is the chain id too.</summary>
 internal sealed class Committee
 {
     public const int MaxGarbageDepth = 1 << 16;
@@ -35,13 +42,17 @@ internal sealed class Committee
     public const int MaxSlots = 1 << 20;
     public const long MaxStake = 1L << 52;
 
+    /// <summary>A later committee travels in a header and in a handover.</summary>
+    public const int MaxEncodedBytes = 256 * 1024;
+
     private readonly long[] _stakes;
     private readonly bool _hasEqualStakes;
     private readonly long _quorumStake;
     private readonly long _witnessStake;
+    private readonly byte[] _encoded;
 
     /// <exception cref="InvalidDataException">The committee could not work. The message says why.</exception>
-    public Committee(IReadOnlyList<Member> members, CommitteeRules rules)
+    public Committee(IReadOnlyList<Member> members, CommitteeRules rules, Descent? descent = null)
     {
         CheckMembers(members);
         (Members, Rules) = (members, rules);
@@ -57,7 +68,12 @@ internal sealed class Committee
                 MayLead |= member;
         }
         CheckRules();
-        ChainId = Hash();
+        _encoded = CommitteeEncoding.Write(members, rules, descent);
+        EpochId = Digest.Of(_encoded);
+        (ChainId, Epoch, PreviousId) = descent ?? new Descent(EpochId, 0, default);
+        Base = new OutputRecord(0, default, 0, default, ChainId);
+        if (descent is not null)
+            CheckLater();
     }
 
     public IReadOnlyList<Member> Members { get; }
@@ -65,6 +81,22 @@ internal sealed class Committee
     public CommitteeRules Rules { get; }
 
     public Digest ChainId { get; }
+
+    /// <summary>Signed statements and the schedule start with this.</summary>
+    public Digest EpochId { get; }
+
+    /// <summary>The first is 0.</summary>
+    public long Epoch { get; }
+
+    public Digest PreviousId { get; }
+
+    /// <summary>What stands before its first commit. For a later committee, only <see cref="After"/> knows that.</summary>
+    public OutputRecord Base { get; private set; }
+
+    /// <summary>The round before its first. It has no vertices in this epoch.</summary>
+    public Round Start { get; private set; }
+
+    public ReadOnlySpan<byte> Encoded => _encoded;
 
     public ValidatorSet Everyone { get; }
 
@@ -98,6 +130,42 @@ internal sealed class Committee
     /// <summary>Whether a commit is a checkpoint, by its leader's round and that of the commit before.</summary>
     public bool IsCheckpoint(Round previous, Round round) =>
         round.Value / Rules.CheckpointInterval > previous.Value / Rules.CheckpointInterval;
+
+    /// <exception cref="InvalidDataException">That committee could not work, or could not follow this one.</exception>
+    public Committee Next(IReadOnlyList<Member> members, CommitteeRules rules)
+    {
+        var next = new Committee(members, rules, new Descent(ChainId, Epoch + 1, EpochId));
+        next.RequireToFollow(this);
+        return next;
+    }
+
+    /// <summary>The same committee, once the last commit of the epoch before it is known.</summary>
+    public Committee After(in OutputRecord last)
+    {
+        var placed = (Committee)MemberwiseClone();
+        (placed.Base, placed.Start) = (last, last.Leader.Round);
+        return placed;
+    }
+
+    public bool Follows(Committee previous) =>
+        Epoch == previous.Epoch + 1 && PreviousId == previous.EpochId && ChainId == previous.ChainId
+        && Rules.Version >= previous.Rules.Version;
+
+    /// <exception cref="InvalidDataException">It does not. The message says why.</exception>
+    public void RequireToFollow(Committee previous)
+    {
+        Require(ChainId == previous.ChainId, $"the next committee is for chain {ChainId}, and this is {previous.ChainId}");
+        Require(
+            Rules.Version >= previous.Rules.Version,
+            $"the next committee has version {Rules.Version}; it cannot go back from {previous.Rules.Version}");
+        Require(
+            Follows(previous),
+            $"the next committee is epoch {Epoch} and follows {PreviousId}, but epoch {previous.Epoch} is {previous.EpochId}");
+        int together = Members.Concat(previous.Members).DistinctBy(member => Convert.ToHexString(member.LinkKey)).Count();
+        Require(
+            together < ValidatorSet.Capacity,
+            $"the two committees have {together} members together, and may have {ValidatorSet.Capacity - 1}; change in steps");
+    }
 
     private static void Require(bool condition, string problem)
     {
@@ -147,6 +215,15 @@ internal sealed class Committee
             $"there are {Rules.LeadersPerRound} leaders per round; there must be 1 to {MayLead.Count}, the number that may lead");
     }
 
+    private void CheckLater()
+    {
+        Require(Epoch >= 1, $"the epoch is {Epoch}; after the first it is at least 1");
+        Require(
+            Rules.Version is >= 1 and <= CommitteeRules.LatestVersion,
+            $"the committee has version {Rules.Version}, and this release runs 1 to {CommitteeRules.LatestVersion}");
+        Require(_encoded.Length <= MaxEncodedBytes, $"the committee takes {_encoded.Length} bytes; it may take {MaxEncodedBytes}");
+    }
+
     private long StakeOf(in ValidatorSet set)
     {
         if (_hasEqualStakes)
@@ -155,18 +232,5 @@ internal sealed class Committee
         foreach (ValidatorId member in set)
             stake += _stakes[member.Value];
         return stake;
-    }
-
-    private Digest Hash()
-    {
-        var text = new WireWriter(1024);
-        text.Bytes("angelfish committee 1"u8).UInt16(Rules.LeadersPerRound).Int32(Rules.GarbageDepth);
-        text.Int32(Rules.CheckpointInterval).Int32(Rules.MaxPayloadBytes).Digest(Rules.ScheduleSeed).UInt16(Size);
-        foreach (Member member in Members)
-        {
-            text.Int64(member.Stake).Flag(member.MayLead);
-            text.UInt16(member.SigningKey.Length).Bytes(member.SigningKey).UInt16(member.LinkKey.Length).Bytes(member.LinkKey);
-        }
-        return Digest.Of(text.Written);
     }
 }

@@ -2,10 +2,10 @@ using System.Buffers.Binary;
 
 namespace Angelfish.Protocol;
 
-/// <summary>Who leads each round, and who proposes in it under a fixed propose rate. Both come from the chain id alone.</summary>
+/// <summary>Who leads each round, and who proposes in it under a fixed propose rate. Both come from the epoch id alone.</summary>
 internal sealed class Schedule(Committee committee)
 {
-    private readonly Domain _domain = new(committee.ChainId);
+    private readonly Domain _domain = new(committee.EpochId);
     private readonly ValidatorId[] _proposers = new ValidatorId[committee.Size];
 
     // Two cycles are remembered, because rounds on both sides of a cycle's end are in use together.

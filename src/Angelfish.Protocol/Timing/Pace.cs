@@ -72,7 +72,7 @@ internal sealed class Pace(Context context)
     /// <summary>What this many bytes take at the least rate at which a peer serves them.</summary>
     public static TimeSpan Transfer(long bytes) => TimeSpan.FromSeconds(bytes / Prices.ReadBytesPerSecond);
 
-    public TimeSpan RoundTripTo(ValidatorId peer) => RoundTrips[peer];
+    public TimeSpan RoundTripTo(ValidatorId peer) => peer.Value < context.Committee.Size ? RoundTrips[peer] : RoundTrip;
 
     public TimeSpan PushOf(ValidatorId author) => _pushes[author];
 

@@ -19,7 +19,7 @@ internal sealed class PeerRounds(Context context)
     /// The peers that, by their own word, would drop this round's messages. A word is old when it comes from far away or
     /// from a slow disk, so it is held against where we stood a while ago. One that abstains casts no votes at all.
     /// </summary>
-    public ValidatorSet FarBehind => Behind(_ownEarlier) - _abstaining;
+    public ValidatorSet FarBehind => (Behind(_ownEarlier) - _abstaining) | context.Elsewhere;
 
     public Round this[ValidatorId peer] => _rounds[peer.Value];
 

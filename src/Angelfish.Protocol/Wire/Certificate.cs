@@ -27,6 +27,12 @@ internal enum CertificateKind : byte
 
     /// <summary>The recipient's own latest vote, as it came over its link. It is the one kind that is sent unverified.</summary>
     Reminder = 8,
+
+    /// <summary>A quorum of equal approvals. It travels only in a main leader's header.</summary>
+    Approval = 9,
+
+    /// <summary>A witness set of equal ends. It travels only in a handover, and after an epoch's last commit record.</summary>
+    End = 10,
 }
 
 internal readonly record struct SignerGroup(Statement Statement, ValidatorSet Signers);
@@ -63,6 +69,9 @@ internal sealed class Certificate(Committee committee)
 
     public static int MaxBytes(Committee committee, int groups) =>
         4 + (groups * (Statement.MaxBytes + ((committee.Size + 7) / 8))) + Signature.Size;
+
+    /// <summary>For a certificate that may be of another committee, and so cannot be read.</summary>
+    public static bool IsEnd(ReadOnlySpan<byte> message) => message is [(byte)MessageKind.Certificate, (byte)CertificateKind.End, ..];
 
     public static int MaxGroups(Committee committee) => Math.Clamp(committee.Size, 2, 2 * (committee.Rules.LeadersPerRound + 1));
 
@@ -122,6 +131,8 @@ internal sealed class Certificate(Committee committee)
         CertificateKind.NoVote => AreVotesOfOneRound() && committee.IsQuorum(Signers),
         CertificateKind.Vote or CertificateKind.Commit => AreVotesOfOneRound(),
         CertificateKind.Checkpoint => IsOnly(Tag.Checkpoint) && committee.IsWitnessSet(Signers),
+        CertificateKind.Approval => IsOnly(Tag.Approve) && committee.IsQuorum(Signers),
+        CertificateKind.End => IsOnly(Tag.End) && committee.IsWitnessSet(Signers),
         CertificateKind.Evidence => _groups.Count == 2 && Signers.Count == 1,
         CertificateKind.Reminder => IsOnly(Tag.Vote) && Signers.Count == 1,
         _ => false,

@@ -31,8 +31,8 @@ internal readonly record struct OutputRecord(
 
     public Statement Checkpoint => Statement.Checkpoint(Index, ChainHash);
 
-    /// <summary>What stands before commit 1.</summary>
-    public static OutputRecord Genesis(Committee committee) => new(0, default, 0, default, committee.ChainId);
+    /// <summary>What stands before the committee's first commit.</summary>
+    public static OutputRecord Genesis(Committee committee) => committee.Base;
 
     public static OutputRecord Read(ref WireReader reader) => new(
         reader.Int64(), new Slot(reader.RoundOrGenesis(), new ValidatorId(reader.UInt16())), reader.Int64(), reader.Digest(),

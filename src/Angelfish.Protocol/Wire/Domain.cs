@@ -1,6 +1,6 @@
 namespace Angelfish.Protocol;
 
-/// <summary>What a signed or hashed text is. The first four are the kinds of <see cref="Statement"/>.</summary>
+/// <summary>What a signed or hashed text is. The first four and the last two are the kinds of <see cref="Statement"/>.</summary>
 internal enum Tag : byte
 {
     Vote = 1,
@@ -11,9 +11,14 @@ internal enum Tag : byte
     Commit = 6,
     Leaders = 7,
     Proposers = 8,
+    Approve = 9,
+    End = 10,
 }
 
-/// <summary>Starts every signed or hashed text with the chain id and a tag, so that none can pass for another.</summary>
+/// <summary>
+/// Starts every signed or hashed text with an id and a tag, so that none can pass for another. Signatures and the schedule take
+/// the epoch id, and digests the chain id.
+/// </summary>
 internal sealed class Domain(Digest chainId, int capacity = 128)
 {
     private readonly WireWriter _text = new(capacity);

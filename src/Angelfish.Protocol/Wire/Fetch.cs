@@ -37,7 +37,8 @@ internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, 
 
     public static Fetch Base(long checkpoint = 0) => new(FetchKind.Base, default, default, checkpoint);
 
-    public static bool TryRead(ReadOnlySpan<byte> message, Committee committee, out Fetch fetch)
+    /// <param name="committee">Null for a fetch of another epoch, whose committee may be any.</param>
+    public static bool TryRead(ReadOnlySpan<byte> message, Committee? committee, out Fetch fetch)
     {
         var reader = new WireReader(message[1..]);
         (var kind, long commitIndex) = ((FetchKind)reader.Byte(), reader.Int64());
@@ -46,9 +47,9 @@ internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, 
             FetchKind.OrderedHeader => OrderedHeader(commitIndex, reader.Digest()),
             FetchKind.History => History(commitIndex, reader.Int32()),
             FetchKind.Base => Base(commitIndex),
-            _ => new Fetch(kind, reader.AnySlot(committee.Size), reader.Digest(), commitIndex),
+            _ => new Fetch(kind, reader.AnySlot(committee?.Size ?? ValidatorSet.Capacity), reader.Digest(), commitIndex),
         };
-        return reader.IsDone && kind >= FetchKind.Header && kind <= (committee.HasParcels ? FetchKind.Parcel : FetchKind.Base)
+        return reader.IsDone && kind >= FetchKind.Header && kind <= (committee?.HasParcels != false ? FetchKind.Parcel : FetchKind.Base)
             && fetch.Slot.IsParcel == (kind == FetchKind.Parcel);
     }
 

@@ -12,6 +12,9 @@ internal readonly ref struct Header(ReadOnlySpan<byte> message)
     public const int EdgeBytes = WireFormat.SlotBytes + Digest.Size;
     public const int PositionBytes = 10;
 
+    /// <summary>Starts the next committee. Like <see cref="LabelList.Mark"/>, it starts no message.</summary>
+    public const byte ChangeMark = 0xFF;
+
     private const int PayloadAt = 1 + WireFormat.SlotBytes;
     private const int EdgeCountAt = PayloadAt + PayloadInfo.Bytes;
     private const int EdgesAt = EdgeCountAt + 2;
@@ -30,8 +33,14 @@ internal readonly ref struct Header(ReadOnlySpan<byte> message)
     /// <summary>The leaders that a main leader's vertex commits before itself.</summary>
     public Position Previous => new(RoundAt(ProofAt), BinaryPrimitives.ReadUInt16LittleEndian(Message[(ProofAt + 8)..]));
 
-    /// <summary>A main leader's TCs by rising round and then its NVC, as certificate messages. Empty for others.</summary>
-    public ReadOnlySpan<byte> Certificates => AfterPrevious[LabelList.BytesOf(Labels.Count)..];
+    /// <summary>A main leader's TCs by rising round, its NVC and its approval, as certificate messages. Empty for others.</summary>
+    public ReadOnlySpan<byte> Certificates =>
+        NextCommittee is { IsEmpty: false } next ? AfterList[(1 + sizeof(int) + next.Length)..] : AfterList;
+
+    /// <summary>The encoded committee that takes over if this vertex commits as a main leader, or nothing.</summary>
+    public ReadOnlySpan<byte> NextCommittee => AfterList is [ChangeMark, .. var rest] ? new WireReader(rest).Sized() : default;
+
+    public ReadOnlySpan<byte> AfterList => AfterPrevious[LabelList.BytesOf(Labels.Count)..];
 
     /// <summary>The parcels that a main leader lists.</summary>
     public LabelList Labels => AfterPrevious is [LabelList.Mark, .. var list]
@@ -40,7 +49,7 @@ internal readonly ref struct Header(ReadOnlySpan<byte> message)
 
     private ReadOnlySpan<byte> AfterPrevious => Message[Math.Min(Message.Length, ProofAt + PositionBytes)..];
 
-    /// <summary>A main leader goes on with <see cref="Previous"/>, <see cref="Labels"/> and <see cref="Certificates"/>.</summary>
+    /// <summary>A main leader goes on with <see cref="Previous"/>, <see cref="Labels"/> and <see cref="AfterList"/>.</summary>
     public static WireWriter Write(WireWriter writer, Slot slot, in PayloadInfo payload, ReadOnlySpan<Edge> edges)
     {
         payload.Write(writer.Begin(MessageKind.Header).Slot(slot)).UInt16(edges.Length);

@@ -22,6 +22,10 @@ internal enum MessageKind : byte
     /// <summary>These two never reach the state machine. A ping's eight bytes come back in a pong.</summary>
     Ping = 11,
     Pong = 12,
+
+    /// <summary>These two pass between epochs, so the <see cref="Participant"/> takes them.</summary>
+    Presence = 13,
+    Handover = 14,
 }
 
 internal static class WireFormat

@@ -58,6 +58,9 @@ internal enum RecordKind : byte
 
     /// <summary>Zeros, by which the log lines the next record up with its bytes in memory. No reader is shown it.</summary>
     Filler = 15,
+
+    /// <summary>A verified <see cref="HandoverMessage"/>. Every later snapshot holds it again.</summary>
+    Handover = 16,
 }
 
 internal static class Records
@@ -96,11 +99,36 @@ internal readonly record struct ProposalRecord(LogPosition PayloadAt, Round Repl
 /// <param name="Oldest">Commits after <paramref name="CommitIndex"/> need no record before this one, or before the
 /// snapshot.</param>
 /// <param name="Checkpoint">The latest certified checkpoint that the log has reached.</param>
-internal readonly record struct SnapshotMark(long CommitIndex, LogPosition Oldest, long OutputIndex, long Checkpoint)
+/// <param name="Epoch">Only once the log knows of a change of committee.</param>
+internal readonly record struct SnapshotMark(
+    long CommitIndex, LogPosition Oldest, long OutputIndex, long Checkpoint, EpochMark? Epoch = null)
 {
     public static SnapshotMark Read(ref WireReader reader) =>
-        new(reader.Int64(), reader.LogPosition(), reader.Int64(), reader.Int64());
+        new(reader.Int64(), reader.LogPosition(), reader.Int64(), reader.Int64(), EpochMark.Read(ref reader));
 
-    public WireWriter Write(WireWriter writer) =>
+    public WireWriter Write(WireWriter writer)
+    {
         writer.Clear().Int64(CommitIndex).LogPosition(Oldest).Int64(OutputIndex).Int64(Checkpoint);
+        return Epoch?.Write(writer) ?? writer;
+    }
+}
+
+/// <summary>The epoch of a snapshot, with the rules that pruning goes by. It runs before the replay has found the committee.</summary>
+internal readonly record struct EpochMark(long Number, int GarbageDepth, int LeadersPerRound)
+{
+    /// <summary>It stands where a snapshot without an epoch goes on with a commit index, which is never negative.</summary>
+    private static ReadOnlySpan<byte> Start => [0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF];
+
+    public static EpochMark Of(Committee committee) =>
+        new(committee.Epoch, committee.Rules.GarbageDepth, committee.Rules.LeadersPerRound);
+
+    public static EpochMark? Read(ref WireReader reader)
+    {
+        if (!reader.Rest.StartsWith(Start))
+            return null;
+        reader.Bytes(Start.Length);
+        return new EpochMark(reader.Int64(), reader.Int32(), reader.UInt16());
+    }
+
+    public WireWriter Write(WireWriter writer) => writer.Bytes(Start).Int64(Number).Int32(GarbageDepth).UInt16(LeadersPerRound);
 }

@@ -1,6 +1,6 @@
 namespace Angelfish.Protocol;
 
-/// <summary>What a validator signs: a vote, an echo, a timeout or a checkpoint.</summary>
+/// <summary>What a validator signs: a vote, an echo, a timeout, a checkpoint, an approval or the end of an epoch.</summary>
 internal readonly record struct Statement
 {
     public const int MaxBytes = 1 + WireFormat.SlotBytes + Digest.Size;
@@ -16,7 +16,7 @@ internal readonly record struct Statement
     /// <summary>Of a vote: the signer's vertex of this round follows. A vote without it is bare.</summary>
     public bool Announces { get; }
 
-    /// <summary>Of an echo, the vertex's digest; of a checkpoint, the chain hash.</summary>
+    /// <summary>Of an echo, the vertex's digest; of a checkpoint, the chain hash; of an approval, the next epoch id.</summary>
     public Digest Digest { get; }
 
     public Round Round => new(_number);
@@ -28,6 +28,11 @@ internal readonly record struct Statement
 
     public long CommitIndex => _number;
 
+    public long Window => _number;
+
+    /// <summary>Whether it is a vote, an echo or a timeout. Only these have a <see cref="Round"/>, and are logged.</summary>
+    public bool IsPromise => Kind is Tag.Vote or Tag.Echo or Tag.Timeout;
+
     public static Statement Vote(Round round, int support, bool announces) => new(Tag.Vote, round.Value, support, announces);
 
     public static Statement Echo(Slot slot, in Digest digest) =>
@@ -37,6 +42,12 @@ internal readonly record struct Statement
 
     public static Statement Checkpoint(long commitIndex, in Digest chainHash) =>
         new(Tag.Checkpoint, commitIndex, digest: chainHash);
+
+    public static Statement Approve(long window, in Digest nextEpochId) => new(Tag.Approve, window, digest: nextEpochId);
+
+    /// <summary>It covers the whole head of the last commit, so the next epoch can begin without that commit's record.</summary>
+    public static Statement End(in OutputRecord last, in Digest nextEpochId) =>
+        new(Tag.End, last.Index, digest: Digest.Of(last.Write(new WireWriter(128)).Digest(nextEpochId).Written));
 
     public static Statement Read(ref WireReader reader, Committee committee)
     {
@@ -50,6 +61,10 @@ internal readonly record struct Statement
                 return Timeout(reader.Round());
             case Tag.Checkpoint:
                 return Checkpoint(reader.Int64(), reader.Digest());
+            case Tag.Approve:
+                return Approve(reader.Int64(), reader.Digest());
+            case Tag.End:
+                return new Statement(Tag.End, reader.Int64(), digest: reader.Digest());
             default:
                 reader.Require(false);
                 return default;
@@ -63,7 +78,7 @@ internal readonly record struct Statement
         {
             Tag.Vote => writer.UInt16(Support).Flag(Announces),
             Tag.Echo => writer.UInt16(_detail).Digest(Digest),
-            Tag.Checkpoint => writer.Digest(Digest),
+            Tag.Checkpoint or Tag.Approve or Tag.End => writer.Digest(Digest),
             _ => writer,
         };
     }

@@ -59,7 +59,9 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
     public StoredPayload StoredPayload() => new(PayloadInfo.Read(Take(PayloadInfo.Bytes)), LogPosition());
 
     /// <summary>Bytes after their 4-byte length.</summary>
-    public ReadOnlySpan<byte> Sized() => Int32() is var length && Require(length <= Rest.Length) ? Take(length) : default;
+    public ReadOnlySpan<byte> Sized() => Bytes(Int32());
+
+    public ReadOnlySpan<byte> Bytes(int length) => Require(length <= Rest.Length) ? Take(length) : default;
 
     public Slot Slot(int committeeSize = ValidatorSet.Capacity) => new(Round(), new ValidatorId(UInt16(committeeSize - 1)));
 
@@ -72,7 +74,7 @@ internal ref struct WireReader(ReadOnlySpan<byte> bytes)
     public Position Position(Committee committee)
     {
         var position = new Position(RoundOrGenesis(), UInt16(committee.Rules.LeadersPerRound));
-        Require(position.Round == Protocol.Round.Genesis == (position.Leaders == 0));
+        Require(position.Round >= committee.Start && position.Round == committee.Start == (position.Leaders == 0));
         return position;
     }
 

@@ -6,7 +6,7 @@ namespace Angelfish.Simulation;
 /// </summary>
 internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
 {
-    private Round _round;
+    private Round _round = cluster.Committee.Start;
 
     public static IReadOnlyList<(string Name, Func<VirtualCluster, VirtualValidator, Adversary> Create)> All { get; } =
     [
@@ -37,6 +37,15 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
         ("mischief", (cluster, self) => new Mischief(cluster, self)),
     ];
 
+    /// <summary>These attack a change of committee, and do nothing without one.</summary>
+    public static IReadOnlyList<(string Name, Func<VirtualCluster, VirtualValidator, Adversary> Create)> OfChanges { get; } =
+    [
+        ("forged-changes", (cluster, self) => new ForgedChanges(cluster, self)),
+        ("late-approvals", (cluster, self) => new LateApprovals(cluster, self)),
+        ("strander", (cluster, self) => new Strander(cluster, self)),
+        ("two-epochs", (cluster, self) => new TwoEpochs(cluster, self)),
+    ];
+
     /// <summary>Whether a measured run gives it transactions, as it gives the honest validators.</summary>
     public virtual bool ProposesLoad => true;
 
@@ -46,7 +55,7 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
 
     protected Random Random => cluster.Random;
 
-    protected ReplicaSettings Settings => cluster.Options.Settings(self.Id.Value);
+    protected ReplicaSettings Settings => cluster.Options.Settings(self.Body.Id.Value);
 
     protected ValidatorSet Peers => cluster.Committee.Everyone - ValidatorSet.Of(self.Id);
 
@@ -56,8 +65,33 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
     /// <summary>All Byzantine validators, with this one.</summary>
     protected ValidatorSet Allies => field = field.IsEmpty ? cluster.Committee.Everyone - VirtualValidator.SetOf(Honest) : field;
 
-    public static Adversary Create(string name, VirtualCluster cluster, VirtualValidator self) =>
-        All.Single(each => each.Name == name).Create(cluster, self);
+    /// <summary>The first round of its epoch.</summary>
+    protected Round First => cluster.Committee.Start + 1;
+
+    /// <summary>The position before its epoch's first commit.</summary>
+    protected Position Origin => new(cluster.Committee.Start, 0);
+
+    private Func<VirtualCluster, VirtualValidator, Adversary>? Plan { get; set; }
+
+    /// <summary>A spare has no seat to misuse until it joins. Twins stay the two processes that they are.</summary>
+    public static Adversary Create(string name, VirtualCluster cluster, VirtualValidator self)
+    {
+        var plan = All.Concat(OfChanges).Single(each => each.Name == name).Create;
+        Adversary adversary = self.Id.Value < cluster.Committee.Size ? plan(cluster, self) : new Bystander(cluster, self);
+        adversary.Plan = name == "twins" ? null : plan;
+        return adversary;
+    }
+
+    /// <summary>What its machine runs in a later epoch.</summary>
+    public virtual Adversary Again(VirtualCluster epoch, VirtualValidator seat) =>
+        Plan?.Invoke(epoch, seat) ?? new Bystander(epoch, seat);
+
+    /// <summary>Whether <see cref="OnReceiving"/> is shown this. Of outsiders it sees the fetches, so that it can lie to them.</summary>
+    public bool Understands(ValidatorId sender, long epoch, byte[] message) =>
+        message[0] == (byte)MessageKind.Fetch
+        || (epoch == cluster.Committee.Epoch && sender.Value < cluster.Committee.Size
+            && !((MessageKind)message[0] is MessageKind.Header or MessageKind.Payload
+                && new WireReader(message.AsSpan(1)).RoundOrGenesis() < First && epoch > 0));
 
     public static byte[] Unsigned(in Statement statement) =>
         new Share(statement, default).Write(new WireWriter(64), isLight: true).ToArray();
@@ -98,7 +132,7 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
 
     protected bool Leads(Round round) => cluster.Schedule.Leader(round, 0) == self.Id;
 
-    protected void Send(ValidatorId recipient, byte[] message) => cluster.Network.Inject(self.Id, recipient, message);
+    protected void Send(ValidatorId recipient, byte[] message) => cluster.Inject(self.Id, recipient, message);
 
     protected void SendToHonest(byte[] message) => Array.ForEach(Honest, peer => Send(peer.Id, message));
 

@@ -6,10 +6,13 @@ internal sealed class Twins : Adversary
     public Twins(VirtualCluster cluster, VirtualValidator self)
         : base(cluster, self)
     {
-        self.Audience = SomeValidators();
-        self.Twin = new VirtualValidator(
-            cluster, self.Id)
-        { Adversary = this, Audience = (cluster.Committee.Everyone - self.Audience) | SomeValidators() };
+        ValidatorSet spares = self.Audience - cluster.Committee.Everyone;
+        self.Audience = SomeValidators() | spares;
+        self.Twin = new VirtualValidator(cluster, self.Id)
+        {
+            Adversary = this,
+            Audience = (cluster.Committee.Everyone - self.Audience) | SomeValidators() | spares,
+        };
     }
 }
 

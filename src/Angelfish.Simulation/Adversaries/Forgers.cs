@@ -47,7 +47,7 @@ internal sealed class ForgedProofs(VirtualCluster cluster, VirtualValidator self
         Position previous = honest.Previous;
         if (previous.Leaders > 1 && Random.Next(2) == 0)
             previous = previous with { Leaders = 1 };
-        else if (previous.Round != Round.Genesis && Cluster.HeaderOf(LeaderSlot(previous.Round, 0)) is byte[] skipped)
+        else if (previous.Round >= First && Cluster.HeaderOf(LeaderSlot(previous.Round, 0)) is byte[] skipped)
             previous = new Header(skipped).Previous;
         else
             return null;
@@ -62,7 +62,7 @@ internal sealed class ForgedProofs(VirtualCluster cluster, VirtualValidator self
         ValidatorSet everyone = Cluster.Committee.Everyone;
         for (Round skipped = previous.Round + 1; skipped < honest.Slot.Round; skipped++)
             forgery.Bytes(CertificateOf(CertificateKind.Timeout, Statement.Timeout(skipped), everyone));
-        if (previous.Round != Round.Genesis && previous.Leaders < Cluster.Committee.Rules.LeadersPerRound)
+        if (previous.Round >= First && previous.Leaders < Cluster.Committee.Rules.LeadersPerRound)
         {
             forgery.Bytes(
                 CertificateOf(CertificateKind.NoVote, Statement.Vote(previous.Round + 1, previous.Leaders, false), everyone));
@@ -106,7 +106,7 @@ internal sealed class Flooder(VirtualCluster cluster, VirtualValidator self) : A
             Signed(Statement.Timeout(round)),
             Signed(Statement.Checkpoint(round.Value, default)),
             CertificateOf(CertificateKind.Timeout, Statement.Timeout(round), Cluster.Committee.Everyone),
-            new Status(round, default, 0).Write(new WireWriter(0)).Written.ToArray(),
+            new Status(round, Origin, 0).Write(new WireWriter(0)).Written.ToArray(),
             new Fetch(FetchKind.Payload, slot, default, round.Value).Write(new WireWriter(0)).ToArray(),
             new Gone(round.Value).Write(new WireWriter(0)).ToArray(),
             reminder,

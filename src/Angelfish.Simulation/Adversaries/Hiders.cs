@@ -63,7 +63,7 @@ internal sealed class OldSlots(VirtualCluster cluster, VirtualValidator self) : 
 
     private Edge[] Fill(Round round, Edge[] edges, ValidatorId? hiddenFrom)
     {
-        if (round <= Round.Genesis || Leads(round))
+        if (round < First || Leads(round))
             return edges;
         byte[] header = Header.Write(new WireWriter(0), new Slot(round, Self.Id), default, edges).Written.ToArray();
         Statement echo = EchoOf(header);

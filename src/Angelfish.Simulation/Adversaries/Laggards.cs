@@ -60,5 +60,5 @@ internal sealed class LateLeader(VirtualCluster cluster, VirtualValidator self) 
 internal sealed class SlowDisk : Adversary
 {
     public SlowDisk(VirtualCluster cluster, VirtualValidator self)
-        : base(cluster, self) => self.DiskDelay = Settings.Timeout / 5;
+        : base(cluster, self) => self.Body.DiskDelay = Settings.Timeout / 5;
 }

@@ -21,7 +21,7 @@ internal abstract class ListForger(VirtualCluster cluster, VirtualValidator self
         LabelList.Begin(writer, labels.Count);
         foreach (Label label in labels)
             label.Write(writer);
-        return writer.Bytes(header.Certificates).Written.ToArray();
+        return writer.Bytes(header.AfterList).Written.ToArray();
     }
 
     public override void Intercept(Envelope envelope)
@@ -85,14 +85,14 @@ internal sealed class InventedLabels(VirtualCluster cluster, VirtualValidator se
 
         // Those of the round before are in the chain, and not yet ordered. Older ones are ordered, or were skipped.
         Round earlier = round - Random.Pick(1, Random.Next(1, Cluster.Committee.ParcelRounds + 2));
-        byte[]? other = earlier > Round.Genesis ? Cluster.HeaderOf(new Slot(earlier, Cluster.Schedule.Leader(earlier, 0))) : null;
+        byte[]? other = earlier >= First ? Cluster.HeaderOf(new Slot(earlier, Cluster.Schedule.Leader(earlier, 0))) : null;
         return [.. labels, .. other is null ? [] : LabelsOf(other).TakeLast(1)];
     }
 
     private Label Invent(Round round)
     {
         ValidatorId origin = Random.Pick<VirtualValidator>(Honest).Id;
-        var slot = Slot.OfParcel(Round.Later(new Round(1), round - Random.Next(Cluster.Committee.ParcelRounds + 1)), origin);
+        var slot = Slot.OfParcel(Round.Later(First, round - Random.Next(Cluster.Committee.ParcelRounds + 1)), origin);
         long number = _numbers.GetValueOrDefault(origin) + Random.Next(3);
         _source.Submit();
         byte[] parcel = _source.Take(1).Write(slot, Cluster.Options.TransactionBytes, out PayloadInfo info, number);

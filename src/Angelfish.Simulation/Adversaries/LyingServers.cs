@@ -90,7 +90,7 @@ internal sealed class LyingServer(VirtualCluster cluster, VirtualValidator self)
         if (round.Value % 16 == 0)
         {
             var claimed = new Round(1 + Random.NextInt64(round.Value + 20));
-            SendToHonest(new Status(claimed, default, 0, Random.Next(4) == 0).Write(new WireWriter(0)).Written.ToArray());
+            SendToHonest(new Status(claimed, Origin, 0, Random.Next(4) == 0).Write(new WireWriter(0)).Written.ToArray());
         }
     }
 }

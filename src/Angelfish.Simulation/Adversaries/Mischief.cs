@@ -18,7 +18,7 @@ internal sealed class Mischief(VirtualCluster cluster, VirtualValidator self) : 
     protected override void OnRound(Round round)
     {
         for (int i = 0; i < 3; i++)
-            Act(round, Round.Later(new Round(1), round + Random.Next(-Math.Min(Rules.GarbageDepth, 64) - 3, 4)));
+            Act(round, Round.Later(First, round + Random.Next(-Math.Min(Rules.GarbageDepth, 64) - 3, 4)));
     }
 
     private void Act(Round now, Round round)
@@ -41,7 +41,7 @@ internal sealed class Mischief(VirtualCluster cluster, VirtualValidator self) : 
                     Statement.Timeout(now + Random.Next(2)), Statement.Checkpoint(index, default))));
                 break;
             case 6:
-                new Status(round, default, index, Random.Next(8) == 0).Write(writer);
+                new Status(round, Origin, index, Random.Next(8) == 0).Write(writer);
                 new RoundHoldings(round, false, default, default, default).Write(writer, Cluster.Committee);
                 SendToSome(writer.Written.ToArray());
                 break;
@@ -102,13 +102,13 @@ internal sealed class Mischief(VirtualCluster cluster, VirtualValidator self) : 
     private byte[] ProofFor(Round round, List<Slot> parents)
     {
         (Round previous, byte[] certificates) = (round - 1, []);
-        while (previous > Round.Genesis && Random.Next(4) > 0
+        while (previous >= First && Random.Next(4) > 0
             && _seen.Aggregate(CertificateKind.Timeout, Statement.Timeout(previous), Signers) is byte[] timeouts)
         {
             (previous, certificates) = (previous - 1, [.. timeouts, .. certificates]);
         }
 
-        int leaders = previous == Round.Genesis ? 0 : Random.Next(1, Rules.LeadersPerRound + 1);
+        int leaders = previous < First ? 0 : Random.Next(1, Rules.LeadersPerRound + 1);
         byte[]? noVotes = leaders > 0 && leaders < Rules.LeadersPerRound
             ? _seen.Aggregate(CertificateKind.NoVote, Statement.Vote(previous + 1, leaders, false), Signers)
             : null;
@@ -122,7 +122,7 @@ internal sealed class Mischief(VirtualCluster cluster, VirtualValidator self) : 
         foreach (VirtualValidator peer in Honest)
         {
             if (message is not null && Random.Next(4) > 0)
-                Cluster.Network.Inject(sender ?? Self.Id, peer.Id, message);
+                Cluster.Inject(sender ?? Self.Id, peer.Id, message);
         }
     }
 }

@@ -16,8 +16,8 @@ internal sealed class Greedy(VirtualCluster cluster, VirtualValidator self) : Ad
     protected override void OnRound(Round round)
     {
         var writer = new WireWriter(0);
-        Round old = Round.Later(new Round(1), round - Random.Next(Cluster.Committee.Rules.GarbageDepth));
-        SendToHonest(new Status(old, default, 0).Write(writer).Written.ToArray());
+        Round old = Round.Later(First, round - Random.Next(Cluster.Committee.Rules.GarbageDepth));
+        SendToHonest(new Status(old, Origin, 0).Write(writer).Written.ToArray());
         SendToHonest(new Fetch(FetchKind.Certification, new Slot(old, Anyone()), default).Write(writer).ToArray());
         SendToHonest(Unsigned(Statement.Echo(new Slot(round + Random.Next(Context.RoundsAhead), Anyone()), default)));
 
@@ -40,8 +40,8 @@ internal sealed class Greedy(VirtualCluster cluster, VirtualValidator self) : Ad
     private void FetchLongHeader(Round round)
     {
         _nextBurst = round + 1024;
-        WireWriter header = Header.Write(new WireWriter(0), new Slot(round, Self.Id), default, []).Position(default);
-        for (var skipped = new Round(1); skipped < round && header.Length < WireFormat.MaxControlMessageBytes; skipped++)
+        WireWriter header = Header.Write(new WireWriter(0), new Slot(round, Self.Id), default, []).Position(Origin);
+        for (Round skipped = First; skipped < round && header.Length < WireFormat.MaxControlMessageBytes; skipped++)
             header.Bytes(CertificateOf(CertificateKind.Timeout, Statement.Timeout(skipped), Cluster.Committee.Everyone));
         Statement echo = EchoOf(header.Written.ToArray());
         ValidatorId victim = Honest[Random.Next(Honest.Length)].Id;
@@ -64,7 +64,7 @@ internal sealed class Replayer(VirtualCluster cluster, VirtualValidator self) : 
             return;
         _seen.Add(message);
         if (message[0] == (byte)MessageKind.Payload)
-            Cluster.Network.Inject(Self.Id, Honest[Random.Next(Honest.Length)].Id, message, delay: TimeSpan.Zero);
+            Cluster.Inject(Self.Id, Honest[Random.Next(Honest.Length)].Id, message, delay: TimeSpan.Zero);
     }
 
     public override void Intercept(Envelope envelope)

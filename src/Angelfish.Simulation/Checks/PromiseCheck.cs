@@ -10,6 +10,8 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
     private readonly Dictionary<Slot, byte[]> _proposed = [];
     private readonly Dictionary<Slot, ValidatorSet> _echoers = [];
     private readonly Logged[] _logs = [.. cluster.Validators.Select(_ => new Logged())];
+    private readonly HashSet<long> _checkpoints = [];
+    private Statement? _end;
 
     public override void OnStarting(VirtualValidator validator) => _logs[validator.Id.Value] = new Logged();
 
@@ -39,6 +41,10 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
             Require(kind == RecordKind.Message
                 || header.Slot.Round > log.Floor, validator, "proposed at or below its floor", header.Slot.Round);
             log.Headers[header.Slot] = (header.Payload, at);
+
+            // A payload that is proposed again may have been logged in an earlier epoch.
+            if (kind == RecordKind.Proposal && ProposalRecord.Read(ref reader).PayloadAt is { IsNone: false } payload)
+                log.Payloads.Add(PayloadInfo.Read(validator.Log.Records[(int)payload.Value - 1].Bytes));
             if (header.Slot.Author == cluster.Schedule.Leader(header.Slot.Round, 0))
                 log.Lists[header.Slot] = ListForger.LabelsOf(header.Message.ToArray());
         }
@@ -51,7 +57,8 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
     public override void OnSent(VirtualValidator validator, byte[] message)
     {
         Logged log = _logs[validator.Id.Value];
-        if (message[0] == (byte)MessageKind.Header && new Header(message).Slot is var slot && slot.Author == validator.Id)
+        if (message[0] == (byte)MessageKind.Header && new Header(message).Slot is var slot && slot.Author == validator.Id
+            && slot.Round > cluster.Committee.Start)
         {
             bool isFirst = _proposed.TryAdd(slot, message);
             bool isLogged = log.Headers.TryGetValue(slot, out var logged) && validator.Log.IsDurable(logged.At);
@@ -108,7 +115,23 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
 
     private void OnSaid(VirtualValidator validator, Logged log, in Statement statement)
     {
+        // Its operator may change its mind within a window, and only an order decides between two approved files.
+        if (statement.Kind == Tag.Approve)
+            return;
         Round round = statement.Round;
+        if (statement.Kind == Tag.End)
+        {
+            Require((_end ??= statement) == statement, validator, "forked: it signed another end than the others", log.Committed);
+            Require(!_checkpoints.Contains(statement.CommitIndex), validator, "ended at a checkpoint", log.Committed);
+            return;
+        }
+
+        if (statement.Kind == Tag.Checkpoint)
+        {
+            _checkpoints.Add(statement.CommitIndex);
+            Require(!(statement.CommitIndex >= _end?.CommitIndex), validator, "signed a checkpoint at or past the end", log.Committed);
+        }
+
         Slot place = statement.Kind == Tag.Echo ? statement.Slot : new Slot(round, default);
         if (!_said.TryAdd((validator.Id, statement.Kind, place), statement))
         {

@@ -22,15 +22,19 @@ internal sealed class FuzzRun
     /// <summary>The one that may lose its log. It counts as faulty while it recovers, so there must be room for it.</summary>
     private readonly VirtualValidator? _forgetful;
 
-    public FuzzRun(int seed, bool usesRealSignatures = false)
+    private readonly Operators? _operators;
+
+    /// <param name="changes">Whether the committee changes too. The same seed is then another run.</param>
+    public FuzzRun(int seed, bool usesRealSignatures = false, bool changes = false)
     {
-        _cluster = FuzzSetup.Create(seed, usesRealSignatures, out string description);
+        _cluster = FuzzSetup.Create(seed, usesRealSignatures, changes, out string description);
         (Description, _isTimed) = (description, FuzzSetup.IsTimed(seed));
-        _honest = [.. _cluster.Validators.Where(validator => validator.Adversary is null)];
+        _honest = [.. _cluster.Machines.Where(validator => validator.Adversary is null)];
         _beat = _cluster.Options.Settings(0).MaxTimeout / 80;
         VirtualValidator candidate = Random.Pick<VirtualValidator>(_honest);
-        bool hasRoom = _cluster.Committee.IsQuorum(VirtualValidator.SetOf(_honest.Except([candidate])));
+        bool hasRoom = _cluster.Committee.IsQuorum(VirtualValidator.SetOf(_honest.Except([candidate])) & _cluster.Committee.Everyone);
         _forgetful = hasRoom && Random.Next(2) == 0 ? candidate : null;
+        _operators = changes ? new Operators(_cluster, VirtualValidator.SetOf(_honest.Where(each => each != _forgetful)), _beat) : null;
     }
 
     public string Description { get; }
@@ -40,7 +44,9 @@ internal sealed class FuzzRun
     private Random Random => _cluster.Random;
 
     private IEnumerable<VirtualValidator> Processes =>
-        _cluster.Validators.Concat(_cluster.Validators.Select(each => each.Twin).OfType<VirtualValidator>());
+        _cluster.Machines.Concat(_cluster.Machines.Select(each => each.Twin).OfType<VirtualValidator>());
+
+    private Committee Latest => _operators?.Latest ?? _cluster.Committee;
 
     /// <summary>Throws at the first breach.</summary>
     public void Run()
@@ -51,12 +57,15 @@ internal sealed class FuzzRun
         {
             DisturbNetwork();
             DisturbMachines();
-            for (int beats = Random.Next(2, 14); beats > 0; beats--)
-                RunOneBeat();
+            for (int beats = Random.Next(2, _operators is null ? 14 : 50); beats > 0; beats--)
+                RunOneBeat(_operators);
             if (phase == Phases / 2 && Random.Next(3) == 0)
                 LeaveOneBehind();
         }
-        Finish(Heal(all: _isTimed || _forgetful is not null || _cluster.Validators.Any(validator => validator.Prunes)));
+        List<VirtualValidator> healed = Heal(all: _isTimed || _forgetful is not null || _cluster.Machines.Any(each => each.Prunes));
+        if (_operators is not null)
+            RequireChange(_operators, healed);
+        Finish(healed);
         if (_isTimed)
             RequireRate();
         foreach (VirtualValidator validator in _honest)
@@ -80,12 +89,22 @@ internal sealed class FuzzRun
         return Digest.Of(trace.Written);
     }
 
-    private void RunOneBeat()
+    private void RunOneBeat(Operators? operators = null)
     {
-        foreach (VirtualValidator validator in Processes.Where(each => each.Replica is not null && Random.Next(3) == 0))
+        operators?.OnBeat();
+        foreach (VirtualValidator validator in Processes.Where(each => TakesTransactions(each) && Random.Next(3) == 0))
             validator.Submit();
         _cluster.Time.RunUntil(() => false, _beat);
     }
+
+    private static bool TakesTransactions(VirtualValidator validator) => validator.Participant is { TakesTransactions: true };
+
+    private static string Describe(IEnumerable<VirtualValidator> validators) => string.Join("; ", validators.Select(each =>
+        $"{each.Id} is in epoch {each.Participant?.Epoch} and round {each.Replica?.Round} at {each.Replica?.Position.Round} with " +
+        $"commit {each.CommitIndex}{(each.IsSettled ? "" : ", unsettled")}"));
+
+    private List<VirtualValidator> MembersAmong(IEnumerable<VirtualValidator> machines, Committee committee) =>
+        [.. machines.Intersect(committee.Members.Select(_cluster.MachineOf))];
 
     /// <summary>The rest go on undisturbed, if they can, until they have dropped its rounds and perhaps pruned them.</summary>
     private void LeaveOneBehind()
@@ -94,7 +113,7 @@ internal sealed class FuzzRun
         (_cluster.Network.Filter, _cluster.Network.CanReach) = (null, (from, to) => from != loner && to != loner);
         long target = _cluster.Agreement.Log.Count + 40;
         for (int beats = 0; beats < 400 && _cluster.Agreement.Log.Count < target; beats++)
-            RunOneBeat();
+            RunOneBeat(_operators);
     }
 
     private void DisturbNetwork()
@@ -115,7 +134,7 @@ internal sealed class FuzzRun
 
         // Links are cut one way at random, or one validator is cut off both ways, or the committee is split in two, or
         // all must go through one.
-        int size = _cluster.Committee.Size;
+        int size = _cluster.Machines.Length;
         (int shape, int loner) = (Random.Next(9), Random.Next(size));
         bool[] coins = [.. Enumerable.Range(0, size * size).Select(_ => Random.Next(shape == 0 ? 5 : 2) == 0)];
         _cluster.Network.CanReach = shape switch
@@ -165,19 +184,43 @@ internal sealed class FuzzRun
     {
         (List<VirtualValidator> healed, ValidatorSet members) = ([], default);
         Random.Shuffle(_honest);
-        foreach (VirtualValidator validator in _honest.TakeWhile(_ => all || !_cluster.Committee.IsQuorum(members)))
+        foreach (VirtualValidator validator in _honest.TakeWhile(_ => all || !IsQuorumEverywhere(members)))
         {
             healed.Add(validator);
             members.Add(validator.Id);
             (validator.DiskDelay, validator.EffectsUntilCrash) = (TimeSpan.Zero, null);
             if (validator.Replica is null)
                 validator.Start();
-            validator.Submit();
+            if (TakesTransactions(validator))
+                validator.Submit();
         }
         ValidatorSet cutOff = VirtualValidator.SetOf(_honest.Except(healed));
         _cluster.Network.Filter = null;
         _cluster.Network.CanReach = (from, to) => !cutOff.Contains(from) && !cutOff.Contains(to);
         return healed;
+    }
+
+    /// <summary>An earlier epoch needs its quorum only until the next has ended, but any file for a later one may yet win.</summary>
+    private bool IsQuorumEverywhere(ValidatorSet machines) =>
+        (_operators?.Files ?? [_cluster.Committee]).Where(file => file.Epoch >= Latest.Epoch - 2)
+            .All(file => file.IsQuorum(Operators.MembersOn(file, machines)));
+
+    /// <summary>Once all agree, the committee must change, and those who leave must come to the point where they may stop.</summary>
+    private void RequireChange(Operators operators, List<VirtualValidator> healed)
+    {
+        long epoch = operators.Agree(VirtualValidator.SetOf(healed)).Epoch;
+        bool IsOver() => Latest.Epoch >= epoch
+            && healed.TrueForAll(each => each.Participant is Participant it && it.Lineage.Count == Latest.Epoch
+                && (it.MayStop || (it.IsMember && it.Epoch == Latest.Epoch)));
+        for (int looks = 0; !IsOver(); looks++)
+        {
+            operators.Guide();
+            _cluster.Time.RunUntil(() => false, 8 * _beat);
+            if (looks == 10 * TimeoutsToHeal)
+                throw new InvariantException($"a healed quorum did not change to epoch {epoch}: {Describe(healed)}");
+        }
+
+        MembersAmong(healed, Latest).ForEach(each => each.Submit());
     }
 
     /// <summary>
@@ -186,15 +229,15 @@ internal sealed class FuzzRun
     /// </summary>
     private void RequireRate()
     {
-        int rounds = Math.Max(20, 3 * _cluster.Committee.Size);
-        double limit = rounds * (3 + (4 * (_cluster.Options.MaxWork / _beat)) + (0.55 * _cluster.Committee.Size));
+        (List<VirtualValidator> members, int rounds) = (MembersAmong(_honest, Latest), Math.Max(20, 3 * Latest.Size));
+        double limit = rounds * (3 + (4 * (_cluster.Options.MaxWork / _beat)) + (0.55 * Latest.Size));
         for (int stretch = 0; stretch < TimedStretches; stretch++)
         {
-            long target = _honest.Max(validator => validator.Replica?.Position.Round.Value ?? 0) + rounds;
+            long target = members.Max(validator => validator.Replica?.Position.Round.Value ?? 0) + rounds;
             for (int beats = 0; beats < limit; beats++)
             {
                 RunOneBeat();
-                if (_honest.All(validator => validator.Replica?.LastOutput.Leader.Round.Value >= target))
+                if (members.TrueForAll(validator => validator.Replica?.LastOutput.Leader.Round.Value >= target))
                     return;
             }
         }
@@ -203,6 +246,7 @@ internal sealed class FuzzRun
 
     private void Finish(List<VirtualValidator> healed)
     {
+        healed = MembersAmong(healed, Latest);
         TimeSpan limit = TimeoutsToHeal * _cluster.Options.Settings(0).MaxTimeout;
         if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.IsSettled), limit))
         {
@@ -210,9 +254,6 @@ internal sealed class FuzzRun
             if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.CommitIndex >= last), limit))
                 return;
         }
-        throw new InvariantException(
-            "a healed quorum did not order all its transactions: " + string.Join("; ", healed.Select(each =>
-            $"{each.Id} is in round {each.Replica?.Round} at {each.Replica?.Position.Round} with commit " +
-            $"{each.CommitIndex}{(each.IsSettled ? "" : ", unsettled")}")));
+        throw new InvariantException($"a healed quorum did not order all its transactions: {Describe(healed)}");
     }
 }

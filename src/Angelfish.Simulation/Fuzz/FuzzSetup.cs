@@ -8,7 +8,7 @@ internal static class FuzzSetup
     /// <summary>In these runs the timeout is far above the delays, so that a rate shows whether anybody waits for it.</summary>
     public static bool IsTimed(int seed) => seed % 8 == 0;
 
-    public static VirtualCluster Create(int seed, bool usesRealSignatures, out string description)
+    public static VirtualCluster Create(int seed, bool usesRealSignatures, bool changes, out string description)
     {
         var random = new Random(seed);
 
@@ -21,8 +21,8 @@ internal static class FuzzSetup
 
         // In half of the runs the validators take each other for near, and so leave their echoes unsigned when they can.
         int[] waits = random.Next(2) == 0 ? [slowest + 1] : [0, 1, 10, slowest + 1];
-        ReplicaSettings[] settings =
-            [.. stakes.Select(
+        int spares = changes ? random.Pick(1, 3, 4) : 0;
+        ReplicaSettings[] settings = [.. Enumerable.Range(0, size + spares).Select(
                 _ => RandomSettings(
                     random, slowest) with { UnanimityWait = TimeSpan.FromMilliseconds(random.Pick<int>(waits)) })];
 
@@ -36,6 +36,7 @@ internal static class FuzzSetup
         {
             Seed = seed,
             Stakes = stakes,
+            Spares = spares,
             MayNotLead = leaders < size && random.Next(4) == 0 ? [Array.IndexOf(stakes, stakes.Min())] : [],
             Rules = new CommitteeRules
             {
@@ -53,11 +54,11 @@ internal static class FuzzSetup
             RecordsPerSnapshot = random.Pick(10, 40, 40, 400),
         });
         bool prunes = random.Next(4) == 0;
-        foreach (VirtualValidator validator in cluster.Validators)
+        foreach (VirtualValidator validator in cluster.Machines)
             validator.Prunes = prunes && random.Next(8) > 0;
         cluster.Observers.AddRange([new PromiseCheck(cluster), new BoundsCheck(cluster)]);
-        description =
-            $"version {version}, n = {size}, K = {leaders}, D = {depth}, stakes {string.Join(' ', stakes)}{Corrupt(cluster)}";
+        description = $"version {version}, n = {size}, K = {leaders}, D = {depth}, stakes {string.Join(' ', stakes)}" +
+            Corrupt(cluster, changes);
         return cluster;
     }
 
@@ -83,21 +84,33 @@ internal static class FuzzSetup
     };
 
     /// <summary>In most runs as much stake is faulty as may be. In half of them all of it runs one adversary.</summary>
-    private static string Corrupt(VirtualCluster cluster)
+    private static string Corrupt(VirtualCluster cluster, bool changes)
     {
+        // Where the committee changes, half of the adversaries aim at that.
+        string Choose() => changes && cluster.Random.Next(2) == 0
+            ? Adversary.OfChanges[cluster.Random.Next(Adversary.OfChanges.Count)].Name
+            : Adversary.All[cluster.Random.Next(Adversary.All.Count)].Name;
         (ValidatorSet honest, string names) = (cluster.Committee.Everyone, "");
         VirtualValidator[] candidates = [.. cluster.Validators];
         cluster.Random.Shuffle(candidates);
-        int? shared = cluster.Random.Next(2) == 0 ? cluster.Random.Next(Adversary.All.Count) : null;
+        string? shared = cluster.Random.Next(2) == 0 ? Choose() : null;
         foreach (VirtualValidator validator in candidates.Take(cluster.Random.Pick(0, 1, candidates.Length, candidates.Length)))
         {
             if (!cluster.Committee.IsQuorum(honest - ValidatorSet.Of(validator.Id)))
                 continue;
             honest.Remove(validator.Id);
-            (string name, var create) = Adversary.All[shared ?? cluster.Random.Next(Adversary.All.Count)];
-            validator.Adversary = create(cluster, validator);
+            Assign(validator);
+        }
+
+        foreach (VirtualValidator spare in cluster.Machines[candidates.Length..].Where(_ => cluster.Random.Next(4) == 0))
+            Assign(spare);
+        return names;
+
+        void Assign(VirtualValidator validator)
+        {
+            string name = shared ?? Choose();
+            validator.Adversary = Adversary.Create(name, cluster, validator);
             names += $", {validator.Id} is {name}";
         }
-        return names;
     }
 }

@@ -22,7 +22,7 @@ internal sealed class RealSigner(BlsSignatures signatures) : ISigner
 /// BLS in miniature, for speed: a signature is the statement's hash times the signer's key, modulo 2^64, and an
 /// aggregate is the sum of its shares. It is unforgeable because no adversary is given another's signer.
 /// </summary>
-internal sealed class IdealSigner(ValidatorId self) : ISigner
+internal sealed class IdealSigner(Committee committee, ValidatorId self) : ISigner
 {
     public Signature Sign(in Statement statement) => Pack(HashOf(statement) * KeyOf(self));
 
@@ -55,9 +55,10 @@ internal sealed class IdealSigner(ValidatorId self) : ISigner
         return value ^ (value >> 31);
     }
 
-    private static ulong KeyOf(ValidatorId signer) => Mix((ulong)signer.Value + 1) | 1;
+    private ulong KeyOf(ValidatorId signer) =>
+        committee.Members[signer.Value].SigningKey is var key ? Mix(key[0] + 1UL + (key.Length > 1 ? 256UL * key[1] : 0)) | 1 : 0;
 
-    private static ulong HashOf(in Statement statement)
+    private ulong HashOf(in Statement statement)
     {
         Digest digest = statement.Digest;
         ulong hash = Mix(
@@ -65,7 +66,7 @@ internal sealed class IdealSigner(ValidatorId self) : ISigner
                 ((int)statement.Kind << 20) | (statement.Support << 1)) + (statement.Announces ? 1UL : 0));
         foreach (ulong word in MemoryMarshal.Cast<byte, ulong>((ReadOnlySpan<byte>)digest))
             hash = Mix(hash + word);
-        return hash;
+        return committee.Epoch == 0 ? hash : Mix(hash + (ulong)committee.Epoch);
     }
 
     private static ulong Unpack(in Signature signature) => MemoryMarshal.Read<ulong>(signature);

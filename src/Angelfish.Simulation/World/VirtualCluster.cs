@@ -10,6 +10,9 @@ internal sealed record ClusterOptions
 
     public IReadOnlyList<int> MayNotLead { get; init; } = [];
 
+    /// <summary>How many more machines there are, which may join later.</summary>
+    public int Spares { get; init; }
+
     public CommitteeRules Rules { get; init; } = new();
 
     /// <summary>Each validator's settings, by its id.</summary>
@@ -34,32 +37,53 @@ internal sealed record ClusterOptions
     public int RecordsPerSnapshot { get; init; } = int.MaxValue;
 }
 
-/// <summary>The production state machine for each member, on a network and a clock that one seed decides.</summary>
+/// <summary>
+/// The production state machine for each member, on a network and a clock that one seed decides. The cluster is also the first
+/// epoch. Each later one is a view of it with its own committee and ids, so that checks and adversaries need know of one only.
+/// </summary>
 internal sealed class VirtualCluster
 {
-    private readonly SecretKey[] _keys;
     private readonly Dictionary<Slot, byte[]> _headers = [];
+    private readonly List<VirtualCluster> _epochs;
+    private readonly Dictionary<Digest, PublicKey[]> _publicKeys = [];
     private int _sources;
 
     public VirtualCluster(ClusterOptions options)
     {
-        Options = options;
-        Random = new Random(options.Seed);
-        Member[] members = [.. options.Stakes.Select(
-            (stake, id) => new Member(stake, !options.MayNotLead.Contains(id), [(byte)id], [(byte)id]))];
+        (Options, Root, _epochs) = (options, this, [this]);
+        (Random, Time, Agreement) = (new Random(options.Seed), new VirtualTime(), new AgreementCheck());
+        Member[] members = [.. options.Stakes.Select((stake, id) => MemberOf(id, stake, !options.MayNotLead.Contains(id)))];
         Committee = new Committee(members, options.Rules with { ScheduleSeed = Digest.Of(BitConverter.GetBytes(options.Seed)) });
         Schedule = new Schedule(Committee);
-        _keys = options.UsesRealSignatures ? [.. members.Select(member => SecretKey.FromSeed(Digest.Of(member.SigningKey)))] : [];
         Network = new VirtualNetwork(this);
         Observers = [Agreement];
-        Validators = [.. Enumerable.Range(0, members.Length).Select(id => new VirtualValidator(this, new ValidatorId(id)))];
+        Machines = [.. Enumerable.Range(0, members.Length + options.Spares).Select(id => new VirtualValidator(this, new(id)))];
+        Validators = Machines[..members.Length];
+    }
+
+    private VirtualCluster(VirtualCluster root, Committee committee)
+    {
+        (Options, Root, _epochs, Machines) = (root.Options, root, root._epochs, root.Machines);
+        (Random, Time, Agreement, Network) = (root.Random, root.Time, root.Agreement, root.Network);
+        (Committee, Schedule) = (committee, new Schedule(committee));
+        Validators = [.. committee.Members.Select((member, id) => new VirtualValidator(this, new(id), MachineOf(member)))];
+        foreach (VirtualValidator seat in Validators)
+            seat.Adversary = seat.Body.Adversary?.Again(this, seat);
+        Observers = [Agreement, new PromiseCheck(this), new BoundsCheck(this)];
+        foreach (VirtualValidator seat in Validators)
+            Observers.ForEach(observer => observer.OnStarting(seat));
     }
 
     public ClusterOptions Options { get; }
 
+    public VirtualCluster Root { get; }
+
+    /// <summary>Those that any validator has begun.</summary>
+    public IReadOnlyList<VirtualCluster> Epochs => _epochs;
+
     public Random Random { get; }
 
-    public VirtualTime Time { get; } = new();
+    public VirtualTime Time { get; }
 
     public Committee Committee { get; }
 
@@ -67,17 +91,60 @@ internal sealed class VirtualCluster
 
     public VirtualNetwork Network { get; }
 
-    public AgreementCheck Agreement { get; } = new();
+    public AgreementCheck Agreement { get; }
 
     public List<Observer> Observers { get; }
 
+    /// <summary>The members of this epoch.</summary>
     public VirtualValidator[] Validators { get; }
 
-    public TransactionSource NewSource() => new(_sources++, Time);
+    /// <summary>The members of the first epoch, and then the spares. The network knows them by these indexes.</summary>
+    public VirtualValidator[] Machines { get; }
 
-    public ISigner SignerOf(ValidatorId id) => Options.UsesRealSignatures
-        ? new RealSigner(new BlsSignatures(Committee.ChainId, [.. _keys.Select(key => key.PublicKey)], _keys[id.Value]))
-        : new IdealSigner(id);
+    /// <param name="keyNumber">Another number gives the same machine another signing key.</param>
+    public static Member MemberOf(int machine, long stake = 1, bool mayLead = true, byte keyNumber = 0) =>
+        new(stake, mayLead, keyNumber == 0 ? [(byte)machine] : [(byte)machine, keyNumber], [(byte)machine]);
+
+    public VirtualValidator MachineOf(Member member) => Machines[member.LinkKey[0]];
+
+    /// <summary>Its index if it is a member of this epoch, and else an id past theirs.</summary>
+    public ValidatorId IdOf(ValidatorId machine) =>
+        Root == this ? machine
+        : new(Array.FindIndex(Validators, seat => seat.Body.Id == machine) is >= 0 and int id ? id : Committee.Size + machine.Value);
+
+    public ValidatorId MachineAt(ValidatorId id) =>
+        Root == this ? id : id.Value < Committee.Size ? Validators[id.Value].Body.Id : new(id.Value - Committee.Size);
+
+    /// <summary>The view of the epoch that a validator begins. All must begin the same one, after the same commit.</summary>
+    public VirtualCluster EpochOf(Committee committee)
+    {
+        if (committee.Epoch == _epochs.Count)
+            _epochs.Add(new VirtualCluster(Root, committee));
+        VirtualCluster epoch = _epochs[(int)committee.Epoch];
+        return epoch.Committee.EpochId == committee.EpochId && epoch.Committee.Base == committee.Base
+            ? epoch
+            : throw new InvariantException($"forked: validators have begun epoch {committee.Epoch} in two ways");
+    }
+
+    /// <summary>Sends what no replica has made, in a Byzantine member's name and in this epoch.</summary>
+    public void Inject(ValidatorId sender, ValidatorId recipient, byte[] message, TimeSpan? delay = null) =>
+        Network.Inject(MachineAt(sender), MachineAt(recipient), message, delay, Committee.Epoch);
+
+    public TransactionSource NewSource() => new(Root._sources++, Time);
+
+    public ISigner SignerOf(ValidatorId id) => SignerOf(Committee, id);
+
+    /// <summary>For one who is no member, it only verifies.</summary>
+    public ISigner SignerOf(Committee committee, ValidatorId id)
+    {
+        if (!Options.UsesRealSignatures)
+            return new IdealSigner(committee, id);
+        static SecretKey KeyOf(Member member) => SecretKey.FromSeed(Digest.Of(member.SigningKey));
+        if (!Root._publicKeys.TryGetValue(committee.EpochId, out PublicKey[]? keys))
+            Root._publicKeys[committee.EpochId] = keys = [.. committee.Members.Select(member => KeyOf(member).PublicKey)];
+        return new RealSigner(
+            new BlsSignatures(committee.EpochId, keys, id.Value < committee.Size ? KeyOf(committee.Members[id.Value]) : null));
+    }
 
     /// <summary>The first header that anyone has logged for the slot.</summary>
     public byte[]? HeaderOf(Slot slot) => _headers.GetValueOrDefault(slot);

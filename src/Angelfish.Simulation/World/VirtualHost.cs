@@ -3,18 +3,28 @@ namespace Angelfish.Simulation;
 internal sealed class CrashException : Exception;
 
 /// <summary>Carries out the effects of one virtual process, from its start to its crash.</summary>
-internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator validator) : IReplicaHost
+internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator validator, ReplicaSettings settings) : IEpochHost
 {
     private static readonly List<Observer> NoObservers = [];
 
-    private readonly Archive _archive = new(validator.Log, cluster.Committee);
+    private readonly VirtualSeats _seats = new(cluster);
     private readonly HashSet<LogPosition> _openProposals = [];
     private readonly HashSet<LogPosition> _unsent = [];
     private readonly int _transactionBytes = cluster.Options.TransactionBytes;
     private readonly List<OutputVertex> _vertices = [];
     private long _parcelNumber = (long)validator.Life << 32;
+    private Archive _archive = new(validator.Log, cluster.Committee);
+    private bool _hasRoster;
     private bool _isFlushing;
     private TimeSpan _readAt;
+
+    public Participant Participant => field ??= new Participant(cluster.Committee, settings, this);
+
+    /// <summary>The epoch of the last record or effect.</summary>
+    public VirtualCluster Epoch { get; private set; } = cluster.Root;
+
+    /// <summary>Its place in that epoch, unless it is a guest there.</summary>
+    public VirtualValidator? Seat { get; private set; } = cluster.Validators.ElementAtOrDefault(validator.Id.Value);
 
     public long CommitIndex { get; private set; }
 
@@ -22,11 +32,15 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
 
     public int NextPayloadBytes => validator.Source.Waiting > 0 ? _transactionBytes : 0;
 
-    private List<Observer> Observers => validator.Adversary is null ? cluster.Observers : NoObservers;
+    private List<Observer> Observers => validator.Adversary is null && Seat is not null ? Epoch.Observers : NoObservers;
 
-    public void Replay(Replica replica)
+    private VirtualValidator Observed => Seat ?? validator;
+
+    public ValidatorId? SeatOf(ValidatorId machine) => _seats.SeatOf(machine);
+
+    public void Replay()
     {
-        Observers.ForEach(observer => observer.OnStarting(validator));
+        Observers.ForEach(observer => observer.OnStarting(Observed));
         foreach ((int index, (RecordKind kind, byte[] record)) in validator.Log.Records.Index())
         {
             OnLogged(kind, record, new LogPosition(index + 1));
@@ -35,12 +49,27 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
             else if (kind == RecordKind.Resume)
                 SkipTo(OutputRecord.Read(record, []));
             if (index + 1 >= validator.Log.ReplayStart.Value)
-                replica.Replay(kind, record, new LogPosition(index + 1));
+                Participant.Replay(kind, record, new LogPosition(index + 1));
         }
     }
 
-    public void FlushIfAwaited(Replica replica)
+    public bool Holds(Member member) => member.LinkKey[0] == validator.Id.Value;
+
+    public void OnRoster(Roster roster)
     {
+        if (cluster.EpochOf(roster.Committee) != Epoch)
+            throw new InvariantException(validator, $"runs epoch {roster.Committee.Epoch}, which its log does not begin");
+        _seats.Update(roster);
+        if (_hasRoster)
+            validator.Relink();
+        _hasRoster = true;
+    }
+
+    public void Abandon(LogPosition payload) => validator.Abandoned.Add(RunAt(payload));
+
+    public void FlushIfAwaited()
+    {
+        Replica replica = Participant.Replica;
         if (validator.Log.End.Value - validator.Log.ReplayStart.Value >= cluster.Options.RecordsPerSnapshot)
             replica.TakeSnapshot();
         if (replica.AwaitsFlush && !_isFlushing)
@@ -65,14 +94,14 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     public void Requeue(LogPosition parcel)
     {
         if (_openProposals.Remove(parcel))
-            validator.Source.Requeue(TransactionRun.Read(validator.Log.Records[(int)parcel.Value - 1].Bytes));
+            validator.Source.Requeue(RunAt(parcel));
     }
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
     {
         CountEffect();
         byte[] record = kind == RecordKind.Message && head[0] == (byte)MessageKind.Header
-            ? cluster.Intern(new Header(head))
+            ? Epoch.Intern(new Header(head))
             : [.. head, .. tail];
         validator.Machine?.Append(kind == RecordKind.Payload ? PayloadInfo.Read(head).Size : record.Length);
         LogPosition at = validator.Log.Append(kind, record);
@@ -83,15 +112,17 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     public void Sign(in Statement statement)
     {
         CountEffect();
-        var share = new Share(statement, validator.Signer.Sign(statement));
-        validator.At(validator.Machine?.Sign() ?? AfterSomeWork(), replica => replica.OnSigned(share));
+        ISigner signer = Seat?.Signer ?? throw new InvariantException(validator, "signs as a guest");
+        (var share, long epoch) = (new Share(statement, signer.Sign(statement)), Epoch.Committee.Epoch);
+        validator.Tell(validator.Machine?.Sign() ?? AfterSomeWork(), participant => participant.OnSigned(epoch, share));
     }
 
     public void Check(SignatureCheck check)
     {
         CountEffect();
-        validator.Signer.Answer(check);
-        validator.At(validator.Machine?.Verify(check.Certificate) ?? AfterSomeWork(), replica => replica.OnChecked(check));
+        bool isOfOurEpoch = check.Committee.Epoch == Epoch.Committee.Epoch;
+        (isOfOurEpoch ? Epoch.Validators[0].Signer : cluster.SignerOf(check.Committee, default)).Answer(check);
+        validator.Tell(validator.Machine?.Verify(check.Certificate) ?? AfterSomeWork(), participant => participant.OnChecked(check));
     }
 
     public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message)
@@ -102,8 +133,8 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         byte[] bytes = message.ToArray();
         foreach (Observer observer in Observers)
         {
-            observer.OnSent(validator, bytes);
-            observer.OnSentTo(validator, recipients, bytes);
+            observer.OnSent(Observed, bytes);
+            observer.OnSentTo(Observed, recipients & Epoch.Committee.Everyone, bytes);
         }
 
         // A crash may come between the copies of one broadcast too.
@@ -113,7 +144,7 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
             foreach (ValidatorId recipient in recipients)
                 reached -= cluster.Random.Next(2) == 0 ? ValidatorSet.Of(recipient) : default;
         }
-        cluster.Network.Send(validator, reached, bytes);
+        cluster.Network.Send(validator, Epoch, _seats.MachinesAt(reached), bytes);
     }
 
     public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot)
@@ -139,7 +170,7 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         CountEffect();
         byte[] record = validator.Log.ReadCommit(RecordKind.Commit, index).ToArray();
         _readAt = new TimeSpan(Math.Max(_readAt.Ticks, AfterSomeWork().Ticks));
-        validator.At(_readAt, replica => replica.OnCommitRead(record));
+        validator.Tell(_readAt, participant => participant.OnCommitRead(record));
     }
 
     public void Output(ReadOnlySpan<byte> record)
@@ -158,10 +189,10 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     }
 
     /// <summary>A peer that is up and can reach us keeps its link alive.</summary>
-    public TimeSpan LastHeard(ValidatorId peer)
+    public TimeSpan LastHeard(ValidatorId seat)
     {
-        VirtualNetwork network = cluster.Network;
-        if (network.HasKeepAlives && cluster.Validators[peer.Value].Replica is not null
+        (VirtualNetwork network, ValidatorId peer) = (cluster.Network, _seats.MachineAt(seat));
+        if (network.HasKeepAlives && cluster.Machines[peer.Value].Replica is not null
             && network.CanReach?.Invoke(peer, validator.Id) != false)
         {
             validator.LastHeard[peer.Value] = cluster.Time.Now;
@@ -170,10 +201,12 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         return validator.LastHeard[peer.Value];
     }
 
-    public TimeSpan RoundTrip(ValidatorId peer) => 2 * cluster.Options.Delay(validator.Id, peer, cluster.Random);
+    public TimeSpan RoundTrip(ValidatorId peer) => 2 * cluster.Options.Delay(validator.Id, _seats.MachineAt(peer), cluster.Random);
 
     public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
-        validator.Reports.Add((peer, misbehaviour));
+        validator.Reports.Add((peer.Value < Epoch.Committee.Size ? Epoch.MachineAt(peer) : _seats.MachineAt(peer), misbehaviour));
+
+    private TransactionRun RunAt(LogPosition payload) => TransactionRun.Read(validator.Log.Records[(int)payload.Value - 1].Bytes);
 
     private StoredPayload Seal(Slot slot, int maxBytes, out byte[] message)
     {
@@ -193,9 +226,10 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         (byte[] bytes, TimeSpan wait) = (message.ToArray(), reads.PaidAt - Debt.Burst - cluster.Time.Now);
         if (wait > Prices.LongestRead(cluster.Options.Settings(validator.Id.Value)))
             return;
-        reads.Charge(Pace.Transfer(cluster.Network.SizeOf(bytes)), cluster.Time.Now);
+        reads.Charge(Pace.Transfer(cluster.Network.SizeOf(bytes, Epoch.Committee.Epoch)), cluster.Time.Now);
+        VirtualCluster askedIn = Epoch;
         if (wait > TimeSpan.Zero)
-            validator.At(cluster.Time.Now + wait, _ => Send(ValidatorSet.Of(peer), bytes));
+            validator.At(cluster.Time.Now + wait, _ => Send(ValidatorSet.Of(peer), askedIn == Epoch ? bytes : []));
         else
             Send(ValidatorSet.Of(peer), bytes);
     }
@@ -207,8 +241,27 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
             _openProposals.Add(payload);
         if (kind == RecordKind.Abstain)
             _openProposals.Clear();
+        if (kind == RecordKind.Snapshot && SnapshotMark.Read(ref reader).Epoch?.Number > Epoch.Committee.Epoch)
+            EnterNextEpoch(ref reader);
         foreach (Observer observer in Observers)
-            observer.OnLogged(validator, kind, record, at);
+            observer.OnLogged(Observed, kind, record, at);
+    }
+
+    /// <summary>It decides for itself which transactions may go unordered, and does not take <see cref="Abandon"/>'s word.</summary>
+    private void EnterNextEpoch(ref WireReader snapshot)
+    {
+        var lineage = new Lineage(cluster.Committee);
+        lineage.Load(ref snapshot);
+        if (CommitIndex != lineage[Epoch.Committee.Epoch + 1].Base.Index)
+            throw new InvariantException(validator, $"left epoch {Epoch.Committee.Epoch} at commit {CommitIndex}");
+        Epoch = cluster.EpochOf(lineage[Epoch.Committee.Epoch + 1]);
+        Seat = Epoch.Validators.ElementAtOrDefault(Epoch.IdOf(validator.Id).Value);
+        _archive = new Archive(validator.Log, Epoch.Committee);
+        int mostBytes = Seat is null ? 0 : Epoch.Committee.Rules.MaxPayloadBytes;
+        _openProposals.RemoveWhere(payload => RunAt(payload).Count * _transactionBytes > mostBytes);
+        if (Seat is null)
+            validator.DropWaiting();
+        Observers.ForEach(observer => observer.OnStarting(Observed));
     }
 
     private void Observe(ReadOnlySpan<byte> record)
@@ -220,14 +273,15 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         List<TransactionRun> transactions = new(vertices.Count);
         foreach (OutputVertex vertex in vertices)
         {
-            transactions.Add(
-                vertex.Count > 0 ? TransactionRun.Read(validator.Log.Records[(int)vertex.Payload.At.Value - 1].Bytes) : default);
+            transactions.Add(vertex.Count > 0 ? RunAt(vertex.Payload.At) : default);
             _openProposals.Remove(vertex.Payload.At);
         }
 
         var commit = new VirtualCommit(output, vertices, transactions);
+        if (Seat is null && validator.Adversary is null)
+            cluster.Agreement.OnOutput(validator, commit);
         foreach (Observer observer in Observers)
-            observer.OnOutput(validator, commit);
+            observer.OnOutput(Observed, commit);
     }
 
     private void CountEffect()
@@ -242,10 +296,10 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
     private void Flush(LogPosition end)
     {
         _isFlushing = true;
-        validator.At((validator.Machine?.Flush() ?? AfterSomeWork()) + validator.DiskDelay, replica =>
+        validator.Tell((validator.Machine?.Flush() ?? AfterSomeWork()) + validator.DiskDelay, participant =>
         {
             (validator.Log.DurableEnd, _isFlushing) = (end, false);
-            replica.OnFlushed(end);
+            participant.OnFlushed(end);
             if (validator.Prunes)
                 validator.Log.Prune(_archive);
         });

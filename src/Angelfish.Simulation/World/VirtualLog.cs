@@ -41,6 +41,11 @@ internal sealed class VirtualLog : IOutputLog
 
     public LogPosition FindCheckpoint(long commitIndex) => Find(RecordKind.Checkpoint, commitIndex);
 
+    /// <summary>Whether the handover is durable here.</summary>
+    public bool Holds(Handover handover) =>
+        _records.FindIndex(record => record.Kind == RecordKind.Handover && record.Bytes.AsSpan().SequenceEqual(handover.Message))
+            is >= 0 and int index && IsDurable(new LogPosition(index + 1));
+
     /// <summary>Prunes all that may be, as a retention of nothing would.</summary>
     public void Prune(Archive archive)
     {

@@ -3,8 +3,10 @@ using System.Runtime.InteropServices;
 namespace Angelfish.Simulation;
 
 /// <summary>A message on its way to one recipient. A filter may change its bytes, delay it, or drop it.</summary>
-internal sealed class Envelope(ValidatorId from, ValidatorId to, byte[] message, TimeSpan delay)
+internal sealed class Envelope(ValidatorId from, ValidatorId to, byte[] message, TimeSpan delay, long epoch = 0)
 {
+    /// <summary>What its stream says of it.</summary>
+    public long Epoch { get; set; } = epoch;
     public ValidatorId From { get; } = from;
 
     public ValidatorId To { get; } = to;
@@ -41,9 +43,11 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
 
     public long BytesSent { get; private set; }
 
-    public void Send(VirtualValidator sender, in ValidatorSet recipients, byte[] message)
+    /// <param name="view">The sender's epoch.</param>
+    public void Send(VirtualValidator sender, VirtualCluster view, in ValidatorSet recipients, byte[] message)
     {
-        (int bytes, bool isBulk) = (sizeof(int) + SizeOf(message), message[0] == (byte)MessageKind.Payload);
+        long epoch = view.Committee.Epoch;
+        (int bytes, bool isBulk) = (sizeof(int) + SizeOf(message, epoch), message[0] == (byte)MessageKind.Payload);
         (TimeSpan first, TimeSpan last) = sender.Machine?.Send(bytes, recipients.Count, isBulk)
             ?? (cluster.Time.Now, cluster.Time.Now);
         var transfer = new Transfer(bytes, last - first);
@@ -53,25 +57,41 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
             TimeSpan delay = cluster.Options.Delay(sender.Id, recipient, cluster.Random);
             if (Filter is null && CanReach is null && sender.Adversary is null)
             {
-                Post(first + delay, sender.Id, recipient, message, transfer);
+                Post(first + delay, sender.Id, recipient, message, epoch, transfer);
                 continue;
             }
-            var envelope = new Envelope(sender.Id, recipient, message, delay);
-            sender.Adversary?.Intercept(envelope);
+            var envelope = new Envelope(sender.Id, recipient, message, delay, epoch);
+            if (sender.Adversary is not null)
+                Tamper(envelope, view);
             Pass(envelope, first, transfer);
         }
     }
 
     /// <summary>Sends what no replica has made, in a Byzantine validator's name.</summary>
-    public void Inject(ValidatorId sender, ValidatorId recipient, byte[] message, TimeSpan? delay = null) => Pass(
-        new Envelope(sender, recipient, message, delay ?? cluster.Options.Delay(sender, recipient, cluster.Random)),
-        cluster.Time.Now, new Transfer(SizeOf(message), default));
+    public void Inject(ValidatorId sender, ValidatorId recipient, byte[] message, TimeSpan? delay = null, long epoch = 0) => Pass(
+        new Envelope(sender, recipient, message, delay ?? cluster.Options.Delay(sender, recipient, cluster.Random), epoch),
+        cluster.Time.Now, new Transfer(SizeOf(message, epoch), default));
 
     /// <summary>What the message would take with real transactions in it.</summary>
-    public int SizeOf(byte[] message) =>
-        message[0] == (byte)MessageKind.Payload && PayloadPrefix.TryRead(message, cluster.Committee, out PayloadPrefix prefix)
+    public int SizeOf(byte[] message, long epoch = 0) =>
+        message[0] == (byte)MessageKind.Payload && epoch < cluster.Epochs.Count
+        && PayloadPrefix.TryRead(message, cluster.Epochs[(int)epoch].Committee, out PayloadPrefix prefix)
             ? prefix.Length + prefix.PlainSize
             : message.Length;
+
+    /// <summary>An adversary sees the ids of its own epoch, and none of the old headers that it serves from its log.</summary>
+    private static void Tamper(Envelope envelope, VirtualCluster view)
+    {
+        var seen = new Envelope(view.IdOf(envelope.From), view.IdOf(envelope.To), envelope.Message, envelope.Delay, envelope.Epoch);
+        if (seen.From.Value >= view.Committee.Size
+            || (seen.Kind == MessageKind.Header && new Header(seen.Message).Slot.Round <= view.Committee.Start))
+        {
+            return;
+        }
+
+        view.Validators[seen.From.Value].Adversary?.Intercept(seen);
+        (envelope.Message, envelope.Delay, envelope.IsDropped, envelope.Epoch) = (seen.Message, seen.Delay, seen.IsDropped, seen.Epoch);
+    }
 
     private void Pass(Envelope envelope, TimeSpan departure, Transfer transfer)
     {
@@ -79,15 +99,15 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
             return;
         Filter?.Invoke(envelope);
         if (!envelope.IsDropped)
-            Post(departure + envelope.Delay, envelope.From, envelope.To, envelope.Message, transfer);
+            Post(departure + envelope.Delay, envelope.From, envelope.To, envelope.Message, envelope.Epoch, transfer);
     }
 
-    private void Post(TimeSpan arrival, ValidatorId sender, ValidatorId recipient, byte[] message, Transfer transfer)
+    private void Post(TimeSpan arrival, ValidatorId sender, ValidatorId recipient, byte[] message, long epoch, Transfer transfer)
     {
-        for (VirtualValidator? target = cluster.Validators[recipient.Value]; target is not null; target = target.Twin)
+        for (VirtualValidator? target = cluster.Machines[recipient.Value]; target is not null; target = target.Twin)
         {
             if (target.Replica is not null && target.Audience.Contains(sender))
-                Post(arrival, new Delivery(target, message, target.Life, sender, transfer));
+                Post(arrival, new Delivery(target, message, target.Life, sender, epoch, transfer));
         }
     }
 
@@ -115,7 +135,7 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
                 continue;
             if (ReceivedAt(delivery) is var done && done.Ticks > (tick + 1) * _tick)
                 Post(done, delivery with { Transfer = default });
-            else if (target.Receive(delivery.Sender, delivery.Message))
+            else if (target.Receive(delivery.Sender, delivery.Message, delivery.Epoch))
                 _touched.Add(target);
         }
         deliveries.Clear();
@@ -137,5 +157,5 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
     private readonly record struct Transfer(int Bytes, TimeSpan Duration);
 
     private readonly record struct Delivery(
-        VirtualValidator Target, byte[] Message, int Life, ValidatorId Sender, Transfer Transfer);
+        VirtualValidator Target, byte[] Message, int Life, ValidatorId Sender, long Epoch, Transfer Transfer);
 }

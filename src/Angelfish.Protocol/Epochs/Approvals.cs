@@ -1,0 +1,57 @@
+namespace Angelfish.Protocol;
+
+/// <summary>
+/// Approves the committee that our operator has prepared, and has a quorum's approval ready for our header. An approval is good
+/// for one window of rounds, so that faulty members cannot complete an abandoned change later.
+/// </summary>
+internal sealed class Approvals(Context context, Checks checks, Voice voice)
+{
+    public const int WindowRounds = 64;
+
+    private bool _isNextReady;
+
+    public Petition Petition { get; } = new(context, checks, voice, CertificateKind.Approval);
+
+    /// <summary>The prepared committee, if it follows this one.</summary>
+    public Committee? Next { get; private set; }
+
+    /// <summary>Whether we have approved it, in any window.</summary>
+    public bool HasApproved { get; private set; }
+
+    /// <summary>Those who have approved it in the window of our round.</summary>
+    public ValidatorSet Approvers => Next is null ? default : Petition.SignersOf(Of(Next, context.Round));
+
+    public static long WindowOf(Round round) => round.Value / WindowRounds;
+
+    /// <param name="isReady">Whether a quorum of that committee could take over now.</param>
+    public void Consider(Committee? next, bool isReady)
+    {
+        if (next != Next)
+        {
+            HasApproved = false;
+            Petition.Withdraw();
+        }
+
+        (Next, _isNextReady) = (next, isReady);
+    }
+
+    /// <summary>The certificate with which a main leader of this round may name <see cref="Next"/>, or nothing.</summary>
+    public ReadOnlySpan<byte> CertificateFor(Round round) =>
+        Next is null || context.IsClosing ? default : Petition.CertificateOf(Of(Next, round));
+
+    public void Step()
+    {
+        if (Next is null || context.IsClosing)
+            return;
+        Statement approval = Of(Next, context.Round);
+        if (_isNextReady && context.MaySay(approval))
+        {
+            HasApproved = true;
+            Petition.StandBy(approval);
+        }
+
+        Petition.TryBuild(approval);
+    }
+
+    private static Statement Of(Committee next, Round round) => Statement.Approve(WindowOf(round), next.EpochId);
+}
