@@ -175,7 +175,7 @@ internal sealed class Participant
             if (check.Committee.Epoch == Epoch)
                 Replica.OnChecked(check);
         }
-        else if (_handovers.OnChecked(check, out Peer? forger) is byte[] handover)
+        else if (_handovers.OnChecked(check, out Contact? forger) is byte[] handover)
         {
             Replica.Parts.Ending.Hold(handover);
         }

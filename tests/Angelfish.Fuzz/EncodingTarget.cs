@@ -12,12 +12,12 @@ internal sealed class EncodingTarget : Target
 
     public EncodingTarget()
     {
-        _cluster = World.Start(_sent.Add);
+        _cluster = World.StartAndChange(_sent.Add);
         _rewriter = new Rewriter(_cluster.Committee);
     }
 
     public override IEnumerable<byte[]> Seeds() =>
-        _sent.Where(each => each.Kind != MessageKind.Payload).Select(each => each.Message)
+        _sent.Where(each => each.Kind != MessageKind.Payload && each.Epoch == 0).Select(each => each.Message)
             .Concat(MessageTarget.Requests(_cluster)).DistinctBy(MessageTarget.Shape);
 
     protected override bool Run(Input input)

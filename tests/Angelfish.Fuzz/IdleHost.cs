@@ -1,7 +1,7 @@
 namespace Angelfish.Fuzz;
 
 /// <summary>Takes every effect, and carries out none.</summary>
-internal sealed class IdleHost : IReplicaHost
+internal sealed class IdleHost(ValidatorId machine = default) : IEpochHost
 {
     private long _end = 1 << 20;
 
@@ -10,6 +10,12 @@ internal sealed class IdleHost : IReplicaHost
     public StoredPayload SealPayload(Slot slot, int maxBytes) => default;
 
     public (Label, LogPosition) SendParcel(in ValidatorSet recipients, Slot slot, int maxBytes) => default;
+
+    public bool Holds(Member member) => member.LinkKey[0] == machine.Value;
+
+    public void OnRoster(Roster roster) { }
+
+    public void Abandon(LogPosition payload) { }
 
     public void Requeue(LogPosition parcel) { }
 

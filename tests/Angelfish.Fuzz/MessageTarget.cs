@@ -2,7 +2,8 @@ namespace Angelfish.Fuzz;
 
 /// <summary>
 /// A Byzantine member's messages to real replicas, which must keep their promises, agree and go on committing. The first
-/// byte says whether the member's own replica falls silent; then each message follows a byte of <see cref="How"/>.
+/// byte says whether the member's own replica falls silent, and whether the committee changes meanwhile; then each message
+/// follows a byte of <see cref="How"/>.
 /// </summary>
 internal sealed class MessageTarget : Target
 {
@@ -20,6 +21,9 @@ internal sealed class MessageTarget : Target
         Signed = 8,
         Bulk = 16,
         AfterPause = 32,
+
+        /// <summary>Its stream names epoch 1, whichever the recipient runs.</summary>
+        NextEpoch = 64,
     }
 
     public static (byte, byte) Shape(byte[] message) =>
@@ -71,6 +75,14 @@ internal sealed class MessageTarget : Target
                 [0, .. some.SelectMany(each => Step(each, How.None)), .. some.SelectMany(each => Step(each, How.AfterPause))];
         }
 
+        byte[][] ofChange = Changes(cluster);
+        foreach (How epoch in new[] { How.None, How.NextEpoch })
+        {
+            IEnumerable<byte> steps = ofChange.Concat(Requests(cluster)).SelectMany(each => Step(each, epoch | How.AfterPause));
+            yield return [0, .. steps];
+            yield return [2, .. steps, .. steps];
+        }
+
         Slot[] slots = [new(new Round(15), World.Byzantine), Slot.OfParcel(new Round(15), World.Byzantine)];
         foreach (byte[] payload in slots.SelectMany(slot => PayloadTarget.Samples(Pool, slot)))
             yield return [0, .. Step(payload, How.Bulk)];
@@ -80,7 +92,10 @@ internal sealed class MessageTarget : Target
     {
         VirtualCluster cluster = World.Start();
         VirtualValidator[] honest = cluster.Validators[..World.Byzantine.Value];
-        if (input.Byte() % 2 == 1)
+        int mode = input.Byte();
+        if ((mode & 2) != 0)
+            World.Prepare(cluster);
+        if (mode % 2 == 1)
             cluster.Network.Filter = envelope => envelope.IsDropped = envelope.From == World.Byzantine;
         for (int count = 0; count < MostMessages && !input.IsEmpty; count++)
             Deliver(cluster, (How)input.Byte(), input.Piece());
@@ -92,6 +107,27 @@ internal sealed class MessageTarget : Target
         Require(honest.All(each => each.Replica?.Signing == Signing.Active), "an honest validator stopped signing");
         Require(honest.SelectMany(each => each.Reports).All(each => each.Peer == World.Byzantine), "an honest one was blamed");
         return honest.All(each => each.Reports.Count == 0);
+    }
+
+    /// <summary>The certificates have the member's signature alone.</summary>
+    private static byte[][] Changes(VirtualCluster cluster)
+    {
+        (Committee next, OutputRecord last) = (World.Next(cluster), cluster.Agreement.Log[5].Record);
+        (Statement approval, Statement end) = (Statement.Approve(0, next.EpochId), Statement.End(last, next.EpochId));
+        var member = new Bystander(cluster, cluster.Validators[World.Byzantine.Value]);
+        var round = new Round(Enumerable.Range(16, 8).First(each => cluster.Schedule.Leader(new Round(each), 0) == World.Byzantine));
+        ValidatorSet all = cluster.Committee.Everyone;
+        return
+        [
+            [.. new Presence(0, 0, next.EpochId, CanSign: true, last.Index).Write(new WireWriter(0))],
+            [.. new Presence(1, 1, default, CanSign: true, last.Index).Write(new WireWriter(0))],
+            member.Signed(approval),
+            member.Signed(end),
+            ChangeForger.WithChange(
+                cluster.HeaderOf(new Slot(round, World.Byzantine)) ?? throw new InvariantException($"round {round} has no header"),
+                next, member.CertificateOf(CertificateKind.Approval, approval, all)),
+            [.. new HandoverMessage(0, last, next.Encoded, member.CertificateOf(CertificateKind.End, end, all)).Write(new(0))],
+        ];
     }
 
     private static byte[] Step(byte[] message, How how) => [(byte)(how | How.Recipients | How.Signed), .. Input.Piece(message)];
@@ -109,10 +145,11 @@ internal sealed class MessageTarget : Target
         int recipients = (int)(how & How.Recipients);
         foreach (VirtualValidator to in cluster.Validators.Where(each => (recipients & (1 << each.Id.Value)) != 0))
         {
+            long epoch = how.HasFlag(How.NextEpoch) ? 1 : 0;
             if (!how.HasFlag(How.Bulk))
-                to.At(cluster.Time.Now, replica => replica.OnMessage(World.Byzantine, message));
+                to.Tell(cluster.Time.Now, participant => participant.OnMessage(World.Byzantine, epoch, message));
             else if (PayloadCoder.TryInspect(message, cluster.Committee, Pool, out Slot slot, out PayloadInfo info))
-                to.At(cluster.Time.Now, replica => replica.OnPayload(World.Byzantine, slot, info, message));
+                to.Tell(cluster.Time.Now, participant => participant.OnPayload(World.Byzantine, epoch, slot, info, message));
         }
     }
 }

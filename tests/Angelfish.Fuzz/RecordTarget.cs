@@ -9,7 +9,7 @@ internal sealed class RecordTarget : Target
     private const int MostReplaced = 3;
     private const int RecordsAfter = 30;
 
-    private readonly VirtualCluster _cluster = World.Start();
+    private readonly VirtualCluster _cluster = World.StartAndChange();
 
     private IReadOnlyList<(RecordKind Kind, byte[] Bytes)> Log => _cluster.Validators[1].Log.Records;
 
@@ -22,6 +22,9 @@ internal sealed class RecordTarget : Target
         {
             RecordKind.Promise => each.Item.Bytes[0],
             RecordKind.Message when each.Item.Bytes[0] == (byte)MessageKind.Certificate => each.Item.Bytes[1],
+            RecordKind.Message when !new Header(each.Item.Bytes).NextCommittee.IsEmpty => Header.ChangeMark,
+            RecordKind.Checkpoint => each.Item.Bytes[sizeof(long) + 1],
+            RecordKind.Snapshot => new WireReader(each.Item.Bytes) is var mark ? SnapshotMark.Read(ref mark).Epoch?.Number + 1 : 0,
             _ => 0,
         }));
         foreach ((int index, (RecordKind kind, byte[] body)) in shapes.SelectMany(shape => new[] { shape.First(), shape.Last() }))
@@ -46,13 +49,13 @@ internal sealed class RecordTarget : Target
         int start = Math.Max(0, log.FindLastIndex(record => record.Kind == RecordKind.Snapshot));
         log.AddRange(Log.Skip(log.Count).Take(RecordsAfter));
 
-        var replica = new Replica(
-            _cluster.Committee, new ValidatorId(1), new ReplicaSettings { Preallocate = false }, new IdleHost());
+        var participant = new Participant(
+            _cluster.Committee, new ReplicaSettings { Preallocate = false }, new IdleHost(new ValidatorId(1)));
         return Accepts(() =>
         {
             for (int index = start; index < log.Count; index++)
-                replica.Replay(log[index].Kind, log[index].Bytes, new LogPosition(index + 1));
-            replica.Start();
+                participant.Replay(log[index].Kind, log[index].Bytes, new LogPosition(index + 1));
+            participant.Start();
         });
     }
 }

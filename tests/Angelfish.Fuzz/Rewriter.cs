@@ -36,8 +36,29 @@ internal sealed class Rewriter(Committee committee)
                 return gone.Write(_writer);
             case MessageKind.Base when HistoryBase.TryRead(message, out HistoryBase start):
                 return start.Write(_writer);
+            case MessageKind.Presence when Presence.TryRead(message, out Presence presence):
+                return presence.Write(_writer);
+            case MessageKind.Handover when HandoverMessage.TryRead(message, out HandoverMessage handover):
+                return Rewrite(handover);
             default:
                 return [];
+        }
+    }
+
+    /// <summary>A validator parses the committee only under a good certificate. Here any is parsed.</summary>
+    private ReadOnlySpan<byte> Rewrite(HandoverMessage handover)
+    {
+        try
+        {
+            ReadOnlySpan<byte> next = CommitteeEncoding.Read(handover.NextCommittee).Encoded;
+            var certificate = new Certificate(committee);
+            return certificate.TryRead(handover.Certificate, CertificateKind.End)
+                ? new HandoverMessage(handover.Epoch, handover.Last, next, certificate.Write(new WireWriter(0))).Write(_writer)
+                : [];
+        }
+        catch (InvalidDataException)
+        {
+            return [];
         }
     }
 }

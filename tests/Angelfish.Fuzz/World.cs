@@ -40,6 +40,22 @@ internal static class World
         return cluster;
     }
 
+    /// <summary>The members keep their indexes, so that the Byzantine one speaks under the same id in both epochs.</summary>
+    public static Committee Next(VirtualCluster cluster) =>
+        cluster.Committee.Next(cluster.Committee.Members, cluster.Committee.Rules with { LeadersPerRound = 1 });
+
+    public static void Prepare(VirtualCluster cluster) => Array.ForEach(cluster.Validators, each => each.Prepare(Next(cluster)));
+
+    /// <summary>The same run, continued through a change of committee and a few rounds past it.</summary>
+    public static VirtualCluster StartAndChange(Action<Envelope>? watch = null)
+    {
+        VirtualCluster cluster = Start(watch);
+        Prepare(cluster);
+        cluster.Time.RunUntil(() => cluster.Validators.All(each => each.Participant?.Epoch == 1), TimeSpan.FromMinutes(1));
+        RunTo(cluster, (int)cluster.Epochs[1].Committee.Start.Value + 6);
+        return cluster;
+    }
+
     private static void RunTo(VirtualCluster cluster, int round) =>
         cluster.Time.RunUntil(() => cluster.Validators[1].Replica?.Round.Value >= round, TimeSpan.FromMinutes(1));
 }

@@ -6,7 +6,7 @@ namespace Angelfish.Protocol;
 /// </summary>
 internal interface IEpochHost : IReplicaHost
 {
-    /// <summary>Whether this validator has that member's secret keys. The answer must not change for a committee that runs.</summary>
+    /// <summary>Whether that member is this validator. It stays true of keys that have been destroyed since, for the replay.</summary>
     bool Holds(Member member);
 
     /// <summary>

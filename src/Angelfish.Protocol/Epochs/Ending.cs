@@ -37,6 +37,7 @@ internal sealed class Ending(Context context, Committer committer, Checks checks
     {
         context.Lineage.Add(handover);
         context.Outbox.Append(RecordKind.Handover, handover);
+        context.Outbox.AskForFlush();
     }
 
     private void CompareWithOwn(Handover certified)

@@ -6,11 +6,11 @@ namespace Angelfish.Protocol;
 /// </summary>
 internal sealed class HandoverChecks(Lineage lineage, IReplicaHost host)
 {
-    private readonly List<(SignatureCheck Check, Peer? Source, byte[] Message)> _open = [];
+    private readonly List<(SignatureCheck Check, Contact? Source, byte[] Message)> _open = [];
 
     /// <summary>Returns whether the message was well formed, as far as it was looked at.</summary>
     /// <param name="source">Null for the operator.</param>
-    public bool OnHandover(Peer? source, ReadOnlySpan<byte> message)
+    public bool OnHandover(Contact? source, ReadOnlySpan<byte> message)
     {
         if (!HandoverMessage.TryRead(message, out HandoverMessage handover))
             return false;
@@ -25,10 +25,10 @@ internal sealed class HandoverChecks(Lineage lineage, IReplicaHost host)
     }
 
     /// <summary>Returns the handover if it is good and still news.</summary>
-    public byte[]? OnChecked(SignatureCheck check, out Peer? forger)
+    public byte[]? OnChecked(SignatureCheck check, out Contact? forger)
     {
         int index = _open.FindIndex(open => open.Check == check);
-        (_, Peer? source, byte[] message) = _open[index];
+        (_, Contact? source, byte[] message) = _open[index];
         _open.RemoveAt(index);
         bool isGood = Verified<OfChange>.TryFrom(check, out _);
         forger = isGood ? null : source;
@@ -36,9 +36,9 @@ internal sealed class HandoverChecks(Lineage lineage, IReplicaHost host)
         return isGood && check.Committee.Epoch == lineage.Count ? message : null;
     }
 
-    private bool IsBusy(Peer? source)
+    private bool IsBusy(Contact? source)
     {
-        foreach ((SignatureCheck check, Peer? each, _) in _open)
+        foreach ((SignatureCheck check, Contact? each, _) in _open)
         {
             if (each == source && check.Committee.Epoch == lineage.Count)
                 return true;

@@ -36,7 +36,7 @@ internal sealed class Presences(Replica replica, Roster roster)
         return next.MembersAt(seats);
     }
 
-    private bool CanSign => replica.Signing == Signing.Active;
+    private bool CanSign => replica.Signing == Signing.Active && !replica.IsBehindRetention;
 
     private bool SpeaksToAll => roster.Prepared is not null || _context.Lineage.Count > 0;
 
@@ -86,7 +86,7 @@ internal sealed class Presences(Replica replica, Roster roster)
             return false;
         if (!Linked.Contains(seat))
             return true;
-        (Peer peer, Account account) = (roster[seat], replica.Accounts[seat]);
+        (Contact peer, Account account) = (roster[seat], replica.Accounts[seat]);
         (long epochBefore, long heldBefore) = (peer.Epoch, peer.Presence?.Handovers ?? 0);
         (peer.Presence, peer.IsNear) = (presence, IsNear(presence.OutputIndex));
         _listeners.Add(seat);
@@ -127,8 +127,10 @@ internal sealed class Presences(Replica replica, Roster roster)
         }
     }
 
+    /// <summary>One that has output nothing yet may be about to find that we have pruned what it needs.</summary>
     private bool IsNear(long outputIndex) =>
-        outputIndex >= replica.CertifiedCheckpoint - (2L * Context.RoundsAhead * _context.LeadersPerRound);
+        outputIndex >= replica.CertifiedCheckpoint - (2L * Context.RoundsAhead * _context.LeadersPerRound)
+        && (outputIndex > _context.Committee.Base.Index || replica.CertifiedCheckpoint == 0);
 
     private void Tell(in ValidatorSet seats)
     {

@@ -1,7 +1,7 @@
 namespace Angelfish.Protocol;
 
 /// <summary>Another validator, known by its link key. The object outlasts a change of epoch, in which its seat may move.</summary>
-internal sealed class Peer(Member member)
+internal sealed class Contact(Member member)
 {
     /// <summary>Its entry in the latest committee that names it.</summary>
     public Member Member { get; set; } = member;
@@ -26,7 +26,7 @@ internal sealed class Peer(Member member)
 /// </summary>
 internal sealed class Roster
 {
-    private readonly Peer?[] _peers = new Peer?[ValidatorSet.Capacity];
+    private readonly Contact?[] _peers = new Contact?[ValidatorSet.Capacity];
     private readonly Func<Member, bool> _isOurs;
     private Seating[] _recent = [];
     private int _lastTaken;
@@ -56,7 +56,7 @@ internal sealed class Roster
     /// <summary>The members of the two latest committees.</summary>
     public ValidatorSet Recent { get; private set; }
 
-    public Peer this[ValidatorId seat] => _peers[seat.Value] ?? throw new ArgumentOutOfRangeException(nameof(seat));
+    public Contact this[ValidatorId seat] => _peers[seat.Value] ?? throw new ArgumentOutOfRangeException(nameof(seat));
 
     public ValidatorId? Find(ReadOnlySpan<byte> linkKey)
     {
@@ -110,7 +110,7 @@ internal sealed class Roster
 
     private void Take(ValidatorId seat, Member member, Roster? before)
     {
-        Peer peer = _peers[seat.Value] ??= before?.Find(member.LinkKey) is ValidatorId old ? before[old] : new Peer(member);
+        Contact peer = _peers[seat.Value] ??= before?.Find(member.LinkKey) is ValidatorId old ? before[old] : new Contact(member);
         (peer.Member, Seats) = (member, Seats | ValidatorSet.Of(seat));
     }
 

@@ -73,6 +73,8 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace p
         (want.CommitIndex, want.IsOrdered) = (commitIndex, true);
         want.Echoers = rounds.Find(echoed.Slot)?.Live?.EchoersOf(echoed.Digest) ?? default;
         want.Echoers.Remove(echoed.Slot.Author);
+        if (!context.TakesPart)
+            LookAgainAt(want.Inquiry.DueAt);
     }
 
     /// <summary>Notes the commit under which peers will find the payload.</summary>
@@ -90,8 +92,12 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace p
         (int fetches, long bytes) = (0, 0);
         for (int index = 0; index < _wants.Count; index++)
         {
-            // Only certified payloads fill the window: an author that withholds the others must not hold up the output.
+            // After the end no floor rises to drop what was not ordered, and nobody serves it.
             ref Want want = ref _wants[index];
+            if (want.CommitIndex == 0 && !context.TakesPart)
+                continue;
+
+            // Only certified payloads fill the window: an author that withholds the others must not hold up the output.
             bool isCertified = want.CommitIndex != 0 || rounds.Get(want.Key.Slot).IsCertified;
             if (isCertified && (fetches >= MaxFetches * ParcelsPerFetch || bytes >= context.Committee.BudgetBytes / 2))
                 continue;

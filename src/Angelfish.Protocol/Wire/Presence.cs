@@ -4,6 +4,7 @@ namespace Angelfish.Protocol;
 /// <param name="Epoch">The epoch that it runs. It has output all commits before that one, or has passed over them.</param>
 /// <param name="Handovers">How many it holds.</param>
 /// <param name="Prepared">The id of the committee that its operator has given it, or zeros.</param>
+/// <param name="CanSign">Not while it recovers, has stopped signing or is behind its peers' retention.</param>
 internal readonly record struct Presence(long Epoch, long Handovers, Digest Prepared, bool CanSign, long OutputIndex)
 {
     public static bool TryRead(ReadOnlySpan<byte> message, out Presence presence)

@@ -100,8 +100,9 @@ internal sealed class FuzzRun
     private static bool TakesTransactions(VirtualValidator validator) => validator.Participant is { TakesTransactions: true };
 
     private static string Describe(IEnumerable<VirtualValidator> validators) => string.Join("; ", validators.Select(each =>
-        $"{each.Id} is in epoch {each.Participant?.Epoch} and round {each.Replica?.Round} at {each.Replica?.Position.Round} with " +
-        $"commit {each.CommitIndex}{(each.IsSettled ? "" : ", unsettled")}"));
+        $"{each.Id} is a {(each.Participant?.IsMember == true ? "member" : "guest")} of epoch {each.Participant?.Epoch} of " +
+        $"{each.Participant?.Lineage.Count}, in round {each.Replica?.Round} at {each.Replica?.Position.Round} with commit " +
+        $"{each.CommitIndex}{(each.IsSettled ? "" : ", unsettled")}, and waits for {each.Replica?.Blocker}"));
 
     private List<VirtualValidator> MembersAmong(IEnumerable<VirtualValidator> machines, Committee committee) =>
         [.. machines.Intersect(committee.Members.Select(_cluster.MachineOf))];

@@ -7,6 +7,7 @@ namespace Angelfish.Simulation;
 internal sealed class Operators(VirtualCluster cluster, ValidatorSet reliable, TimeSpan beat)
 {
     private readonly List<Committee> _files = [cluster.Committee];
+    private bool _haveAgreed;
 
     /// <summary>All that have been written, and the first.</summary>
     public IReadOnlyList<Committee> Files => _files;
@@ -70,12 +71,13 @@ internal sealed class Operators(VirtualCluster cluster, ValidatorSet reliable, T
         reliable &= healed;
         Committee file = Draft(Latest);
         Array.ForEach(cluster.Machines, machine => Give(machine, file));
+        _haveAgreed = true;
         return file;
     }
 
-    private static void Give(VirtualValidator machine, Committee file)
+    private void Give(VirtualValidator machine, Committee file)
     {
-        if (!(machine.Prepared?.Epoch > file.Epoch))
+        if (!_haveAgreed && !(machine.Prepared?.Epoch > file.Epoch))
             machine.Prepare(file);
     }
 

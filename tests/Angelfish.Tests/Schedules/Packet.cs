@@ -7,10 +7,11 @@ internal sealed class Packet
 
     public Packet(VirtualCluster cluster, Envelope envelope)
     {
-        (_envelope, From, To) = (envelope, cluster.Validators[envelope.From.Value], cluster.Validators[envelope.To.Value]);
-        var certificate = new Certificate(cluster.Committee);
+        (_envelope, From, To) = (envelope, cluster.Machines[envelope.From.Value], cluster.Machines[envelope.To.Value]);
+        var committee = cluster.Epochs[(int)Epoch].Committee;
+        var certificate = new Certificate(committee);
         bool isShare = Kind is MessageKind.Share or MessageKind.LightEcho;
-        if (isShare && Share.TryRead(envelope.Message, cluster.Committee, out var share))
+        if (isShare && Share.TryRead(envelope.Message, committee, out var share))
             Statement = share.Statement;
         else if (certificate.TryRead(envelope.Message))
             Statement = certificate.Statement;
@@ -19,6 +20,8 @@ internal sealed class Packet
     public VirtualValidator From { get; }
 
     public VirtualValidator To { get; }
+
+    public long Epoch => _envelope.Epoch;
 
     public MessageKind Kind => _envelope.Kind;
 
@@ -43,6 +46,11 @@ internal sealed class Packet
     public bool IsEchoes => Statement?.Kind == Tag.Echo;
 
     public bool IsTimeouts => Statement?.Kind == Tag.Timeout;
+
+    public bool IsApproval => Statement?.Kind == Tag.Approve;
+
+    /// <summary>A share of an epoch's end, or the handover.</summary>
+    public bool IsEnd => Statement?.Kind == Tag.End || Kind == MessageKind.Handover;
 
     public bool IsVotes(params long[] rounds) =>
         Statement?.Kind == Tag.Vote && (rounds.Length == 0 || rounds.Contains(Statement.Value.Round.Value));

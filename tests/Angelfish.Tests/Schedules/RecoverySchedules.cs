@@ -250,7 +250,7 @@ public class RecoverySchedules
             {
                 var replica = new Replica(
                     run.Cluster.Committee, validator.Id, new ReplicaSettings { Preallocate = false },
-                    new VirtualHost(run.Cluster, validator));
+                    new VirtualHost(run.Cluster, validator, Quick));
                 for (long at = first; at <= records.Count; at++)
                     replica.Replay(records[(int)at - 1].Kind, records[(int)at - 1].Bytes, new LogPosition(at));
                 return (replica.CommitIndex, replica.LastOutput, replica.Floor, replica.Equivocations, replica.LastGap);

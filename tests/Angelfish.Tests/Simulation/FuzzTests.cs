@@ -27,7 +27,35 @@ public class FuzzTests
         Assert.Empty(
             Adversary.All.Select(each => each.Name).Concat(Enum.GetNames<RecordKind>()).Concat(Enum.GetNames<Misbehaviour>())
             .Concat(["proposed again", "restarted", "pruned", "fetched a parcel", $"{Fallback.Expired}", $"{Fallback.Version}"])
-            .Except([.. seen, $"{RecordKind.Stop}", $"{RecordKind.Filler}"]));
+            .Except([.. seen, $"{RecordKind.Stop}", $"{RecordKind.Filler}", $"{RecordKind.Handover}"]));
+    }
+
+    [Fact]
+    public void Twenty_seeds_pass_with_changes_and_between_them_reach_their_adversaries_and_the_rare_paths()
+    {
+        HashSet<string> seen = [];
+        for (int seed = 1; seed <= 20; seed++)
+        {
+            var run = new FuzzRun(seed, changes: true);
+            var breach = Record.Exception(run.Run);
+            Assert.True(breach is null, $"angelfish sim fuzz --changes --seeds {seed}..{seed} ({run.Description}): {breach}");
+            seen.UnionWith(run.Description.Split([' ', ',']));
+            Committee[] committees = [.. run.Cluster.Epochs.Select(epoch => epoch.Committee)];
+            foreach ((Committee old, Committee next) in committees.Zip(committees.Skip(1)))
+            {
+                seen.Add(old.Rules.Version < next.Rules.Version ? "upgraded" : "");
+                seen.Add(old.Members.IntersectBy(next.Members.Select(each => each.LinkKey[0]), each => each.LinkKey[0]).Any() ? "" : "replaced");
+            }
+
+            foreach (var validator in run.Cluster.Machines.Where(each => each.Adversary is null))
+            {
+                seen.Add(validator.Abandoned.Count > 0 ? "abandoned" : "");
+                var resumes = validator.Log.Records.Where(record => record.Kind == RecordKind.Resume);
+                seen.Add(resumes.Any(record => committees.Any(each => each.Base == OutputRecord.Read(record.Bytes, []))) ? "leapt" : "");
+            }
+        }
+
+        Assert.Empty(Adversary.OfChanges.Select(each => each.Name).Concat(["upgraded", "replaced", "abandoned", "leapt"]).Except(seen));
     }
 
     [Fact]

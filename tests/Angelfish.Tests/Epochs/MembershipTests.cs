@@ -1,0 +1,182 @@
+using static Angelfish.Tests.ChangeScript;
+
+namespace Angelfish.Tests;
+
+/// <summary>Those who join, those who leave, and those who were away.</summary>
+public class MembershipTests
+{
+    [Fact]
+    public void Those_who_leave_may_stop_only_once_a_quorum_of_the_next_committee_has_all_their_payloads()
+    {
+        var run = new ChangeScript(spares: 4);
+        var (leavers, joiners) = (run.All[..4], run.All[4..]);
+        run.Network = packet => packet.Drop(packet.Kind == MessageKind.Payload && joiners[2..].Contains(packet.To));
+        run.Start();
+        run.Load(100);
+        run.Prepare(run.File(4, 5, 6, 7));
+        run.RunToEpoch(1, [.. leavers, .. joiners[..2]]);
+        run.Script.Run(1000);
+        Assert.All(leavers, each => Assert.Equal((false, Golden.SetOf(2, 3)), (each.Participant.MayStop, each.Participant.NotArrived)));
+
+        run.Network = packet => packet.Drop(packet.To == joiners[3]);
+        run.RunUntil(() =>
+        {
+            Array.ForEach(Array.FindAll(leavers, each => each.Participant?.MayStop == true), each => each.Crash());
+            return leavers.All(each => each.Participant is null);
+        });
+        Assert.Equal(0, joiners[3].Participant.Epoch);
+        run.Network = null;
+        run.RunToEpoch(1);
+        run.Settle();
+        Assert.All(joiners, each => Assert.Equal((1, default), (each.Participant.Lineage.Count, each.Replica.LastGap)));
+    }
+
+    [Fact]
+    public void One_who_leaves_takes_no_transactions_once_it_approves_and_gives_up_those_that_were_not_ordered()
+    {
+        var run = new ChangeScript(rules: Rules with { Version = 1 });
+        var leaver = run.Script.Leader(4);
+        run.Network = packet => packet.Drop(packet.Kind == MessageKind.Payload && packet.From == leaver);
+        run.Start();
+        long stuck = leaver.Submit();
+        run.Prepare(run.File([.. run.All.Except([leaver]).Select(each => each.Id.Value)]));
+        Assert.True(leaver.Participant.TakesTransactions);
+        run.RunUntil(() => !leaver.Participant.TakesTransactions);
+        Assert.False(HasLastCommit(leaver));
+        run.RunUntil(() => leaver.Participant.MayStop);
+        Assert.Equal([new TransactionRun(stuck, 1)], leaver.Abandoned);
+        Assert.Equal(0, run.Transactions);
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void All_members_are_replaced_at_once_and_the_chain_goes_on_with_the_log_that_they_retained(bool prunes)
+    {
+        var run = new ChangeScript(spares: 4, settings: Quick with { ResumeFromCheckpoint = prunes });
+        var (leavers, joiners) = (run.All[..4], run.All[4..]);
+        Array.ForEach(leavers, each => each.Prunes = prunes);
+        run.Start();
+        int given = run.Load(1500);
+        run.RunUntil(() => leavers.All(each => each.IsSettled));
+        run.Change(run.File(7, 6, 5, 4));
+        run.RunUntil(() => leavers.All(each => each.Participant.MayStop));
+        Array.ForEach(leavers, each => each.Crash());
+        given += run.Load(200);
+        run.Settle();
+        Assert.Equal(given, run.Transactions);
+        Assert.All(joiners, each => Assert.Equal(prunes, each.Log.ReadCommit(RecordKind.Output, 1).IsEmpty));
+        Assert.All(joiners, each => Assert.InRange(each.Replica.LastGap.Last, 0, run.Latest.Base.Index - 1));
+    }
+
+    [Fact]
+    public void A_member_that_is_dead_for_good_is_replaced_and_the_newcomer_then_carries_the_quorum()
+    {
+        var run = new ChangeScript(spares: 1);
+        run.Start(run[0], run[1], run[2], run[4]);
+        int given = run.Load(500);
+        run.Change(run.File(0, 1, 2, 4));
+        run.Settle();
+        run[1].Crash();
+        given += run.Load(500);
+        run.Settle();
+        Assert.Equal(given, run.Transactions);
+    }
+
+    [Theory]
+    [InlineData(true, false)]
+    [InlineData(false, false)]
+    [InlineData(false, true)]
+    public void A_member_sleeps_through_three_changes_that_move_its_index_and_rejoins(bool knowsSomebody, bool prunes)
+    {
+        var run = new ChangeScript(spares: 3, settings: Quick with { ResumeFromCheckpoint = prunes });
+        var sleeper = run[0];
+        Array.ForEach(run.All, each => each.Prunes = prunes);
+        run.Start();
+        run.Load(100);
+        run.Settle();
+        sleeper.Crash();
+        foreach (int[] members in (int[][])[[1, 0, 2, 4], [4, 5, 0, knowsSomebody ? 1 : 6], [5, 4, knowsSomebody ? 1 : 6, 0]])
+        {
+            run.Change(run.File(members));
+            run.Load(prunes ? 2500 : 300);
+        }
+
+        run.Settle();
+        Array.ForEach([.. run.Running.Where(each => !each.Participant.IsMember)], each => each.Crash());
+
+        // The handovers come from the snapshots, wherever their own records have been pruned.
+        Array.ForEach(run.Running, Script.Restart);
+        sleeper.Prepare(null);
+        sleeper.Start();
+        if (!knowsSomebody)
+        {
+            run.Script.Run(1000);
+            Assert.True(sleeper.Participant.Linked.IsEmpty);
+            sleeper.Consult(run[4]);
+        }
+
+        run.RunToEpoch(3);
+        Assert.Equal((new ValidatorId(3), prunes), (sleeper.Participant.Roster.Self, sleeper.Replica.LastGap != default));
+        run.Settle();
+        run[4].Crash();
+        long before = run.Transactions + run.Load(300);
+        run.Settle();
+        Assert.Equal(before, run.Transactions);
+    }
+
+    [Fact]
+    public void A_change_waits_for_joiners_that_never_start_and_says_for_whom_while_the_chain_goes_on()
+    {
+        var run = new ChangeScript(spares: 3);
+        run.Start(run.All[..5]);
+        run.Prepare(run.File(0, 1, 4, 5, 6));
+        int given = run.Load(2000);
+        run.Settle();
+        Assert.Equal(given, run.Transactions);
+        Assert.All(run.All[..4], each => Assert.Equal(
+            (0, Golden.SetOf(3, 4), default, true),
+            (each.Participant.Epoch, each.Participant.NotReady, each.Participant.Approvers, each.Participant.TakesTransactions)));
+
+        run[6].Start();
+        run.RunToEpoch(1);
+        run.Settle();
+    }
+
+    [Theory]
+    [InlineData("another file")]
+    [InlineData("recovering")]
+    [InlineData("far behind")]
+    public void A_joiner_that_is_linked_is_not_ready_for_that_alone(string trouble)
+    {
+        var run = new ChangeScript(spares: 1);
+        var (file, joiner) = (run.File(0, 1, 4), run[4]);
+        run.Start(run.All[..4]);
+        run.Script.RunToCommit(trouble == "far behind" ? 140 : 1);
+        run.Network = packet => packet.Drop(trouble == "far behind" && packet.Kind == MessageKind.History);
+        run.Prepare(file);
+        joiner.Prepare(trouble == "another file" ? run.File(1, 0, 4) : file);
+        if (trouble == "recovering")
+            joiner.Recover();
+        joiner.Start();
+        run.Script.Run(500);
+        Assert.Equal(4, joiner.Participant.Linked.Count);
+        Assert.Equal((0, Golden.SetOf(2)), (run[0].Participant.Epoch, run[0].Participant.NotReady));
+    }
+
+    [Fact]
+    public void A_committee_of_version_1_rotates_its_keys_and_changes_its_stakes_and_then_uses_parcels()
+    {
+        var run = new ChangeScript(Script.Options(4, Quick) with { Rules = Script.Depth(16), UsesRealSignatures = true });
+        run.Start();
+        int given = run.Load(30);
+        run.Change(run.Latest.Next([.. Enumerable.Range(0, 4).Select(id => VirtualCluster.MemberOf(id, 1 + id, true, 1))], Rules));
+        run.Settle();
+        int before = run.Script.Log.Count;
+        Assert.DoesNotContain(run.Script.Log.Take((int)run.Latest.Base.Index).SelectMany(each => each.Vertices), each => each.Slot.IsParcel);
+        given += run.Load(30);
+        run.Settle();
+        Assert.Contains(run.Script.Log.Skip(before).SelectMany(commit => commit.Vertices), entry => entry.Slot.IsParcel);
+        Assert.Equal(given, run.Transactions);
+    }
+}
