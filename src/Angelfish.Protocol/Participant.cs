@@ -157,7 +157,8 @@ internal sealed class Participant
     /// <summary>The host has parsed it by the rules of <see cref="Committee"/>.</summary>
     public void OnPayload(ValidatorId sender, long epoch, Slot slot, in PayloadInfo info, ReadOnlySpan<byte> message)
     {
-        if ((IsFellow(sender, epoch) && slot.Round > Committee.Start) || Replica.Parts.Outsiders.TryWant(sender, slot, info, message))
+        bool isOfOurEpoch = IsFellow(sender, epoch) && slot.Round > Committee.Start;
+        if (isOfOurEpoch || Replica.Parts.Outsiders.TryWant(sender, slot, info, message))
             Replica.OnPayload(sender, slot, info, message);
     }
 
@@ -204,7 +205,9 @@ internal sealed class Participant
         return false;
     }
 
-    /// <summary>Votes and light echoes count unverified, and two epochs run the same rounds, so this is what keeps them apart.</summary>
+    /// <summary>
+    /// Votes and light echoes count unverified, and two epochs run the same rounds, so this is what keeps them apart.
+    /// </summary>
     private bool IsFellow(ValidatorId sender, long epoch) => epoch == Epoch && sender.Value < Committee.Size && Context.TakesPart;
 
     /// <summary>What we asked for in an earlier epoch may come in this one, by whose rules it could be malformed.</summary>
@@ -217,9 +220,8 @@ internal sealed class Participant
         var roster = new Roster(Lineage[epoch], _host.Holds, before);
 
         // A committee may come in which we lead although our operator was not asked, and that must not stop the validator.
-        ReplicaSettings settings = epoch > 0 && _settings.Propose == ProposePolicy.Never && roster.Committee.MayLead.Contains(roster.Self)
-            ? _settings with { Propose = ProposePolicy.Adaptive }
-            : _settings;
+        bool mustLead = epoch > 0 && _settings.Propose == ProposePolicy.Never && roster.Committee.MayLead.Contains(roster.Self);
+        ReplicaSettings settings = mustLead ? _settings with { Propose = ProposePolicy.Adaptive } : _settings;
         var replica = new Replica(roster, Lineage, settings, _host) { Now = Now };
         return new Instance(replica, roster, new Presences(replica, roster));
     }
@@ -244,7 +246,9 @@ internal sealed class Participant
         return seated;
     }
 
-    /// <summary>The snapshot is the one record that begins the epoch, so after a crash all of this has happened or none.</summary>
+    /// <summary>
+    /// The snapshot is the one record that begins the epoch, so after a crash all of this has happened or none.
+    /// </summary>
     private void Cross(Handover end)
     {
         (Replica old, Roster oldRoster) = (Replica, Roster);

@@ -403,7 +403,7 @@ internal sealed class Replica
 
     private bool OnCertificateMessage(ValidatorId sender, ReadOnlySpan<byte> message)
     {
-        if (!_received.TryRead(message) || _received.Kind is CertificateKind.Evidence or CertificateKind.Approval or CertificateKind.End)
+        if (!_received.TryRead(message) || _received.Kind == CertificateKind.Evidence || OfChange.Includes(_received.Kind))
             return false;
         if (_parts.KeyGuard.Suspects(sender, _received) || _received.Kind == CertificateKind.Reminder)
             return true;

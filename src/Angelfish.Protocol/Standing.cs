@@ -18,7 +18,9 @@ internal sealed class Standing
     /// <summary>The linked seats that run another epoch. Set by the <see cref="Presences"/>.</summary>
     public ValidatorSet Elsewhere { get; set; }
 
-    /// <summary>The next committee, once the last commit is made. Set by the <see cref="Committer"/>, and put back from the log.</summary>
+    /// <summary>
+    /// The next committee, once the last commit is made. Set by the <see cref="Committer"/>, and put back from the log.
+    /// </summary>
     public Committee? Successor { get; set; }
 
     /// <summary>Ended by the <see cref="Replay"/>.</summary>

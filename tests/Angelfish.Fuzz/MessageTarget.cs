@@ -115,7 +115,8 @@ internal sealed class MessageTarget : Target
         (Committee next, OutputRecord last) = (World.Next(cluster), cluster.Agreement.Log[5].Record);
         (Statement approval, Statement end) = (Statement.Approve(0, next.EpochId), Statement.End(last, next.EpochId));
         var member = new Bystander(cluster, cluster.Validators[World.Byzantine.Value]);
-        var round = new Round(Enumerable.Range(16, 8).First(each => cluster.Schedule.Leader(new Round(each), 0) == World.Byzantine));
+        var round =
+            new Round(Enumerable.Range(16, 8).First(each => cluster.Schedule.Leader(new Round(each), 0) == World.Byzantine));
         ValidatorSet all = cluster.Committee.Everyone;
         return
         [
@@ -124,7 +125,8 @@ internal sealed class MessageTarget : Target
             member.Signed(approval),
             member.Signed(end),
             ChangeForger.WithChange(
-                cluster.HeaderOf(new Slot(round, World.Byzantine)) ?? throw new InvariantException($"round {round} has no header"),
+                cluster.HeaderOf(new Slot(round, World.Byzantine))
+                    ?? throw new InvariantException($"round {round} has no header"),
                 next, member.CertificateOf(CertificateKind.Approval, approval, all)),
             [.. new HandoverMessage(0, last, next.Encoded, member.CertificateOf(CertificateKind.End, end, all)).Write(new(0))],
         ];

@@ -24,7 +24,8 @@ internal sealed class RecordTarget : Target
             RecordKind.Message when each.Item.Bytes[0] == (byte)MessageKind.Certificate => each.Item.Bytes[1],
             RecordKind.Message when !new Header(each.Item.Bytes).NextCommittee.IsEmpty => Header.ChangeMark,
             RecordKind.Checkpoint => each.Item.Bytes[sizeof(long) + 1],
-            RecordKind.Snapshot => new WireReader(each.Item.Bytes) is var mark ? SnapshotMark.Read(ref mark).Epoch?.Number + 1 : 0,
+            RecordKind.Snapshot =>
+                new WireReader(each.Item.Bytes) is var mark ? SnapshotMark.Read(ref mark).Epoch?.Number + 1 : 0,
             _ => 0,
         }));
         foreach ((int index, (RecordKind kind, byte[] body)) in shapes.SelectMany(shape => new[] { shape.First(), shape.Last() }))

@@ -67,7 +67,8 @@ internal sealed class RecordText(Committee committee)
                     : abstention.IsTotal ? "a recovery begins"
                     : $"signing again above round {abstention.Through}";
             case RecordKind.Handover when HandoverMessage.TryRead(body, out HandoverMessage handover):
-                return $"epoch {handover.Epoch} ends with commit {handover.Last.Index}, and {Digest.Of(handover.NextCommittee)} follows";
+                return $"epoch {handover.Epoch} ends with commit {handover.Last.Index}, " +
+                    $"and the next has id {Digest.Of(handover.NextCommittee)}";
             case RecordKind.Stop:
                 return "a clean stop";
             default:

@@ -69,7 +69,8 @@ internal sealed class HeaderRules(Committee committee, Schedule schedule)
 
     private void RequireApproval(ref WireReader proof, in Statement approval) =>
         proof.Require(
-            _certificate.TryRead(ref proof) && _certificate.Kind == CertificateKind.Approval && _certificate.Statement == approval);
+            _certificate.TryRead(ref proof) && _certificate.Kind == CertificateKind.Approval
+                && _certificate.Statement == approval);
 
     /// <summary>A TC for every round that is skipped, and an NVC for the leaders that are left out.</summary>
     private void RequireProof(ref WireReader proof, Round round, Position previous)
@@ -98,7 +99,8 @@ internal sealed class HeaderRules(Committee committee, Schedule schedule)
         for (int i = 0, count = header.EdgeCount; i < count; i++)
         {
             Slot slot = header.EdgeSlot(i);
-            if (slot.Round <= committee.Start || slot.Author.Value >= committee.Size || (i > 0 && !(header.EdgeSlot(i - 1) < slot)))
+            bool isInOrder = i == 0 || header.EdgeSlot(i - 1) < slot;
+            if (slot.Round <= committee.Start || slot.Author.Value >= committee.Size || !isInOrder)
                 return false;
             if (slot.Round == previous.Round && missingLeaders.Contains(slot.Author))
                 missingLeaders.Remove(slot.Author);

@@ -6,7 +6,9 @@ namespace Angelfish.Protocol;
 /// </summary>
 internal interface IEpochHost : IReplicaHost
 {
-    /// <summary>Whether that member is this validator. It stays true of keys that have been destroyed since, for the replay.</summary>
+    /// <summary>
+    /// Whether that member is this validator. It stays true of keys that have been destroyed since, for the replay.
+    /// </summary>
     bool Holds(Member member);
 
     /// <summary>

@@ -1,6 +1,8 @@
 namespace Angelfish.Protocol;
 
-/// <summary>Signs the end of the epoch once its last commit is made, and turns a witness set of those into the handover.</summary>
+/// <summary>
+/// Signs the end of the epoch once its last commit is made, and turns a witness set of those into the handover.
+/// </summary>
 internal sealed class Ending(Context context, Committer committer, Checks checks, Voice voice)
 {
     private Statement? _end;
@@ -48,7 +50,8 @@ internal sealed class Ending(Context context, Committer committer, Checks checks
         if (!agrees)
         {
             throw new SafetyViolationException(
-                $"the certified end of epoch {context.Committee.Epoch} at commit {certified.Last.Index} contradicts this node's log");
+                $"the certified end of epoch {context.Committee.Epoch}, at commit {certified.Last.Index}, " +
+                "contradicts this node's log");
         }
     }
 }

@@ -1,6 +1,8 @@
 namespace Angelfish.Protocol;
 
-/// <summary>All that one epoch's replica leaves to the next: our transactions that were not ordered, and what we may not sign.</summary>
+/// <summary>
+/// All that one epoch's replica leaves to the next: our transactions that were not ordered, and what we may not sign.
+/// </summary>
 internal static class Inheritance
 {
     /// <summary>The old one has output its last commit, and the new one has done nothing yet.</summary>

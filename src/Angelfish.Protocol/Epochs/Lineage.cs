@@ -37,7 +37,8 @@ internal sealed class Lineage(Committee first)
         Committee next = CommitteeEncoding.Read(handover.NextCommittee);
         next.RequireToFollow(Latest);
         byte[] bytes = message.ToArray();
-        _handovers.Add(new Handover(next.After(handover.Last), bytes, new ArraySegment<byte>(bytes)[^handover.Certificate.Length..]));
+        _handovers.Add(
+            new Handover(next.After(handover.Last), bytes, new ArraySegment<byte>(bytes)[^handover.Certificate.Length..]));
     }
 
     public void Save(WireWriter writer)

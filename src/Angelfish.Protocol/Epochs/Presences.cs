@@ -27,7 +27,8 @@ internal sealed class Presences(Replica replica, Roster roster)
         foreach (ValidatorId seat in Linked)
         {
             if (roster[seat] is { IsNear: true, Presence: { CanSign: true } said } && said.Epoch == _context.Committee.Epoch
-                && said.Prepared == next.Committee.EpochId && _context.Now - _context.Host.LastHeard(seat) <= _context.Settings.Timeout)
+                && said.Prepared == next.Committee.EpochId
+                && _context.Now - _context.Host.LastHeard(seat) <= _context.Settings.Timeout)
             {
                 seats.Add(seat);
             }
@@ -112,7 +113,8 @@ internal sealed class Presences(Replica replica, Roster roster)
 
         // A guest is near only just after it has reached a checkpoint, so that is when it says so.
         Presence own = Own;
-        bool hasCaughtUp = !_context.IsMember && own.OutputIndex != _sent.OutputIndex && own.OutputIndex >= replica.CertifiedCheckpoint;
+        bool hasCaughtUp = !_context.IsMember && own.OutputIndex != _sent.OutputIndex
+            && own.OutputIndex >= replica.CertifiedCheckpoint;
         if (hasCaughtUp || !own.DiffersOnlyInOutput(_sent) || _context.HasPassed(_sendAgainAt))
         {
             (_sent, _sendAgainAt, _checkpointSent) = (own, _context.Now + (_context.Settings.Timeout / 2), 0);

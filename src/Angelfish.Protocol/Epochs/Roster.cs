@@ -1,6 +1,8 @@
 namespace Angelfish.Protocol;
 
-/// <summary>Another validator, known by its link key. The object outlasts a change of epoch, in which its seat may move.</summary>
+/// <summary>
+/// Another validator, known by its link key. The object outlasts a change of epoch, in which its seat may move.
+/// </summary>
 internal sealed class Contact(Member member)
 {
     /// <summary>Its entry in the latest committee that names it.</summary>
@@ -81,7 +83,9 @@ internal sealed class Roster
         return false;
     }
 
-    /// <summary>Seats the guests that are wanted now, as far as there is room. Returns the seats that have a new holder.</summary>
+    /// <summary>
+    /// Seats the guests that are wanted now, as far as there is room. Returns the seats that have a new holder.
+    /// </summary>
     public ValidatorSet Invite(Lineage lineage, Committee? prepared, Roster? before = null)
     {
         Committee[] recent = lineage.Count == 0 ? [lineage.Latest] : [lineage.Latest, lineage[lineage.Count - 1]];
@@ -136,7 +140,8 @@ internal sealed record Seating(Committee Committee, ValidatorId?[] Seats)
     {
         ValidatorSet members = default;
         for (int index = 0; index < Seats.Length; index++)
-            members |= Seats[index] is ValidatorId seat && seats.Contains(seat) ? ValidatorSet.Of(new ValidatorId(index)) : default;
+            members |= Seats[index] is ValidatorId seat
+                && seats.Contains(seat) ? ValidatorSet.Of(new ValidatorId(index)) : default;
         return members;
     }
 }

@@ -41,7 +41,7 @@ internal sealed class Snapshots(Parts parts)
         if (SnapshotMark.Read(ref reader).Epoch is EpochMark epoch)
         {
             if (_context.Roster is null || epoch != EpochMark.Of(_context.Committee))
-                throw new InvalidDataException($"a snapshot of epoch {epoch.Number} follows a change of committee that is not known");
+                throw new InvalidDataException($"a snapshot of epoch {epoch.Number} needs a committee that is not known");
             _context.Lineage.Load(ref reader);
             parts.Standing.Successor = reader.Sized() is { IsEmpty: false } next ? CommitteeEncoding.Read(next) : null;
         }

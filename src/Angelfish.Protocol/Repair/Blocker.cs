@@ -21,7 +21,8 @@ internal readonly record struct Blocker(Awaited What, ValidatorSet From)
     {
         Context context = parts.Context;
         if (!context.TakesPart || context.End is not null)
-            return new(parts.Output.Last.Index < parts.Committer.CommitIndex ? Awaited.Payloads : Awaited.History, context.Sources);
+            return new(
+                parts.Output.Last.Index < parts.Committer.CommitIndex ? Awaited.Payloads : Awaited.History, context.Sources);
         if (!context.Committee.IsQuorum(context.Linked | ValidatorSet.Of(context.Self)))
             return new(Awaited.Links, context.Peers - context.Linked);
         if (parts.CatchUp.IsActive || parts.Rounds.Find(context.Round) is not RoundState round)

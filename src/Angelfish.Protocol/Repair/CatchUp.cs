@@ -128,7 +128,9 @@ internal sealed class CatchUp(
 
     private bool IsServer(ValidatorId peer) => _inquiry.Awaited?.Value == peer.Value;
 
-    /// <summary>One that is just a little behind commits by itself in a moment, unless it is a guest or its peers have moved on.</summary>
+    /// <summary>
+    /// One that is just a little behind commits by itself in a moment, unless it is a guest or its peers have moved on.
+    /// </summary>
     private bool HasStalled()
     {
         if (!context.IsMember || context.End is not null)

@@ -25,7 +25,9 @@ internal sealed class Resumption(Context context, Committer committer, OutputQue
         IsStranded && context.Settings.ResumeFromCheckpoint && checkpoints.CertifiedIndex > committer.CommitIndex
         && context.End is null;
 
-    /// <summary>Whose word counts. Once the epoch has ended, its members may all be gone, and their keys may be anybody's.</summary>
+    /// <summary>
+    /// Whose word counts. Once the epoch has ended, its members may all be gone, and their keys may be anybody's.
+    /// </summary>
     private ValidatorSet Keepers => context is { End: not null, Roster: Roster roster } ? roster.Recent : context.Peers;
 
     /// <summary>Returns whether the message was well formed.</summary>

@@ -5,7 +5,8 @@ namespace Angelfish.Protocol;
 /// <summary>Whether we have a vertex for a round, and what goes into it.</summary>
 internal sealed class Proposer(
     Context context, RoundTable rounds, Dag dag, Headers headers, Payloads payloads, Votes votes, Timeouts timeouts,
-    OwnVertices own, PeerRounds peerRounds, RoundTimer timer, ParcelStore parcels, OwnParcels ownParcels, Carrier carrier, Approvals approvals)
+    OwnVertices own, PeerRounds peerRounds, RoundTimer timer, ParcelStore parcels, OwnParcels ownParcels, Carrier carrier,
+    Approvals approvals)
 {
     private readonly List<Edge> _edges = new((2 * context.Committee.Size) + context.ReservedVertices);
     private readonly WireWriter _header = new(Header.UsualLeadersBytes(context.Committee));

@@ -2,7 +2,9 @@ namespace Angelfish.Protocol;
 
 internal sealed record Member(long Stake, bool MayLead, byte[] SigningKey, byte[] LinkKey)
 {
-    /// <summary>The rest of its entry, such as its address and its proof of possession. Only a later epoch's id covers it.</summary>
+    /// <summary>
+    /// The rest of its entry, such as its address and its proof of possession. Only a later epoch's id covers it.
+    /// </summary>
     public byte[] Annex { get; init; } = [];
 }
 
@@ -221,7 +223,8 @@ internal sealed class Committee
         Require(
             Rules.Version is >= 1 and <= CommitteeRules.LatestVersion,
             $"the committee has version {Rules.Version}, and this release runs 1 to {CommitteeRules.LatestVersion}");
-        Require(_encoded.Length <= MaxEncodedBytes, $"the committee takes {_encoded.Length} bytes; it may take {MaxEncodedBytes}");
+        Require(
+            _encoded.Length <= MaxEncodedBytes, $"the committee takes {_encoded.Length} bytes; it may take {MaxEncodedBytes}");
     }
 
     private long StakeOf(in ValidatorSet set)

@@ -71,7 +71,8 @@ internal sealed class Certificate(Committee committee)
         4 + (groups * (Statement.MaxBytes + ((committee.Size + 7) / 8))) + Signature.Size;
 
     /// <summary>For a certificate that may be of another committee, and so cannot be read.</summary>
-    public static bool IsEnd(ReadOnlySpan<byte> message) => message is [(byte)MessageKind.Certificate, (byte)CertificateKind.End, ..];
+    public static bool IsEnd(ReadOnlySpan<byte> message) =>
+        message is [(byte)MessageKind.Certificate, (byte)CertificateKind.End, ..];
 
     public static int MaxGroups(Committee committee) => Math.Clamp(committee.Size, 2, 2 * (committee.Rules.LeadersPerRound + 1));
 

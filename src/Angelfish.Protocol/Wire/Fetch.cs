@@ -49,7 +49,8 @@ internal readonly record struct Fetch(FetchKind Kind, Slot Slot, Digest Digest, 
             FetchKind.Base => Base(commitIndex),
             _ => new Fetch(kind, reader.AnySlot(committee?.Size ?? ValidatorSet.Capacity), reader.Digest(), commitIndex),
         };
-        return reader.IsDone && kind >= FetchKind.Header && kind <= (committee?.HasParcels != false ? FetchKind.Parcel : FetchKind.Base)
+        return reader.IsDone && kind >= FetchKind.Header
+            && kind <= (committee?.HasParcels != false ? FetchKind.Parcel : FetchKind.Base)
             && fetch.Slot.IsParcel == (kind == FetchKind.Parcel);
     }
 

@@ -33,7 +33,9 @@ internal readonly ref struct Header(ReadOnlySpan<byte> message)
     /// <summary>The leaders that a main leader's vertex commits before itself.</summary>
     public Position Previous => new(RoundAt(ProofAt), BinaryPrimitives.ReadUInt16LittleEndian(Message[(ProofAt + 8)..]));
 
-    /// <summary>A main leader's TCs by rising round, its NVC and its approval, as certificate messages. Empty for others.</summary>
+    /// <summary>
+    /// A main leader's TCs by rising round, its NVC and its approval, as certificate messages. Empty for others.
+    /// </summary>
     public ReadOnlySpan<byte> Certificates =>
         NextCommittee is { IsEmpty: false } next ? AfterList[(1 + sizeof(int) + next.Length)..] : AfterList;
 

@@ -113,7 +113,9 @@ internal readonly record struct SnapshotMark(
     }
 }
 
-/// <summary>The epoch of a snapshot, with the rules that pruning goes by. It runs before the replay has found the committee.</summary>
+/// <summary>
+/// The epoch of a snapshot, with the rules that pruning goes by. It runs before the replay has found the committee.
+/// </summary>
 internal readonly record struct EpochMark(long Number, int GarbageDepth, int LeadersPerRound)
 {
     /// <summary>It stands where a snapshot without an epoch goes on with a commit index, which is never negative.</summary>

@@ -86,7 +86,9 @@ internal abstract class Adversary(VirtualCluster cluster, VirtualValidator self)
     public virtual Adversary Again(VirtualCluster epoch, VirtualValidator seat) =>
         Plan?.Invoke(epoch, seat) ?? new Bystander(epoch, seat);
 
-    /// <summary>Whether <see cref="OnReceiving"/> is shown this. Of outsiders it sees the fetches, so that it can lie to them.</summary>
+    /// <summary>
+    /// Whether <see cref="OnReceiving"/> is shown this. Of outsiders it sees the fetches, so that it can lie to them.
+    /// </summary>
     public bool Understands(ValidatorId sender, long epoch, byte[] message) =>
         message[0] == (byte)MessageKind.Fetch
         || (epoch == cluster.Committee.Epoch && sender.Value < cluster.Committee.Size

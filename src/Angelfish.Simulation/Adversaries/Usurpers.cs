@@ -36,8 +36,8 @@ internal abstract class ChangeForger(VirtualCluster cluster, VirtualValidator se
 }
 
 /// <summary>
-/// Tries to hand the chain to itself alone: in its header, and in handovers to members and guests. Their certificates have its own
-/// signature only, or a true one for another committee or commit. It also spoils its approvals and ends.
+/// Tries to hand the chain to itself alone: in its header, and in handovers to members and guests. Their certificates have its
+/// own signature only, or a true one for another committee or commit. It also spoils its approvals and ends.
 /// </summary>
 internal sealed class ForgedChanges(VirtualCluster cluster, VirtualValidator self) : ChangeForger(cluster, self)
 {
@@ -51,10 +51,10 @@ internal sealed class ForgedChanges(VirtualCluster cluster, VirtualValidator sel
             envelope.Message = [.. envelope.Message[..^Signature.Size], .. Self.Signer.Sign(Statement.Timeout(First))];
         if (HandoverMessage.TryRead(envelope.Message, out HandoverMessage real))
         {
-            envelope.Message = Random.Next(2) == 0
-                ? [.. new HandoverMessage(real.Epoch, real.Last, Coup.Encoded, real.Certificate).Write(new WireWriter(0))]
-                : [.. new HandoverMessage(real.Epoch, real.Last with { TotalTransactions = 0 }, real.NextCommittee, real.Certificate)
-                    .Write(new WireWriter(0))];
+            HandoverMessage lie = Random.Next(2) == 0
+                ? new(real.Epoch, real.Last, Coup.Encoded, real.Certificate)
+                : new(real.Epoch, real.Last with { TotalTransactions = 1L << 40 }, real.NextCommittee, real.Certificate);
+            envelope.Message = [.. lie.Write(new WireWriter(0))];
         }
     }
 
@@ -62,7 +62,8 @@ internal sealed class ForgedChanges(VirtualCluster cluster, VirtualValidator sel
         Random.Next(3) > 0
             ? null
             : (Coup, CertificateOf(
-                CertificateKind.Approval, Statement.Approve(Approvals.WindowOf(round), Coup.EpochId), Cluster.Committee.Everyone));
+                CertificateKind.Approval, Statement.Approve(Approvals.WindowOf(round), Coup.EpochId),
+                Cluster.Committee.Everyone));
 
     protected override void OnRound(Round round)
     {

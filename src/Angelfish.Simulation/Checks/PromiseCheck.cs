@@ -129,7 +129,8 @@ internal sealed class PromiseCheck(VirtualCluster cluster) : Observer
         if (statement.Kind == Tag.Checkpoint)
         {
             _checkpoints.Add(statement.CommitIndex);
-            Require(!(statement.CommitIndex >= _end?.CommitIndex), validator, "signed a checkpoint at or past the end", log.Committed);
+            Require(!(statement.CommitIndex >= _end?.CommitIndex), validator, "signed a checkpoint at or past the end",
+                log.Committed);
         }
 
         Slot place = statement.Kind == Tag.Echo ? statement.Slot : new Slot(round, default);

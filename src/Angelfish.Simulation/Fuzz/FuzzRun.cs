@@ -32,9 +32,11 @@ internal sealed class FuzzRun
         _honest = [.. _cluster.Machines.Where(validator => validator.Adversary is null)];
         _beat = _cluster.Options.Settings(0).MaxTimeout / 80;
         VirtualValidator candidate = Random.Pick<VirtualValidator>(_honest);
-        bool hasRoom = _cluster.Committee.IsQuorum(VirtualValidator.SetOf(_honest.Except([candidate])) & _cluster.Committee.Everyone);
+        bool hasRoom =
+            _cluster.Committee.IsQuorum(VirtualValidator.SetOf(_honest.Except([candidate])) & _cluster.Committee.Everyone);
         _forgetful = hasRoom && Random.Next(2) == 0 ? candidate : null;
-        _operators = changes ? new Operators(_cluster, VirtualValidator.SetOf(_honest.Where(each => each != _forgetful)), _beat) : null;
+        _operators =
+            changes ? new Operators(_cluster, VirtualValidator.SetOf(_honest.Where(each => each != _forgetful)), _beat) : null;
     }
 
     public string Description { get; }
@@ -62,7 +64,8 @@ internal sealed class FuzzRun
             if (phase == Phases / 2 && Random.Next(3) == 0)
                 LeaveOneBehind();
         }
-        List<VirtualValidator> healed = Heal(all: _isTimed || _forgetful is not null || _cluster.Machines.Any(each => each.Prunes));
+        List<VirtualValidator> healed =
+            Heal(all: _isTimed || _forgetful is not null || _cluster.Machines.Any(each => each.Prunes));
         if (_operators is not null)
             RequireChange(_operators, healed);
         Finish(healed);
@@ -201,12 +204,16 @@ internal sealed class FuzzRun
         return healed;
     }
 
-    /// <summary>An earlier epoch needs its quorum only until the next has ended, but any file for a later one may yet win.</summary>
+    /// <summary>
+    /// An earlier epoch needs its quorum only until the next has ended, but any file for a later one may yet win.
+    /// </summary>
     private bool IsQuorumEverywhere(ValidatorSet machines) =>
         (_operators?.Files ?? [_cluster.Committee]).Where(file => file.Epoch >= Latest.Epoch - 2)
             .All(file => file.IsQuorum(Operators.MembersOn(file, machines)));
 
-    /// <summary>Once all agree, the committee must change, and those who leave must come to the point where they may stop.</summary>
+    /// <summary>
+    /// Once all agree, the committee must change, and those who leave must come to the point where they may stop.
+    /// </summary>
     private void RequireChange(Operators operators, List<VirtualValidator> healed)
     {
         long epoch = operators.Agree(VirtualValidator.SetOf(healed)).Epoch;

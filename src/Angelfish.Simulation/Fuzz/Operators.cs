@@ -57,8 +57,8 @@ internal sealed class Operators(VirtualCluster cluster, ValidatorSet reliable, T
         {
             VirtualValidator[] informed =
             [
-                .. cluster.Machines.Where(each => each.Adversary is null && cluster.Network.CanReach?.Invoke(each.Id, lost.Id) != false
-                    && each.Participant?.Lineage.Count > lost.Participant?.Lineage.Count),
+                .. cluster.Machines.Where(each => each.Participant?.Lineage.Count > lost.Participant?.Lineage.Count
+                    && each.Adversary is null && cluster.Network.CanReach?.Invoke(each.Id, lost.Id) != false),
             ];
             if (informed.Length > 0 && !informed.Any(lost.MayLinkTo))
                 lost.Consult(informed[0]);
@@ -102,7 +102,8 @@ internal sealed class Operators(VirtualCluster cluster, ValidatorSet reliable, T
     private List<Member> DraftMembers(Committee present)
     {
         List<Member> members = [.. present.Members];
-        int[] outside = [.. Enumerable.Range(0, cluster.Machines.Length).Except(members.Select(member => (int)member.LinkKey[0]))];
+        int[] outside =
+            [.. Enumerable.Range(0, cluster.Machines.Length).Except(members.Select(member => (int)member.LinkKey[0]))];
         Random.Shuffle(outside);
         if (Random.Next(5) == 0)
             members.Clear();

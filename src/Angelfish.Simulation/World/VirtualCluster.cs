@@ -110,7 +110,7 @@ internal sealed class VirtualCluster
     /// <summary>Its index if it is a member of this epoch, and else an id past theirs.</summary>
     public ValidatorId IdOf(ValidatorId machine) =>
         Root == this ? machine
-        : new(Array.FindIndex(Validators, seat => seat.Body.Id == machine) is >= 0 and int id ? id : Committee.Size + machine.Value);
+        : Array.Find(Validators, seat => seat.Body.Id == machine)?.Id ?? new(Committee.Size + machine.Value);
 
     public ValidatorId MachineAt(ValidatorId id) =>
         Root == this ? id : id.Value < Committee.Size ? Validators[id.Value].Body.Id : new(id.Value - Committee.Size);

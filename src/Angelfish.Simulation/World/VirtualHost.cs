@@ -122,7 +122,8 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         CountEffect();
         bool isOfOurEpoch = check.Committee.Epoch == Epoch.Committee.Epoch;
         (isOfOurEpoch ? Epoch.Validators[0].Signer : cluster.SignerOf(check.Committee, default)).Answer(check);
-        validator.Tell(validator.Machine?.Verify(check.Certificate) ?? AfterSomeWork(), participant => participant.OnChecked(check));
+        validator.Tell(
+            validator.Machine?.Verify(check.Certificate) ?? AfterSomeWork(), participant => participant.OnChecked(check));
     }
 
     public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message)
@@ -201,7 +202,8 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         return validator.LastHeard[peer.Value];
     }
 
-    public TimeSpan RoundTrip(ValidatorId peer) => 2 * cluster.Options.Delay(validator.Id, _seats.MachineAt(peer), cluster.Random);
+    public TimeSpan RoundTrip(ValidatorId peer) =>
+        2 * cluster.Options.Delay(validator.Id, _seats.MachineAt(peer), cluster.Random);
 
     public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
         validator.Reports.Add((peer.Value < Epoch.Committee.Size ? Epoch.MachineAt(peer) : _seats.MachineAt(peer), misbehaviour));
@@ -247,7 +249,9 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
             observer.OnLogged(Observed, kind, record, at);
     }
 
-    /// <summary>It decides for itself which transactions may go unordered, and does not take <see cref="Abandon"/>'s word.</summary>
+    /// <summary>
+    /// It decides for itself which transactions may go unordered, and does not take <see cref="Abandon"/>'s word.
+    /// </summary>
     private void EnterNextEpoch(ref WireReader snapshot)
     {
         var lineage = new Lineage(cluster.Committee);

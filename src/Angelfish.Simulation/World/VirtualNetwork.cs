@@ -82,7 +82,8 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
     /// <summary>An adversary sees the ids of its own epoch, and none of the old headers that it serves from its log.</summary>
     private static void Tamper(Envelope envelope, VirtualCluster view)
     {
-        var seen = new Envelope(view.IdOf(envelope.From), view.IdOf(envelope.To), envelope.Message, envelope.Delay, envelope.Epoch);
+        var seen =
+            new Envelope(view.IdOf(envelope.From), view.IdOf(envelope.To), envelope.Message, envelope.Delay, envelope.Epoch);
         if (seen.From.Value >= view.Committee.Size
             || (seen.Kind == MessageKind.Header && new Header(seen.Message).Slot.Round <= view.Committee.Start))
         {
@@ -90,7 +91,8 @@ internal sealed class VirtualNetwork(VirtualCluster cluster)
         }
 
         view.Validators[seen.From.Value].Adversary?.Intercept(seen);
-        (envelope.Message, envelope.Delay, envelope.IsDropped, envelope.Epoch) = (seen.Message, seen.Delay, seen.IsDropped, seen.Epoch);
+        (envelope.Message, envelope.Delay, envelope.IsDropped, envelope.Epoch) =
+            (seen.Message, seen.Delay, seen.IsDropped, seen.Epoch);
     }
 
     private void Pass(Envelope envelope, TimeSpan departure, Transfer transfer)

@@ -60,7 +60,8 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id, V
 
     /// <summary>Whom it talks with.</summary>
     public ValidatorSet Audience { get; set; } =
-        ValidatorSet.Of(Enumerable.Range(0, cluster.Root.Committee.Size + cluster.Options.Spares).Select(id => new ValidatorId(id)));
+        ValidatorSet.Of(
+            Enumerable.Range(0, cluster.Root.Committee.Size + cluster.Options.Spares).Select(id => new ValidatorId(id)));
 
     /// <summary>Added to each flush.</summary>
     public TimeSpan DiskDelay { get; set; }

@@ -1,6 +1,8 @@
 namespace Angelfish.Tests;
 
-/// <summary>A <see cref="Script"/> with spare machines and operators. Validators go by their machines, whatever their indexes.</summary>
+/// <summary>
+/// A <see cref="Script"/> with spare machines and operators. Validators go by their machines, whatever their indexes.
+/// </summary>
 internal sealed class ChangeScript
 {
     public static readonly ReplicaSettings Quick = Script.Eager with { Timeout = Script.Milliseconds(200) };

@@ -44,7 +44,8 @@ public class EdgeTests
         int before = run.Script.Promises(first, Tag.Vote).Count;
         Assert.Equal(Signing.Recovering, first.Replica.Signing);
         run.RunUntil(() => first.Replica.Signing == Signing.Active);
-        Assert.All(run.Script.Promises(first, Tag.Vote)[before..], vote => Assert.True(vote.Round > run.Latest.Start + Rejoin.Margin));
+        Assert.All(
+            run.Script.Promises(first, Tag.Vote)[before..], vote => Assert.True(vote.Round > run.Latest.Start + Rejoin.Margin));
         run[1].Crash();
         run.Settle();
     }
@@ -108,7 +109,9 @@ public class EdgeTests
         Assert.Equal([last - 1, last + 1], signed.Distinct().Where(index => Math.Abs(index - last) <= 1).Order());
     }
 
-    /// <summary>Machine 0 stays, 3 leaves and 4 joins. The checks that always run look for a second signature and a fork.</summary>
+    /// <summary>
+    /// Machine 0 stays, 3 leaves and 4 joins. The checks that always run look for a second signature and a fork.
+    /// </summary>
     [Theory]
     [InlineData(0, false)]
     [InlineData(0, true)]
@@ -183,11 +186,14 @@ public class EdgeTests
                     participant.Replay(records[at].Kind, records[at].Bytes, new LogPosition(at + 1));
                 var replica = participant.Replica;
                 hadEnded.Add(replica.Parts.Context.Successor is not null);
-                return (participant.Epoch, participant.Lineage.Count, replica.Parts.Context.Successor?.EpochId, replica.CommitIndex,
-                    replica.LastOutput, replica.Floor, replica.LastGap, replica.Signing, string.Join(' ', replica.Parts.Own.NotOrdered));
+                return (participant.Epoch, participant.Lineage.Count, replica.Parts.Context.Successor?.EpochId,
+                    replica.CommitIndex,
+                    replica.LastOutput, replica.Floor, replica.LastGap, replica.Signing,
+                    string.Join(' ', replica.Parts.Own.NotOrdered));
             }
 
-            int[] snapshots = [.. Enumerable.Range(0, records.Count).Where(at => records[at].Kind == RecordKind.Snapshot).Take(60)];
+            int[] snapshots =
+                [.. Enumerable.Range(0, records.Count).Where(at => records[at].Kind == RecordKind.Snapshot).Take(60)];
             foreach ((int earlier, int later) in snapshots.Zip(snapshots.Skip(1)))
                 Assert.Equal(State(earlier, later + 1), State(later, later + 1));
         }
@@ -195,7 +201,9 @@ public class EdgeTests
         Assert.Equal([false, true], hadEnded.Order());
     }
 
-    /// <summary>The members and their indexes stay, so only the epoch tells the two apart. Machine 0 alone begins the new one.</summary>
+    /// <summary>
+    /// The members and their indexes stay, so only the epoch tells the two apart. Machine 0 alone begins the new one.
+    /// </summary>
     private static (ChangeScript, VirtualValidator) OneAhead(out int given)
     {
         var run = new ChangeScript(settings: Quick with { Propose = ProposePolicy.Always });

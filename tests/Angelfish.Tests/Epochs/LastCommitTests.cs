@@ -76,7 +76,8 @@ public class LastCommitTests
         var run = new ChangeScript();
         var (first, _, leader, faulty) = run.Script.Leaders;
         run.Script.Corrupt(faulty, packet => packet.Drop(faulty.Replica.Round.Value >= 4 && !packet.IsVotes(4)));
-        run.Network = packet => packet.Drop((packet.IsApproval && packet.To != leader) || (packet.IsVotes(4) && packet.To != first));
+        run.Network = packet =>
+            packet.Drop((packet.IsApproval && packet.To != leader) || (packet.IsVotes(4) && packet.To != first));
         run.Prepare(run.File(0, 1, 2, 3));
         run.Start();
         run.RunUntil(() => HasLastCommit(first));

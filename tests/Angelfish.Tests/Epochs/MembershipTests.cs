@@ -16,7 +16,8 @@ public class MembershipTests
         run.Prepare(run.File(4, 5, 6, 7));
         run.RunToEpoch(1, [.. leavers, .. joiners[..2]]);
         run.Script.Run(1000);
-        Assert.All(leavers, each => Assert.Equal((false, Golden.SetOf(2, 3)), (each.Participant.MayStop, each.Participant.NotArrived)));
+        Assert.All(
+            leavers, each => Assert.Equal((false, Golden.SetOf(2, 3)), (each.Participant.MayStop, each.Participant.NotArrived)));
 
         run.Network = packet => packet.Drop(packet.To == joiners[3]);
         run.RunUntil(() =>
@@ -170,10 +171,12 @@ public class MembershipTests
         var run = new ChangeScript(Script.Options(4, Quick) with { Rules = Script.Depth(16), UsesRealSignatures = true });
         run.Start();
         int given = run.Load(30);
-        run.Change(run.Latest.Next([.. Enumerable.Range(0, 4).Select(id => VirtualCluster.MemberOf(id, 1 + id, true, 1))], Rules));
+        run.Change(
+            run.Latest.Next([.. Enumerable.Range(0, 4).Select(id => VirtualCluster.MemberOf(id, 1 + id, true, 1))], Rules));
         run.Settle();
         int before = run.Script.Log.Count;
-        Assert.DoesNotContain(run.Script.Log.Take((int)run.Latest.Base.Index).SelectMany(each => each.Vertices), each => each.Slot.IsParcel);
+        Assert.DoesNotContain(
+            run.Script.Log.Take((int)run.Latest.Base.Index).SelectMany(each => each.Vertices), each => each.Slot.IsParcel);
         given += run.Load(30);
         run.Settle();
         Assert.Contains(run.Script.Log.Skip(before).SelectMany(commit => commit.Vertices), entry => entry.Slot.IsParcel);

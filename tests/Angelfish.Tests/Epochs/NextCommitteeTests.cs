@@ -56,7 +56,8 @@ public class NextCommitteeTests
         byte[] plain = script.HeaderOf(Script.SlotOf(leader, 1), [], previous: default(Position));
         bool IsGood(Committee named, long window, int signers, CertificateKind kind = CertificateKind.Approval) =>
             new HeaderRules(committee, script.Cluster.Schedule).IsWellFormed(new Header(ChangeForger.WithChange(
-                plain, named, signers == 0 ? [] : script.CertificateOf(kind, Statement.Approve(window, next.EpochId), script.All[..signers]))));
+                plain, named,
+                signers == 0 ? [] : script.CertificateOf(kind, Statement.Approve(window, next.EpochId), script.All[..signers]))));
 
         Assert.True(IsGood(next, 0, 3));
         Assert.False(IsGood(other, 0, 3));

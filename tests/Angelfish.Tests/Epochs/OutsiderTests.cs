@@ -3,7 +3,9 @@ using static Angelfish.Tests.ChangeScript;
 
 namespace Angelfish.Tests;
 
-/// <summary>What other epochs, former members and forgers can do, and what a committee that never changes sees of all this.</summary>
+/// <summary>
+/// What other epochs, former members and forgers can do, and what a committee that never changes sees of all this.
+/// </summary>
 public class OutsiderTests
 {
     [Fact]

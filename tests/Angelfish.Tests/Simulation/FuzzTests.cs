@@ -44,18 +44,21 @@ public class FuzzTests
             foreach ((Committee old, Committee next) in committees.Zip(committees.Skip(1)))
             {
                 seen.Add(old.Rules.Version < next.Rules.Version ? "upgraded" : "");
-                seen.Add(old.Members.IntersectBy(next.Members.Select(each => each.LinkKey[0]), each => each.LinkKey[0]).Any() ? "" : "replaced");
+                seen.Add(old.Members.IntersectBy(next.Members.Select(each => each.LinkKey[0]), each =>
+                    each.LinkKey[0]).Any() ? "" : "replaced");
             }
 
             foreach (var validator in run.Cluster.Machines.Where(each => each.Adversary is null))
             {
                 seen.Add(validator.Abandoned.Count > 0 ? "abandoned" : "");
                 var resumes = validator.Log.Records.Where(record => record.Kind == RecordKind.Resume);
-                seen.Add(resumes.Any(record => committees.Any(each => each.Base == OutputRecord.Read(record.Bytes, []))) ? "leapt" : "");
+                seen.Add(resumes.Any(record =>
+                    committees.Any(each => each.Base == OutputRecord.Read(record.Bytes, []))) ? "leapt" : "");
             }
         }
 
-        Assert.Empty(Adversary.OfChanges.Select(each => each.Name).Concat(["upgraded", "replaced", "abandoned", "leapt"]).Except(seen));
+        Assert.Empty(
+            Adversary.OfChanges.Select(each => each.Name).Concat(["upgraded", "replaced", "abandoned", "leapt"]).Except(seen));
     }
 
     [Fact]
