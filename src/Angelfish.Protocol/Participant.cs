@@ -10,6 +10,8 @@ internal sealed class Participant
     private readonly IEpochHost _host;
     private readonly HandoverChecks _handovers;
     private Instance? _instance;
+    /// <summary>The prepared committee, if it can follow the one that we run.</summary>
+    private Committee? _approvable;
     private int _handoversSeated;
     private bool _hasStarted;
 
@@ -123,8 +125,7 @@ internal sealed class Participant
     {
         while (true)
         {
-            Committee? next = Prepared is not null && Prepared.Follows(Committee) ? Prepared : null;
-            Replica.Parts.Approvals.Consider(next, next is not null && next.IsQuorum(Present.Presences.Ready()));
+            Replica.Parts.Approvals.Consider(_approvable, _approvable?.IsQuorum(Present.Presences.Ready()) == true);
             if (Replica.Step() is var wakeAt && Replica.Parts.Standing.Abstention.IsInDoubt)
                 return wakeAt;
             if (Context.End is not Handover end || !Replica.Parts.Output.HasReleased(end.Last.Index))
@@ -146,9 +147,7 @@ internal sealed class Participant
             Replica.Judge(sender, message, Present.Presences.OnPresence(sender, message));
         else if (message is [(byte)MessageKind.Handover, ..])
             Replica.Judge(sender, message, _handovers.OnHandover(Roster[sender], message));
-        else if (IsLateAnswer(message))
-            return;
-        else if (IsFellow(sender, epoch))
+        else if (IsFellow(sender, epoch) && !IsLateAnswer(message))
             Replica.OnMessage(sender, message);
         else
             Replica.Judge(sender, message, Replica.Parts.Outsiders.OnMessage(sender, epoch, message));
@@ -238,7 +237,7 @@ internal sealed class Participant
     private ValidatorSet Seat(Roster? before = null)
     {
         Prepared = Prepared?.Epoch > Lineage.Count ? Prepared : null;
-        _handoversSeated = Lineage.Count;
+        (_approvable, _handoversSeated) = (Prepared?.WhyNotAfter(Committee) is null ? Prepared : null, Lineage.Count);
         ValidatorSet seated = Roster.Invite(Lineage, Prepared, before);
         foreach (ValidatorId seat in seated)
             Replica.Accounts.Open(seat);

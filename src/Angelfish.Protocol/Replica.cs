@@ -79,6 +79,9 @@ internal sealed class Replica
     /// <summary>Whether no peer that it can reach still has the next commit of its output.</summary>
     public bool IsBehindRetention => _parts.Resumption.IsStranded;
 
+    /// <summary>Whether it has made its epoch's last commit, or holds the certificate of the end.</summary>
+    public bool IsClosing => _context.IsClosing;
+
     public long UnanimityMisses => _parts.Unanimity.Misses;
 
     public Fallback Fallback => _parts.ParcelPolicy.Fallback;
@@ -270,7 +273,9 @@ internal sealed class Replica
         _parts.VertexRepair.OnLinkUp(peer);
     }
 
-    /// <summary>The seat has a new holder, who may still be sending what it had begun to in the epoch before.</summary>
+    /// <summary>
+    /// The seat has a new holder. Its payloads of the epoch before may still be on their way, and are no fault.
+    /// </summary>
     public void OnSeated(ValidatorId seat)
     {
         _parts.Checks.Forget(seat);

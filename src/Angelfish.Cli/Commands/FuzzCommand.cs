@@ -23,8 +23,8 @@ internal static class FuzzCommand
         command.SetAction((parsed, cancel) =>
         {
             bool hasPassed = Run(
-                seeds.In(parsed), parsed.GetValue(real), parsed.GetValue(changes), threads.In(parsed), parsed.GetValue(json),
-                cancel);
+                seeds.In(parsed), parsed.GetValue(real), parsed.GetValue(changes), threads.In(parsed),
+                parsed.GetValue(json), cancel);
             cancel.ThrowIfCancellationRequested();
             return Task.FromResult(hasPassed ? 0 : 1);
         });

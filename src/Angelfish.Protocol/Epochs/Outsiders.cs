@@ -23,6 +23,9 @@ internal sealed class Outsiders(
             case MessageKind.Header when headers.TryTake(sender, new Header(message)):
                 accounts[sender].OnAnswered(message.Length, context.Now);
                 return true;
+            case MessageKind.Payload:
+                Charge(sender, message.Length);
+                return true;
             case MessageKind.History when mayServe:
                 return catchUp.OnHistory(sender, message);
             case MessageKind.Gone when mayServe:
@@ -45,8 +48,16 @@ internal sealed class Outsiders(
             : slot;
         if (missing.TryGetInfo(key, out PayloadInfo wanted) && wanted == info)
             return true;
-        if (!accounts[sender].TryTakeAsAnswer(info.Size) && !context.IsClosing)
-            accounts[sender].Traffic.Charge(Prices.Bytes(info.Size), context.Now);
+        Charge(sender, info.Size);
         return false;
+    }
+
+    /// <summary>
+    /// A host charges nothing for a payload's bytes as they come, since it cannot tell whether they are wanted.
+    /// </summary>
+    private void Charge(ValidatorId sender, int bytes)
+    {
+        if (!accounts[sender].TryTakeAsAnswer(bytes))
+            accounts[sender].Traffic.Charge(Prices.Bytes(bytes), context.Now);
     }
 }

@@ -5,7 +5,7 @@ namespace Angelfish.Protocol;
 /// </summary>
 internal sealed class Contact(Member member)
 {
-    /// <summary>Its entry in the latest committee that names it.</summary>
+    /// <summary>Its entry in this epoch's committee, or for a guest in the latest that names it.</summary>
     public Member Member { get; set; } = member;
 
     public bool IsLinked { get; set; }
@@ -90,20 +90,19 @@ internal sealed class Roster
     {
         Committee[] recent = lineage.Count == 0 ? [lineage.Latest] : [lineage.Latest, lineage[lineage.Count - 1]];
         Committee[] wanted = prepared is null ? recent : [recent[0], prepared, .. recent[1..]];
-        Member[] members = [.. wanted.SelectMany(committee => committee.Members).Where(member => !_isOurs(member))];
+        Member[] members =
+        [
+            .. wanted.SelectMany(committee => committee.Members).DistinctBy(member => Convert.ToHexString(member.LinkKey))
+                .Where(member => !_isOurs(member) && !(Find(member.LinkKey)?.Value < Committee.Size))
+                .Take(ValidatorSet.Capacity - Committee.Size - 1),
+        ];
         ValidatorSet kept = ValidatorSet.Of(members.Select(member => Find(member.LinkKey)).OfType<ValidatorId>());
         foreach (ValidatorId seat in Seats - Committee.Everyone - kept)
             (_peers[seat.Value], Seats) = (null, Seats - ValidatorSet.Of(seat));
 
-        ValidatorSet old = Seats, named = default;
+        ValidatorSet old = Seats;
         foreach (Member member in members)
-        {
-            if ((Find(member.LinkKey) ?? NextFree()) is not ValidatorId seat || named.Contains(seat))
-                continue;
-            named.Add(seat);
-            Take(seat, member, before);
-        }
-
+            Take(Find(member.LinkKey) ?? NextFree(), member, before);
         (_recent, Prepared) = ([.. recent.Select(SeatingOf)], prepared is null ? null : SeatingOf(prepared));
         Recent = ValidatorSet.Of(_recent.SelectMany(each => each.Seats).OfType<ValidatorId>()) & Seats;
         return Seats - old;
@@ -119,16 +118,12 @@ internal sealed class Roster
     }
 
     /// <summary>Seats are taken in turn, so that an answer to the last holder's request seldom finds a new one there.</summary>
-    private ValidatorId? NextFree()
+    private ValidatorId NextFree()
     {
-        for (int tried = 0; tried < _peers.Length; tried++)
-        {
+        do
             _lastTaken = (_lastTaken + 1) % _peers.Length;
-            if (_peers[_lastTaken] is null && _lastTaken != Self.Value)
-                return new ValidatorId(_lastTaken);
-        }
-
-        return null;
+        while (_peers[_lastTaken] is not null || _lastTaken == Self.Value);
+        return new ValidatorId(_lastTaken);
     }
 }
 
@@ -140,8 +135,11 @@ internal sealed record Seating(Committee Committee, ValidatorId?[] Seats)
     {
         ValidatorSet members = default;
         for (int index = 0; index < Seats.Length; index++)
-            members |= Seats[index] is ValidatorId seat
-                && seats.Contains(seat) ? ValidatorSet.Of(new ValidatorId(index)) : default;
+        {
+            if (Seats[index] is ValidatorId seat && seats.Contains(seat))
+                members.Add(new ValidatorId(index));
+        }
+
         return members;
     }
 }

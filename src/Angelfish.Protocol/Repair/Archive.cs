@@ -53,9 +53,11 @@ internal sealed class Archive(IOutputLog log, Committee committee)
     }
 
     /// <summary>The last commit that may be pruned once this snapshot is durable.</summary>
-    public long LastPrunable(in SnapshotMark latest) =>
-        Math.Min(
-            latest.OutputIndex, FirstToResume(latest.Checkpoint, (latest.Epoch ?? EpochMark.Of(committee)).GarbageDepth) - 1);
+    public long LastPrunable(in SnapshotMark latest)
+    {
+        int garbageDepth = latest.Epoch?.GarbageDepth ?? committee.Rules.GarbageDepth;
+        return Math.Min(latest.OutputIndex, FirstToResume(latest.Checkpoint, garbageDepth) - 1);
+    }
 
     /// <summary>
     /// The first commit whose record a resume from this checkpoint needs: the last at or below the checkpoint's floor,

@@ -149,24 +149,26 @@ internal sealed class Committee
         return placed;
     }
 
-    public bool Follows(Committee previous) =>
-        Epoch == previous.Epoch + 1 && PreviousId == previous.EpochId && ChainId == previous.ChainId
-        && Rules.Version >= previous.Rules.Version;
+    /// <summary>Null if it can follow that one.</summary>
+    public string? WhyNotAfter(Committee previous)
+    {
+        if (ChainId != previous.ChainId)
+            return $"the next committee is for chain {ChainId}, and this is {previous.ChainId}";
+        if (Epoch != previous.Epoch + 1 || PreviousId != previous.EpochId)
+            return $"the next committee is epoch {Epoch} after {PreviousId}, but epoch {previous.Epoch} is {previous.EpochId}";
+        if (Rules.Version < previous.Rules.Version)
+            return $"the next committee has version {Rules.Version}; it cannot go back from {previous.Rules.Version}";
+        int together = Members.Concat(previous.Members).DistinctBy(member => Convert.ToHexString(member.LinkKey)).Count();
+        return together < ValidatorSet.Capacity
+            ? null
+            : $"the two committees have {together} members together, and may have {ValidatorSet.Capacity - 1}; change in steps";
+    }
 
-    /// <exception cref="InvalidDataException">It does not. The message says why.</exception>
+    /// <exception cref="InvalidDataException">It cannot. The message says why.</exception>
     public void RequireToFollow(Committee previous)
     {
-        Require(ChainId == previous.ChainId, $"the next committee is for chain {ChainId}, and this is {previous.ChainId}");
-        Require(
-            Rules.Version >= previous.Rules.Version,
-            $"the next committee has version {Rules.Version}; it cannot go back from {previous.Rules.Version}");
-        Require(
-            Follows(previous),
-            $"the next committee is epoch {Epoch} and follows {PreviousId}, but epoch {previous.Epoch} is {previous.EpochId}");
-        int together = Members.Concat(previous.Members).DistinctBy(member => Convert.ToHexString(member.LinkKey)).Count();
-        Require(
-            together < ValidatorSet.Capacity,
-            $"the two committees have {together} members together, and may have {ValidatorSet.Capacity - 1}; change in steps");
+        if (WhyNotAfter(previous) is string problem)
+            throw new InvalidDataException(problem);
     }
 
     private static void Require(bool condition, string problem)

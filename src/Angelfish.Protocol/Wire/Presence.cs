@@ -18,5 +18,6 @@ internal readonly record struct Presence(long Epoch, long Handovers, Digest Prep
         Epoch == other.Epoch && Handovers == other.Handovers && Prepared == other.Prepared && CanSign == other.CanSign;
 
     public ReadOnlySpan<byte> Write(WireWriter writer) =>
-        writer.Begin(MessageKind.Presence).Int64(Epoch).Int64(Handovers).Digest(Prepared).Flag(CanSign).Int64(OutputIndex).Written;
+        writer.Begin(MessageKind.Presence).Int64(Epoch).Int64(Handovers).Digest(Prepared).Flag(CanSign)
+            .Int64(OutputIndex).Written;
 }

@@ -94,7 +94,11 @@ internal sealed class FuzzRun
 
     private void RunOneBeat(Operators? operators = null)
     {
-        operators?.OnBeat();
+        if (operators is not null)
+        {
+            operators.OnBeat();
+            DisturbEdge();
+        }
         foreach (VirtualValidator validator in Processes.Where(each => TakesTransactions(each) && Random.Next(3) == 0))
             validator.Submit();
         _cluster.Time.RunUntil(() => false, _beat);
@@ -128,11 +132,18 @@ internal sealed class FuzzRun
         Tag lostKind = Random.Pick(Tag.Vote, Tag.Vote, Tag.Echo, Tag.Timeout);
         double kindLoss = Random.Pick(0, 0, 0, 0.5, 1, 1);
         ValidatorSet honest = VirtualValidator.SetOf(_honest);
+
+        // Where the committee changes, some hear nothing of its end for a phase, and so go on in the old epoch.
+        ValidatorSet uninformed = _operators is not null && Random.Next(3) == 0
+            ? VirtualValidator.SetOf(_honest.Where(_ => Random.Next(4) > 0))
+            : default;
         _cluster.Network.Filter = envelope =>
         {
             bool isOfLostKind = envelope.Message is [(byte)MessageKind.Share or (byte)MessageKind.LightEcho, byte tag, ..]
                 && (Tag)tag == lostKind && honest.Contains(envelope.From) && honest.Contains(envelope.To);
             envelope.IsDropped = Random.NextDouble() < loss + (isOfLostKind ? kindLoss : 0);
+            envelope.IsDropped |= uninformed.Contains(envelope.To)
+                && envelope.Message is [(byte)MessageKind.Handover, ..] or [(byte)MessageKind.Share, (byte)Tag.End, ..];
             envelope.Delay *= Random.NextDouble() < lateness ? 10 : 1;
         };
 
@@ -165,6 +176,25 @@ internal sealed class FuzzRun
 
             // Some come back within the phase, while messages of their last round are still on the way.
             _cluster.Time.After(Random.Next(16) * _beat, () => RestartIfDown(validator));
+        }
+    }
+
+    /// <summary>Faults at random times would seldom meet the few moments of a change.</summary>
+    private void DisturbEdge()
+    {
+        foreach (VirtualValidator validator in _honest)
+        {
+            if (validator.Participant is not Participant participant
+                || !(participant.Replica.IsClosing || validator.CommitIndex == participant.Committee.Base.Index))
+            {
+                continue;
+            }
+
+            if (validator == _forgetful && participant.Epoch > 0 && Random.Next(16) == 0)
+                LoseLog(validator);
+            else if (participant.Epoch > 0 || participant.Replica.IsClosing)
+                validator.EffectsUntilCrash ??= Random.Next(24) == 0 ? Random.Next(40) : null;
+            _cluster.Time.After(Random.Next(8) * _beat, () => RestartIfDown(validator));
         }
     }
 

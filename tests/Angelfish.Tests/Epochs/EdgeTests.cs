@@ -187,8 +187,7 @@ public class EdgeTests
                 var replica = participant.Replica;
                 hadEnded.Add(replica.Parts.Context.Successor is not null);
                 return (participant.Epoch, participant.Lineage.Count, replica.Parts.Context.Successor?.EpochId,
-                    replica.CommitIndex,
-                    replica.LastOutput, replica.Floor, replica.LastGap, replica.Signing,
+                    replica.CommitIndex, replica.LastOutput, replica.Floor, replica.LastGap, replica.Signing,
                     string.Join(' ', replica.Parts.Own.NotOrdered));
             }
 

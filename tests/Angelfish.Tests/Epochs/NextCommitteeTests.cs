@@ -48,6 +48,27 @@ public class NextCommitteeTests
     }
 
     [Fact]
+    public void Where_seats_run_short_the_prepared_committee_gets_them_before_the_one_that_has_left()
+    {
+        static Member[] Hundred(int from) =>
+            [.. Enumerable.Range(from, 100).Select(id =>
+                new Member(1, true, BitConverter.GetBytes(id), BitConverter.GetBytes(id)))];
+        var first = new Committee(Hundred(0), Rules);
+        var (lineage, last) = (new Lineage(first), new OutputRecord(1, new Slot(new Round(1), default), 0, default, default));
+        var second = first.Next(Hundred(100), Rules);
+        var end = new Certificate(first);
+        end.Reset(CertificateKind.End);
+        end.Add(Statement.End(last, second.EpochId), first.Everyone);
+        lineage.Add(new HandoverMessage(0, last, second.Encoded, end.Write(new WireWriter(0))).Write(new WireWriter(0)));
+
+        var roster = new Roster(lineage.Latest, member => BitConverter.ToInt32(member.LinkKey) == 100);
+        Assert.Equal(100, roster.Invite(lineage, null).Count);
+        var third = second.Next(Hundred(200), Rules);
+        Assert.Equal(100, roster.Invite(lineage, third).Count);
+        Assert.Equal(third.Everyone, roster.Prepared.MembersAt(roster.Seats));
+    }
+
+    [Fact]
     public void A_header_names_a_committee_only_with_a_quorums_approval_of_that_one_in_its_own_window()
     {
         var script = new Script();

@@ -45,6 +45,22 @@ public class OutsiderTests
         Assert.NotEqual(before, Held());
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public void Payloads_under_another_epoch_go_to_their_senders_account_whether_they_parse_or_not(bool parses)
+    {
+        var participant = new Participant(new Script().Cluster.Committee, new() { Preallocate = false }, new IdleHost());
+        participant.Start();
+        var (sender, message) = (new ValidatorId(1), new byte[1 << 20]);
+        message[0] = (byte)MessageKind.Payload;
+        if (parses)
+            participant.OnPayload(sender, 5, new Slot(new Round(1), sender), new(default, message.Length, 1), message);
+        else
+            participant.OnMessage(sender, 5, message);
+        Assert.Equal(Prices.Bytes(message.Length), participant.Replica.Accounts[sender].Traffic.PaidAt);
+    }
+
     [Fact]
     public void A_member_of_two_epochs_ago_gets_no_link()
     {

@@ -44,16 +44,16 @@ public class FuzzTests
             foreach ((Committee old, Committee next) in committees.Zip(committees.Skip(1)))
             {
                 seen.Add(old.Rules.Version < next.Rules.Version ? "upgraded" : "");
-                seen.Add(old.Members.IntersectBy(next.Members.Select(each => each.LinkKey[0]), each =>
-                    each.LinkKey[0]).Any() ? "" : "replaced");
+                var stayers = old.Members.Select(run.Cluster.MachineOf).Intersect(next.Members.Select(run.Cluster.MachineOf));
+                seen.Add(stayers.Any() ? "" : "replaced");
             }
 
             foreach (var validator in run.Cluster.Machines.Where(each => each.Adversary is null))
             {
                 seen.Add(validator.Abandoned.Count > 0 ? "abandoned" : "");
-                var resumes = validator.Log.Records.Where(record => record.Kind == RecordKind.Resume);
-                seen.Add(resumes.Any(record =>
-                    committees.Any(each => each.Base == OutputRecord.Read(record.Bytes, []))) ? "leapt" : "");
+                var resumes = validator.Log.Records.Where(record => record.Kind == RecordKind.Resume)
+                    .Select(record => OutputRecord.Read(record.Bytes, []));
+                seen.Add(resumes.Intersect(committees.Select(each => each.Base)).Any() ? "leapt" : "");
             }
         }
 
