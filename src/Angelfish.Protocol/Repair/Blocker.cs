@@ -20,14 +20,14 @@ internal readonly record struct Blocker(Awaited What, ValidatorSet From)
     public static Blocker Of(Parts parts)
     {
         Context context = parts.Context;
+        bool lacksPayloads = parts.Output.Last.Index < parts.Committer.CommitIndex;
         if (!context.TakesPart || context.End is not null)
-            return new(
-                parts.Output.Last.Index < parts.Committer.CommitIndex ? Awaited.Payloads : Awaited.History, context.Sources);
+            return new(lacksPayloads ? Awaited.Payloads : Awaited.History, context.Sources);
         if (!context.Committee.IsQuorum(context.Linked | ValidatorSet.Of(context.Self)))
             return new(Awaited.Links, context.Peers - context.Linked);
         if (parts.CatchUp.IsActive || parts.Rounds.Find(context.Round) is not RoundState round)
             return new(Awaited.History, context.Linked);
-        if (parts.Output.Last.Index < parts.Committer.CommitIndex)
+        if (lacksPayloads)
             return new(Awaited.Payloads, context.Linked);
         if (round.OwnTimeout.Exists)
             return new(Awaited.Timeouts, context.Peers - (round.Ballot?.Timeouts.Signers ?? default));

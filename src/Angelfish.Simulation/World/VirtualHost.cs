@@ -36,7 +36,7 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
 
     private VirtualValidator Observed => Seat ?? validator;
 
-    public ValidatorId? SeatOf(ValidatorId machine) => _seats.SeatOf(machine);
+    public ValidatorId? SeatOf(ValidatorId machine, byte[]? linkKey = null) => _seats.SeatOf(machine, linkKey);
 
     public void Replay()
     {
@@ -60,6 +60,8 @@ internal sealed class VirtualHost(VirtualCluster cluster, VirtualValidator valid
         if (cluster.EpochOf(roster.Committee) != Epoch)
             throw new InvariantException(validator, $"runs epoch {roster.Committee.Epoch}, which its log does not begin");
         _seats.Update(roster);
+        if (Seat is not null)
+            validator.Show(roster.Committee.Members[Seat.Id.Value].LinkKey);
         if (_hasRoster)
             validator.Relink();
         _hasRoster = true;

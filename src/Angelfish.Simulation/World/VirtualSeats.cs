@@ -1,36 +1,48 @@
 namespace Angelfish.Simulation;
 
-/// <summary>Which machine sits where in one process's roster. A real host keeps the same table for its links.</summary>
+/// <summary>
+/// Which machine sits where in one process's roster. A real host keeps the same table for its links. A machine that changes its
+/// link key has a seat for each key, and is found at that of the one which it shows.
+/// </summary>
 internal sealed class VirtualSeats(VirtualCluster cluster)
 {
-    private readonly ValidatorId?[] _seats = new ValidatorId?[cluster.Machines.Length];
+    private readonly List<(ValidatorId Seat, byte[] LinkKey)>[] _seats =
+        [.. cluster.Machines.Select(_ => new List<(ValidatorId, byte[])>())];
     private readonly ValidatorId[] _machines = new ValidatorId[ValidatorSet.Capacity];
-    private ValidatorSet _taken;
-    private bool _areMachines;
 
     public void Update(Roster roster)
     {
-        Array.Clear(_seats);
-        (_taken, _areMachines) = (roster.Seats, true);
+        Array.ForEach(_seats, seats => seats.Clear());
         foreach (ValidatorId seat in roster.Seats)
         {
-            ValidatorId machine = _machines[seat.Value] = cluster.MachineOf(roster[seat].Member).Id;
-            (_seats[machine.Value], _areMachines) = (seat, _areMachines && seat == machine);
+            _machines[seat.Value] = cluster.MachineOf(roster[seat].Member).Id;
+            _seats[_machines[seat.Value].Value].Add((seat, roster[seat].Member.LinkKey));
         }
     }
 
-    public ValidatorId? SeatOf(ValidatorId machine) => _seats[machine.Value];
+    public ValidatorId? SeatOf(ValidatorId machine, byte[]? linkKey = null)
+    {
+        foreach ((ValidatorId seat, byte[] key) in _seats[machine.Value])
+        {
+            if (key.AsSpan().SequenceEqual(linkKey ?? cluster.Machines[machine.Value].LinkKey))
+                return seat;
+        }
+
+        return null;
+    }
 
     /// <summary>For an empty seat, its last holder.</summary>
     public ValidatorId MachineAt(ValidatorId seat) => _machines[seat.Value];
 
     public ValidatorSet MachinesAt(in ValidatorSet seats)
     {
-        if (_areMachines)
-            return seats & _taken;
         ValidatorSet machines = default;
-        foreach (ValidatorId seat in seats & _taken)
-            machines.Add(_machines[seat.Value]);
+        foreach (ValidatorId seat in seats)
+        {
+            if (SeatOf(MachineAt(seat))?.Value == seat.Value)
+                machines.Add(MachineAt(seat));
+        }
+
         return machines;
     }
 }

@@ -32,6 +32,9 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id, V
     /// <summary>That of the epoch which it runs. Null while the validator is down.</summary>
     public Replica? Replica => Body.Participant?.Replica;
 
+    /// <summary>The one that it shows to its peers: that of the last epoch which it has run as a member.</summary>
+    public byte[] LinkKey { get; private set; } = [(byte)id.Value];
+
     /// <summary>What its operator has given it. It outlasts a crash.</summary>
     public Committee? Prepared { get; private set; }
 
@@ -142,6 +145,17 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id, V
         }
     }
 
+    /// <summary>A link that was made with another key ends.</summary>
+    public void Show(byte[] linkKey)
+    {
+        (byte[] old, LinkKey) = (LinkKey, linkKey);
+        foreach (VirtualValidator peer in cluster.Machines.Where(_ => !old.AsSpan().SequenceEqual(linkKey)))
+        {
+            peer.Tell(cluster.Time.Now, _ => peer.Unlink(id, old));
+            Tell(cluster.Time.Now, _ => Unlink(peer.Id));
+        }
+    }
+
     /// <summary>It has left the committee, and refuses what still waits.</summary>
     public void DropWaiting() => Source = cluster.NewSource();
 
@@ -216,9 +230,9 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id, V
             Participant.OnLinkDown(seat);
     }
 
-    private void Unlink(ValidatorId peer)
+    private void Unlink(ValidatorId peer, byte[]? linkKey = null)
     {
-        if (_host?.SeatOf(peer) is ValidatorId seat)
+        if (_host?.SeatOf(peer, linkKey) is ValidatorId seat)
             Participant?.OnLinkDown(seat);
     }
 

@@ -10,7 +10,7 @@ public class MembershipTests
     {
         var run = new ChangeScript(spares: 4);
         var (leavers, joiners) = (run.All[..4], run.All[4..]);
-        run.Network = packet => packet.Drop(packet.Kind == MessageKind.Payload && joiners[2..].Contains(packet.To));
+        run.Network = packet => packet.Drop(packet.Kind == MessageKind.Payload && packet.To.Id.Value >= 6);
         run.Start();
         run.Load(100);
         run.Prepare(run.File(4, 5, 6, 7));
@@ -163,6 +163,27 @@ public class MembershipTests
         run.Script.Run(500);
         Assert.Equal(4, joiner.Participant.Linked.Count);
         Assert.Equal((0, Golden.SetOf(2)), (run[0].Participant.Epoch, run[0].Participant.NotReady));
+    }
+
+    [Fact]
+    public void A_member_changes_both_its_keys_on_one_machine_and_keeps_its_transactions()
+    {
+        var run = new ChangeScript();
+        Member renewed = VirtualCluster.MemberOf(0, keyNumber: 1) with { LinkKey = [0, 1] };
+        run.Start();
+        int given = run.Load(100);
+        run.Prepare(run.Latest.Next([.. run.Latest.Members.Skip(1), renewed], Rules));
+        given += run.LoadUntil(() => run.All.All(each => each.Participant.Epoch == 1));
+        run.Settle();
+        Assert.Equal(new ValidatorId(3), run[0].Participant.Roster.Self);
+
+        // The old key is a guest's at most, and the new one is needed for a quorum.
+        Assert.Equal(new ValidatorId(4), run[2].Participant.Roster.Find([0]));
+        run[1].Crash();
+        Script.Restart(run[0]);
+        given += run.Load(300);
+        run.Settle();
+        Assert.Equal(given, run.Transactions);
     }
 
     [Fact]
