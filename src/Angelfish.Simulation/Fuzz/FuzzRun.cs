@@ -61,7 +61,9 @@ internal sealed class FuzzRun
             DisturbMachines();
             for (int beats = Random.Next(2, _operators is null ? 14 : 50); beats > 0; beats--)
                 RunOneBeat(_operators);
-            if (phase == Phases / 2 && Random.Next(3) == 0)
+
+            // Only a long absence finds a whole epoch pruned.
+            if (phase == Phases / 2 && (Random.Next(3) == 0 || (_operators is not null && _honest.Any(each => each.Prunes))))
                 LeaveOneBehind();
         }
         List<VirtualValidator> healed =
@@ -119,7 +121,8 @@ internal sealed class FuzzRun
     {
         ValidatorId loner = Random.Pick<VirtualValidator>(_honest).Id;
         (_cluster.Network.Filter, _cluster.Network.CanReach) = (null, (from, to) => from != loner && to != loner);
-        long target = _cluster.Agreement.Log.Count + 40;
+        Array.ForEach(_operators is null ? [] : _honest, RestartIfDown);
+        long target = _cluster.Agreement.Log.Count + (_operators is null ? 40 : 80);
         for (int beats = 0; beats < 400 && _cluster.Agreement.Log.Count < target; beats++)
             RunOneBeat(_operators);
     }

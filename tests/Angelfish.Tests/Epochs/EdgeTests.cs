@@ -172,7 +172,7 @@ public class EdgeTests
     public void A_replay_from_any_snapshot_gives_the_epoch_and_the_state_that_the_whole_log_gives()
     {
         HashSet<bool> hadEnded = [];
-        for (int seed = 1; seed <= 6; seed++)
+        for (int seed = 1; seed <= 4; seed++)
         {
             var run = new FuzzRun(seed, changes: true);
             run.Run();

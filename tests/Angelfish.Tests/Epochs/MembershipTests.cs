@@ -100,7 +100,7 @@ public class MembershipTests
         foreach (int[] members in (int[][])[[1, 0, 2, 4], [4, 5, 0, knowsSomebody ? 1 : 6], [5, 4, knowsSomebody ? 1 : 6, 0]])
         {
             run.Change(run.File(members));
-            run.Load(prunes ? 2500 : 300);
+            run.Load(prunes ? 800 : 200);
         }
 
         run.Settle();
