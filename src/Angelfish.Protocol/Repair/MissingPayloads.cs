@@ -73,6 +73,8 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace p
         (want.CommitIndex, want.IsOrdered) = (commitIndex, true);
         want.Echoers = rounds.Find(echoed.Slot)?.Live?.EchoersOf(echoed.Digest) ?? default;
         want.Echoers.Remove(echoed.Slot.Author);
+        if (!context.TakesPart)
+            LookAgainAt(want.Inquiry.DueAt);
     }
 
     /// <summary>Notes the commit under which peers will find the payload.</summary>
@@ -90,8 +92,12 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace p
         (int fetches, long bytes) = (0, 0);
         for (int index = 0; index < _wants.Count; index++)
         {
-            // Only certified payloads fill the window: an author that withholds the others must not hold up the output.
+            // After the end no floor rises to drop what was not ordered, and nobody serves it.
             ref Want want = ref _wants[index];
+            if (want.CommitIndex == 0 && !context.TakesPart)
+                continue;
+
+            // Only certified payloads fill the window: an author that withholds the others must not hold up the output.
             bool isCertified = want.CommitIndex != 0 || rounds.Get(want.Key.Slot).IsCertified;
             if (isCertified && (fetches >= MaxFetches * ParcelsPerFetch || bytes >= context.Committee.BudgetBytes / 2))
                 continue;
@@ -116,7 +122,7 @@ internal sealed class MissingPayloads(Context context, RoundTable rounds, Pace p
         SlotState? state = want.Key.Slot.IsParcel ? null : rounds.Find(want.Key.Slot);
         ValidatorSet echoers = state?.Live?.EchoersOf(state.Digest) ?? want.Echoers;
         echoers = (echoers & context.Peers) - ValidatorSet.Of(want.Key.Slot.Origin);
-        asker.AskOne(ref want.Inquiry, FetchOf(want), echoers.IsEmpty ? context.Peers : echoers, bytesAhead + want.Info.Size);
+        asker.AskOne(ref want.Inquiry, FetchOf(want), echoers.IsEmpty ? context.Sources : echoers, bytesAhead + want.Info.Size);
         if (want.Inquiry.Awaited is ValidatorId peer)
             asker.ExpectPayload(peer, want.Info.Size);
     }

@@ -22,15 +22,21 @@ internal sealed class FuzzRun
     /// <summary>The one that may lose its log. It counts as faulty while it recovers, so there must be room for it.</summary>
     private readonly VirtualValidator? _forgetful;
 
-    public FuzzRun(int seed, bool usesRealSignatures = false)
+    private readonly Operators? _operators;
+
+    /// <param name="changes">Whether the committee changes too. The same seed is then another run.</param>
+    public FuzzRun(int seed, bool usesRealSignatures = false, bool changes = false)
     {
-        _cluster = FuzzSetup.Create(seed, usesRealSignatures, out string description);
+        _cluster = FuzzSetup.Create(seed, usesRealSignatures, changes, out string description);
         (Description, _isTimed) = (description, FuzzSetup.IsTimed(seed));
-        _honest = [.. _cluster.Validators.Where(validator => validator.Adversary is null)];
+        _honest = [.. _cluster.Machines.Where(validator => validator.Adversary is null)];
         _beat = _cluster.Options.Settings(0).MaxTimeout / 80;
         VirtualValidator candidate = Random.Pick<VirtualValidator>(_honest);
-        bool hasRoom = _cluster.Committee.IsQuorum(VirtualValidator.SetOf(_honest.Except([candidate])));
+        bool hasRoom =
+            _cluster.Committee.IsQuorum(VirtualValidator.SetOf(_honest.Except([candidate])) & _cluster.Committee.Everyone);
         _forgetful = hasRoom && Random.Next(2) == 0 ? candidate : null;
+        _operators =
+            changes ? new Operators(_cluster, VirtualValidator.SetOf(_honest.Where(each => each != _forgetful)), _beat) : null;
     }
 
     public string Description { get; }
@@ -40,7 +46,9 @@ internal sealed class FuzzRun
     private Random Random => _cluster.Random;
 
     private IEnumerable<VirtualValidator> Processes =>
-        _cluster.Validators.Concat(_cluster.Validators.Select(each => each.Twin).OfType<VirtualValidator>());
+        _cluster.Machines.Concat(_cluster.Machines.Select(each => each.Twin).OfType<VirtualValidator>());
+
+    private Committee Latest => _operators?.Latest ?? _cluster.Committee;
 
     /// <summary>Throws at the first breach.</summary>
     public void Run()
@@ -51,12 +59,18 @@ internal sealed class FuzzRun
         {
             DisturbNetwork();
             DisturbMachines();
-            for (int beats = Random.Next(2, 14); beats > 0; beats--)
-                RunOneBeat();
-            if (phase == Phases / 2 && Random.Next(3) == 0)
+            for (int beats = Random.Next(2, _operators is null ? 14 : 50); beats > 0; beats--)
+                RunOneBeat(_operators);
+
+            // Only a long absence finds a whole epoch pruned.
+            if (phase == Phases / 2 && (Random.Next(3) == 0 || (_operators is not null && _honest.Any(each => each.Prunes))))
                 LeaveOneBehind();
         }
-        Finish(Heal(all: _isTimed || _forgetful is not null || _cluster.Validators.Any(validator => validator.Prunes)));
+        List<VirtualValidator> healed =
+            Heal(all: _isTimed || _forgetful is not null || _cluster.Machines.Any(each => each.Prunes));
+        if (_operators is not null)
+            RequireChange(_operators, healed);
+        Finish(healed);
         if (_isTimed)
             RequireRate();
         foreach (VirtualValidator validator in _honest)
@@ -80,21 +94,37 @@ internal sealed class FuzzRun
         return Digest.Of(trace.Written);
     }
 
-    private void RunOneBeat()
+    private void RunOneBeat(Operators? operators = null)
     {
-        foreach (VirtualValidator validator in Processes.Where(each => each.Replica is not null && Random.Next(3) == 0))
+        if (operators is not null)
+        {
+            operators.OnBeat();
+            DisturbEdge();
+        }
+        foreach (VirtualValidator validator in Processes.Where(each => TakesTransactions(each) && Random.Next(3) == 0))
             validator.Submit();
         _cluster.Time.RunUntil(() => false, _beat);
     }
+
+    private static bool TakesTransactions(VirtualValidator validator) => validator.Participant is { TakesTransactions: true };
+
+    private static string Describe(IEnumerable<VirtualValidator> validators) => string.Join("; ", validators.Select(each =>
+        $"{each.Id} is a {(each.Participant?.IsMember == true ? "member" : "guest")} of epoch {each.Participant?.Epoch} of " +
+        $"{each.Participant?.Lineage.Count}, in round {each.Replica?.Round} at {each.Replica?.Position.Round} with commit " +
+        $"{each.CommitIndex}{(each.IsSettled ? "" : ", unsettled")}, and waits for {each.Replica?.Blocker}"));
+
+    private List<VirtualValidator> MembersAmong(IEnumerable<VirtualValidator> machines, Committee committee) =>
+        [.. machines.Intersect(committee.Members.Select(_cluster.MachineOf))];
 
     /// <summary>The rest go on undisturbed, if they can, until they have dropped its rounds and perhaps pruned them.</summary>
     private void LeaveOneBehind()
     {
         ValidatorId loner = Random.Pick<VirtualValidator>(_honest).Id;
         (_cluster.Network.Filter, _cluster.Network.CanReach) = (null, (from, to) => from != loner && to != loner);
-        long target = _cluster.Agreement.Log.Count + 40;
+        Array.ForEach(_operators is null ? [] : _honest, RestartIfDown);
+        long target = _cluster.Agreement.Log.Count + (_operators is null ? 40 : 80);
         for (int beats = 0; beats < 400 && _cluster.Agreement.Log.Count < target; beats++)
-            RunOneBeat();
+            RunOneBeat(_operators);
     }
 
     private void DisturbNetwork()
@@ -105,17 +135,24 @@ internal sealed class FuzzRun
         Tag lostKind = Random.Pick(Tag.Vote, Tag.Vote, Tag.Echo, Tag.Timeout);
         double kindLoss = Random.Pick(0, 0, 0, 0.5, 1, 1);
         ValidatorSet honest = VirtualValidator.SetOf(_honest);
+
+        // Where the committee changes, some hear nothing of its end for a phase, and so go on in the old epoch.
+        ValidatorSet uninformed = _operators is not null && Random.Next(3) == 0
+            ? VirtualValidator.SetOf(_honest.Where(_ => Random.Next(4) > 0))
+            : default;
         _cluster.Network.Filter = envelope =>
         {
             bool isOfLostKind = envelope.Message is [(byte)MessageKind.Share or (byte)MessageKind.LightEcho, byte tag, ..]
                 && (Tag)tag == lostKind && honest.Contains(envelope.From) && honest.Contains(envelope.To);
             envelope.IsDropped = Random.NextDouble() < loss + (isOfLostKind ? kindLoss : 0);
+            envelope.IsDropped |= uninformed.Contains(envelope.To)
+                && envelope.Message is [(byte)MessageKind.Handover, ..] or [(byte)MessageKind.Share, (byte)Tag.End, ..];
             envelope.Delay *= Random.NextDouble() < lateness ? 10 : 1;
         };
 
         // Links are cut one way at random, or one validator is cut off both ways, or the committee is split in two, or
         // all must go through one.
-        int size = _cluster.Committee.Size;
+        int size = _cluster.Machines.Length;
         (int shape, int loner) = (Random.Next(9), Random.Next(size));
         bool[] coins = [.. Enumerable.Range(0, size * size).Select(_ => Random.Next(shape == 0 ? 5 : 2) == 0)];
         _cluster.Network.CanReach = shape switch
@@ -145,6 +182,25 @@ internal sealed class FuzzRun
         }
     }
 
+    /// <summary>Faults at random times would seldom meet the few moments of a change.</summary>
+    private void DisturbEdge()
+    {
+        foreach (VirtualValidator validator in _honest)
+        {
+            if (validator.Participant is not Participant participant
+                || !(participant.Replica.IsClosing || validator.CommitIndex == participant.Committee.Base.Index))
+            {
+                continue;
+            }
+
+            if (validator == _forgetful && participant.Epoch > 0 && Random.Next(16) == 0)
+                LoseLog(validator);
+            else if (participant.Epoch > 0 || participant.Replica.IsClosing)
+                validator.EffectsUntilCrash ??= Random.Next(24) == 0 ? Random.Next(40) : null;
+            _cluster.Time.After(Random.Next(8) * _beat, () => RestartIfDown(validator));
+        }
+    }
+
     /// <summary>It is left with nothing, or with an old copy.</summary>
     private void LoseLog(VirtualValidator validator)
     {
@@ -165,14 +221,15 @@ internal sealed class FuzzRun
     {
         (List<VirtualValidator> healed, ValidatorSet members) = ([], default);
         Random.Shuffle(_honest);
-        foreach (VirtualValidator validator in _honest.TakeWhile(_ => all || !_cluster.Committee.IsQuorum(members)))
+        foreach (VirtualValidator validator in _honest.TakeWhile(_ => all || !IsQuorumEverywhere(members)))
         {
             healed.Add(validator);
             members.Add(validator.Id);
             (validator.DiskDelay, validator.EffectsUntilCrash) = (TimeSpan.Zero, null);
             if (validator.Replica is null)
                 validator.Start();
-            validator.Submit();
+            if (TakesTransactions(validator))
+                validator.Submit();
         }
         ValidatorSet cutOff = VirtualValidator.SetOf(_honest.Except(healed));
         _cluster.Network.Filter = null;
@@ -181,20 +238,47 @@ internal sealed class FuzzRun
     }
 
     /// <summary>
+    /// An earlier epoch needs its quorum only until the next has ended, but any file for a later one may yet win.
+    /// </summary>
+    private bool IsQuorumEverywhere(ValidatorSet machines) =>
+        (_operators?.Files ?? [_cluster.Committee]).Where(file => file.Epoch >= Latest.Epoch - 2)
+            .All(file => file.IsQuorum(Operators.MembersOn(file, machines)));
+
+    /// <summary>
+    /// Once all agree, the committee must change, and those who leave must come to the point where they may stop.
+    /// </summary>
+    private void RequireChange(Operators operators, List<VirtualValidator> healed)
+    {
+        long epoch = operators.Agree(VirtualValidator.SetOf(healed)).Epoch;
+        bool IsOver() => Latest.Epoch >= epoch
+            && healed.TrueForAll(each => each.Participant is Participant it && it.Lineage.Count == Latest.Epoch
+                && (it.MayStop || (it.IsMember && it.Epoch == Latest.Epoch)));
+        for (int looks = 0; !IsOver(); looks++)
+        {
+            operators.Guide();
+            _cluster.Time.RunUntil(() => false, 8 * _beat);
+            if (looks == 10 * TimeoutsToHeal)
+                throw new InvariantException($"a healed quorum did not change to epoch {epoch}: {Describe(healed)}");
+        }
+
+        MembersAmong(healed, Latest).ForEach(each => each.Submit());
+    }
+
+    /// <summary>
     /// A beat is the longest delay of a message, and the timeout is 80 of them. Over a stretch in which everybody leads a few
     /// times, a round may take a few beats and what unanimity saves in it.
     /// </summary>
     private void RequireRate()
     {
-        int rounds = Math.Max(20, 3 * _cluster.Committee.Size);
-        double limit = rounds * (3 + (4 * (_cluster.Options.MaxWork / _beat)) + (0.55 * _cluster.Committee.Size));
+        (List<VirtualValidator> members, int rounds) = (MembersAmong(_honest, Latest), Math.Max(20, 3 * Latest.Size));
+        double limit = rounds * (3 + (4 * (_cluster.Options.MaxWork / _beat)) + (0.55 * Latest.Size));
         for (int stretch = 0; stretch < TimedStretches; stretch++)
         {
-            long target = _honest.Max(validator => validator.Replica?.Position.Round.Value ?? 0) + rounds;
+            long target = members.Max(validator => validator.Replica?.Position.Round.Value ?? 0) + rounds;
             for (int beats = 0; beats < limit; beats++)
             {
                 RunOneBeat();
-                if (_honest.All(validator => validator.Replica?.LastOutput.Leader.Round.Value >= target))
+                if (members.TrueForAll(validator => validator.Replica?.LastOutput.Leader.Round.Value >= target))
                     return;
             }
         }
@@ -203,6 +287,7 @@ internal sealed class FuzzRun
 
     private void Finish(List<VirtualValidator> healed)
     {
+        healed = MembersAmong(healed, Latest);
         TimeSpan limit = TimeoutsToHeal * _cluster.Options.Settings(0).MaxTimeout;
         if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.IsSettled), limit))
         {
@@ -210,9 +295,6 @@ internal sealed class FuzzRun
             if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.CommitIndex >= last), limit))
                 return;
         }
-        throw new InvariantException(
-            "a healed quorum did not order all its transactions: " + string.Join("; ", healed.Select(each =>
-            $"{each.Id} is in round {each.Replica?.Round} at {each.Replica?.Position.Round} with commit " +
-            $"{each.CommitIndex}{(each.IsSettled ? "" : ", unsettled")}")));
+        throw new InvariantException($"a healed quorum did not order all its transactions: {Describe(healed)}");
     }
 }

@@ -27,7 +27,31 @@ public class FuzzTests
         Assert.Empty(
             Adversary.All.Select(each => each.Name).Concat(Enum.GetNames<RecordKind>()).Concat(Enum.GetNames<Misbehaviour>())
             .Concat(["proposed again", "restarted", "pruned", "fetched a parcel", $"{Fallback.Expired}", $"{Fallback.Version}"])
-            .Except([.. seen, $"{RecordKind.Stop}", $"{RecordKind.Filler}"]));
+            .Except([.. seen, $"{RecordKind.Stop}", $"{RecordKind.Filler}", $"{RecordKind.Handover}"]));
+    }
+
+    [Fact]
+    public void Eight_seeds_pass_with_changes_and_between_them_reach_their_adversaries_and_the_rare_paths()
+    {
+        HashSet<string> seen = [];
+        foreach (int seed in new[] { 1, 2, 5, 9, 12, 13, 15, 45 })
+        {
+            var run = new FuzzRun(seed, changes: true);
+            var breach = Record.Exception(run.Run);
+            Assert.True(breach is null, $"angelfish sim fuzz --changes --seeds {seed}..{seed} ({run.Description}): {breach}");
+            seen.UnionWith(run.Description.Split([' ', ',']));
+            Committee[] committees = [.. run.Cluster.Epochs.Select(epoch => epoch.Committee)];
+            foreach ((Committee old, Committee next) in committees.Zip(committees.Skip(1)))
+            {
+                seen.Add(old.Rules.Version < next.Rules.Version ? "upgraded" : "");
+                var stayers = old.Members.Select(run.Cluster.MachineOf).Intersect(next.Members.Select(run.Cluster.MachineOf));
+                seen.Add(stayers.Any() ? "" : "replaced");
+            }
+
+            seen.Add(run.Cluster.Machines.Any(each => each.Abandoned.Count > 0) ? "abandoned" : "");
+        }
+
+        Assert.Empty(Adversary.OfChanges.Select(each => each.Name).Concat(["upgraded", "replaced", "abandoned"]).Except(seen));
     }
 
     [Fact]
