@@ -35,6 +35,7 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
     public void OnCommit(in OutputRecord commit, Round previousLeaderRound)
     {
         _commitIndex = commit.Index;
+
         // One who resumed from a checkpoint at the last commit would not know that it is the last.
         if (context.Successor is null && context.Committee.IsCheckpoint(previousLeaderRound, commit.Leader.Round))
         {

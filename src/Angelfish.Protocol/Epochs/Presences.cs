@@ -113,7 +113,7 @@ internal sealed class Presences(Replica replica, Roster roster)
 
         // A guest is near only just after it has reached a checkpoint, so that is when it says so.
         Presence own = Own;
-        bool hasCaughtUp = !_context.IsMember && own.OutputIndex != _sent.OutputIndex
+        bool hasCaughtUp = _context is { IsMember: false, End: null } && own.OutputIndex != _sent.OutputIndex
             && own.OutputIndex >= replica.CertifiedCheckpoint;
         if (hasCaughtUp || !own.DiffersOnlyInOutput(_sent) || _context.HasPassed(_sendAgainAt))
         {

@@ -230,7 +230,7 @@ public class EncodingTests
         Assert.Equal((output, vertex), (OutputRecord.Read(_writer.Written, vertices), vertices.Single()));
         Assert.Equal(
             "Promise 1, Message 2, Payload 3, Proposal 4, Unanimous 5, Commit 6, Output 7, Committed 8, Checkpoint 9, " +
-            "Snapshot 10, Skipped 11, Resume 12, Abstain 13, Stop 14, Filler 15",
+            "Snapshot 10, Skipped 11, Resume 12, Abstain 13, Stop 14, Filler 15, Handover 16",
             string.Join(", ", Enum.GetValues<RecordKind>().Select(kind => $"{kind} {(int)kind}")));
     }
 
