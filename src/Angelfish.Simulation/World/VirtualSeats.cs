@@ -9,9 +9,14 @@ internal sealed class VirtualSeats(VirtualCluster cluster)
     private readonly List<(ValidatorId Seat, byte[] LinkKey)>[] _seats =
         [.. cluster.Machines.Select(_ => new List<(ValidatorId, byte[])>())];
     private readonly ValidatorId[] _machines = new ValidatorId[ValidatorSet.Capacity];
+    private ValidatorSet _taken;
+
+    /// <summary>Whether the seats are those of the first committee. Every message asks, so that case is kept quick.</summary>
+    private bool _isPlain;
 
     public void Update(Roster roster)
     {
+        (_taken, _isPlain) = (roster.Seats, roster.Committee.Epoch == 0 && roster.Committee.Everyone.Covers(roster.Seats));
         Array.ForEach(_seats, seats => seats.Clear());
         foreach (ValidatorId seat in roster.Seats)
         {
@@ -22,6 +27,8 @@ internal sealed class VirtualSeats(VirtualCluster cluster)
 
     public ValidatorId? SeatOf(ValidatorId machine, byte[]? linkKey = null)
     {
+        if (_isPlain && cluster.Epochs.Count == 1)
+            return _taken.Contains(machine) ? machine : null;
         foreach ((ValidatorId seat, byte[] key) in _seats[machine.Value])
         {
             if (key.AsSpan().SequenceEqual(linkKey ?? cluster.Machines[machine.Value].LinkKey))
@@ -36,6 +43,8 @@ internal sealed class VirtualSeats(VirtualCluster cluster)
 
     public ValidatorSet MachinesAt(in ValidatorSet seats)
     {
+        if (_isPlain && cluster.Epochs.Count == 1)
+            return seats & _taken;
         ValidatorSet machines = default;
         foreach (ValidatorId seat in seats)
         {
