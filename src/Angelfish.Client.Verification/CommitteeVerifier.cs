@@ -4,7 +4,7 @@ using Angelfish.Protocol;
 namespace Angelfish.Client.Verification;
 
 /// <summary>
-/// Checks checkpoint certificates against a committee's keys. Give it to a client as
+/// Checks checkpoint certificates against a committee's keys, and follows it through its changes. Give it to a client as
 /// <see cref="AngelfishClientOptions.Verifier"/>. Any number of clients may share one.
 /// </summary>
 public sealed class CommitteeVerifier : CommitVerifier
@@ -12,21 +12,21 @@ public sealed class CommitteeVerifier : CommitVerifier
     /// <summary>Honest nodes skip a certificate now and then, but never this many.</summary>
     private const int MostIntervals = 64;
 
-    private readonly BlsSignatures _signatures;
-    private readonly SignatureCheck _check;
+    private readonly CertifiedLineage _committees;
+    private long _mostUncertified;
 
     internal CommitteeVerifier(CommitteeFile file)
     {
-        (_signatures, _check) = (file.Signatures(), new(file.Committee) { Purpose = CheckPurpose.Received });
-        (Crypto.Digest chainId, CommitteeRules rules) = (file.Committee.ChainId, file.Committee.Rules);
+        (_committees, Crypto.Digest chainId) = (CertifiedLineage.Of(file), file.Committee.ChainId);
         ChainId = (byte[])[.. chainId];
-        MostUncertified = (long)MostIntervals * rules.CheckpointInterval * rules.LeadersPerRound;
+        for (int epoch = 0; epoch <= _committees.Lineage.Count; epoch++)
+            Allow(_committees.Lineage[epoch].Rules);
     }
 
     /// <inheritdoc/>
     public override ReadOnlyMemory<byte> ChainId { get; }
 
-    internal override long MostUncertified { get; }
+    internal override long MostUncertified => Volatile.Read(ref _mostUncertified);
 
     /// <summary>Reads a <c>committee.json</c>, which must come from somebody you trust.</summary>
     /// <exception cref="InvalidDataException">It is not a valid committee file. The message says why.</exception>
@@ -39,17 +39,36 @@ public sealed class CommitteeVerifier : CommitVerifier
 
     internal override (long Index, byte[] ChainHash) Check(byte[] certificate, string node)
     {
-        lock (_check)
+        lock (_committees)
         {
-            if (!_check.Certificate.TryRead(certificate, CertificateKind.Checkpoint))
-                throw new ChainMismatchException($"{node} sent a certificate that is malformed, or has too few signers");
-            _signatures.Answer([_check]);
-            if (!Verified<OfCheckpoint>.TryFrom(_check, out Verified<OfCheckpoint> verified))
-                throw new ChainMismatchException($"{node} sent a checkpoint certificate that the committee did not sign");
-            Crypto.Digest chainHash = verified.Statement.Digest;
-            return (verified.Statement.CommitIndex, [.. chainHash]);
+            bool isHandover = certificate is [(byte)MessageKind.Handover, ..];
+            if ((isHandover ? AddHandover(certificate) : _committees.TryCheck(certificate)) is not Statement checkpoint)
+            {
+                throw new ChainMismatchException(
+                    $"{node} sent a {(isHandover ? "handover" : "checkpoint certificate")} that the committee did not sign");
+            }
+
+            Crypto.Digest chainHash = checkpoint.Digest;
+            return (checkpoint.CommitIndex, [.. chainHash]);
         }
     }
+
+    private Statement? AddHandover(byte[] message)
+    {
+        try
+        {
+            OutputRecord? last = _committees.TryAdd(message);
+            Allow(_committees.Lineage.Latest.Rules);
+            return last?.Checkpoint;
+        }
+        catch (InvalidDataException error)
+        {
+            throw new IOException($"the committee has changed to one that this package cannot follow: {error.Message}", error);
+        }
+    }
+
+    private void Allow(CommitteeRules rules) => Volatile.Write(
+        ref _mostUncertified, Math.Max(_mostUncertified, (long)MostIntervals * rules.CheckpointInterval * rules.LeadersPerRound));
 
     private static CommitteeVerifier Parse(string json, string name)
     {

@@ -13,7 +13,7 @@ public abstract class CommitVerifier
     /// <summary>An honest node never sends more commits than this without a certificate.</summary>
     internal abstract long MostUncertified { get; }
 
-    /// <summary>The commit that a checkpoint certificate vouches for. Any thread may call it.</summary>
+    /// <summary>The commit that a checkpoint certificate or a handover vouches for. Any thread may call it.</summary>
     /// <exception cref="ChainMismatchException">The committee did not sign it.</exception>
     internal abstract (long Index, byte[] ChainHash) Check(byte[] certificate, string node);
 }

@@ -8,12 +8,14 @@ internal sealed class CommitteeFile
     public const string Name = "committee.json";
 
     /// <exception cref="InvalidDataException">The committee could not work. The message says why.</exception>
-    public CommitteeFile(IReadOnlyList<MemberEntry> members, CommitteeRules rules)
+    /// <param name="past">For a later committee: the first, and those from there to this one or to the one before it.</param>
+    public CommitteeFile(IReadOnlyList<MemberEntry> members, CommitteeRules rules, Past? past = null)
     {
-        Members = members;
-        Committee = new Committee(
-            [.. members.Select(each => new Member(each.Stake, each.MayLead, each.SigningKey.Bytes.ToArray(), each.LinkKey))],
-            rules);
+        Member[] plain = [.. members.Select(each => each.ToMember())];
+        Committee = past is null ? new Committee(plain, rules) : past.Lineage[past.Epoch - 1].Next(plain, rules);
+        (Members, First, Lineage) = (members, past?.First ?? this, past?.Lineage ?? new Lineage(Committee));
+        if (Lineage.Count == Committee.Epoch && Lineage.Latest.EpochId != Committee.EpochId)
+            throw new InvalidDataException($"this is not the committee that was certified for epoch {Committee.Epoch}");
         bool[] arePossessed =
             PublicKey.ArePossessed([.. members.Select(each => each.SigningKey)], [.. members.Select(each => each.Possession)]);
         var owners = new Dictionary<HostAndPort, int>();
@@ -36,6 +38,21 @@ internal sealed class CommitteeFile
     public IReadOnlyList<MemberEntry> Members { get; }
 
     public Committee Committee { get; }
+
+    /// <summary>That of epoch 0, which may be this one.</summary>
+    public CommitteeFile First { get; }
+
+    /// <summary>The handovers that the file has. Their signatures have not been checked.</summary>
+    public Lineage Lineage { get; }
+
+    /// <summary>The latest committee of a lineage that will not grow.</summary>
+    public static CommitteeFile Latest(CommitteeFile first, Lineage lineage) => lineage.Count == 0
+        ? first
+        : new([.. lineage.Latest.Members.Select(MemberEntry.Of)], lineage.Latest.Rules, new Past(first, lineage, lineage.Count));
+
+    /// <summary>Without a secret key they only verify.</summary>
+    public static BlsSignatures SignaturesOf(Committee committee, SecretKey? secret = null) =>
+        new(committee.EpochId, [.. committee.Members.Select(member => MemberEntry.Of(member).SigningKey)], secret);
 
     /// <summary>A new committee, with a random schedule.</summary>
     public static CommitteeFile Create(IReadOnlyList<MemberEntry> members, int leadersPerRound, int garbageDepth)
@@ -67,10 +84,11 @@ internal sealed class CommitteeFile
             MaxPayloadBytes = file.Optional("max_payload_bytes", ReadMaxPayload, defaults.MaxPayloadBytes),
             ScheduleSeed = file.Required("schedule_seed", text => Digest.Read(Values.Hex(text, Digest.Size))),
         };
+        Past? past = Past.Read(file);
         file.RefuseOtherKeys();
         try
         {
-            return new CommitteeFile(members, rules);
+            return new CommitteeFile(members, rules, past);
         }
         catch (InvalidDataException error)
         {
@@ -78,9 +96,12 @@ internal sealed class CommitteeFile
         }
     }
 
-    /// <summary>Without a secret key they only verify.</summary>
+    /// <summary>The committee that follows this one, which must be certified.</summary>
+    public CommitteeFile Next(IReadOnlyList<MemberEntry> members, CommitteeRules rules) =>
+        new(members, rules, new Past(First, Lineage, Committee.Epoch + 1));
+
     public BlsSignatures Signatures(SecretKey? secret = null) =>
-        new(Committee.ChainId, [.. Members.Select(member => member.SigningKey)], secret);
+        new(Committee.EpochId, [.. Members.Select(member => member.SigningKey)], secret);
 
     public void WriteProperties(Utf8JsonWriter json)
     {
@@ -98,9 +119,11 @@ internal sealed class CommitteeFile
             json.WriteEndObject();
         }
         json.WriteEndArray();
+        if (Committee.Epoch > 0)
+            new Past(First, Lineage, Committee.Epoch).Write(json);
     }
 
     /// <summary>A payload must hold the largest transaction.</summary>
-    private static int ReadMaxPayload(string text) =>
+    public static int ReadMaxPayload(string text) =>
         Values.Size(text, ClientWire.LengthBytes + ClientWire.MaxTransactionBytes, Committee.LargestPayloadLimit);
 }

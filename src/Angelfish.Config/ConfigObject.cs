@@ -52,6 +52,14 @@ internal sealed class ConfigObject
     public T Optional<T>(string key, Func<string, T> read, T fallback) =>
         Take(key) is JsonValue value ? Convert(key, value, read) : fallback;
 
+    /// <summary>An object that has a version of its own.</summary>
+    public ConfigObject Inner(string key, int latestVersion)
+    {
+        var inner = new ConfigObject(Take(key) ?? throw Missing(key), _path);
+        inner.Version = inner.Required("version", text => Values.Count(text, 1, latestVersion));
+        return inner;
+    }
+
     public ConfigObject[] Objects(string key)
     {
         JsonValue array = Take(key) ?? throw Missing(key);

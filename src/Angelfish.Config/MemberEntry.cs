@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.Json;
 
 namespace Angelfish.Config;
@@ -28,6 +29,22 @@ internal sealed record MemberEntry(
         entry.RefuseOtherKeys();
         return member;
     }
+
+    /// <exception cref="InvalidDataException">It was not made by <see cref="ToMember"/>.</exception>
+    public static MemberEntry Of(Member member) =>
+        PublicKey.TryRead(member.SigningKey) is PublicKey key && member.LinkKey.Length == LinkKeyBytes
+        && member.Annex.Length > Signature.CompressedSize
+        && Signature.TryDecompress(member.Annex.AsSpan(0, Signature.CompressedSize), out Signature proof)
+            ? new(AddressOf(member), member.Stake, member.MayLead, key, proof, member.LinkKey)
+            : throw new InvalidDataException("a member of a later committee has a malformed key or proof");
+
+    public static HostAndPort AddressOf(Member member) =>
+        HostAndPort.Parse(Encoding.UTF8.GetString(member.Annex.AsSpan(Signature.CompressedSize)));
+
+    public Member ToMember() => new(Stake, MayLead, SigningKey.Bytes.ToArray(), LinkKey)
+    {
+        Annex = [.. Possession.Compress(), .. Encoding.UTF8.GetBytes(Address.ToString())],
+    };
 
     public void Write(Utf8JsonWriter json)
     {

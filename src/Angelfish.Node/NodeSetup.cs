@@ -3,11 +3,21 @@ using System.Net;
 namespace Angelfish.Node;
 
 /// <summary>All that a validator reads from its directory before it starts, checked against itself.</summary>
-internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, ValidatorId Self, NodeKeys Keys, LogFiles Log)
+/// <param name="Founder">Its index in the first committee, or null if it joined later.</param>
+internal sealed record NodeSetup(NodeSettings Settings, EpochFiles Epochs, ValidatorId? Founder, KeyRing Ring, LogFiles Log)
 {
+    /// <summary>That of the first epoch, from which the log leads to the present one.</summary>
+    public CommitteeFile File => Epochs.Given.First;
+
     public Committee Committee => File.Committee;
 
-    public LogOwner Owner => LogOwner.Of(Committee, Self);
+    /// <summary>Its seat in the first epoch.</summary>
+    public ValidatorId Self => Founder ?? new ValidatorId(Committee.Size);
+
+    /// <summary>The newest.</summary>
+    public NodeKeys Keys => Ring.Secrets[^1];
+
+    public LogOwner Owner => OwnerOf(Committee, Founder, Ring);
 
     /// <summary>Whether the operator has said that the log may lack something that was signed.</summary>
     public bool Recovers { get; private init; }
@@ -17,47 +27,66 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
 
     public bool TakesTransactions => Settings.Replica.Propose != ProposePolicy.Never;
 
-    public static CommitteeFile ReadCommittee(string directory, NodeSettings settings, out ValidatorId self)
+    /// <summary>A log keeps its owner for life. One that joined later has a number from its first key, and no index.</summary>
+    public static LogOwner OwnerOf(Committee first, ValidatorId? founder, KeyRing ring) =>
+        LogOwner.Of(first, founder ?? new ValidatorId(0x8000 | BitConverter.ToUInt16(ring.Entries[0].LinkKey.AsSpan(^2))));
+
+    public static EpochFiles ReadCommittee(string directory, NodeSettings settings, out ValidatorId? founder)
     {
-        var file = CommitteeFile.Load(Path.GetFullPath(Path.Combine(directory, settings.CommitteePath)));
-        self = settings.Validator ?? FindSelf(Path.Combine(directory, MemberEntry.FileName), file);
-        return self.Value < file.Committee.Size
-            ? file
+        var given = CommitteeFile.Load(Path.GetFullPath(Path.Combine(directory, settings.CommitteePath)));
+        founder = settings.Validator ?? FindSelf(Path.Combine(directory, MemberEntry.FileName), given);
+        return founder is not ValidatorId self || self.Value < given.First.Committee.Size
+            ? new EpochFiles(directory, given)
             : throw new InvalidDataException(
-                $"this is validator {self}, but the committee file has members 0 to {file.Committee.Size - 1}");
+                $"this is validator {self}, but the committee file has members 0 to {given.First.Committee.Size - 1}");
     }
 
     public static NodeSetup Read(string directory, NodeSettings settings, bool recovers = false)
     {
-        CommitteeFile file = ReadCommittee(directory, settings, out ValidatorId self);
+        EpochFiles epochs = ReadCommittee(directory, settings, out ValidatorId? founder);
         if (settings.Replica.MaxTimeout < settings.Replica.Timeout)
             throw new InvalidDataException("max_timeout is below timeout; raise it");
-        if (settings.Replica.Propose != ProposePolicy.Never && !file.Committee.MayLead.Contains(self)
-            && settings.Replica.ProposeRate * file.Committee.Size < 0.5)
+        Committee committee = (recovers ? epochs.ReadPresent() : epochs.Given).Committee;
+        var known = KeyRing.ReadPublic(directory, epochs.Given.First, founder);
+        var self = ValidatorSet.Of(
+            committee.Members.Index().Where(each => known.Holds(each.Item)).Select(each => new ValidatorId(each.Index)));
+        if (settings.Replica.Propose != ProposePolicy.Never && !committee.MayLead.Covers(self)
+            && settings.Replica.ProposeRate * committee.Size < 0.5)
         {
             throw new InvalidDataException(
                 "at this propose_rate a member that may not lead never proposes; raise it, or set propose to never");
         }
-        if (recovers && !file.Committee.IsQuorum(file.Committee.Everyone - ValidatorSet.Of(self)))
+        if (recovers && !committee.IsQuorum(committee.Everyone - self))
         {
             throw new InvalidDataException(
                 "--recover cannot finish, since the other members are no quorum without this one; put its log back, or start " +
                 "a new committee");
         }
 
-        return new NodeSetup(settings, file, self, NodeKeys.Read(directory, file, self), NodeFiles.LogOf(directory))
+        return new(settings, epochs, founder, KeyRing.Read(directory, epochs.Given.First, founder), NodeFiles.LogOf(directory))
         {
             Recovers = recovers,
             Tls = TlsPaths.Of(directory, settings),
         };
     }
 
-    public TransportOptions ToTransportOptions()
+    public KeyRing ReadKeys() => KeyRing.Read(Epochs.Directory, File, Founder);
+
+    public HostAndPort AddressOf(Member member) =>
+        Settings.PeerAddresses.GetValueOrDefault(MemberEntry.AddressOf(member)) ?? MemberEntry.AddressOf(member);
+
+    /// <summary>For a member of the first committee, in the first epoch.</summary>
+    public TransportOptions ToTransportOptions() => ToTransportOptions(
+        new LinkPlan(new Roster(Committee, Ring.Holds), new Accounts(Committee), Committee.Members[Self.Value], Keys.Link, []));
+
+    /// <summary>The hello has the first committee's version for ever, as it has its id, so that all epochs can link.</summary>
+    public TransportOptions ToTransportOptions(LinkPlan plan)
     {
         // The transport follows our name in the committee file. Any other peer_listen is taken at its word.
-        PeerAddress[] peers = [.. File.Members.Select(AddressOf)];
-        HostAndPort listen = Settings.PeerListen ?? File.Members[Self.Value].Address;
-        string? ownName = listen.Host == peers[Self.Value].Name ? listen.Host : null;
+        PeerAddress[] peers = [.. plan.Members.Select(member => PeerAt(AddressOf(member), member.LinkKey))];
+        int self = plan.PeerOf(plan.Self);
+        HostAndPort listen = Settings.PeerListen ?? AddressOf(plan.Members[self]);
+        string? ownName = listen.Host == peers[self].Name ? listen.Host : null;
 
         // Silence is measured against the timeout, so keep-alives must come well within it.
         var keepAlive =
@@ -66,16 +95,16 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
         return new TransportOptions
         {
             Kind = Settings.Transport,
-            Self = Self.Value,
+            Self = self,
             Listen = ownName is null ? listen.Resolve() : new IPEndPoint(IPAddress.None, listen.Port),
             ListenName = ownName,
             Peers = peers,
-            Key = Keys.Link,
+            Key = plan.Key,
             ChainId = [.. chainId],
             WireVersion = (ushort)Committee.Rules.Version,
             MaxControlFrameBytes = WireFormat.MaxControlMessageBytes,
-            MaxBulkFrameBytes = PayloadPrefix.ParcelBytes + Committee.Rules.MaxPayloadBytes,
-            BulkQueueBytes = 2 * Committee.BudgetBytes,
+            MaxBulkFrameBytes = PayloadPrefix.ParcelBytes + plan.MaxPayloadBytes,
+            BulkQueueBytes = 2 * plan.Committee.BudgetBytes,
             ControlWindowBytes = Math.Min(1 << 20, Settings.WindowBytes),
             BulkWindowBytes = Settings.WindowBytes,
             KeepAlive = keepAlive,
@@ -84,18 +113,21 @@ internal sealed record NodeSetup(NodeSettings Settings, CommitteeFile File, Vali
         };
     }
 
-    private static ValidatorId FindSelf(string memberPath, CommitteeFile committee)
+    private static ValidatorId? FindSelf(string memberPath, CommitteeFile given)
     {
         if (!Disk.Exists(memberPath))
             throw new InvalidDataException($"\"validator\" is not set; add it to {NodeSettings.FileName}");
         byte[] key = [.. MemberEntry.Read(memberPath).SigningKey.Bytes];
-        return committee.Members.ToList().FindIndex(member => member.SigningKey.Bytes.SequenceEqual(key)) is >= 0 and int id
-            ? new ValidatorId(id)
+        int IndexIn(Committee committee) => committee.Members.ToList().FindIndex(member => member.SigningKey.SequenceEqual(key));
+        return IndexIn(given.First.Committee) is >= 0 and int id ? new ValidatorId(id)
+            : Enumerable.Range(1, given.Lineage.Count).Select(epoch => given.Lineage[epoch]).Append(given.Committee)
+                .Any(committee => IndexIn(committee) >= 0) ? null
             : throw new InvalidDataException(
                 $"the committee file does not have the member in {memberPath}; make it again with that file");
     }
 
-    private static PeerAddress AddressOf(MemberEntry member) => IPAddress.TryParse(member.Address.Host, out IPAddress? literal)
-        ? new(new IPEndPoint(literal, member.Address.Port), member.LinkKey)
-        : new(new IPEndPoint(IPAddress.None, member.Address.Port), member.LinkKey) { Name = member.Address.Host };
+    private static PeerAddress PeerAt(HostAndPort address, byte[] linkKey) =>
+        IPAddress.TryParse(address.Host, out IPAddress? literal)
+            ? new(new IPEndPoint(literal, address.Port), linkKey)
+            : new(new IPEndPoint(IPAddress.None, address.Port), linkKey) { Name = address.Host };
 }

@@ -15,25 +15,25 @@ internal static class Validator
         var stopping = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         void Fail(Exception failure) => failed.TrySetResult(failure);
 
-        // Ports are taken before the log is replayed, so that a clash shows at once. All is let go in reverse order.
-        NodeSettings settings = setup.Settings;
-        var limits =
-            ClientLimits.OfThisProcess(setup.Committee.Size + MoreLoopDescriptors(settings), setup.Tls is not null, logger);
+        // The TCP ports are taken before the log is replayed, so that a clash shows at once. All is let go in reverse order.
+        (NodeSettings settings, var desk) = (setup.Settings, new ChangeDesk(setup, logger));
+        int members = desk.Papers.Handovers.Latest.Size;
+        var limits = ClientLimits.OfThisProcess(members + MoreLoopDescriptors(settings), setup.Tls is not null, logger);
         using TlsFront? tls = setup.Tls is null ? null : new TlsFront(setup.Tls, logger);
         using IDisposable logLock = LogDirectory.Lock(setup.Log, setup.Recovers);
-        using var wiring = new Wiring(settings, setup.Committee, setup.Self, Fail);
-        using var network = new Links(wiring, setup.Committee, setup.ToTransportOptions(), logger);
+        using var wiring = new Wiring(settings, members, Fail);
+        using var network = new Links(wiring, setup, logger);
         using Socket clientPort =
             Ports.Bind(NodeSettings.Require(settings.ClientListen, "client_listen").Resolve(), ProtocolType.Tcp, "clients");
         using Socket httpPort =
             Ports.Bind(NodeSettings.Require(settings.HttpListen, "http_listen").Resolve(), ProtocolType.Tcp, "HTTP");
-        using var feed = new CommitFeed(Fail);
-        using var consensus = new ConsensusRole(setup, wiring, network, feed, logger, Fail);
+        using var feed = new CommitFeed(setup.Committee, Fail);
+        using var consensus = new ConsensusRole(setup, wiring, network, desk, feed, logger, Fail);
         using var sharedLog = new SharedLog(setup, feed, limits.Followers);
-        using var followers = new Followers(setup.Committee, sharedLog, logger, Fail);
-        SignatureRole[] signatures =
-            [.. wiring.Signatures.Select(rings => new SignatureRole(rings, setup.File.Signatures(setup.Keys.Signing)))];
+        using var followers = new Followers(sharedLog, logger, Fail);
+        SignatureRole[] signatures = [.. wiring.Signatures.Select(rings => new SignatureRole(rings, SignaturesOf))];
         var vitals = new Vitals(setup, wiring, feed, consensus, signatures, network);
+        Array.ForEach(signatures, role => role.For(vitals.Committee));
         using var ingress = new IngressRole(vitals, tls is null ? clientPort : null, limits.Clients, followers, logger);
         using TlsClientPort? tlsPort = tls is null ? null : new TlsClientPort(clientPort, tls, ingress, limits);
         using var metrics = new NodeMetrics(vitals);
@@ -62,11 +62,13 @@ internal static class Validator
                 setup, httpPort, limits, tls, Routes(posts, new(sharedLog, feed), new(vitals, metrics)), logger);
             await http.StartAsync();
             tlsPort?.Start();
-            Announce(setup, wiring.Layout, logger, feed.Latest.Index);
+            Announce(vitals, logger);
             WarnIfExposed(tls, logger, ("client", clientPort), ("HTTP", httpPort));
             ServiceManager.Notify("READY=1", logger);
+            Task ended = Task.WhenAny(stopping.Task, failed.Task);
+            _ = Task.Run(() => desk.RunAsync(feed, wiring.Consensus.Wake, ended), CancellationToken.None);
             using (stop.Register(() => stopping.TrySetResult()))
-                await Watchdog.RunAsync(vitals, metrics, logger, Task.WhenAny(stopping.Task, failed.Task));
+                await Watchdog.RunAsync(vitals, metrics, logger, ended);
             if (!failed.Task.IsCompleted)
             {
                 ServiceManager.Notify("STOPPING=1", logger);
@@ -81,6 +83,9 @@ internal static class Validator
             foreach (EventLoop loop in wiring.Loops)
                 loop.Stop();
         }
+
+        BlsSignatures SignaturesOf(Committee committee) =>
+            CommitteeFile.SignaturesOf(committee, desk.Papers.Keys.SigningKeyOf(desk.Papers.Keys.In(committee)));
     }
 
     private static Route[] Routes(TransactionsRoute posts, CommitsRoute commits, StatusRoutes status) =>
@@ -90,6 +95,7 @@ internal static class Validator
         new(HttpMethods.Get, "/v1/commits", Rights.Follow, commits.HandleAsync),
         new(HttpMethods.Get, "/v1/status", Rights.Monitor, status.StatusAsync),
         new(HttpMethods.Get, "/v1/checkpoint", Rights.Follow | Rights.Monitor, status.CheckpointAsync),
+        new(HttpMethods.Get, "/v1/committee", Rights.Follow | Rights.Monitor, status.CommitteeAsync),
         new(HttpMethods.Get, "/healthz", Rights.None, status.HealthAsync),
         new(HttpMethods.Get, "/livez", Rights.None, StatusRoutes.LivenessAsync),
         new(HttpMethods.Get, "/metrics", Rights.Monitor, status.MetricsAsync),
@@ -124,20 +130,20 @@ internal static class Validator
         return new Submitter(await opening);
     }
 
-    private static void Announce(NodeSetup setup, LoopLayout layout, Logger logger, long commitIndex)
+    private static void Announce(Vitals vitals, Logger logger)
     {
+        (NodeSetup setup, LoopLayout layout, LinkPlan plan) = (vitals.Setup, vitals.Wiring.Layout, vitals.Plan);
         NodeSettings settings = setup.Settings;
-        string ports = $"peers {settings.PeerListen ?? setup.File.Members[setup.Self.Value].Address}, " +
+        string ports = $"peers {settings.PeerListen ?? setup.AddressOf(plan.Members[plan.PeerOf(plan.Self)])}, " +
             $"clients {settings.ClientListen}, HTTP {settings.HttpListen}{(setup.Tls is null ? "" : ", both with TLS")}";
         string chainId = setup.Committee.ChainId.ToString();
-        logger.Info(
-            $"validator {setup.Self.Value} of {setup.Committee.Size} is running from commit {commitIndex}: {ports}; " +
-            $"chain id {chainId}");
+        string who = vitals.Change.IsMember ? $"validator {plan.Self.Value} of {plan.Committee.Size}" : "a node that is no member";
+        logger.Info($"{who} is running from commit {vitals.Feed.Latest.Index}: {ports}; chain id {chainId}");
         if (settings.Cores.Count > layout.Count)
             logger.Info($"this committee has work for {layout.Count} loops, so only the first {layout.Count} cores are used");
         if (settings.Spins && settings.Cores.Take(layout.Count).CountBy(core => core).Any(each => each.Value > 1))
             logger.Warn($"loops that spin share a core, and will hold each other up; list each core once, or turn spin off");
-        if (settings.Cores.Count > 4 && layout.Network.Length == 1 && setup.Committee.Size > 2)
+        if (settings.Cores.Count > 4 && layout.Network.Length == 1 && plan.Committee.Size > 2)
         {
             string cause = settings.Transport == TransportKind.MsQuic
                 ? "only the ngtcp2 transport can spread them"

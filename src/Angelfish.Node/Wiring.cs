@@ -11,13 +11,14 @@ internal enum LinkEventKind
 
 /// <summary>Network to consensus. A payload comes already parsed and hashed.</summary>
 internal readonly record struct LinkEvent(
-    LinkEventKind Kind, ValidatorId Peer, PooledBuffer Body = default, Slot Slot = default, PayloadInfo Payload = default);
+    LinkEventKind Kind, ValidatorId Peer, PooledBuffer Body = default, Slot Slot = default, PayloadInfo Payload = default,
+    long Epoch = 0);
 
 /// <summary>To the network: one frame, shared between its recipients.</summary>
 internal readonly record struct Outgoing(ValidatorSet Recipients, PooledBuffer Frame);
 
 /// <summary>Between consensus and signatures: a check if there is one, else a statement to sign and then its share.</summary>
-internal readonly record struct SignatureWork(Share Share, SignatureCheck? Check = null);
+internal readonly record struct SignatureWork(Committee Committee, Share Share, SignatureCheck? Check = null);
 
 /// <summary>
 /// A client connection. Its slot is used again, and the generation tells the users apart. The default is nobody.
@@ -35,17 +36,30 @@ internal readonly record struct Chunk(PooledBuffer Transactions, int Count, Clie
 internal readonly record struct ChunkReceipts(ClientId Client, ReceiptRun Run);
 
 /// <summary>One network loop, the peers whose links it runs, and its rings.</summary>
-internal sealed class NetworkRings(EventLoop loop, ValidatorSet peers, EventLoop consensus)
+internal sealed class NetworkRings(EventLoop loop, EventLoop consensus)
 {
     public EventLoop Loop => loop;
 
-    public ValidatorSet Peers => peers;
+    /// <summary>Their seats. It changes only while no loop runs.</summary>
+    public ValidatorSet Peers { get; set; }
 
     public Mailbox<LinkEvent> Events { get; } = new(16 * 1024, consensus.Wake);
 
     public Mailbox<Outgoing> Outgoing { get; } = new(8 * 1024, loop.Wake);
 
     public Mailbox<Outgoing> OutgoingFromDisk { get; } = new(1024, loop.Wake);
+
+    /// <summary>Drops all that is on its way, while no loop runs.</summary>
+    public void Clear(Wiring wiring)
+    {
+        while (Outgoing.TryTake(out Outgoing outgoing) || OutgoingFromDisk.TryTake(out outgoing))
+            outgoing.Frame.Release();
+        while (Events.TryTake(out LinkEvent link))
+        {
+            wiring.AddInboundBytes(-link.Body.Length);
+            link.Body.Release();
+        }
+    }
 }
 
 /// <summary>One signature loop, and its rings.</summary>
@@ -68,23 +82,20 @@ internal sealed class Wiring : IDisposable
     private long _inboundBytes;
     private long _openChunks;
 
-    public Wiring(NodeSettings settings, Committee committee, ValidatorId self, Action<Exception> onFailure)
+    public Wiring(NodeSettings settings, int members, Action<Exception> onFailure)
     {
         IReadOnlyList<int> cores = settings.Cores;
-        bool spreads = cores.Count > 4 && Transports.CanSpread(settings.Transport, committee.Size);
-        Layout = LoopLayout.For(cores.Count, spreads ? committee.Size - 1 : 1);
+        bool spreads = cores.Count > 4 && Transports.CanSpread(settings.Transport, members);
+        Layout = LoopLayout.For(cores.Count, spreads ? members - 1 : 1);
         Loops = [.. Enumerable.Range(0, Layout.Count)
             .Select(index => new EventLoop($"loop-{index}", cores.Count > 0 ? cores[index] : null, settings.Spins, onFailure))];
         Heartbeats = [.. Loops.Select(_ => new Heartbeat())];
         (Consensus, Ingress) = (Loops[Layout.Consensus], Loops[Layout.Ingress]);
-        ValidatorSet PeersOf(int index) => ValidatorSet.Of(Enumerable.Range(0, committee.Size)
-            .Where(id => Transports.LoopOf(id, self.Value, Layout.Network.Length) == index).Select(id => new ValidatorId(id)));
-        Network = [.. Layout.Network.Select((loop, index) => new NetworkRings(Loops[loop], PeersOf(index), Consensus))];
+        Network = [.. Layout.Network.Select(loop => new NetworkRings(Loops[loop], Consensus))];
         Signatures = [.. Layout.Signatures.Select(loop => new SignatureRings(Loops[loop], Consensus))];
         Packer = Layout.Packing is int packing ? new Packer(Pool, Loops[packing]) : null;
         Chunks = new(16 * 1024, Consensus.Wake);
         Receipts = new(16 * 1024, Ingress.Wake);
-        Accounts = new Accounts(committee);
         QueueLimitBytes = settings.QueueBytes;
     }
 
@@ -102,8 +113,6 @@ internal sealed class Wiring : IDisposable
     public SignatureRings[] Signatures { get; }
 
     public EventLoop Ingress { get; }
-
-    public Accounts Accounts { get; }
 
     public BufferPool Pool { get; } = new();
 
@@ -125,6 +134,9 @@ internal sealed class Wiring : IDisposable
 
     /// <summary>Set by consensus once it will propose no more.</summary>
     public bool HasStoppedSigning { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
+
+    /// <summary>Set by consensus while it is no member, or has approved a committee without itself.</summary>
+    public bool IsOutside { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
 
     /// <summary>What clients are told while the validator is unfit, and else null. It is judged off the loops.</summary>
     public string? Unfitness { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); } =

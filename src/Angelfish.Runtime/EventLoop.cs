@@ -41,6 +41,7 @@ internal sealed class EventLoop : IWatcher, IDisposable
     private TimeSpan? _busySince;
     private volatile int _cpuClock;
     private volatile bool _isStopping;
+    private volatile Pause? _pause;
 
     public EventLoop(string name, int? core, bool spins, Action<Exception> onFailure)
     {
@@ -91,6 +92,17 @@ internal sealed class EventLoop : IWatcher, IDisposable
             _doorbell.Ring();
     }
 
+    /// <summary>Holds the loop between two turns until the result is disposed of. The caller may use its roles meanwhile.</summary>
+    public IDisposable Hold()
+    {
+        var pause = new Pause();
+        _pause = pause;
+        Wake();
+        while (_thread.IsAlive && !pause.Reached.Task.Wait(TimeSpan.FromMilliseconds(100)))
+            continue;
+        return pause;
+    }
+
     public void Stop()
     {
         _isStopping = true;
@@ -123,6 +135,13 @@ internal sealed class EventLoop : IWatcher, IDisposable
             while (!_isStopping)
             {
                 TimeSpan deadline = RunRoles();
+                if (_pause is Pause pause)
+                {
+                    (_pause, deadline) = (null, TimeSpan.Zero);
+                    pause.Reached.SetResult();
+                    pause.Over.Task.Wait();
+                }
+
                 Volatile.Write(ref _allocatedBytes, GC.GetAllocatedBytesForCurrentThread());
                 Poll(deadline);
             }
@@ -163,5 +182,14 @@ internal sealed class EventLoop : IWatcher, IDisposable
         _busySince = count > 0 || deadline <= now || Volatile.Read(ref _hasWork) != 0 ? now : null;
         foreach (PollEvent ready in _events.AsSpan(0, count))
             _watchers[ready.Token]?.OnReady(ready.Readiness);
+    }
+
+    private sealed class Pause : IDisposable
+    {
+        public TaskCompletionSource Reached { get; } = new();
+
+        public TaskCompletionSource Over { get; } = new();
+
+        public void Dispose() => Over.SetResult();
     }
 }

@@ -7,17 +7,19 @@ internal static class CommitteeCommand
         var members = new Argument<string[]>("members")
         {
             Description = "The member.json of each validator. They are numbered in this order.",
-            Arity = ArgumentArity.OneOrMore,
+            Arity = ArgumentArity.ZeroOrMore,
         };
         Flag<string> output = Flags.Path("--out", "The file to write.", CommitteeFile.Name);
         (Flag<int> leaders, Flag<int> depth, Option<bool> json) = (Flags.Leaders(), Flags.GarbageDepth(), Flags.Json());
         var command =
             new Command("committee", "Make a committee file from its members' files. Example: angelfish committee */member.json")
         {
-            members, output.Option, leaders.Option, depth.Option, json,
+            members, output.Option, leaders.Option, depth.Option, json, NextCommand.Create(), PrepareCommand.Create(),
         };
         command.SetAction(parsed =>
         {
+            if (parsed.GetValue(members) is null or [])
+                throw new FormatException("name each validator's member.json, as in: angelfish committee */member.json");
             if (StrayFlags.Among(parsed.GetRequiredValue(members), parsed) is string slip)
                 throw new FormatException(slip);
             string path = output.In(parsed);
@@ -47,6 +49,6 @@ internal static class CommitteeCommand
         return command;
     }
 
-    private static MemberEntry ReadMember(string path) =>
+    public static MemberEntry ReadMember(string path) =>
         MemberEntry.Read(Directory.Exists(path) ? Path.Combine(path, MemberEntry.FileName) : path);
 }

@@ -12,18 +12,27 @@ internal static class KeygenCommand
         var address = new Flag<HostAndPort>("--address", "HOST:PORT at which the peers reach this validator.", ReadAddress);
         var stake = new Flag<long>("--stake", "Its stake.", text => Values.Whole(text, 1, Committee.MaxStake), "1");
         var voteOnly = new Option<bool>("--vote-only") { Description = "It never leads, and takes no transactions." };
+        var rotate = new Option<bool>("--rotate") { Description = "Make new keys for a member, which a change puts into use." };
         Option<bool> json = Flags.Json();
         var command = new Command(
             "keygen",
             "Make one validator's keys, on its own machine. Example: angelfish keygen --dir node --address 10.0.0.1:7000")
         {
-            directory.Option, address.Option, stake.Option, voteOnly, json,
+            directory.Option, address.Option, stake.Option, voteOnly, rotate, json,
         };
         var listen = new SettingFlags(
             command, NodeSettings.Identity.Where(each => each.Key.EndsWith("_listen", StringComparison.Ordinal)));
         command.SetAction(parsed =>
         {
             var keys = NodeKeys.Generate();
+            if (parsed.GetValue(rotate))
+            {
+                if (address.IsIn(parsed) || stake.IsIn(parsed) || parsed.GetValue(voteOnly) || listen.In(parsed).Any())
+                    throw new FormatException("--rotate keeps all else as it is, and so takes only --dir");
+                Rotate(directory.In(parsed), keys, parsed.GetValue(json));
+                return;
+            }
+
             var member = MemberEntry.Of(keys, address.In(parsed), stake.In(parsed), mayLead: !parsed.GetValue(voteOnly));
             string path = Write(directory.In(parsed), keys, member, listen.ApplyTo(new NodeSettings(), parsed));
             if (parsed.GetValue(json))
@@ -37,6 +46,30 @@ internal static class KeygenCommand
             Console.WriteLine($"and put the {CommitteeFile.Name} that you get back beside it.");
         });
         return command;
+    }
+
+    private static void Rotate(string directory, NodeKeys keys, bool asJson)
+    {
+        EpochFiles files = NodeSetup.ReadCommittee(directory, SettingVariables.Read(directory), out ValidatorId? founder);
+        (CommitteeFile present, var ring) = (files.ReadPresent(), KeyRing.ReadPublic(directory, files.Given.First, founder));
+        if (present.Committee.Members.ToList().FindIndex(ring.Holds) is not (>= 0 and int index))
+            throw new InvalidDataException($"this node is not in the committee of epoch {present.Committee.Epoch}");
+        (MemberEntry old, string home) = (present.Members[index], KeyRing.NextDirectory(directory));
+        string path = Path.Combine(home, MemberEntry.FileName);
+        NewFiles.Make(made =>
+        {
+            made.AddDirectory(home);
+            keys.Write(made, home);
+            ConfigObject.Write(made, path, isSecret: false, MemberEntry.Of(keys, old.Address, old.Stake, old.MayLead).Write);
+        });
+        if (asJson)
+        {
+            Terminal.Json(writer => writer.WriteString("member_file", path));
+            return;
+        }
+
+        Console.WriteLine("Made the keys. The old ones stay in use until the committee changes. Make that change with:");
+        Console.WriteLine(Terminal.Printable($"  angelfish committee next --dir {directory} --remove {index} --add {path}"));
     }
 
     private static HostAndPort ReadAddress(string text)

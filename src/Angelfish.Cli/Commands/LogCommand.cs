@@ -72,10 +72,12 @@ internal static class LogCommand
         using BufferedStream output = Terminal.OpenOutput();
         int[] segments = LogDirectory.RequireSegments(node.Log);
         using var scan = new LogScan(node.Log, node.Owner);
-        var text = new RecordText(node.Committee);
+        (var epochs, var text) = (new LogEpochs(node.Committee), new RecordText(node.Committee));
         scan.ThrowIfDamaged(scan.Run(segments[0], segments[^1], (kind, body, at) =>
         {
             cancel.ThrowIfCancellationRequested();
+            epochs.Pass(kind, body);
+            text = kind == RecordKind.Snapshot ? new RecordText(epochs.Committee) : text;
             (int segment, int offset, string name) =
                 (LogFiles.SegmentOf(at), LogFiles.OffsetOf(at), kind.ToString().ToLowerInvariant());
             (string words, int bytes) = (text.Of(kind, body), body.Length);
@@ -92,10 +94,10 @@ internal static class LogCommand
 
     private static void PrintEvidence(StoredNode node, bool asJson, CancellationToken cancel)
     {
-        List<Certificate> pieces = [];
-        for (var reader = new WireReader(node.Replay().Evidence); !reader.Rest.IsEmpty;)
+        (List<Certificate> pieces, Participant participant) = ([], node.Replay());
+        for (var reader = new WireReader(participant.Replica.Evidence); !reader.Rest.IsEmpty;)
         {
-            pieces.Add(new Certificate(node.Committee));
+            pieces.Add(new Certificate(participant.Committee));
             pieces[^1].TryRead(ref reader);
         }
 

@@ -25,8 +25,9 @@ internal sealed class StatusView
         (string state, int colour) = failure is not null ? (failure, Red) : StateOf(status);
         string[] lines =
         [
-            $"validator {Number(status, "validator")} of {Number(status, "committee_size")}: " +
-            $"{Paint(Terminal.Printable(state), colour)}",
+            (IsMember(status) ? $"validator {Number(status, "validator")} of {Number(status, "committee_size")}" : "no member") +
+            $": {Paint(Terminal.Printable(state), colour)}",
+            .. failure is null ? Change(status).Select(Terminal.Printable) : [],
             "",
             $"  round   {Number(status, "round"),14:N0}  {Rate("round"),9} a second",
             $"  commit  {Number(status, "commit_index"),14:N0}  {Rate("commit_index"),9} a second",
@@ -66,6 +67,25 @@ internal sealed class StatusView
             .Append(Row(status.GetProperty("disk_busy_share"), "the disk"));
     }
 
+    /// <summary>It says nothing of a committee that has never been asked to change.</summary>
+    private static IEnumerable<string> Change(JsonElement status)
+    {
+        static string All(JsonElement list) => list.GetArrayLength() == 0 ? "none" : string.Join(", ", list.EnumerateArray());
+        if (status.TryGetProperty("epoch", out JsonElement epoch) && epoch.GetInt64() > 0)
+            yield return $"  epoch {epoch}";
+        if (status.TryGetProperty("change", out JsonElement change) && change.ValueKind == JsonValueKind.Object)
+        {
+            yield return $"  change to epoch {Number(change, "epoch")}: approved by {All(change.GetProperty("approved"))}; " +
+                $"not ready: {All(change.GetProperty("not_ready"))}";
+        }
+        else if (!IsMember(status) && !Is(status, "may_stop"))
+        {
+            yield return $"  not known to be in this epoch yet: {All(status.GetProperty("not_arrived"))}";
+        }
+    }
+
+    private static bool IsMember(JsonElement status) => !status.TryGetProperty("member", out JsonElement flag) || flag.GetBoolean();
+
     private static long Number(JsonElement status, string name) => status.GetProperty(name).GetInt64();
 
     private static bool Is(JsonElement status, string name) => status.GetProperty(name).GetBoolean();
@@ -80,6 +100,7 @@ internal sealed class StatusView
     private static (string, int) StateOf(JsonElement status) =>
         Is(status, "stopped_signing") ? ("STOPPED SIGNING: its log says why", Red)
         : Is(status, "behind_retention") ? ("BEHIND RETENTION: no peer has its next commit", Red)
+        : !IsMember(status) ? Is(status, "may_stop") ? ("has left: it may be stopped", Green) : ($"follows{Cause(status)}", Yellow)
         : Is(status, "starting") ? ("starting", Yellow)
         : Is(status, "recovering") ? ($"recovering{Cause(status)}", Yellow)
         : Is(status, "catching_up") ? ($"catching up{Cause(status)}", Yellow)

@@ -17,6 +17,9 @@ internal enum ClientMode : byte
 
     /// <summary>Its number is the length of a token, which follows. Another preamble comes after that.</summary>
     Token = 6,
+
+    /// <summary>With proof, and with the handover of each epoch that ends before a commit.</summary>
+    FollowWithHandovers = 7,
 }
 
 /// <summary>The first byte of what a node sends to a client that opened with the preamble.</summary>
@@ -36,6 +39,7 @@ internal enum ReplyKind : byte
 
     /// <summary>An error that trying again will not cure.</summary>
     Denied = 10,
+    Handover = 11,
 }
 
 /// <summary>Where a transaction stands in the log: its commit, counted from 1, and its place there, counted from 0.</summary>
@@ -97,8 +101,12 @@ internal static class ClientWire
     {
         (mode, firstCommit) = ((ClientMode)preamble[5], BinaryPrimitives.ReadInt64BigEndian(preamble[6..]));
         return preamble[4] == Version
-            && mode is >= ClientMode.Submit and <= ClientMode.Token && (mode == ClientMode.Submit || firstCommit >= 0);
+            && mode is >= ClientMode.Submit and <= ClientMode.FollowWithHandovers
+            && (mode == ClientMode.Submit || firstCommit >= 0);
     }
+
+    public static bool Follows(this ClientMode mode) =>
+        mode is ClientMode.Follow or ClientMode.FollowWithProof or ClientMode.FollowWithHandovers;
 
     /// <summary>What is wrong with a transaction of this length, or null.</summary>
     public static string? CheckLength(long length) => length switch

@@ -61,7 +61,7 @@ internal sealed class NodeConnection(Socket socket, Stream stream, string name, 
             $"{Name} refused: {ClientWire.ReadErrorText(await ReadBytesAsync(_reply[1], cancel).ConfigureAwait(false))}";
         throw kind switch
         {
-            ReplyKind.Gone when mode is ClientMode.Follow or ClientMode.FollowWithProof => new CommitGoneException(message),
+            ReplyKind.Gone when mode.Follows() => new CommitGoneException(message),
             ReplyKind.Denied => new AccessDeniedException(message),
             _ => new IOException(message),
         };
@@ -111,13 +111,17 @@ internal sealed class NodeConnection(Socket socket, Stream stream, string name, 
         return transaction;
     }
 
-    /// <summary>Returns null, and reads nothing, if the next reply is another.</summary>
-    public async ValueTask<byte[]?> TryReadCheckpointAsync(CancellationToken cancel)
+    /// <summary>A checkpoint's certificate or a handover. Returns null, and reads nothing, if the next reply is another.</summary>
+    public async ValueTask<byte[]?> TryReadCertificateAsync(CancellationToken cancel)
     {
-        if (await PeekAsync(cancel).ConfigureAwait(false) != ReplyKind.Checkpoint)
+        ReplyKind kind = await PeekAsync(cancel).ConfigureAwait(false);
+        if (kind is not (ReplyKind.Checkpoint or ReplyKind.Handover))
             return null;
-        _hasPeeked = false;
-        return await ReadBytesAsync(_reply[1], cancel).ConfigureAwait(false);
+        await ReadReplyAsync(kind, kind == ReplyKind.Handover ? 1 + ClientWire.LengthBytes : 2, cancel).ConfigureAwait(false);
+        uint length = kind == ReplyKind.Handover ? BinaryPrimitives.ReadUInt32BigEndian(_reply.AsSpan(1)) : _reply[1];
+        return length <= ClientWire.MaxTransactionBytes
+            ? await ReadBytesAsync((int)length, cancel).ConfigureAwait(false)
+            : throw new ChainMismatchException($"{Name} sent a handover of an impossible length");
     }
 
     public async ValueTask<byte[]> ReadBytesAsync(int count, CancellationToken cancel)

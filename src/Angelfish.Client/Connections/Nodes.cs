@@ -22,7 +22,7 @@ internal sealed class Nodes(HostAndPort[] addresses, AngelfishClientOptions opti
 
     public HostAndPort this[int node] => addresses[node];
 
-    /// <summary>A node of the first release, which lacks the mode, is asked for <see cref="ClientMode.Submit"/>.</summary>
+    /// <summary>A node of the first release, which lacks the mode, is asked for the nearest that it has.</summary>
     public async Task<NodeConnection> OpenAsync(int node, ClientMode mode, long firstCommit, CancellationToken cancel)
     {
         NodeConnection connection;
@@ -30,10 +30,11 @@ internal sealed class Nodes(HostAndPort[] addresses, AngelfishClientOptions opti
         {
             connection = await _dialler.OpenAsync(addresses[node], mode, firstCommit, cancel).ConfigureAwait(false);
         }
-        catch (IOException error) when (mode is ClientMode.SubmitWithFailover or ClientMode.Status
+        catch (IOException error) when (mode > ClientMode.FollowWithProof
             && error.Message.Contains(ClientWire.NotUnderstood, StringComparison.Ordinal))
         {
-            connection = await _dialler.OpenAsync(addresses[node], ClientMode.Submit, 0, cancel).ConfigureAwait(false);
+            mode = mode.Follows() ? ClientMode.FollowWithProof : ClientMode.Submit;
+            connection = await _dialler.OpenAsync(addresses[node], mode, firstCommit, cancel).ConfigureAwait(false);
         }
 
         byte[] expected = Interlocked.CompareExchange(ref _chainId, connection.ChainId, null) ?? connection.ChainId;

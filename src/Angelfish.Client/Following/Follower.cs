@@ -57,8 +57,9 @@ internal sealed class Follower(Nodes nodes, long first, ReadOnlyMemory<byte> pre
 
     private async Task<(NodeConnection, CancellationTokenSource)> ConnectAsync()
     {
+        ClientMode mode = _held is null ? ClientMode.FollowWithProof : ClientMode.FollowWithHandovers;
         NodeConnection connection = await _ring.ConnectAsync(
-            (node, lost) => nodes.OpenAsync(node, ClientMode.FollowWithProof, _place.Index, lost), cancel).ConfigureAwait(false);
+            (node, lost) => nodes.OpenAsync(node, mode, _place.Index, lost), cancel).ConfigureAwait(false);
         (connection.SilenceTimeout, _read) = (nodes.Options.SilenceTimeout, _place);
         _held?.Forget();
         var leaving = CancellationTokenSource.CreateLinkedTokenSource(cancel);

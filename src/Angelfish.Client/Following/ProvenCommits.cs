@@ -10,7 +10,9 @@ internal static class ProvenCommits
     private const byte CommitTag = 6;
     private const int LargestHeaderBytes = 1 << 20;
     private const int LargestPayloadBytes = 64 << 20;
-    private const int MostCertificates = 16;
+
+    /// <summary>A follower that starts late is sent the handovers of all earlier epochs at once.</summary>
+    private const int MostCertificateBytes = 64 << 20;
 
     // Offsets in a header message. Its numbers, and those that are hashed, are little-endian.
     private const int SlotAt = 1;
@@ -25,10 +27,10 @@ internal static class ProvenCommits
     public static async ValueTask<Commit> ReadAsync(NodeConnection node, long mostBytes, CancellationToken cancel)
     {
         List<byte[]> certificates = [];
-        while (await node.TryReadCheckpointAsync(cancel).ConfigureAwait(false) is byte[] certificate)
+        for (int size = 0; await node.TryReadCertificateAsync(cancel).ConfigureAwait(false) is byte[] certificate;)
         {
             certificates.Add(certificate);
-            Require(certificates.Count <= MostCertificates, node, "too many certificates in a row");
+            Require((size += VertexCost + certificate.Length) <= MostCertificateBytes, node, "too many certificates in a row");
         }
 
         CommitHeader commit = await node.ReadCommitAsync(cancel).ConfigureAwait(false);

@@ -8,12 +8,20 @@ internal sealed record NodeKeys(SecretKey Signing, LinkKey Link)
 
     public static NodeKeys Generate() => new(SecretKey.Generate(), LinkKey.Generate());
 
+    public static bool AreIn(string directory) =>
+        Disk.Exists(Path.Combine(directory, SigningFile)) && Disk.Exists(Path.Combine(directory, LinkFile));
+
+    /// <summary>Reads the keys, and checks that they are those of the member file beside them.</summary>
+    public static NodeKeys Read(string directory, MemberEntry member) =>
+        Read(directory) is var keys && member.SigningKey.Bytes.SequenceEqual(keys.Signing.PublicKey.Bytes)
+        && member.LinkKey.AsSpan().SequenceEqual(keys.Link.Public)
+            ? keys
+            : throw new InvalidDataException($"the keys in {directory} do not match its {MemberEntry.FileName}; put back its own");
+
     /// <summary>Reads the keys, and checks that they are those of the given member.</summary>
     public static NodeKeys Read(string directory, CommitteeFile committee, ValidatorId self)
     {
-        var keys = new NodeKeys(
-            ReadKey(Path.Combine(directory, SigningFile), "signing", bytes => SecretKey.TryRead(bytes)),
-            ReadKey(Path.Combine(directory, LinkFile), "link", LinkKey.TryRead));
+        NodeKeys keys = Read(directory);
         CheckOwner(SigningFile, "signing", member => member.SigningKey.Bytes.SequenceEqual(keys.Signing.PublicKey.Bytes));
         CheckOwner(LinkFile, "link", member => member.LinkKey.AsSpan().SequenceEqual(keys.Link.Public));
         return keys;
@@ -35,6 +43,10 @@ internal sealed record NodeKeys(SecretKey Signing, LinkKey Link)
         WriteKey(made, Path.Combine(directory, SigningFile), Signing.ToBytes());
         WriteKey(made, Path.Combine(directory, LinkFile), Link.Secret);
     }
+
+    private static NodeKeys Read(string directory) => new(
+        ReadKey(Path.Combine(directory, SigningFile), "signing", bytes => SecretKey.TryRead(bytes)),
+        ReadKey(Path.Combine(directory, LinkFile), "link", LinkKey.TryRead));
 
     private static void WriteKey(NewFiles made, string path, byte[] secret) =>
         ConfigObject.Write(made, path, isSecret: true, json => json.WriteString("secret", Convert.ToHexStringLower(secret)));

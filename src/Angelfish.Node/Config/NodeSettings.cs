@@ -17,12 +17,14 @@ internal sealed record NodeSettings
     /// <summary>The settings that say which validator this is and where it listens.</summary>
     public static IReadOnlyList<Setting> Identity { get; } =
     [
-        new("validator", "This validator's index in the committee file. Default: that of its member.json.",
+        new("validator", "This validator's index in the first committee. Default: that of its member.json.",
             (s, text) => s with { Validator = new(Values.Count(text)) }),
         new("committee", "The committee file, relative to the node's directory.",
             (s, text) => s with { CommitteePath = Values.Path(text) }),
         new("peer_listen", "HOST:PORT for QUIC, if not the committee file's.",
             (s, text) => s with { PeerListen = HostAndPort.Parse(text) }),
+        new("peer_addresses", "Where members are in fact, as LISTED-HOST:PORT=HOST:PORT, with commas.",
+            (s, text) => s with { PeerAddresses = ReadAddresses(text) }),
         new("client_listen", "HOST:PORT of the client port.", (s, text) => s with { ClientListen = HostAndPort.Parse(text) }),
         new("http_listen", "HOST:PORT for HTTP.", (s, text) => s with { HttpListen = HostAndPort.Parse(text) }),
         new("allowed_hosts", "Further names by which HTTP requests may call this node, with commas; * for any.",
@@ -121,6 +123,9 @@ internal sealed record NodeSettings
 
     public HostAndPort? PeerListen { get; init; }
 
+    public IReadOnlyDictionary<HostAndPort, HostAndPort> PeerAddresses { get; init; } =
+        new Dictionary<HostAndPort, HostAndPort>();
+
     public HostAndPort? ClientListen { get; init; }
 
     public HostAndPort? HttpListen { get; init; }
@@ -194,6 +199,20 @@ internal sealed record NodeSettings
         : Uri.TryCreate(text, UriKind.Absolute, out Uri? origin) && origin is { Host.Length: > 0, PathAndQuery: "/" }
             ? $"{origin.Scheme}://{origin.Authority}"
             : throw new FormatException($"expected an origin without a path, such as https://app.example.com, not '{text}'");
+
+    private static Dictionary<HostAndPort, HostAndPort> ReadAddresses(string text)
+    {
+        Dictionary<HostAndPort, HostAndPort> addresses = [];
+        foreach (string pair in Values.List(text, pair => pair))
+        {
+            if (pair.Split('=') is not [string listed, string actual])
+                throw new FormatException($"expected a pair such as 10.0.0.1:7000=10.0.0.9:7000, not '{pair}'");
+            if (!addresses.TryAdd(HostAndPort.Parse(listed), HostAndPort.Parse(actual)))
+                throw new FormatException($"{listed} is given twice");
+        }
+
+        return addresses;
+    }
 
     private static int[] ReadCores(string text) => text.Trim().Equals("auto", StringComparison.OrdinalIgnoreCase)
         ? new Processors().OnePerCore(Environment.ProcessorCount)

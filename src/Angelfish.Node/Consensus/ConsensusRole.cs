@@ -1,7 +1,7 @@
 namespace Angelfish.Node;
 
 /// <summary>Hosts the replica: feeds it the other roles' events, and carries out its effects.</summary>
-internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
+internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
 {
     /// <summary>Records that nothing waits for are flushed once this many bytes have gathered.</summary>
     private const int IdleFlushBytes = 4 << 20;
@@ -10,16 +10,16 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     private const int LogBacklogBytes = 16 << 20;
 
     private readonly Wiring _wiring;
-    private readonly ValidatorId _self;
-    private readonly Links _network;
+    private readonly ChangeDesk _desk;
     private readonly CommitFeed _feed;
     private readonly Notices _notices;
-    private readonly Replica _replica;
+    private readonly Participant _participant;
+    private readonly ChangeKeeper _changes;
     private readonly Mempool _mempool;
     private readonly LogKeeper _keeper;
     private readonly LogWriter _log;
     private readonly BacklogReader _backlog;
-    private readonly StoredSender _storedSender;
+    private readonly Outlet _outlet;
     private readonly WireWriter _payloadHead = new(PayloadInfo.Bytes);
     private readonly List<OutputVertex> _outputVertices = new(4096);
 
@@ -32,27 +32,33 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     /// <summary>It starts at random, since a parcel may have left that the log has lost.</summary>
     private long _parcelNumber = Random.Shared.NextInt64(1L << 61);
 
-    /// <summary>Replays the log, and starts the replica.</summary>
+    /// <summary>That of the last roster.</summary>
+    private long _epoch = -1;
+
+    /// <summary>Replays the log, starts the replica, and opens the links that it needs.</summary>
     public ConsensusRole(
-        NodeSetup setup, Wiring wiring, Links network, CommitFeed feed, Logger logger, Action<Exception> onFailure)
+        NodeSetup setup, Wiring wiring, Links network, ChangeDesk desk, CommitFeed feed, Logger logger,
+        Action<Exception> onFailure)
     {
-        (_wiring, _self, _network, _feed) = (wiring, setup.Self, network, feed);
-        _notices = new Notices(logger, setup.Committee);
-        Recorder = new Recorder(setup.Committee, _self);
+        (_wiring, _desk, _feed, _notices) = (wiring, desk, feed, new Notices(logger));
+        Recorder = new Recorder(setup.Committee, setup.Self);
         _mempool = new Mempool(wiring, Recorder);
-        _replica = new Replica(setup.Committee, _self, setup.Settings.Replica, this, wiring.Accounts);
-        View = new ReplicaView(setup.Committee, _self, _replica, _mempool);
-        _keeper = new LogKeeper(setup, _replica, logger, wiring.Consensus.Wake, onFailure);
-        _log = _keeper.Writer;
+        _participant = new Participant(setup.Committee, setup.Settings.Replica, this);
+        _changes = new ChangeKeeper(desk, _participant, feed, logger);
+        _keeper = new LogKeeper(setup, _participant, logger, wiring.Consensus.Wake, onFailure);
+        (_log, View) = (_keeper.Writer, new ReplicaView(_participant, _mempool));
         var rates = new ServingRates(wiring, setup.Settings, () => (Recorder.FlushedBytes, LogFiles.SegmentOf(_log.FlushedEnd)));
-        _storedSender = new StoredSender(wiring, setup, network.Transport, rates, logger, onFailure);
+        _outlet = new Outlet(
+            wiring, network, links => new StoredSender(wiring, setup, links, rates, logger, onFailure), OnRelinked, onFailure);
         _backlog = new BacklogReader(wiring, setup.Log, onFailure);
-        feed.Open(_replica.LastOutput, _replica.LastGap, _keeper.Pruner);
+        feed.Open(Replica.LastOutput, Replica.LastGap, _keeper.Pruner);
         if (_log.NeedsSnapshot)
-            _replica.TakeSnapshot();
-        _replica.Now = Clock.Now;
-        _replica.Start(_keeper.Recovers);
+            Replica.TakeSnapshot();
+        _participant.Now = Clock.Now;
+        _changes.TakePapers();
+        _participant.Start(_keeper.Recovers);
         _keeper.OnStarted();
+        _outlet.Open();
         PublishState(default);
     }
 
@@ -62,16 +68,21 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public int NextPayloadBytes => _mempool.NextPayloadBytes;
 
+    private Replica Replica => _participant.Replica;
+
     public TimeSpan Run(TimeSpan now)
     {
-        _replica.Now = now;
+        _participant.Now = now;
         FlushReport flush = _log.LastFlush.Value;
         Recorder.OnFlushed(flush);
-        _replica.OnFlushed(_log.FlushedEnd);
+        _participant.OnFlushed(_log.FlushedEnd);
         _mempool.TakeChunks();
+        if (!_participant.IsMember)
+            _mempool.AbandonAll();
+        _changes.TakePapers();
         foreach (NetworkRings rings in _wiring.Network)
         {
-            for (int left = rings.Events.Count; left > 0 && rings.Events.TryTake(out LinkEvent link); left--)
+            for (int left = rings.Events.Count; left > 0 && _outlet.IsOpen && rings.Events.TryTake(out LinkEvent link); left--)
                 Handle(link);
         }
         foreach (SignatureRings rings in _wiring.Signatures)
@@ -79,24 +90,42 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         while (_backlog.Records.TryTake(out (long Index, PooledBuffer Record) read))
             OnCommitRead(read.Index, read.Record);
 
-        TimeSpan wakeAt = _replica.Step();
-        if (_replica.AwaitsFlush || _log.PendingBytes >= IdleFlushBytes)
+        TimeSpan wakeAt = _participant.Step();
+        if (Replica.AwaitsFlush || _log.PendingBytes >= IdleFlushBytes)
             _log.Flush();
         if (_log.NeedsSnapshot)
-            _replica.TakeSnapshot();
+            Replica.TakeSnapshot();
         _keeper.PruneIfDue();
         _wiring.IsLogBehind = _log.PendingBytes >= LogBacklogBytes;
-        _notices.Check(_replica);
+        _notices.Check(Replica);
         PublishState(flush);
         return wakeAt;
     }
 
     public void Dispose()
     {
-        _storedSender.Dispose();
+        _outlet.Dispose();
         _backlog.Dispose();
         _keeper.Dispose();
     }
+
+    public bool Holds(Member member) => _desk.Papers.Keys.Holds(member);
+
+    public void OnRoster(Roster roster)
+    {
+        _outlet.Adopt(_changes.PlanFor(roster));
+        if (_epoch == roster.Committee.Epoch)
+            return;
+        if (_epoch >= 0)
+            _notices.OnNewEpoch(roster);
+        _epoch = roster.Committee.Epoch;
+        Recorder.OnNewEpoch(roster.Committee, roster.Self);
+        _mempool.OnNewEpoch();
+        while (_unsent.Count > 0)
+            _unsent.TakeFirst().Frame.Release();
+    }
+
+    public void Abandon(LogPosition payload) => _mempool.Abandon(payload);
 
     public StoredPayload SealPayload(Slot slot, int maxBytes)
     {
@@ -107,7 +136,7 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public (Label Label, LogPosition At) SendParcel(in ValidatorSet recipients, Slot slot, int maxBytes)
     {
-        _wiring.Send(recipients, Seal(slot, maxBytes, out StoredPayload parcel));
+        _outlet.Send(recipients, Seal(slot, maxBytes, out StoredPayload parcel));
         Recorder.OnParcelSent();
         return (new Label(slot, parcel.Info, _parcelNumber++), parcel.At);
     }
@@ -120,15 +149,16 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)
     {
-        Recorder.OnAppended(kind, head, _replica.Now);
+        Recorder.OnAppended(kind, head, Replica.Now);
         if (kind == RecordKind.Proposal)
-            _mempool.OnProposed(_replica.Now);
+            _mempool.OnProposed(Replica.Now);
         return kind == RecordKind.Payload && !_arriving.IsNone && tail == _arriving.Span
             ? _log.AppendPayload(head, _arriving, 0)
             : _log.Append(kind, head, tail);
     }
 
-    public void Sign(in Statement statement) => Ask(_wiring.Signatures[0], new SignatureWork(new Share(statement, default)));
+    public void Sign(in Statement statement) =>
+        Ask(_wiring.Signatures[0], new SignatureWork(_participant.Committee, new Share(statement, default)));
 
     /// <summary>It goes to the loop with the least to do, and to the first, which signs, only if the others have more.</summary>
     public void Check(SignatureCheck check)
@@ -136,35 +166,35 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         SignatureRings idlest = _wiring.Signatures[0];
         foreach (SignatureRings rings in _wiring.Signatures)
             idlest = rings.Open <= idlest.Open ? rings : idlest;
-        Ask(idlest, new SignatureWork(default, check));
+        Ask(idlest, new SignatureWork(check.Committee, default, check));
     }
 
     public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message) =>
-        _wiring.Send(recipients, Frame.Copy(_wiring.Pool, message));
+        _outlet.Send(recipients, Frame.Copy(_wiring.Pool, message));
 
     public void SendStored(in ValidatorSet recipients, LogPosition record, Slot slot)
     {
         if (_unsent.Count == 0 || _unsent[0].At != record)
         {
-            _storedSender.Send(recipients, record, slot);
+            _outlet.Stored?.Send(recipients, record, slot);
             return;
         }
 
-        _wiring.Send(recipients, _unsent.TakeFirst().Frame);
+        _outlet.Send(recipients, _unsent.TakeFirst().Frame);
         Recorder.OnSent(slot.Round);
     }
 
     public void SendArchived(ValidatorId recipient, in Fetch fetch, bool isBacklog) =>
-        _storedSender.SendArchived(recipient, fetch, isBacklog, _feed.Latest.Index);
+        _outlet.Stored?.SendArchived(recipient, fetch, isBacklog, _feed.Latest.Index);
 
     public void ReadCommit(long index) => _backlog.Read(index);
 
     public void SkipTo(in OutputRecord commit)
     {
-        _feed.Gap = _replica.LastGap;
+        _feed.Gap = Replica.LastGap;
         _feed.Publish(commit);
         _mempool.OnGap();
-        _notices.OnGap(_replica.LastGap);
+        _notices.OnGap(Replica.LastGap);
     }
 
     public void Output(ReadOnlySpan<byte> record)
@@ -172,12 +202,12 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         // The commit can be read before its receipts go out.
         OutputRecord output = OutputRecord.Read(record, _outputVertices);
         _feed.Publish(output);
-        _mempool.OnOutput(output.Index, _outputVertices, _self);
+        _mempool.OnOutput(output.Index, _outputVertices, _participant.Roster.Self);
     }
 
-    public TimeSpan LastHeard(ValidatorId peer) => _network.Transport.LastHeard(peer.Value);
+    public TimeSpan LastHeard(ValidatorId peer) => _outlet.Links?.LastHeard(peer) ?? default;
 
-    public TimeSpan RoundTrip(ValidatorId peer) => _network.RoundTrip(peer.Value);
+    public TimeSpan RoundTrip(ValidatorId peer) => _outlet.Links?.RoundTrip(peer) ?? TimeSpan.FromHours(1);
 
     public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about) =>
         _notices.Report(peer, misbehaviour, about);
@@ -193,9 +223,9 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         for (; rings.Results.TryTake(out SignatureWork work); rings.Open--)
         {
             if (work.Check is null)
-                _replica.OnSigned(work.Share);
+                _participant.OnSigned(work.Committee.Epoch, work.Share);
             else
-                _replica.OnChecked(work.Check);
+                _participant.OnChecked(work.Check);
         }
     }
 
@@ -210,14 +240,26 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
     private void PublishState(in FlushReport lastFlush)
     {
         View.Update(lastFlush);
-        _wiring.HasStoppedSigning = _replica.Signing == Signing.Stopped;
+        _wiring.HasStoppedSigning = Replica.Signing == Signing.Stopped;
+        _changes.Report(View.Change.MayStop);
+        if (_wiring.IsOutside == _participant.TakesTransactions)
+        {
+            _wiring.IsOutside = !_wiring.IsOutside;
+            _wiring.Ingress.Wake();
+        }
+    }
+
+    private void OnRelinked()
+    {
+        foreach (ValidatorId seat in _participant.Linked)
+            _participant.OnLinkDown(seat);
     }
 
     private void OnCommitRead(long index, PooledBuffer record)
     {
         if (record.Length > 0)
-            _replica.OnCommitRead(record.Span);
-        else if (index > _replica.LastOutput.Index)
+            _participant.OnCommitRead(record.Span);
+        else if (index > Replica.LastOutput.Index)
             throw new InvalidDataException($"commit {index} is not in the log's index; {BacklogReader.Cure}");
         record.Release();
     }
@@ -227,20 +269,20 @@ internal sealed class ConsensusRole : IRole, IReplicaHost, IDisposable
         switch (link.Kind)
         {
             case LinkEventKind.Up:
-                _replica.OnLinkUp(link.Peer);
+                _participant.OnLinkUp(link.Peer);
                 return;
             case LinkEventKind.Down:
-                _replica.OnLinkDown(link.Peer);
+                _participant.OnLinkDown(link.Peer);
                 return;
             case LinkEventKind.Message:
-                _replica.OnMessage(link.Peer, link.Body.Span);
+                _participant.OnMessage(link.Peer, link.Epoch, link.Body.Span);
                 break;
             case LinkEventKind.Payload:
                 _arriving = link.Body;
-                _replica.OnPayload(link.Peer, link.Slot, link.Payload, link.Body.Span);
+                _participant.OnPayload(link.Peer, link.Epoch, link.Slot, link.Payload, link.Body.Span);
                 _arriving = default;
                 break;
-            default:
+            case LinkEventKind.Malformed when link.Epoch == _participant.Epoch:
                 Report(link.Peer, Misbehaviour.MalformedMessage, MessageKind.Payload);
                 break;
         }

@@ -13,7 +13,7 @@ internal sealed class LogKeeper : IDisposable
     private Throttle _warnings;
     private volatile Exception? _failure;
 
-    public LogKeeper(NodeSetup setup, Replica replica, Logger logger, Action onFlushed, Action<Exception> onFailure)
+    public LogKeeper(NodeSetup setup, Participant participant, Logger logger, Action onFlushed, Action<Exception> onFailure)
     {
         (_setup, _logger) = (setup, logger);
         (LogFiles files, NodeSettings settings) = (setup.Log, setup.Settings);
@@ -23,7 +23,8 @@ internal sealed class LogKeeper : IDisposable
             files.SyncDirectory();
             MakeRoom();
             Recovers = LogDirectory.Prepare(files, setup.Owner, setup.Recovers);
-            LogTail tail = Replay(replica);
+            LogTail tail = Replay(participant);
+            Replica replica = participant.Replica;
             Pruner = NewPruner();
             if (Pruner.FirstCommit > replica.LastOutput.Index + 1)
                 throw files.Missing(files.Segments()[0] - 1);
@@ -115,10 +116,10 @@ internal sealed class LogKeeper : IDisposable
         pruner.Prune(whole);
     }
 
-    private LogTail Replay(Replica replica)
+    private LogTail Replay(Participant participant)
     {
         TimeSpan start = Clock.Now;
-        LogTail tail = LogReplay.Run(_setup.Log, _setup.Owner, replica.Replay, Recovers, _setup.Settings.Durability);
+        LogTail tail = LogReplay.Run(_setup.Log, _setup.Owner, participant.Replay, Recovers, _setup.Settings.Durability);
         if (tail.Cut != Remainder.Nothing)
         {
             string what = tail.Cut == Remainder.Damage ? "damage, for the recovery," : "an unfinished write";
@@ -127,7 +128,7 @@ internal sealed class LogKeeper : IDisposable
 
         _logger.Debug(
             $"replayed from segment {tail.Start} to offset {tail.End} of segment {tail.Segment.Number}, and up to commit " +
-            $"{replica.CommitIndex}, in {(long)(Clock.Now - start).TotalMilliseconds} ms");
+            $"{participant.Replica.CommitIndex}, in {(long)(Clock.Now - start).TotalMilliseconds} ms");
         return tail;
     }
 
@@ -149,8 +150,8 @@ internal sealed class LogKeeper : IDisposable
         if (Pruner.IsHeldBack && !wasHeldBack && _warnings.Allows(Clock.Now))
         {
             _logger.Info(
-                $"the log is over its retention, since it must keep the last {_setup.Committee.Rules.GarbageDepth} " +
-                $"rounds (gc_depth) before a certified checkpoint, and all that is not output yet");
+                $"the log is over its retention, since it must keep the last gc_depth rounds before a certified " +
+                $"checkpoint, and all that is not output yet");
         }
     }
 }

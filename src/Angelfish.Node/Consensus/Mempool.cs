@@ -120,6 +120,29 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
         SendReceipts();
     }
 
+    /// <summary>It was not ordered when its epoch ended, and cannot be proposed in the next.</summary>
+    public void Abandon(LogPosition payload)
+    {
+        for (int i = 0; i < _batches.Count; i++)
+            _batches[i].First ??= _batches[i].At == payload ? default(Receipt) : null;
+        SendReceipts();
+    }
+
+    /// <summary>A vertex of the epoch before will not be ordered.</summary>
+    public void OnNewEpoch() => _vertexAwaitedSince = Clock.Never;
+
+    /// <summary>For one that is no member.</summary>
+    public void AbandonAll()
+    {
+        if (_waiting.Count > 0)
+            AddBatch(_waiting.Count, default, 0, default, 0);
+        for (int i = 0; i < _batches.Count; i++)
+            (_batches[i].First, _batches[i].IsRequeued) = (_batches[i].First ?? default(Receipt), false);
+        (_requeued, _vertexBytes) = (0, 0);
+        wiring.Packer?.Forget();
+        SendReceipts();
+    }
+
     private int NextRequeued(int from)
     {
         from = _requeued == 0 ? _batches.Count : from;

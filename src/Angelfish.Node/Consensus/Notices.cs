@@ -1,11 +1,11 @@
 namespace Angelfish.Node;
 
 /// <summary>Tells the operator, now and then, of peers that misbehave and of a validator that is not in step.</summary>
-internal sealed class Notices(Logger logger, Committee committee)
+internal sealed class Notices(Logger logger)
 {
     private static readonly TimeSpan Stall = TimeSpan.FromSeconds(10);
 
-    private readonly Throttle[] _throttles = new Throttle[committee.Size];
+    private readonly Throttle[] _throttles = new Throttle[ValidatorSet.Capacity];
     private TimeSpan _nextProgressAt;
     private TimeSpan _nextReminderAt;
     private bool _wasCatchingUp;
@@ -36,6 +36,13 @@ internal sealed class Notices(Logger logger, Committee committee)
     public void OnGap(Gap gap) =>
         logger.Warn(
             $"resumed from a certified checkpoint: commits {gap.First} to {gap.Last} are missing from this node's output");
+
+    public void OnNewEpoch(Roster roster)
+    {
+        (Committee committee, int self) = (roster.Committee, roster.Self.Value);
+        string part = self < committee.Size ? $"this is validator {self} of {committee.Size}" : "this node is no member of it";
+        logger.Info($"epoch {committee.Epoch} begins after commit {committee.Base.Index}: {part}");
+    }
 
     public void Check(Replica replica)
     {

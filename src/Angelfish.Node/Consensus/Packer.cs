@@ -59,6 +59,9 @@ internal sealed class Packer(BufferPool pool, EventLoop loop) : IRole, IDisposab
         return fits;
     }
 
+    /// <summary>For consensus, when it drops the chunks that wait.</summary>
+    public void Forget() => _isWanted = false;
+
     public TimeSpan Run(TimeSpan now)
     {
         if (_stage != Stage.Asked)

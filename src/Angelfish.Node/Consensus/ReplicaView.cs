@@ -8,17 +8,22 @@ internal readonly record struct ReplicaState(
     bool IsOutOfStep, TimeSpan? OwnWaitSince, DiskWatch Disk, Fallback Fallback, long ParcelFetches,
     ValidatorSet RefusedOrigins);
 
-internal readonly record struct CertifiedCheckpoint(Statement Statement, ValidatorSet Signers, Signature Signature);
+internal readonly record struct CertifiedCheckpoint(Statement Statement, ValidatorSet Signers, Signature Signature, long Epoch);
+
+/// <summary>Where a validator stands in a change of committee. See <see cref="Participant"/> for each part.</summary>
+internal readonly record struct ChangeState(
+    bool IsMember, Committee? Prepared, ValidatorSet Approvers, ValidatorSet NotReady, ValidatorSet NotArrived, bool MayStop);
 
 /// <summary>What any thread may know of the replica. The consensus loop keeps it up to date.</summary>
-internal sealed class ReplicaView(Committee committee, ValidatorId self, Replica replica, Mempool mempool)
+internal sealed class ReplicaView(Participant participant, Mempool mempool)
 {
     /// <summary>A wait is looked into, and a lag counts, only once it has lasted this long.</summary>
     private static readonly TimeSpan Pause = TimeSpan.FromSeconds(1);
 
     private readonly Published<ReplicaState> _state = new();
     private readonly Published<CertifiedCheckpoint> _checkpoint = new();
-    private readonly Certificate _certificate = new(committee);
+    private readonly Published<ChangeState> _change = new();
+    private volatile Present _present = new(participant.Replica, new(participant.Committee), participant.Committee.Size);
     private (long Index, TimeSpan At) _lastOutput;
     private long _checkpointIndex;
     private DiskWatch _disk;
@@ -27,18 +32,28 @@ internal sealed class ReplicaView(Committee committee, ValidatorId self, Replica
 
     public ReplicaState State => _state.Value;
 
+    public ChangeState Change => _change.Value;
+
     public CertifiedCheckpoint Checkpoint => _checkpoint.Value;
 
     /// <summary>The highest round that the peer has said it is in. It is one word, so it is read whole.</summary>
-    public Round RoundOf(ValidatorId peer) => replica.PeerRounds[peer];
+    public Round RoundOf(ValidatorId peer) =>
+        _present is var present && peer.Value < present.Size ? present.Replica.PeerRounds[peer] : Round.Genesis;
 
     public void Update(in FlushReport lastFlush)
     {
-        TimeSpan now = replica.Now;
+        (Replica replica, TimeSpan now) = (participant.Replica, participant.Now);
+        if (_present.Replica != replica)
+            _present = new Present(replica, new(participant.Committee), participant.Committee.Size);
+        bool isMember = participant.IsMember, isPrepared = participant.Prepared is not null;
+        _change.Value = new ChangeState(
+            isMember, participant.Prepared, isPrepared ? participant.Approvers : default,
+            isPrepared ? participant.NotReady : default, isMember ? default : participant.NotArrived,
+            !isMember && participant.MayStop);
         if (_lastOutput.Index != replica.LastOutput.Index)
         {
             _lastOutput = (replica.LastOutput.Index, now);
-            _hasJoined = _hasJoined || (!replica.IsBehind && KnowsRoundsOfQuorum());
+            _hasJoined = _hasJoined || (isMember && !replica.IsBehind && KnowsRoundsOfQuorum());
         }
 
         bool isBehind = replica.IsCatchingUp || replica.PeerRounds.ArePast(replica.Round + Context.RoundsAhead);
@@ -47,7 +62,8 @@ internal sealed class ReplicaView(Committee committee, ValidatorId self, Replica
         _behindSince = isBehind ? _behindSince ?? now : null;
         _disk = _disk.After(lastFlush, replica.AwaitsFlush, now);
         TimeSpan? ownWaitSince = mempool.AwaitedSince;
-        Blocker blocker = now - _lastOutput.At >= Pause ? replica.Blocker
+        Blocker blocker = !isMember ? default
+            : now - _lastOutput.At >= Pause ? replica.Blocker
             : now - _behindSince >= Pause ? new Blocker(Awaited.History, replica.Linked)
             : now - ownWaitSince >= Pause ? replica.OwnBlocker
             : default;
@@ -57,20 +73,23 @@ internal sealed class ReplicaView(Committee committee, ValidatorId self, Replica
             replica.IsCatchingUp, replica.IsBehindRetention, replica.Signing, replica.SignsEchoes, replica.UnanimityMisses,
             blocker, !_hasJoined || now - _behindSince >= Pause, ownWaitSince, _disk, replica.Fallback, replica.ParcelFetches,
             replica.RefusedOrigins);
-        if (_checkpointIndex == replica.CertifiedCheckpoint || !_certificate.TryRead(replica.CheckpointCertificate))
+        Certificate certificate = _present.Certificate;
+        if (_checkpointIndex >= replica.CertifiedCheckpoint || !certificate.TryRead(replica.CheckpointCertificate))
             return;
         _checkpointIndex = replica.CertifiedCheckpoint;
-        _checkpoint.Value = new CertifiedCheckpoint(_certificate.Statement, _certificate.Signers, _certificate.Signature);
+        _checkpoint.Value = new(certificate.Statement, certificate.Signers, certificate.Signature, participant.Epoch);
     }
 
     private bool KnowsRoundsOfQuorum()
     {
-        var known = ValidatorSet.Of(self);
-        foreach (ValidatorId peer in replica.Linked)
+        var known = ValidatorSet.Of(participant.Roster.Self);
+        foreach (ValidatorId peer in participant.Replica.Linked)
         {
             if (RoundOf(peer) != Round.Genesis)
                 known.Add(peer);
         }
-        return committee.IsQuorum(known);
+        return participant.Committee.IsQuorum(known);
     }
+
+    private sealed record Present(Replica Replica, Certificate Certificate, int Size);
 }

@@ -3,39 +3,54 @@ using System.Runtime.InteropServices;
 namespace Angelfish.Node;
 
 /// <summary>Signs at once, and verifies all the certificates that wait in one batch.</summary>
-internal sealed class SignatureRole(SignatureRings rings, BlsSignatures signatures) : IRole
+internal sealed class SignatureRole(SignatureRings rings, Func<Committee, BlsSignatures> signaturesOf) : IRole
 {
     /// <summary>A batch of this size takes about 10 ms, for which the loop does nothing else.</summary>
     private const int LargestBatch = 32;
 
     private readonly List<SignatureCheck> _waiting = new(4096);
 
+    /// <summary>Two committees are in use at once while handovers are checked.</summary>
+    private (Committee Committee, BlsSignatures Signatures)? _latest, _before;
+    private long _pairings;
+
     public Samples Samples { get; } = new();
 
     /// <summary>How many signatures have been made. Any thread may ask.</summary>
     public long Signed { get; private set; }
 
-    public long Pairings => signatures.Pairings;
+    public long Pairings => Volatile.Read(ref _pairings);
+
+    /// <summary>The first use of a committee allocates.</summary>
+    public BlsSignatures For(Committee committee)
+    {
+        if (_latest?.Committee != committee)
+            (_before, _latest) = (_latest, _before?.Committee == committee ? _before.Value : (committee, signaturesOf(committee)));
+        return _latest.Value.Signatures;
+    }
 
     public TimeSpan Run(TimeSpan now)
     {
         while (rings.Requests.TryTake(out SignatureWork work))
         {
             if (work.Check is null)
-                Sign(work.Share.Statement);
+                Sign(work.Committee, work.Share.Statement);
             else
                 _waiting.Add(work.Check);
         }
 
-        if (_waiting.Count > 0)
-            Verify(Math.Min(_waiting.Count, LargestBatch));
+        int count = 0;
+        while (count < Math.Min(_waiting.Count, LargestBatch) && _waiting[count].Committee == _waiting[0].Committee)
+            count++;
+        if (count > 0)
+            Verify(count);
         return _waiting.Count > 0 ? now : Clock.Never;
     }
 
-    private void Sign(in Statement statement)
+    private void Sign(Committee committee, in Statement statement)
     {
         TimeSpan start = Clock.Now;
-        rings.Results.Post(new SignatureWork(new Share(statement, signatures.Sign(statement))));
+        rings.Results.Post(new SignatureWork(committee, new Share(statement, For(committee).Sign(statement))));
         Signed++;
         if (NodeEvents.Log.IsEnabled())
             NodeEvents.Log.Signed((long)(Clock.Now - start).TotalMicroseconds);
@@ -45,9 +60,12 @@ internal sealed class SignatureRole(SignatureRings rings, BlsSignatures signatur
     {
         TimeSpan start = Clock.Now;
         ReadOnlySpan<SignatureCheck> batch = CollectionsMarshal.AsSpan(_waiting)[..count];
+        BlsSignatures signatures = For(batch[0].Committee);
+        long before = signatures.Pairings;
         signatures.Answer(batch);
+        _pairings += signatures.Pairings - before;
         foreach (SignatureCheck check in batch)
-            rings.Results.Post(new SignatureWork(default, check));
+            rings.Results.Post(new SignatureWork(check.Committee, default, check));
         _waiting.RemoveRange(0, count);
 
         TimeSpan took = Clock.Now - start;

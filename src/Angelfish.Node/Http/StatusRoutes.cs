@@ -7,28 +7,32 @@ namespace Angelfish.Node;
 /// <summary>The routes that only look: status, checkpoint, health and metrics.</summary>
 internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
 {
+    private CommitteeFile? _committee;
+
     public Task StatusAsync(HttpContext context) => context.ReplyAsync(StatusCodes.Status200OK, json =>
     {
-        json.WriteNumber("validator", vitals.Setup.Self.Value);
+        LinkPlan plan = vitals.Plan;
+        json.WriteNumber("validator", plan.Self.Value);
         json.WriteString("chain_id", vitals.Setup.Committee.ChainId.ToString());
-        json.WriteNumber("committee_size", vitals.Setup.Committee.Size);
-        json.WriteNumber("protocol_version", vitals.Setup.Committee.Rules.Version);
+        json.WriteNumber("committee_size", plan.Committee.Size);
+        json.WriteNumber("protocol_version", plan.Committee.Rules.Version);
         json.WriteString("version", Build.Version);
         json.WriteString("revision", Build.Revision);
         ReplicaState state = vitals.State;
+        WriteChange(json, plan.Committee, vitals.Change);
         WriteProgress(json, state, vitals.Feed);
         WriteParcels(json, state, vitals.Consensus.Recorder);
         WriteResources(json, state);
         WriteLoops(json, vitals.Wiring);
         json.WriteStartArray("peers");
-        foreach (ValidatorId peer in vitals.Peers)
-            WritePeer(json, state, peer);
+        foreach (ValidatorId peer in Vitals.PeersIn(plan))
+            WritePeer(json, state, peer, vitals.Setup.AddressOf(plan.Members[peer.Value]));
         json.WriteEndArray();
     });
 
     public Task CheckpointAsync(HttpContext context)
     {
-        (Statement checkpoint, ValidatorSet signers, Signature signature) = vitals.Consensus.View.Checkpoint;
+        (Statement checkpoint, ValidatorSet signers, Signature signature, long epoch) = vitals.Consensus.View.Checkpoint;
         if (signers.IsEmpty)
             return context.ReplyErrorAsync(StatusCodes.Status404NotFound, "no checkpoint is certified yet");
         return context.ReplyAsync(StatusCodes.Status200OK, json =>
@@ -37,11 +41,23 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
             json.WriteString("chain_id", chainId.ToString());
             json.WriteNumber("index", checkpoint.CommitIndex);
             json.WriteString("chain_hash", checkpoint.Digest.ToString());
-            json.WriteStartArray("signers");
-            foreach (ValidatorId signer in signers)
-                json.WriteNumberValue(signer.Value);
-            json.WriteEndArray();
+            json.WriteNumber("epoch", epoch);
+            WriteSet(json, "signers", signers);
             json.WriteString("signature", Convert.ToHexStringLower(signature.Compress()));
+        });
+    }
+
+    /// <summary>The file of the latest committee that is certified.</summary>
+    public Task CommitteeAsync(HttpContext context)
+    {
+        Lineage lineage = vitals.Feed.Lineage;
+        CommitteeFile file = _committee = _committee?.Committee.Epoch == lineage.Count
+            ? _committee
+            : CommitteeFile.Latest(vitals.Setup.File, lineage);
+        return context.ReplyAsync(StatusCodes.Status200OK, json =>
+        {
+            json.WriteNumber("version", file.Committee.Rules.Version);
+            file.WriteProperties(json);
         });
     }
 
@@ -65,6 +81,38 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
     private static long PeakResidentBytes() => 1024 * File.ReadLines("/proc/self/status")
         .Where(line => line.StartsWith("VmHWM:", StringComparison.Ordinal))
         .Sum(line => long.Parse(line["VmHWM:".Length..^"kB".Length], CultureInfo.InvariantCulture));
+
+    private static void WriteSet(Utf8JsonWriter json, string name, in ValidatorSet set)
+    {
+        json.WriteStartArray(name);
+        foreach (ValidatorId member in set)
+            json.WriteNumberValue(member.Value);
+        json.WriteEndArray();
+    }
+
+    private static void WriteChange(Utf8JsonWriter json, Committee committee, in ChangeState change)
+    {
+        json.WriteNumber("epoch", committee.Epoch);
+        json.WriteString("epoch_id", committee.EpochId.ToString());
+        json.WriteBoolean("member", change.IsMember);
+        json.WriteBoolean("may_stop", change.MayStop);
+        WriteSet(json, "not_arrived", change.NotArrived);
+        if (change.Prepared is not Committee next)
+        {
+            json.WriteNull("change");
+            return;
+        }
+
+        json.WriteStartObject("change");
+        json.WriteNumber("epoch", next.Epoch);
+        json.WriteString("epoch_id", next.EpochId.ToString());
+        WriteSet(json, "approved", change.Approvers);
+        json.WriteStartArray("not_ready");
+        foreach (ValidatorId member in change.NotReady)
+            json.WriteStringValue(MemberEntry.AddressOf(next.Members[member.Value]).ToString());
+        json.WriteEndArray();
+        json.WriteEndObject();
+    }
 
     private static void WriteParcels(Utf8JsonWriter json, in ReplicaState state, Recorder recorder)
     {
@@ -138,11 +186,11 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         json.WriteEndArray();
     }
 
-    private void WritePeer(Utf8JsonWriter json, in ReplicaState state, ValidatorId peer)
+    private void WritePeer(Utf8JsonWriter json, in ReplicaState state, ValidatorId peer, HostAndPort address)
     {
         json.WriteStartObject();
         json.WriteNumber("validator", peer.Value);
-        json.WriteString("address", vitals.Setup.File.Members[peer.Value].Address.ToString());
+        json.WriteString("address", address.ToString());
         json.WriteBoolean("linked", state.Linked.Contains(peer));
         json.WriteBoolean("abstains", state.Abstaining.Contains(peer));
         json.WriteBoolean("carried", !state.RefusedOrigins.Contains(peer));

@@ -27,12 +27,13 @@ internal sealed class TransactionsRoute(Vitals vitals, Submitter? submitter, Wai
     public bool AwaitsReceipts => IsAnswering || Volatile.Read(ref _openBytes) > 0;
 
     private bool IsFull => vitals.Wiring.IsQueueFull
-        || Volatile.Read(ref _openBytes) >= vitals.Wiring.QueueLimitBytes + vitals.Setup.Committee.BudgetBytes;
+        || Volatile.Read(ref _openBytes) >= vitals.Wiring.QueueLimitBytes + vitals.Committee.BudgetBytes;
 
     /// <summary>One that has only just started takes them, since a script that starts it posts at once.</summary>
     private string? Unavailability =>
         vitals.Wiring.HasStoppedSigning ? Refusals.StoppedSigning
         : vitals.Wiring.IsDraining ? Refusals.Stopping
+        : vitals.Wiring.IsOutside ? Refusals.Outside
         : vitals.Wiring.Unfitness is not null && !vitals.IsStarting && vitals.Health is { IsFit: false } health
             ? Refusals.Unfit(health)
         : null;

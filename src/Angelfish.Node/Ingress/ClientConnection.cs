@@ -107,13 +107,12 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     }
 
     /// <summary>Takes no more from any client outside this process.</summary>
-    public void OnDraining()
+    public void StopTaking(string cause)
     {
         if (_phase != Phase.Reading || _isLocal)
             return;
         Finish(
-            $"this validator is stopping; it took the first {_replies.TransactionsTaken} transactions of this connection, and " +
-            "none after them",
+            $"{cause}; it took the first {_replies.TransactionsTaken} transactions of this connection, and none after them",
             expectsReceipts: true);
         Update();
     }
@@ -317,7 +316,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
                 _replies.AddStatus(ingress.Feed, ingress.CheckpointIndex, ingress.Refusal(heedsUnfitness: true));
                 _phase = Phase.Finishing;
                 break;
-            case ClientMode.Follow or ClientMode.FollowWithProof:
+            case var _ when mode.Follows():
                 Watch(Readiness.None);
                 if (ingress.Followers.TryAdopt(_descriptor, mode, firstCommit))
                     Retire();

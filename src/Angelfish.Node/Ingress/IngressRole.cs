@@ -24,6 +24,7 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
     private TimeSpan _sweepAt;
     private Throttle _warnings;
     private bool _wasUnfit;
+    private bool _wasOutside;
 
     /// <param name="listener">Null with TLS, when clients come through <see cref="Admit"/>.</param>
     public IngressRole(Vitals vitals, Socket? listener, int clientLimit, Followers followers, Logger logger)
@@ -71,6 +72,7 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
         !TakesTransactions ? Refusals.VotesOnly
         : _wiring.HasStoppedSigning ? Refusals.StoppedSigning
         : _wiring.IsDraining ? Refusals.Stopping
+        : _wiring.IsOutside ? Refusals.Outside
         : heedsUnfitness ? _wiring.Unfitness
         : null;
 
@@ -164,11 +166,14 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
                 client.OnUnfit(unfitness);
         }
 
-        _wasUnfit = unfitness is not null;
+        bool isOutside = _wiring.IsOutside;
+        if (isOutside && !_wasOutside)
+            Array.ForEach(_clients, client => client.StopTaking("this validator is leaving the committee"));
+        (_wasUnfit, _wasOutside) = (unfitness is not null, isOutside);
         if (!_wiring.IsDraining)
             return;
         if (!HasStoppedReading)
-            Array.ForEach(_clients, client => client.OnDraining());
+            Array.ForEach(_clients, client => client.StopTaking("this validator is stopping"));
         (HasStoppedReading, HasAnsweredAll) = (true, !Array.Exists(_clients, client => client.MayLackReplies));
     }
 

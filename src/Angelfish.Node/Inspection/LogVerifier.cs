@@ -9,8 +9,7 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
     private readonly LogReader _reader = new(node.Log);
     private readonly BufferPool _pool = new();
     private readonly Domain _domain = new(node.Committee.ChainId);
-    private readonly BlsSignatures _signatures = node.File.Signatures();
-    private readonly SignatureCheck _check = new(node.Committee) { Purpose = CheckPurpose.Received };
+    private readonly LogEpochs _epochs = new(node.Committee);
     private readonly List<OutputVertex> _vertices = [];
     private readonly WireWriter _record = new(0);
     private readonly List<(Statement Checkpoint, LogPosition At)> _certified = [];
@@ -49,7 +48,7 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
         }
 
         if (Problems.Count == 0)
-            Try(() => CheckIndex(node.Replay(), LogReplay.FindStart(node.Log, segments)));
+            Try(() => CheckIndex(node.Replay().Replica, LogReplay.FindStart(node.Log, segments)));
     }
 
     public void Dispose()
@@ -86,22 +85,28 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
     private void Check(RecordKind kind, ReadOnlySpan<byte> body, LogPosition position)
     {
         Records++;
+        _epochs.Pass(kind, body);
         ReadOnlySpan<byte> message = body[Math.Min(body.Length, Protocol.Records.MessageAt(kind))..];
         if (kind == RecordKind.Payload)
         {
             Require(
-                PayloadCoder.TryInspect(message, node.Committee, _pool, out _, out PayloadInfo info)
+                PayloadCoder.TryInspect(message, _epochs.Committee, _pool, out _, out PayloadInfo info)
                     && info == PayloadInfo.Read(body),
                 "a payload does not match its digest");
         }
+        else if (kind == RecordKind.Checkpoint && Certificate.IsEnd(message))
+        {
+            Handover? end = _epochs.Certified.Lineage.EndOf(_epochs.Committee.Epoch);
+            var certificate = new Certificate(_epochs.Committee);
+            Require(
+                end is not null && certificate.TryRead(message, CertificateKind.End)
+                    && certificate.Statement == Statement.End(end.Last, end.Next.EpochId),
+                "the certificate of an epoch's end does not match its handover");
+        }
         else if (kind == RecordKind.Checkpoint)
         {
-            Require(_check.Certificate.TryRead(message, CertificateKind.Checkpoint), "a checkpoint's certificate is malformed");
-            _signatures.Answer([_check]);
-            Require(
-                Verified<OfCheckpoint>.TryFrom(_check, out Verified<OfCheckpoint> certificate),
-                "a checkpoint's certificate does not verify");
-            _certified.Add((certificate.Statement, position));
+            Statement? checkpoint = _epochs.Certified.TryCheck(message);
+            _certified.Add((checkpoint ?? throw new InvalidDataException("a checkpoint's certificate does not verify"), position));
             Checkpoints++;
         }
         else if (kind is RecordKind.Commit or RecordKind.Skipped or RecordKind.Output or RecordKind.Resume)

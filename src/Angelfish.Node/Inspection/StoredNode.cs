@@ -3,31 +3,38 @@ using System.Diagnostics;
 namespace Angelfish.Node;
 
 /// <summary>A node's directory, read without its keys and without changing anything.</summary>
-internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, LogFiles Log)
+internal sealed record StoredNode(CommitteeFile File, LogOwner Owner, KeyRing Ring, LogFiles Log)
 {
     public Committee Committee => File.Committee;
 
     public static StoredNode Read(string directory)
     {
         var settings = SettingVariables.Read(directory);
-        CommitteeFile file = NodeSetup.ReadCommittee(directory, settings, out ValidatorId self);
-        return new StoredNode(file, LogOwner.Of(file.Committee, self), NodeFiles.LogOf(directory));
+        CommitteeFile first = NodeSetup.ReadCommittee(directory, settings, out ValidatorId? founder).Given.First;
+        var ring = KeyRing.ReadPublic(directory, first, founder);
+        return new StoredNode(first, NodeSetup.OwnerOf(first.Committee, founder, ring), ring, NodeFiles.LogOf(directory));
     }
 
     /// <summary>The state in which a validator would start.</summary>
-    public Replica Replay()
+    public Participant Replay()
     {
-        var replica = new Replica(Committee, Owner.Validator, new ReplicaSettings { Preallocate = false }, new NoHost());
+        var participant = new Participant(Committee, new ReplicaSettings { Preallocate = false }, new NoHost(Ring));
         int[] segments = LogDirectory.RequireSegments(Log);
         using var scan = new LogScan(Log, Owner);
-        scan.ThrowIfDamaged(scan.Run(LogReplay.FindStart(Log, segments), segments[^1], replica.Replay));
-        return replica;
+        scan.ThrowIfDamaged(scan.Run(LogReplay.FindStart(Log, segments), segments[^1], participant.Replay));
+        return participant;
     }
 
     /// <summary>A replay has no effect but its reports.</summary>
-    private sealed class NoHost : IReplicaHost
+    private sealed class NoHost(KeyRing ring) : IEpochHost
     {
         public int NextPayloadBytes => 0;
+
+        public bool Holds(Member member) => ring.Holds(member);
+
+        public void OnRoster(Roster roster) => throw new UnreachableException();
+
+        public void Abandon(LogPosition payload) => throw new UnreachableException();
 
         public void Report(ValidatorId peer, Misbehaviour misbehaviour, MessageKind about)
         {

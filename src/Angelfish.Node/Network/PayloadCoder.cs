@@ -76,9 +76,9 @@ internal static class PayloadCoder
     }
 
     /// <summary>The transactions of a payload from our own log, in the message itself or in <paramref name="scratch"/>.</summary>
-    public static ArraySegment<byte> Open(ArraySegment<byte> message, Committee committee, ref byte[] scratch)
+    public static ArraySegment<byte> Open(ArraySegment<byte> message, ref byte[] scratch)
     {
-        if (!PayloadPrefix.TryRead(message, committee, out PayloadPrefix prefix))
+        if (!PayloadPrefix.TryRead(message, out PayloadPrefix prefix))
             throw new InvalidDataException("a commit names a record that is not a payload");
         if (prefix.Codec == PayloadCodec.Plain)
             return message[prefix.Length..];

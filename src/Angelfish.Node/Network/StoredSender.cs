@@ -21,7 +21,7 @@ internal sealed class StoredSender : IDisposable
     private const int TimeShare = 8;
 
     private readonly Wiring _wiring;
-    private readonly ITransport _transport;
+    private readonly LinkSet _links;
     private readonly ServingRates _rates;
     private readonly Logger _logger;
     private readonly LogReader _reader;
@@ -34,27 +34,26 @@ internal sealed class StoredSender : IDisposable
     private volatile bool _isStopping;
 
     public StoredSender(
-        Wiring wiring, NodeSetup setup, ITransport transport, ServingRates rates, Logger logger, Action<Exception> onFailure)
+        Wiring wiring, NodeSetup setup, LinkSet links, ServingRates rates, Logger logger, Action<Exception> onFailure)
     {
-        (_wiring, _transport, _rates, _logger) = (wiring, transport, rates, logger);
+        (_wiring, _links, _rates, _logger) = (wiring, links, rates, logger);
         _reader = new LogReader(setup.Log) { SkipsAround = true };
-        _archive = new Archive(_reader, setup.Committee);
-        _mostRequests = (int)BitOperations.RoundUpToPowerOf2((uint)(RequestsPerPeer + setup.Committee.MostLabels));
-        _peers = [.. Enumerable.Range(0, setup.Committee.Size)
-            .Select(id => new Peer(_mostRequests, wiring.NetworkOf(new ValidatorId(id)).OutgoingFromDisk))];
+        _archive = new Archive(_reader, links.Plan.Committee);
+        _mostRequests = (int)BitOperations.RoundUpToPowerOf2((uint)(RequestsPerPeer + links.Plan.Committee.MostLabels));
+        _peers = [.. links.Plan.Seats.Select(seat => new Peer(_mostRequests, wiring.NetworkOf(seat).OutgoingFromDisk))];
         _staleAfter = Prices.LongestRead(setup.Settings.Replica);
         _worker = new Worker("log-reader", Serve, onFailure);
     }
 
     public void Send(ValidatorSet recipients, LogPosition record, Slot slot)
     {
-        foreach (ValidatorId peer in recipients)
-            Post(_peers[peer.Value].Requests, new Request(Clock.Now, record, slot));
+        foreach (ValidatorId seat in recipients)
+            Post(_peers[_links.Plan.PeerOf(seat)].Requests, new Request(Clock.Now, record, slot));
     }
 
     public void SendArchived(ValidatorId recipient, in Fetch fetch, bool isBacklog, long outputIndex)
     {
-        Peer peer = _peers[recipient.Value];
+        Peer peer = _peers[_links.Plan.PeerOf(recipient)];
         Post(isBacklog ? peer.Backlog : peer.Requests, new Request(Clock.Now, default, default, fetch, outputIndex));
     }
 
@@ -89,9 +88,11 @@ internal sealed class StoredSender : IDisposable
 
     private bool TryServe(int id)
     {
-        (Peer peer, TimeSpan now) = (_peers[id], Clock.Now);
-        ref Debt reads = ref _wiring.Accounts[new ValidatorId(id)].Reads;
-        if (!reads.HasRoom(now) || _transport.QueuedBytes(id) > QueuedBytesPerPeer || peer.Answers.Count >= FramesAhead)
+        (Peer peer, ValidatorId seat, TimeSpan now) = (_peers[id], _links.Plan.Seats[id], Clock.Now);
+        if (peer.Requests.Count + peer.Backlog.Count == 0)
+            return false;
+        ref Debt reads = ref _links.Plan.Accounts[seat].Reads;
+        if (!reads.HasRoom(now) || _links.QueuedBytes(seat) > QueuedBytesPerPeer || peer.Answers.Count >= FramesAhead)
             return false;
 
         bool isBacklog = !peer.Requests.TryTake(out Request request);
@@ -103,7 +104,7 @@ internal sealed class StoredSender : IDisposable
         long start = Os.ThreadCpuNanoseconds();
         ReadOnlySpan<byte> message = Read(request);
         if (!message.IsEmpty)
-            peer.Answers.Post(new Outgoing(ValidatorSet.Of(new ValidatorId(id)), Frame.Copy(_wiring.Pool, message)));
+            peer.Answers.Post(new Outgoing(ValidatorSet.Of(seat), Frame.Copy(_wiring.Pool, message)));
         double seconds = Math.Max(message.Length / _rates.Full(now), TimeShare * (Os.ThreadCpuNanoseconds() - start) / 1e9);
         reads.Charge(TimeSpan.FromSeconds(seconds), now);
         if (isBacklog)

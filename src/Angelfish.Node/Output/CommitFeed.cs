@@ -9,13 +9,20 @@ internal sealed class CommitFeed : IDisposable
     private Pruner? _pruner;
     private long _advancedAtTicks;
     private TaskCompletionSource? _next;
-    public CommitFeed(Action<Exception> onFailure) =>
+
+    public CommitFeed(Committee first, Action<Exception> onFailure)
+    {
+        Lineage = new(first);
         _worker = new Worker("followers", () => Interlocked.Exchange(ref _next, null)?.SetResult(), onFailure);
+    }
 
     public OutputRecord Latest => _latest.Value;
 
     /// <summary>When the last commit was output, or null if none has been since the start.</summary>
     public TimeSpan? AdvancedAt => Volatile.Read(ref _advancedAtTicks) is > 0 and long ticks ? new TimeSpan(ticks) : null;
+
+    /// <summary>A copy that does not grow. It has the end of an epoch before any commit of the next is published.</summary>
+    public Lineage Lineage { get => Volatile.Read(ref field); set => Volatile.Write(ref field, value); }
 
     /// <summary>The latest gap.</summary>
     public Gap Gap { get => _gap.Value; set => _gap.Value = value; }

@@ -3,7 +3,7 @@ using System.Buffers.Binary;
 namespace Angelfish.Node;
 
 /// <summary>Writes commits to one follower on the client port, with or without their proof.</summary>
-internal sealed class CommitStream(SharedLog log, Committee committee, Stream output, bool withProof)
+internal sealed class CommitStream(SharedLog log, Stream output, ClientMode mode)
 {
     private const int MostUncertified = 16;
 
@@ -12,10 +12,14 @@ internal sealed class CommitStream(SharedLog log, Committee committee, Stream ou
     /// <summary>The commits sent that may be checkpoints, and whose certificates have not been.</summary>
     private readonly List<long> _uncertified = [];
 
+    private int _handoversSent;
+
+    private bool HasProof => mode != ClientMode.Follow;
+
     public async Task RunAsync(long firstCommit, CancellationToken cancel)
     {
         var reply = new byte[ClientWire.MaxErrorBytes];
-        Digest chainId = committee.ChainId;
+        Digest chainId = log.Feed.Lineage.Latest.ChainId;
         await output.WriteAsync(reply.AsMemory(0, ClientWire.WriteWelcome(reply, chainId)), cancel);
         for (long index = firstCommit > 0 ? firstCommit : log.Feed.FirstCommit; ; index++)
         {
@@ -38,8 +42,10 @@ internal sealed class CommitStream(SharedLog log, Committee committee, Stream ou
             }
 
             await WriteCertificateAsync(cancel);
+            Committee committee = log.Feed.Lineage.At(index);
+            await WriteHandoversAsync(committee.Epoch, cancel);
             await WriteCommitAsync(commit, cancel);
-            if (withProof && committee.IsCheckpoint(previous, _reader.Record.Leader.Round))
+            if (HasProof && committee.IsCheckpoint(previous, _reader.Record.Leader.Round))
                 _uncertified.Add(index);
         }
     }
@@ -47,7 +53,7 @@ internal sealed class CommitStream(SharedLog log, Committee committee, Stream ou
     private async Task WriteCommitAsync(CommitHeader commit, CancellationToken cancel)
     {
         await output.WriteAsync(ClientWire.WriteCommit(commit), cancel);
-        if (withProof)
+        if (HasProof)
         {
             Digest previousHash = _reader.Record.PreviousHash;
             byte[] proof = [.. previousHash, .. new byte[ClientWire.ProofBytes - Digest.Size]];
@@ -58,7 +64,7 @@ internal sealed class CommitStream(SharedLog log, Committee committee, Stream ou
 
         foreach (OutputVertex vertex in _reader.Vertices)
         {
-            if (withProof)
+            if (HasProof)
             {
                 byte[] header = [0, 0, 0, 0, .. log.ReadHeader(commit.Index, vertex)];
                 BinaryPrimitives.WriteInt32BigEndian(header, header.Length - sizeof(int));
@@ -70,13 +76,24 @@ internal sealed class CommitStream(SharedLog log, Committee committee, Stream ou
         }
     }
 
+    private async Task WriteHandoversAsync(long epoch, CancellationToken cancel)
+    {
+        while (mode == ClientMode.FollowWithHandovers && _handoversSent < epoch
+            && log.Feed.Lineage.EndOf(_handoversSent++) is Handover end)
+        {
+            byte[] reply = [(byte)ReplyKind.Handover, 0, 0, 0, 0, .. end.Message];
+            BinaryPrimitives.WriteInt32BigEndian(reply.AsSpan(1), end.Message.Length);
+            await output.WriteAsync(reply, cancel);
+        }
+    }
+
     /// <summary>The latest certificate vouches for all the commits before it.</summary>
     private async Task WriteCertificateAsync(CancellationToken cancel)
     {
         _uncertified.RemoveRange(0, Math.Max(0, _uncertified.Count - MostUncertified));
         for (int i = _uncertified.Count - 1; i >= 0; i--)
         {
-            if (log.ReadCheckpoint(_uncertified[i]) is not { Length: > 0 } certificate)
+            if (log.ReadCheckpoint(_uncertified[i]) is not { Length: > 0 } certificate || Certificate.IsEnd(certificate))
                 continue;
             _uncertified.RemoveRange(0, i + 1);
             await output.WriteAsync(

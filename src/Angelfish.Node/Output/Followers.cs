@@ -6,16 +6,15 @@ namespace Angelfish.Node;
 /// <summary>Streams commits to clients of the client port. The ingress loop hands their sockets over and forgets them.</summary>
 internal sealed class Followers : IDisposable
 {
-    private readonly Committee _committee;
     private readonly SharedLog _log;
     private readonly Logger _logger;
     private readonly Worker _worker;
     private readonly Mailbox<Arrival> _arrivals;
     private readonly CancellationTokenSource _stopping = new();
 
-    public Followers(Committee committee, SharedLog log, Logger logger, Action<Exception> onFailure)
+    public Followers(SharedLog log, Logger logger, Action<Exception> onFailure)
     {
-        (_committee, _log, _logger) = (committee, log, logger);
+        (_log, _logger) = (log, logger);
         _worker = new Worker("follower-intake", StartAll, onFailure);
         _arrivals = new(ClientLimits.Full.Followers, _worker.Wake);
     }
@@ -52,7 +51,7 @@ internal sealed class Followers : IDisposable
             _logger.Debug($"the client at {client} follows from commit {arrival.FirstCommit}");
             using var gone = CancellationTokenSource.CreateLinkedTokenSource(_stopping.Token);
             var output = new BufferedStream(new NetworkStream(socket), 16 * 1024);
-            var stream = new CommitStream(_log, _committee, output, withProof: arrival.Mode == ClientMode.FollowWithProof);
+            var stream = new CommitStream(_log, output, arrival.Mode);
             Task streaming = _log.ServeAsync(() => stream.RunAsync(arrival.FirstCommit, gone.Token));
 
             // A follower says nothing after its preamble, so a read ends only when it leaves.

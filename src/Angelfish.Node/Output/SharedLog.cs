@@ -84,8 +84,7 @@ internal sealed class SharedLog(NodeSetup setup, CommitFeed feed, int followerLi
             if (!_cache.Remove(vertex.Payload.At, out PooledBuffer payload))
             {
                 MakeRoom(vertex.Payload.Info.Size);
-                payload =
-                    _pool.Copy(PayloadCoder.Open(ReadMessage(commitIndex, vertex.Payload.At), setup.Committee, ref _scratch));
+                payload = _pool.Copy(PayloadCoder.Open(ReadMessage(commitIndex, vertex.Payload.At), ref _scratch));
                 _cachedBytes += payload.Length;
             }
 

@@ -22,6 +22,12 @@ internal readonly record struct Health(string? Ailment, string? WaitingFor)
 
     public bool IsFit => Ailment is null;
 
+    public static Health OfGuest(in ChangeState change) => new(
+        "it is not in the committee",
+        change.MayStop ? "its operator, to stop it"
+        : change.Prepared is Committee next ? $"the change to epoch {next.Epoch}"
+        : "the committee after its own to get under way");
+
     /// <summary>Causes come before their effects: a hung loop also silences links, and lost links also stop commits.</summary>
     public static Health Of(in Readings readings)
     {

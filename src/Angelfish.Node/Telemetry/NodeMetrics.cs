@@ -21,6 +21,7 @@ internal sealed class NodeMetrics : IDisposable
         _registry.AddBeforeCollectCallback(TakeSamples);
         AddBuild();
         AddProgress(vitals, vitals.Consensus.Recorder);
+        AddChange(vitals);
         AddParcels(vitals, vitals.Consensus.Recorder);
         AddResources(vitals, vitals.Consensus.Recorder);
         AddPeers(vitals);
@@ -89,6 +90,16 @@ internal sealed class NodeMetrics : IDisposable
         Counter("unanimity_misses_total", "Times that waits for echoes stopped paying.", () => vitals.State.UnanimityMisses);
     }
 
+    private void AddChange(Vitals vitals)
+    {
+        Gauge("epoch", "How often the committee has changed.", () => vitals.Committee.Epoch);
+        Gauge("member", "1 while this node is in the committee.", () => Is(vitals.Change.IsMember));
+        Gauge("change_prepared", "1 while it holds a next committee.", () => Is(vitals.Change.Prepared is not null));
+        Gauge("change_approvers", "Members that approve that committee now.", () => vitals.Change.Approvers.Count);
+        Gauge("change_not_ready", "Members of that committee that could not take over.", () => vitals.Change.NotReady.Count);
+        Gauge("may_stop", "1 once it has left, and is no longer needed.", () => Is(vitals.Change.MayStop));
+    }
+
     private void AddParcels(Vitals vitals, Recorder recorder)
     {
         Counter("parcels_total", "Our parcels.", () => recorder.Parcels);
@@ -98,7 +109,7 @@ internal sealed class NodeMetrics : IDisposable
         Counter("transactions_by_vertex_total", "Our transactions ordered in vertices.", () => recorder.TransactionsByVertex);
         Gauge(
             "fallback", "1 for the reason why our transactions go in vertices, or for none.", "reason",
-            Enum.GetValues<Fallback>(), reason => reason.Name(), reason => Is(vitals.State.Fallback == reason));
+            Enum.GetValues<Fallback>, reason => reason.Name(), reason => Is(vitals.State.Fallback == reason));
     }
 
     private void AddResources(Vitals vitals, Recorder recorder)
@@ -120,7 +131,7 @@ internal sealed class NodeMetrics : IDisposable
         Gauge("disk_busy_share", "The part of the last second that the log was being flushed.", () => vitals.Busy.OfDisk);
         Gauge(
             "loop_busy_share", "The part of the last second that the loop had work.", "loop",
-            [.. Enumerable.Range(0, vitals.Wiring.Loops.Count)],
+            () => Enumerable.Range(0, vitals.Wiring.Loops.Count).ToArray(),
             loop => $"{loop} {string.Join(' ', vitals.Wiring.Layout.RolesOf(loop))}", vitals.Busy.OfLoop);
     }
 
@@ -137,7 +148,7 @@ internal sealed class NodeMetrics : IDisposable
         PerPeer("peer_round_trip_seconds", "The link's shortest round trip.", peer => vitals.RoundTrip(peer)?.TotalSeconds
             ?? double.NaN);
         PerPeer("peer_queued_bytes", "Bytes that the peer has not taken yet.",
-            peer => vitals.Links.Transport.QueuedBytes(peer.Value));
+            peer => vitals.LinkSet.QueuedBytes(peer));
         PerPeer("peer_datagram_bytes", "How large the link's datagrams are.", peer => vitals.DatagramBytes(peer) ?? double.NaN);
     }
 
@@ -156,14 +167,21 @@ internal sealed class NodeMetrics : IDisposable
     }
 
     private void PerPeer(string name, string help, Func<ValidatorId, double> read) =>
-        Gauge(name, help, "peer", [.. _vitals.Peers], peer => $"{peer}", read);
+        Gauge(name, help, "peer", () => [.. _vitals.Peers], peer => $"{peer}", read);
 
-    private void Gauge<T>(string name, string help, string label, T[] items, Func<T, string> nameOf, Func<T, double> read)
+    private void Gauge<T>(
+        string name, string help, string label, Func<T[]> items, Func<T, string> nameOf, Func<T, double> read)
     {
         Gauge gauge = _factory.CreateGauge(Prefix + name, help, label);
-        _registry.AddBeforeCollectCallback(() => Array.ForEach(items, item => gauge.WithLabels(nameOf(item)).Set(read(item))));
+        _registry.AddBeforeCollectCallback(() =>
+        {
+            T[] present = items();
+            foreach (string gone in gauge.GetAllLabelValues().Select(values => values[0]).Except(present.Select(nameOf)).ToArray())
+                gauge.RemoveLabelled(gone);
+            Array.ForEach(present, item => gauge.WithLabels(nameOf(item)).Set(read(item)));
+        });
         _meter.CreateObservableGauge(
-            Prefix + name, () => items.Select(item => new Measurement<double>(read(item), [new(label, nameOf(item))])),
+            Prefix + name, () => items().Select(item => new Measurement<double>(read(item), [new(label, nameOf(item))])),
             description: help);
     }
 

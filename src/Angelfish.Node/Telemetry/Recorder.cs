@@ -6,8 +6,8 @@ namespace Angelfish.Node;
 internal sealed class Recorder(Committee committee, ValidatorId self)
 {
     private readonly NodeEvents _events = NodeEvents.Log;
-    private readonly Certificate _certificate = new(committee);
     private readonly List<OutputVertex> _vertices = new(4096);
+    private Certificate _certificate = new(committee);
     private TimeSpan? _roundEnteredAt;
 
     public Samples Samples { get; } = new();
@@ -36,6 +36,8 @@ internal sealed class Recorder(Committee committee, ValidatorId self)
 
     /// <summary>How long all flushes have taken.</summary>
     public TimeSpan FlushTime { get; private set; }
+
+    public void OnNewEpoch(Committee next, ValidatorId seat) => (committee, self, _certificate) = (next, seat, new(next));
 
     public void OnAppended(RecordKind kind, ReadOnlySpan<byte> head, TimeSpan now)
     {

@@ -4,17 +4,27 @@ namespace Angelfish.Node;
 internal sealed record Vitals(
     NodeSetup Setup, Wiring Wiring, CommitFeed Feed, ConsensusRole Consensus, SignatureRole[] Signatures, Links Links)
 {
+    private static readonly TimeSpan Relinking = TimeSpan.FromSeconds(2);
+
     private readonly Lock _listing = new();
     private long _logBytes;
 
     public ReplicaState State => Consensus.View.State;
 
+    public ChangeState Change => Consensus.View.Change;
+
+    public LinkSet LinkSet => Links.Present ?? throw new InvalidOperationException("The links are not open yet.");
+
+    public LinkPlan Plan => LinkSet.Plan;
+
+    public Committee Committee => Plan.Committee;
+
     public BusyShares Busy { get; } = new(Wiring.Loops, Consensus.Recorder);
 
     public long Pairings => Signatures.Sum(role => role.Pairings);
 
-    public IEnumerable<ValidatorId> Peers =>
-        Enumerable.Range(0, Setup.Committee.Size).Select(id => new ValidatorId(id)).Where(id => id != Setup.Self);
+    /// <summary>The other members.</summary>
+    public IEnumerable<ValidatorId> Peers => PeersIn(Plan);
 
     public long LoopAllocatedBytes => Wiring.Loops.Sum(loop => loop.AllocatedBytes);
 
@@ -30,13 +40,17 @@ internal sealed record Vitals(
     {
         get
         {
-            ReplicaState state = State;
-            ValidatorSet unheard =
-                ValidatorSet.Of(Peers.Where(peer => !state.Linked.Contains(peer) || Silence(peer) >= LongestPause));
+            (ReplicaState state, ChangeState change, LinkPlan plan) = (State, Change, Plan);
+            if (!change.IsMember && !state.IsBehindRetention)
+                return Health.OfGuest(change);
+
+            // Links are missing for a moment after they were made again.
+            ValidatorSet unheard = Clock.Now - LinkSet.ReopenedAt < Relinking ? default
+                : ValidatorSet.Of(PeersIn(plan).Where(peer => !state.Linked.Contains(peer) || Silence(peer) >= LongestPause));
             int hung = Array.FindIndex(Wiring.Heartbeats, heartbeat => heartbeat.Silence >= LongestPause);
             return Health.Of(new Readings(
                 Clock.Now, LongestPause, state, Feed.AdvancedAt,
-                Setup.Committee.IsQuorum(Setup.Committee.Everyone - unheard) ? default : unheard, hung < 0 ? null : hung));
+                plan.Committee.IsQuorum(plan.Committee.Everyone - unheard) ? default : unheard, hung < 0 ? null : hung));
         }
     }
 
@@ -59,11 +73,14 @@ internal sealed record Vitals(
 
     /// <summary>Null while the link is down or has not been measured.</summary>
     public TimeSpan? RoundTrip(ValidatorId peer) =>
-        State.Linked.Contains(peer) && Consensus.RoundTrip(peer) is { TotalMinutes: < 1 } time ? time : null;
+        State.Linked.Contains(peer) && LinkSet.RoundTrip(peer) is { TotalMinutes: < 1 } time ? time : null;
 
     /// <summary>Null while the link is down, or over a transport that does not say.</summary>
     public int? DatagramBytes(ValidatorId peer) =>
-        State.Linked.Contains(peer) && Links.Transport.DatagramBytes(peer.Value) is > 0 and int bytes ? bytes : null;
+        State.Linked.Contains(peer) && LinkSet.DatagramBytes(peer) is > 0 and int bytes ? bytes : null;
 
-    public TimeSpan Silence(ValidatorId peer) => Clock.Now - Links.Transport.LastHeard(peer.Value);
+    public TimeSpan Silence(ValidatorId peer) => Clock.Now - LinkSet.LastHeard(peer);
+
+    public static IEnumerable<ValidatorId> PeersIn(LinkPlan plan) =>
+        plan.Seats.Take(plan.Committee.Size).Where(seat => seat != plan.Self);
 }

@@ -36,12 +36,16 @@ internal static class Watchdog
                     logger.Info($"fit to serve again, at commit {vitals.Feed.Latest.Index}");
                 (warnAt, hasWarned) = (Clock.Now, false);
             }
+            else if (!vitals.Change.IsMember && !vitals.State.IsBehindRetention)
+            {
+                warnAt = Clock.Now + vitals.LongestPause;
+            }
             else if (Clock.Now >= warnAt)
             {
                 (warnAt, hasWarned) = (Clock.Now + Repeat, true);
                 ReplicaState state = vitals.State;
                 logger.Warn($"{(vitals.IsAdvancing ? health.Ailment : "nothing commits")} in round {state.Round.Value}; linked " +
-                    $"to {state.Linked.Count} of {vitals.Setup.Committee.Size - 1} peers; waiting for {health.WaitingFor}");
+                    $"to {state.Linked.Count} of {vitals.Committee.Size - 1} peers; waiting for {health.WaitingFor}");
             }
         }
     }

@@ -48,7 +48,7 @@ internal sealed class TlsClientPort(Socket port, TlsFront front, IngressRole ing
     /// <summary>Whatever is not known to need less must have the right to submit.</summary>
     private static Rights RightFor(ClientMode mode) => mode switch
     {
-        ClientMode.Follow or ClientMode.FollowWithProof => Rights.Follow,
+        _ when mode.Follows() => Rights.Follow,
         ClientMode.Status => Rights.All,
         _ => Rights.Submit,
     };

@@ -23,6 +23,23 @@ internal sealed class Lineage(Committee first)
 
     public Handover? EndOf(long epoch) => epoch < Count ? _handovers[(int)epoch] : null;
 
+    /// <summary>The committee that made this commit, or the latest.</summary>
+    public Committee At(long commitIndex)
+    {
+        int epoch = Count;
+        while (epoch > 0 && commitIndex <= this[epoch].Base.Index)
+            epoch--;
+        return this[epoch];
+    }
+
+    /// <summary>For other threads, which must not see this one grow.</summary>
+    public Lineage Copy()
+    {
+        var copy = new Lineage(first);
+        copy._handovers.AddRange(_handovers);
+        return copy;
+    }
+
     /// <summary>For the end of the latest epoch, once its certificate has been verified, or from our own log.</summary>
     /// <exception cref="InvalidDataException">It is not that, or this release cannot run the next committee.</exception>
     public void Add(ReadOnlySpan<byte> message)

@@ -26,6 +26,9 @@ internal enum MessageKind : byte
     /// <summary>These two pass between epochs, so the <see cref="Participant"/> takes them.</summary>
     Presence = 13,
     Handover = 14,
+
+    /// <summary>Its eight bytes name the epoch of what follows on its stream. The network role takes it.</summary>
+    Epoch = 15,
 }
 
 internal static class WireFormat

@@ -56,14 +56,19 @@ internal readonly record struct PayloadPrefix(Slot Slot, PayloadCodec Codec, int
 
     public static int BytesOf(bool isParcel) => isParcel ? ParcelBytes : Bytes;
 
-    public static bool TryRead(ReadOnlySpan<byte> message, Committee committee, out PayloadPrefix prefix)
+    public static bool TryRead(ReadOnlySpan<byte> message, Committee committee, out PayloadPrefix prefix) =>
+        TryRead(message, out prefix) && prefix.Slot.Origin.Value < committee.Size
+        && (committee.HasParcels || !prefix.Slot.IsParcel) && prefix.PlainSize <= committee.Rules.MaxPayloadBytes;
+
+    /// <summary>For one in our own log, which may be of any epoch.</summary>
+    public static bool TryRead(ReadOnlySpan<byte> message, out PayloadPrefix prefix)
     {
         var reader = new WireReader(message);
         reader.Require(reader.Byte() == (byte)MessageKind.Payload);
-        prefix = new PayloadPrefix(reader.AnySlot(committee.Size), (PayloadCodec)reader.Byte(), reader.Int32());
-        if (prefix.Slot.IsParcel && reader.Require(committee.HasParcels))
+        prefix = new PayloadPrefix(reader.AnySlot(), (PayloadCodec)reader.Byte(), reader.Int32());
+        if (prefix.Slot.IsParcel)
             prefix = prefix with { Number = reader.Int64() };
-        return reader.Require(prefix.Codec <= PayloadCodec.Lz4 && prefix.PlainSize <= committee.Rules.MaxPayloadBytes);
+        return reader.Require(prefix.Codec <= PayloadCodec.Lz4 && prefix.PlainSize <= Committee.LargestPayloadLimit);
     }
 
     public static void WriteSlot(Span<byte> message, Slot slot)

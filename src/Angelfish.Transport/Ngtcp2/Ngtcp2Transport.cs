@@ -117,6 +117,7 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
     {
         TakeArrivals(Clock.Now);
         _connections.Dispose();
+        _loop.Forget(_endpoint.Descriptor);
         _port.Dispose();
     }
 

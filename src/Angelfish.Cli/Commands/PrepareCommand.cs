@@ -1,0 +1,65 @@
+using Angelfish.Protocol;
+
+namespace Angelfish.Cli;
+
+internal static class PrepareCommand
+{
+    public static Command Create()
+    {
+        var file = new Argument<string?>("file") { Description = "The next committee's file.", Arity = ArgumentArity.ZeroOrOne };
+        Flag<string> directory = Flags.Path("--dir", "The node's directory. The node may be running or not.");
+        var withdraw = new Option<bool>("--withdraw") { Description = "Take back the file that was given." };
+        Option<bool> json = Flags.Json();
+        var command = new Command(
+            "prepare", "Agree to the next committee. Example: angelfish committee prepare --dir node next.json")
+        {
+            file, directory.Option, withdraw, json,
+        };
+        command.SetAction(parsed =>
+        {
+            string node = directory.In(parsed);
+            if (parsed.GetValue(file) is null != parsed.GetValue(withdraw))
+                throw new FormatException("give either the next committee's file or --withdraw");
+            EpochFiles files = NodeSetup.ReadCommittee(node, SettingVariables.Read(node), out _);
+            if (parsed.GetValue(file) is string path)
+                Prepare(files, CommitteeFile.Load(Flags.ReadPath(path)), parsed.GetValue(json));
+            else
+                Withdraw(files, parsed.GetValue(json));
+        });
+        return command;
+    }
+
+    /// <summary>A file from further on is taken too, since its handovers lead a validator that was away to the present.</summary>
+    private static void Prepare(EpochFiles files, CommitteeFile next, bool asJson)
+    {
+        Committee present = files.ReadPresent().Committee;
+        if (next.Committee.ChainId != present.ChainId)
+            throw new InvalidDataException($"that committee is for chain {next.Committee.ChainId}, and this is {present.ChainId}");
+        if (next.Committee.Epoch <= present.Epoch && next.Committee.EpochId != present.EpochId)
+        {
+            throw new InvalidDataException(
+                $"that committee is for epoch {next.Committee.Epoch}, and epoch {present.Epoch} has begun; make the file again");
+        }
+
+        if (next.Committee.Epoch == 0)
+            throw new InvalidDataException("that is the first committee; make the next with 'angelfish committee next'");
+        Lineage lineage = CertifiedLineage.Of(next).Lineage;
+        if (next.Committee.Epoch > present.Epoch && lineage[present.Epoch].EpochId != present.EpochId)
+            throw new InvalidDataException($"that file has another committee for epoch {present.Epoch} than this node has");
+        files.Replace(files.PreparedPath, next);
+        Committee before = lineage[next.Committee.Epoch - 1];
+        var previous = new CommitteeFile([.. before.Members.Select(MemberEntry.Of)], before.Rules);
+        new ChangeSummary(previous, next).Print(lineage.Count == next.Committee.Epoch ? "Already certified" : "Prepared", asJson);
+    }
+
+    private static void Withdraw(EpochFiles files, bool asJson)
+    {
+        bool wasThere = files.Withdraw();
+        if (asJson)
+            Terminal.Json(json => json.WriteBoolean("withdrawn", wasThere));
+        else if (wasThere)
+            Console.WriteLine("Withdrawn. An approval that was already given holds for up to 64 rounds.");
+        else
+            Console.WriteLine("No committee was prepared.");
+    }
+}
