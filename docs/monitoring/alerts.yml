@@ -63,3 +63,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} must keep more log than its retention."
+      - alert: AngelfishCertificateExpiring
+        expr: angelfish_tls_certificate_seconds_left < 7 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has a certificate that expires within a week, or has expired."
+      - alert: AngelfishTlsFilesStale
+        expr: angelfish_tls_files_stale == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use its changed TLS or access files, so no renewal or revocation has happened."

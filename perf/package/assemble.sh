@@ -20,7 +20,7 @@ install -D "$build/angelfish" "$tree/bin/angelfish"
 install -D -m 0644 "$here/angelfish.service" "$tree/lib/systemd/system/angelfish.service"
 install -D -m 0644 "$here/sysusers.conf" "$tree/lib/sysusers.d/angelfish.conf"
 install -D -m 0644 -t "$tree/share/angelfish/monitoring" "$root"/docs/monitoring/*
-install -D -m 0644 -t "$tree/share/doc/angelfish" "$root"/docs/{usage,deployment,tls}.md
+install -D -m 0644 -t "$tree/share/doc/angelfish" "$root"/docs/*.md
 install -D -m 0644 "$completion/angelfish.bash" "$tree/share/bash-completion/completions/angelfish"
 install -D -m 0644 "$completion/angelfish.fish" "$tree/share/fish/vendor_completions.d/angelfish.fish"
 install -D -m 0644 "$completion/angelfish.zsh" "$tree/share/zsh/site-functions/_angelfish"

@@ -17,7 +17,7 @@ public sealed class AngelfishClient : IAngelfishClient, IAsyncDisposable, IDispo
     internal AngelfishClient(Nodes nodes)
     {
         (_nodes, _backlog) = (nodes, new Backlog(nodes.Options.SubmitTimeout));
-        var doubtful = new DoubtfulReceipts(_backlog, first => FollowAsync(first));
+        var doubtful = new DoubtfulReceipts(nodes, _backlog, _disposal.Token);
         _submitting = new Dispatcher(nodes, _backlog, doubtful).RunAsync(_disposal.Token);
     }
 
@@ -83,21 +83,14 @@ public sealed class AngelfishClient : IAngelfishClient, IAsyncDisposable, IDispo
     }
 
     /// <inheritdoc/>
-    public async IAsyncEnumerable<Commit> FollowAsync(
-        long firstIndex = 1, ReadOnlyMemory<byte> previousChainHash = default,
-        [EnumeratorCancellation] CancellationToken cancellationToken = default)
-    {
-        ArgumentOutOfRangeException.ThrowIfNegative(firstIndex);
-        using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, _disposal.Token);
-        using var follower = new Follower(_nodes, firstIndex, previousChainHash, either.Token);
-        while (true)
-            yield return await ExplainAsync(follower.NextAsync(), cancellationToken).ConfigureAwait(false);
-    }
+    public IAsyncEnumerable<Commit> FollowAsync(
+        long firstIndex = 1, ReadOnlyMemory<byte> previousChainHash = default, CancellationToken cancellationToken = default) =>
+        WalkAsync(firstIndex, previousChainHash, isOnce: false, cancellationToken);
 
     /// <inheritdoc/>
     public IAsyncEnumerable<Commit> FollowOnceAsync(
         long firstIndex = 1, ReadOnlyMemory<byte> previousChainHash = default, CancellationToken cancellationToken = default) =>
-        OnceFollower.RunAsync(this, firstIndex, previousChainHash, cancellationToken);
+        WalkAsync(firstIndex, previousChainHash, isOnce: true, cancellationToken);
 
     /// <inheritdoc/>
     public async Task<LogHead> GetHeadAsync(CancellationToken cancellationToken = default)
@@ -150,6 +143,18 @@ public sealed class AngelfishClient : IAngelfishClient, IAsyncDisposable, IDispo
         {
             throw new ArgumentException(error.Message, nameof(nodes), error);
         }
+    }
+
+    private async IAsyncEnumerable<Commit> WalkAsync(
+        long firstIndex, ReadOnlyMemory<byte> previousHash, bool isOnce, [EnumeratorCancellation] CancellationToken callers)
+    {
+        ArgumentOutOfRangeException.ThrowIfNegative(firstIndex);
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(callers, _disposal.Token);
+        using IFollower follower = isOnce
+            ? new OnceFollower(_nodes, firstIndex, previousHash, either.Token)
+            : new Follower(_nodes, firstIndex, previousHash, either.Token);
+        while (true)
+            yield return await ExplainAsync(follower.NextAsync(), callers).ConfigureAwait(false);
     }
 
     /// <summary>Tells the caller's own cancellation from the client's disposal.</summary>

@@ -7,15 +7,17 @@ namespace Angelfish.Client;
 /// <summary>What is built on <see cref="IAngelfishClient"/>.</summary>
 public static class AngelfishClientExtensions
 {
-    /// <summary>Yields the commits after the present end of the log, which it asks for when the enumeration starts.</summary>
-    public static async IAsyncEnumerable<Commit> FollowFromNowAsync(
-        this IAngelfishClient client, [EnumeratorCancellation] CancellationToken cancellationToken = default)
-    {
-        ArgumentNullException.ThrowIfNull(client);
-        LogHead head = await client.GetHeadAsync(cancellationToken).ConfigureAwait(false);
-        await foreach (Commit commit in client.FollowAsync(head.Commit + 1, default, cancellationToken).ConfigureAwait(false))
-            yield return commit;
-    }
+    /// <summary>
+    /// <see cref="IAngelfishClient.FollowAsync"/> from the end of the log, which it asks for when the enumeration starts.
+    /// </summary>
+    public static IAsyncEnumerable<Commit> FollowFromNowAsync(
+        this IAngelfishClient client, CancellationToken cancellationToken = default) =>
+        FromNowAsync(client, client.FollowAsync, cancellationToken);
+
+    /// <summary>The same for <see cref="IAngelfishClient.FollowOnceAsync"/>.</summary>
+    public static IAsyncEnumerable<Commit> FollowOnceFromNowAsync(
+        this IAngelfishClient client, CancellationToken cancellationToken = default) =>
+        FromNowAsync(client, client.FollowOnceAsync, cancellationToken);
 
     /// <summary>
     /// Registers one <see cref="IAngelfishClient"/> for the application. It connects when it is first used, logs through the
@@ -32,5 +34,14 @@ public static class AngelfishClientExtensions
         AngelfishClient.Prepare(named, options, null);
         return services.AddSingleton<IAngelfishClient>(provider => new AngelfishClient(
             AngelfishClient.Prepare(named, options, provider.GetService<ILoggerFactory>()?.CreateLogger<AngelfishClient>())));
+    }
+
+    private static async IAsyncEnumerable<Commit> FromNowAsync(
+        IAngelfishClient client, Func<long, ReadOnlyMemory<byte>, CancellationToken, IAsyncEnumerable<Commit>> follow,
+        [EnumeratorCancellation] CancellationToken cancel)
+    {
+        LogHead head = await client.GetHeadAsync(cancel).ConfigureAwait(false);
+        await foreach (Commit commit in follow(head.Commit + 1, default, cancel).ConfigureAwait(false))
+            yield return commit;
     }
 }

@@ -29,7 +29,7 @@ public sealed class AngelfishClientOptions
     public TimeSpan FailoverTimeout { get; init => field = Positive(value); } = TimeSpan.FromSeconds(2);
 
     /// <summary>
-    /// When a node has owed a receipt for this long, all that it owes have an unknown outcome. The default is 30 seconds.
+    /// When a node that owes receipts has given none for this long, their outcome is unknown. The default is 30 seconds.
     /// </summary>
     public TimeSpan ReceiptTimeout { get; init => field = Positive(value); } = TimeSpan.FromSeconds(30);
 

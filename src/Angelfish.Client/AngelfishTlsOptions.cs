@@ -52,5 +52,5 @@ public sealed class AngelfishTlsOptions
             ? pinned.RawData.SequenceEqual(certificate.GetRawCertData()) ? null : "is not the one in the node's directory"
         : errors == SslPolicyErrors.None ? null
         : errors == SslPolicyErrors.RemoteCertificateNameMismatch ? $"is not for the name {name}"
-        : Pem.ProblemOf(chain);
+        : $"{Pem.ProblemOf(chain)} (the nodes' root certificate goes in --ca, or AuthorityFile)";
 }

@@ -6,7 +6,7 @@ namespace Angelfish.Client;
 public readonly record struct LogHead(long Commit, long Transactions);
 
 /// <summary>What one node says of itself. Nothing here is verified.</summary>
-public sealed class NodeStatus
+public sealed record NodeStatus
 {
     /// <summary>Its client port, as <c>host:port</c>.</summary>
     public required string Node { get; init; }

@@ -20,8 +20,9 @@ internal static class Drain
             logger.Info($"taking no more transactions, and finishing those that were taken");
 
         // Without commits there is nothing to wait for.
-        await UntilAsync(() => IsFinished() || !(vitals.IsAdvancing || vitals.IsStarting), vitals.Setup.Settings.DrainTimeout);
-        bool isFinished = IsFinished();
+        bool isFinished = false;
+        await UntilAsync(
+            () => (isFinished = IsFinished()) || !(vitals.IsAdvancing || vitals.IsStarting), vitals.Setup.Settings.DrainTimeout);
         posts.GiveUp();
         await UntilAsync(() => (ingress.HasAnsweredAll || !isFinished) && !posts.IsAnswering, Linger);
         if (isFinished)

@@ -36,7 +36,7 @@ internal static class Validator
         var vitals = new Vitals(setup, wiring, feed, consensus, signatures, network);
         using var ingress = new IngressRole(vitals, tls is null ? clientPort : null, limits.Clients, followers, logger);
         using TlsClientPort? tlsPort = tls is null ? null : new TlsClientPort(clientPort, tls, ingress, limits);
-        using var metrics = new NodeMetrics(vitals);
+        using var metrics = new NodeMetrics(vitals, tls);
         using Socket gateway = ingress.ConnectLocally();
 
         // On a shared loop, this order lets one pass take an event from a socket to its answer.

@@ -117,6 +117,8 @@ internal static class TailCommand
             return $"\"{text}\"";
         }
 
+        if (OnceEnvelope.Is(transaction))
+            return $"{transaction.Length} bytes in an envelope, which --once opens";
         ReadOnlySpan<byte> start = transaction[..Math.Min(transaction.Length, ShownBytes / 2)];
         return $"{transaction.Length} bytes, {Convert.ToHexStringLower(start)}{(start.Length < transaction.Length ? "..." : "")}";
     }

@@ -23,7 +23,7 @@ internal static class Heads
                 continue;
             NodeStatus status = await answer.ConfigureAwait(false);
             problems.Add(status.Problem);
-            if (status.Head is not LogHead head)
+            if (status.Head is not { Commit: >= 0 and < long.MaxValue } head)
                 continue;
             heads.Add(head);
             if (heads.Count == (nodes.Count / 2) + 1)

@@ -147,10 +147,19 @@ internal sealed class NodeConnection(Socket socket, Stream stream, string name, 
     {
         while (!bytes.IsEmpty)
         {
-            ValueTask<int> reading = _replies.ReadAsync(bytes, cancel);
-            int count = reading.IsCompleted || SilenceTimeout == Timeout.InfiniteTimeSpan
-                ? await reading.ConfigureAwait(false)
-                : await reading.AsTask().WaitAsync(SilenceTimeout, cancel).ConfigureAwait(false);
+            int count;
+            try
+            {
+                ValueTask<int> reading = _replies.ReadAsync(bytes, cancel);
+                count = reading.IsCompleted || SilenceTimeout == Timeout.InfiniteTimeSpan
+                    ? await reading.ConfigureAwait(false)
+                    : await reading.AsTask().WaitAsync(SilenceTimeout, cancel).ConfigureAwait(false);
+            }
+            catch (IOException error)
+            {
+                throw new IOException($"the connection to {Name} broke: {error.GetBaseException().Message}", error);
+            }
+
             bytes = count > 0 ? bytes[count..] : throw new IOException($"{Name} closed the connection");
         }
     }

@@ -20,6 +20,8 @@ internal sealed class NodeRing(Nodes nodes, TimeSpan patience)
     /// <summary>The node that is tried next.</summary>
     public int Next { get; set; } = nodes.First;
 
+    public bool TakesAnyWordOfGone { get; set; }
+
     public async Task<NodeConnection> ConnectAsync(
         Func<int, CancellationToken, Task<NodeConnection>> open, CancellationToken cancel)
     {
@@ -35,6 +37,8 @@ internal sealed class NodeRing(Nodes nodes, TimeSpan patience)
                 NodeConnection connection = await Race.RunAsync(untried, HeadStart, TryAsync, cancel).ConfigureAwait(false);
                 Current = Array.IndexOf(opened, connection);
                 Next = (Current + 1) % nodes.Count;
+                if (untried[0] != Current && _failures[untried[0]] is null)
+                    nodes.Logger.PassedOver(nodes[untried[0]], connection.Name);
                 nodes.Logger.Connected(connection.Name, connection.Mode);
                 return connection;
             }
@@ -87,14 +91,16 @@ internal sealed class NodeRing(Nodes nodes, TimeSpan patience)
     {
         cancel.ThrowIfCancellationRequested();
 
-        // A node that is there but has nothing is no reason to give up, unless another says that nothing will come.
-        if (_failures.Any(failure => failure is TimeoutException) && !_failures.Any(IsFinal))
+        // A node that is there but has nothing is no reason to give up, unless more say that nothing will come.
+        if (TakesAnyWordOfGone && _failures.OfType<CommitGoneException>().FirstOrDefault() is CommitGoneException gone)
+            throw gone;
+        if (_failures.OfType<TimeoutException>().Count() >= Math.Max(1, _failures.Count(IsFinal)))
         {
             OnProgress();
             return;
         }
 
-        if (_failures.All(IsFinal)
+        if (_failures.All(IsFinal) || _failures.OfType<ChainMismatchException>().Count() > nodes.Count / 2
             || (patience != Timeout.InfiniteTimeSpan && Stopwatch.GetElapsedTime(_failingSince ?? 0) >= patience))
         {
             IOException summary = Summary();

@@ -7,23 +7,24 @@ namespace Angelfish.Client;
 /// <summary>Certificates from PEM files, for clients and nodes alike. Failures are <see cref="IOException"/>s.</summary>
 internal static class Pem
 {
+    private const string KeyMark = "PRIVATE KEY-----";
     private const X509ChainStatusFlags Unvouched = X509ChainStatusFlags.UntrustedRoot | X509ChainStatusFlags.PartialChain;
 
     /// <summary>There is at least one.</summary>
     public static X509Certificate2Collection ReadCertificates(string path)
     {
-        X509Certificate2Collection certificates = [];
+        (X509Certificate2Collection certificates, string text) = ([], ReadText(path));
         try
         {
-            certificates.ImportFromPem(ReadText(path));
+            certificates.ImportFromPem(text);
         }
         catch (CryptographicException error)
         {
             throw new IOException($"a certificate in {path} is damaged: {error.Message}", error);
         }
 
-        return certificates.Count > 0
-            ? certificates
+        return certificates.Count > 0 ? certificates
+            : text.Contains(KeyMark, StringComparison.Ordinal) ? throw new IOException($"{path} has a key, and no certificate")
             : throw new IOException($"{path} has no certificate; it must be PEM, with a line -----BEGIN CERTIFICATE-----");
     }
 
@@ -31,10 +32,19 @@ internal static class Pem
     public static SslStreamCertificateContext ReadIdentity(string certificatePath, string? keyPath)
     {
         X509Certificate2Collection chain = ReadCertificates(certificatePath);
-        keyPath ??= certificatePath;
+        string key = ReadText(keyPath ?? certificatePath);
+        if (!key.Contains(KeyMark, StringComparison.Ordinal))
+        {
+            throw new IOException(keyPath is null
+                ? $"{certificatePath} has no private key; name the key's own file too"
+                : $"{keyPath} has no private key; it must be PEM, with a line -----BEGIN PRIVATE KEY-----");
+        }
+
+        if (key.Contains("ENCRYPTED", StringComparison.Ordinal))
+            throw new IOException($"the key in {keyPath ?? certificatePath} has a password; take that off with 'openssl pkey'");
         try
         {
-            var own = X509Certificate2.CreateFromPem(chain[0].ExportCertificatePem(), ReadText(keyPath));
+            var own = X509Certificate2.CreateFromPem(chain[0].ExportCertificatePem(), key);
 
             // Windows cannot do TLS with a key that is only in memory.
             if (OperatingSystem.IsWindows())
@@ -44,8 +54,8 @@ internal static class Pem
         catch (Exception error) when (error is CryptographicException or ArgumentException or NotSupportedException)
         {
             throw new IOException(
-                $"{keyPath} does not have the key of the first certificate in {certificatePath}; it must be an RSA or ECDSA " +
-                "key in PEM, without a password", error);
+                $"{keyPath ?? certificatePath} does not have the RSA or ECDSA key of the first certificate in {certificatePath}",
+                error);
         }
     }
 

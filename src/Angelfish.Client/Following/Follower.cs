@@ -1,7 +1,12 @@
 namespace Angelfish.Client;
 
+internal interface IFollower : IDisposable
+{
+    Task<Commit> NextAsync();
+}
+
 /// <summary>One walk along the log, from whichever node has the next commit.</summary>
-internal sealed class Follower(Nodes nodes, long first, ReadOnlyMemory<byte> previousHash, CancellationToken cancel) : IDisposable
+internal sealed class Follower(Nodes nodes, long first, ReadOnlyMemory<byte> previousHash, CancellationToken cancel) : IFollower
 {
     private readonly NodeRing _ring = new(nodes, nodes.Options.ReconnectTimeout);
     private readonly HeldCommits? _held = nodes.Options.Verifier is CommitVerifier verifier ? new(verifier) : null;
@@ -14,6 +19,9 @@ internal sealed class Follower(Nodes nodes, long first, ReadOnlyMemory<byte> pre
     /// <summary>After the last commit that the connection has brought.</summary>
     private (long Index, ReadOnlyMemory<byte> Hash) _read;
     private (NodeConnection Connection, CancellationTokenSource Leaving)? _node;
+
+    /// <summary>For a look at a commit that may well be gone, which must not wait for a node that is down.</summary>
+    public bool TakesAnyWordOfGone { init => _ring.TakesAnyWordOfGone = value; }
 
     public async Task<Commit> NextAsync()
     {
@@ -28,7 +36,7 @@ internal sealed class Follower(Nodes nodes, long first, ReadOnlyMemory<byte> pre
             }
             catch (OperationCanceledException) when (!cancel.IsCancellationRequested)
             {
-                nodes.Logger.StoppedFollowing(node.Name, "another node is ahead of it");
+                nodes.Logger.Lagged(node.Name, nodes[_lag.Rival]);
                 Dispose();
                 _ring.Next = _lag.Rival;
             }
@@ -84,7 +92,12 @@ internal sealed class Follower(Nodes nodes, long first, ReadOnlyMemory<byte> pre
         if (_read.Index > 0 && commit.Index != _read.Index)
             throw new ChainMismatchException($"{node.Name} sent commit {commit.Index} in place of {_read.Index}");
         if (!expected.IsEmpty && !expected.SequenceEqual(commit.PreviousChainHash.Span))
-            throw new ChainMismatchException($"{node.Name} sent a commit {commit.Index} that does not follow the one before it");
+        {
+            throw new ChainMismatchException(commit.Index == first && !previousHash.IsEmpty
+                ? $"by {node.Name}, the chain hash that was given is not that of commit {first - 1}"
+                : $"{node.Name} sent a commit {commit.Index} that does not follow the one before it");
+        }
+
         _read = (commit.Index + 1, commit.ChainHash);
         if (_held is null)
         {
@@ -100,9 +113,9 @@ internal sealed class Follower(Nodes nodes, long first, ReadOnlyMemory<byte> pre
     private void Leave(NodeConnection node, Exception cause)
     {
         if (cause is ChainMismatchException)
-            nodes.Logger.FoundLie(node.Name, cause.Message);
+            nodes.Logger.FoundLie(cause.Message);
         else
-            nodes.Logger.StoppedFollowing(node.Name, cause.Message);
+            nodes.Logger.StoppedFollowing(cause.Message);
         Dispose();
         _ring.OnFailure(cause);
     }

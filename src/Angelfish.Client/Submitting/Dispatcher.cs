@@ -56,7 +56,8 @@ internal sealed class Dispatcher(Nodes nodes, Backlog backlog, DoubtfulReceipts 
         }
 
         Exception cause = await line.Retired.WaitAsync(disposal).ConfigureAwait(false);
-        nodes.Logger.StoppedSubmitting(node.Name, cause.Message);
+        nodes.Logger.StoppedSubmitting(cause.Message);
+        nodes.First = _ring.Next;
         lock (backlog.Gate)
         {
             backlog.Obstacle = cause.Message;

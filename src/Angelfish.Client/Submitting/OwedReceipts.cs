@@ -12,6 +12,9 @@ internal sealed class OwedReceipts(Backlog backlog, DoubtfulReceipts doubtful)
 
     public bool IsEmpty => _owed.Count == 0;
 
+    /// <summary>Whether an envelope has got a receipt that may lie outside its window.</summary>
+    public bool HasBeenDoubted { get; private set; }
+
     public bool IsAwaited => _owed.Any(owed => !owed.Part.Of.IsDone);
 
     public long? OldestSentAt => _owed.TryPeek(out Owed owed) ? owed.SentAt : null;
@@ -20,10 +23,10 @@ internal sealed class OwedReceipts(Backlog backlog, DoubtfulReceipts doubtful)
     public void Add(Part part, long now, LogHead head)
     {
         Submission submission = part.Of;
-        if (submission is { IsOnce: true, FirstCommit: 0 })
+        if (submission is { IsOnce: true, IsSealed: false })
         {
             OnceEnvelope.Seal(submission.EnvelopeBytes, head);
-            submission.FirstCommit = Math.Max(1, head.Commit + 1);
+            submission.IsSealed = true;
         }
 
         long expiry = submission.IsOnce ? OnceEnvelope.ExpiryOf(submission.EnvelopeBytes) : 0;
@@ -68,7 +71,8 @@ internal sealed class OwedReceipts(Backlog backlog, DoubtfulReceipts doubtful)
                 kept.Enqueue(owed with { Part = owed.Part with { Count = count } });
             if (count < owed.Part.Count)
                 untaken.Add(owed.Part.Skip(count));
-            (left, owed.Part.Of.Sent) = (left - count, owed.Part.Of.Sent - (owed.Part.Count - count));
+            left -= count;
+            owed.Part.Of.Sent -= owed.Part.Of.IsOnce ? 0 : owed.Part.Count - count;
         }
 
         (_owed, _sent) = (kept, taken);
@@ -96,11 +100,16 @@ internal sealed class OwedReceipts(Backlog backlog, DoubtfulReceipts doubtful)
     private void AnswerOnce(in Owed owed, Receipt receipt, LogHead head)
     {
         Submission submission = owed.Part.Of;
-        bool isPresentEnvelope = OnceEnvelope.ExpiryOf(submission.EnvelopeBytes) == owed.Expiry;
-        if (isPresentEnvelope && owed.HasOpened && OnceEnvelope.TimeOf(head) <= owed.Expiry)
-            submission.OnReceipts(0, 1, receipt);
+        if (owed.HasOpened && OnceEnvelope.TimeOf(head) <= owed.Expiry)
+        {
+            if (OnceEnvelope.ExpiryOf(submission.EnvelopeBytes) == owed.Expiry)
+                submission.OnReceipts(0, 1, receipt);
+        }
         else if (owed.Part.IsLive)
-            doubtful.Add(submission, receipt);
+        {
+            doubtful.Add(submission);
+            HasBeenDoubted = true;
+        }
     }
 
     /// <param name="HasOpened">Whether the envelope's window had opened at the node when it was sent.</param>

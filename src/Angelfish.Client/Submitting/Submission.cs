@@ -41,14 +41,14 @@ internal sealed class Submission : TaskCompletionSource<Receipt>
 
     public bool IsDone => _framed is null;
 
-    /// <summary>How many copies of its transactions were sent, and not said to be untaken.</summary>
+    /// <summary>How many transactions were sent, and not said to be untaken. For an envelope it never falls.</summary>
     public int Sent { get; set; }
 
     /// <summary>Rises when it is sent again, which takes the duty for it off the part that was sent before.</summary>
     public int Turn { get; set; }
 
-    /// <summary>No copy of its envelope stands before this commit. It is 0 while the envelope is not sealed.</summary>
-    public long FirstCommit { get; set; }
+    /// <summary>Whether its envelope has a nonce and an expiry that are still in use.</summary>
+    public bool IsSealed { get; set; }
 
     public CancellationTokenRegistration Cancellation { private get; set; }
 

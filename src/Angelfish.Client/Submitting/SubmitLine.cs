@@ -26,6 +26,7 @@ internal sealed class SubmitLine(Nodes nodes, NodeConnection node, Backlog backl
     /// <summary>The node's first head counts as the answer to a probe.</summary>
     private bool _isProbing = node.Mode == ClientMode.SubmitWithFailover;
     private bool _hasJustAnswered;
+    private bool _isWriting;
     private bool _isClosed;
     private long _awaitedSince = Stopwatch.GetTimestamp();
 
@@ -76,7 +77,7 @@ internal sealed class SubmitLine(Nodes nodes, NodeConnection node, Backlog backl
                         Fill(output);
                     if (Retired.IsCompleted && output.WrittenCount == 0)
                         return;
-                    idle = output.WrittenCount == 0 ? backlog.Changed : null;
+                    (idle, _isWriting) = (output.WrittenCount == 0 ? backlog.Changed : null, output.WrittenCount > 0);
                 }
 
                 if (idle is null)
@@ -160,7 +161,10 @@ internal sealed class SubmitLine(Nodes nodes, NodeConnection node, Backlog backl
         {
             if (!_owed.TryAnswer(run, _head.Value))
                 throw new IOException($"{node.Name} sent a receipt for nothing that was submitted");
-            (_awaitedSince, HasServed, patience) = (Stopwatch.GetTimestamp(), true, nodes.Options.FailoverTimeout);
+            (_awaitedSince, patience) = (Stopwatch.GetTimestamp(), nodes.Options.FailoverTimeout);
+            HasServed |= !_owed.HasBeenDoubted;
+            if (_owed.HasBeenDoubted && !Retired.IsCompleted)
+                Retire(new IOException($"{node.Name} gave a receipt for an envelope that may have expired"));
         }
     }
 
@@ -197,19 +201,19 @@ internal sealed class SubmitLine(Nodes nodes, NodeConnection node, Backlog backl
         {
             Close(Retired.Result);
         }
-        else if (HasPassed(limit, _isProbing ? _awaitedSince : _owed.OldestSentAt))
-        {
-            Close(new IOException($"{node.Name} has owed an answer for {limit.TotalSeconds:0.###} s"));
-        }
-        else if (_owed.IsEmpty && !_isProbing)
+        else if (_owed.IsEmpty && !_isProbing && !_isWriting)
         {
             HasServed |= !backlog.TryPeek(out _);
         }
-        else if (nodes.Count > 1 && !HasStalled && HasPassed(patience, _awaitedSince))
+        else if (HasPassed(limit, _awaitedSince))
+        {
+            Close(new IOException($"{node.Name} has owed an answer for {limit.TotalSeconds:0.###} s"));
+        }
+        else if (nodes.Count > 1 && !HasStalled && (HasPassed(patience, _awaitedSince) || HasPassed(limit, _owed.OldestSentAt)))
         {
             HasStalled = true;
             _owed.ResendEnvelopes();
-            Retire(new IOException($"{node.Name} has not answered for {patience.TotalSeconds:0.###} s"));
+            Retire(new IOException($"{node.Name} is too slow with its answers"));
         }
     }
 }

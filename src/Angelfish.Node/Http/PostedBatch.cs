@@ -9,7 +9,7 @@ internal static class PostedBatch
     public const int MaxBytes = 2 << 20;
     public const int MaxTransactions = 4096;
 
-    private const string Shape = """expected {"transactions": ["BASE64", ...]}""";
+    private const string Shape = "expected an object whose one key, transactions, is an array of strings in base64";
 
     /// <exception cref="FormatException">The message says what is wrong.</exception>
     public static List<byte[]> Read(ReadOnlySpan<byte> body)

@@ -87,7 +87,7 @@ internal sealed class ClientConnection(IngressRole ingress, Wiring wiring, int s
     public void Evict(string reason)
     {
         ingress.WarnOfClient(slot, reason);
-        if (_replies.AreWanted && _phase != Phase.Draining)
+        if (_replies.AreWanted && !_replies.HasEnded)
         {
             Finish(reason);
             _replies.AddError(reason, ReplyKind.Error);

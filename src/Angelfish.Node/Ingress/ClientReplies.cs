@@ -22,6 +22,9 @@ internal sealed class ClientReplies(BufferPool pool)
     /// <summary>Whether it can turn to another node, and so is told our head, and what we took when we stop.</summary>
     public bool FailsOver { get; private set; }
 
+    /// <summary>Whether it has been given an error, after which there is no room for another.</summary>
+    public bool HasEnded { get; private set; }
+
     public int ChunksOwed { get; private set; }
 
     public long TransactionsTaken => _taken;
@@ -39,7 +42,8 @@ internal sealed class ClientReplies(BufferPool pool)
 
     public void AddWelcome(in Digest chainId) => _length += ClientWire.WriteWelcome(Free, chainId);
 
-    public void AddError(string message, ReplyKind kind) => _length += ClientWire.WriteError(Free, message, kind);
+    public void AddError(string message, ReplyKind kind) =>
+        (_length, HasEnded) = (_length + ClientWire.WriteError(Free, message, kind), true);
 
     public void AddStatus(CommitFeed feed, long checkpoint, string? problem)
     {
@@ -84,7 +88,7 @@ internal sealed class ClientReplies(BufferPool pool)
     public void Reset()
     {
         _buffer.Release();
-        (_buffer, _length, ChunksOwed, _taken, FailsOver) = (default, 0, 0, 0, false);
+        (_buffer, _length, ChunksOwed, _taken, FailsOver, HasEnded) = (default, 0, 0, 0, false, false);
     }
 
     private static LogHead HeadOf(in OutputRecord commit) => new(commit.Index, commit.TotalTransactions);

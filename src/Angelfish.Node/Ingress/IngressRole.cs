@@ -74,6 +74,9 @@ internal sealed class IngressRole : IRole, IWatcher, IDisposable
         : heedsUnfitness ? _wiring.Unfitness
         : null;
 
+    /// <summary>The sockets that wait for a place, whether or not their clients are still there. Any thread may ask.</summary>
+    public int Arrivals => _arrivals.Count;
+
     /// <summary>Takes over a socket that leads to a client. Any thread may call it.</summary>
     public void Admit(int descriptor)
     {

@@ -15,7 +15,7 @@ internal sealed class NodeMetrics : IDisposable
     private readonly MetricFactory _factory;
     private readonly Vitals _vitals;
 
-    public NodeMetrics(Vitals vitals)
+    public NodeMetrics(Vitals vitals, TlsFront? tls)
     {
         (_vitals, _factory) = (vitals, Metrics.WithCustomRegistry(_registry));
         _registry.AddBeforeCollectCallback(TakeSamples);
@@ -24,6 +24,9 @@ internal sealed class NodeMetrics : IDisposable
         AddParcels(vitals, vitals.Consensus.Recorder);
         AddResources(vitals, vitals.Consensus.Recorder);
         AddPeers(vitals);
+        Gauge("tls_certificate_seconds_left", "Until our certificate expires. It is infinite without TLS.",
+            () => (tls?.Files.End - DateTime.UtcNow)?.TotalSeconds ?? double.PositiveInfinity);
+        Gauge("tls_files_stale", "1 while changed TLS or access files cannot be used.", () => Is(tls?.IsStale == true));
 
         double[] seconds = Histogram.ExponentialBuckets(0.000125, 2, 18);
         Add(Measure.Commit, "commit_latency_seconds", "From reading a transaction to its receipt.", seconds);

@@ -52,6 +52,10 @@ internal sealed class AccessFile
     private static string ReadName(string text) =>
         text.Trim() is { Length: > 0 } name ? name : throw new FormatException("expected a name");
 
+    private static string ReadCommonName(string text) => ReadName(text).TrimStart('/').StartsWith("CN=", StringComparison.Ordinal)
+        ? throw new FormatException("write the name alone, without CN=")
+        : ReadName(text);
+
     /// <summary>A shell hashes the empty token when a variable is not set.</summary>
     private static string ReadHash(string text) => Convert.ToHexStringLower(Values.Hex(text, SHA256.HashSizeInBytes)) is var hash
         && hash != EmptyToken ? hash : throw new FormatException("this is the hash of an empty token");
@@ -60,7 +64,9 @@ internal sealed class AccessFile
     {
         var grant = new Grant(client.Required("name", ReadName), client.Required("rights", ReadRights));
         string? token = client.Optional<string?>("token_sha256", ReadHash, null);
-        string? certificate = client.Optional<string?>("common_name", ReadName, null);
+        string? certificate = client.Optional<string?>("common_name", ReadCommonName, null);
+        if (client.Optional("token", _ => true, false))
+            throw client.Error("the file must not have the token itself; put its SHA-256 in \"token_sha256\"");
         client.RefuseOtherKeys();
         if (token is null && certificate is null)
             throw client.Error($"the client {grant.Name} needs a \"token_sha256\" or a \"common_name\"");

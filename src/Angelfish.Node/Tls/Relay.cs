@@ -9,7 +9,7 @@ internal static class Relay
     private const int BufferBytes = 32 * 1024;
 
     /// <summary>Closing on unread bytes could destroy the last that we sent, so the other side gets this long to close.</summary>
-    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(3);
 
     /// <summary>The descriptor is the caller's to close.</summary>
     public static (Socket Near, int Far) CreatePair()
@@ -27,7 +27,7 @@ internal static class Relay
         Task inward = CarryInAsync(outer, inner, broken);
         try
         {
-            await inner.CopyToAsync(outer, BufferBytes, broken.Token);
+            await CarryOutAsync(inner, outer, broken);
         }
         catch (Exception error) when (IsEnd(error))
         {
@@ -51,6 +51,24 @@ internal static class Relay
     public static bool IsEnd(Exception error) =>
         error is IOException or SocketException or OperationCanceledException or InvalidOperationException
             or NotSupportedException;
+
+    /// <summary>A client that does not read must not keep its place once the loop has given it up.</summary>
+    private static async Task CarryOutAsync(NetworkStream inner, SslStream outer, CancellationTokenSource broken)
+    {
+        var buffer = new byte[BufferBytes];
+        while (await inner.ReadAsync(buffer, broken.Token) is > 0 and int count)
+        {
+            Task writing = outer.WriteAsync(buffer, 0, count, broken.Token);
+            while (!writing.IsCompleted)
+            {
+                await writing.WaitAsync(Linger).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                if (!writing.IsCompleted && Os.Send((int)inner.Socket.Handle, buffer, 0) is < 0 and not Os.WouldBlock)
+                    await broken.CancelAsync();
+            }
+
+            await writing;
+        }
+    }
 
     private static async Task CarryInAsync(SslStream outer, NetworkStream inner, CancellationTokenSource broken)
     {

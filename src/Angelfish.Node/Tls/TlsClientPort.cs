@@ -91,7 +91,7 @@ internal sealed class TlsClientPort(Socket port, TlsFront front, IngressRole ing
                 if (first[0] != TlsFront.HandshakeByte)
                 {
                     front.WarnOfClient(client, "it does not speak TLS");
-                    await RefuseAsync(plain, "this port speaks TLS; turn that on in the client", place.Token);
+                    await RefuseAsync(plain, "this port speaks TLS; turn that on in the client, with --ca or the option Tls", place.Token);
                     return;
                 }
 
@@ -149,7 +149,8 @@ internal sealed class TlsClientPort(Socket port, TlsFront front, IngressRole ing
         try
         {
             // A few more than the loop has places for, so that they make idle ones give way.
-            if (Interlocked.Increment(ref _relays) > limits.Clients + limits.Followers + limits.Handshakes)
+            if (Interlocked.Increment(ref _relays) > limits.Clients + limits.Followers + limits.Handshakes
+                || ingress.Arrivals >= limits.Handshakes)
             {
                 var reply = new byte[ClientWire.MaxErrorBytes];
                 await stream.WriteAsync(

@@ -1,4 +1,6 @@
 using System.Net.Security;
+using System.Net.Sockets;
+using System.Security.Authentication;
 using System.Security.Cryptography.X509Certificates;
 
 namespace Angelfish.Node;
@@ -35,12 +37,16 @@ internal sealed record TlsFiles(SslStreamCertificateContext Identity, X509Certif
 {
     private Rights Anonymous => Access?.Anonymous ?? (Authorities is null ? Rights.All : Rights.None);
 
+    /// <summary>When our certificate expires, in UTC.</summary>
+    public DateTime End => Identity.TargetCertificate.NotAfter.ToUniversalTime();
+
     public static TlsFiles Read(TlsPaths paths)
     {
         var files = new TlsFiles(
             Pem.ReadIdentity(paths.Certificate, paths.Key),
             paths.ClientAuthority is null ? null : Pem.ReadCertificates(paths.ClientAuthority),
             paths.Access is null ? null : AccessFile.Read(paths.Access));
+        files.TryOut(paths.Certificate);
         return files is { Access.HasCertificates: true, Authorities: null }
             ? throw new InvalidDataException($"{paths.Access} has a common_name; set tls_client_ca, which vouches for such names")
             : files;
@@ -54,22 +60,46 @@ internal sealed record TlsFiles(SslStreamCertificateContext Identity, X509Certif
         {
             if (ProblemOf(certificate) is string problem)
                 return new Denial($"the client certificate of {certificate.CommonName} {problem}", IsKnown: false);
+            string name = certificate.CommonName;
             grants.Add(Access is null
-                ? new Grant(certificate.CommonName, Rights.All)
-                : Access.OfCertificate(certificate.CommonName) ?? new Grant(certificate.CommonName, Rights.None));
+                ? new Grant(name, Rights.All)
+                : Access.OfCertificate(name) ?? new Grant($"{name}, which is no common_name in the access file,", Rights.None));
         }
 
         if (shown.TokenHash is string hash)
         {
             if (Access?.OfToken(hash) is not Grant grant)
-                return new Denial("the token is not known to this node", IsKnown: false);
+                return new Denial("the token is not known: its SHA-256, without a line end, is not in the access file", false);
             grants.Add(grant);
         }
 
         string wanted = anyOf == Rights.All ? "any right" : $"the right to {anyOf}".Replace(",", " or").ToLowerInvariant();
         return (grants.Aggregate(Anonymous, (all, grant) => all | grant.Rights) & anyOf) != 0 ? null
-            : grants.Count == 0 ? new Denial($"credentials are missing: a client certificate or a token with {wanted}", false)
+            : grants.Count == 0 ? new Denial($"credentials are missing: a client certificate or a bearer token with {wanted}", false)
             : new Denial($"the client {grants[^1].Name} does not have {wanted}", IsKnown: true);
+    }
+
+    /// <summary>The system's policy, on the size of keys for one, shows only in a handshake.</summary>
+    private void TryOut(string path)
+    {
+        (Socket near, int far) = Relay.CreatePair();
+        using var server = new SslStream(new NetworkStream(near, ownsSocket: true));
+        using var client = new SslStream(new NetworkStream(new Socket(new SafeSocketHandle(far, true)), ownsSocket: true));
+        _ = client.AuthenticateAsClientAsync(new SslClientAuthenticationOptions
+        {
+            CertificateChainPolicy = Pem.Trusting([]),
+            RemoteCertificateValidationCallback = (_, shown, _, _) => Identity.TargetCertificate.Equals(shown),
+        });
+        try
+        {
+            using var deadline = new CancellationTokenSource(TimeSpan.FromSeconds(30));
+            server.AuthenticateAsServerAsync(new() { ServerCertificateContext = Identity }, deadline.Token)
+                .GetAwaiter().GetResult();
+        }
+        catch (Exception error) when (error is AuthenticationException || Relay.IsEnd(error))
+        {
+            throw new IOException($"TLS does not work with the certificate in {path}: {error.GetBaseException().Message}", error);
+        }
     }
 
     private string? ProblemOf(ShownCertificate certificate) =>

@@ -33,6 +33,9 @@ internal sealed class TlsFront : IDisposable
 
     public TlsFiles Files => _files;
 
+    /// <summary>Whether the files on the disk could not be used, so that earlier ones are.</summary>
+    public bool IsStale { get => Volatile.Read(ref field); private set => Volatile.Write(ref field, value); }
+
     /// <summary>Any certificate gets through the handshake, so that its owner can then be told what is wrong with it.</summary>
     public async Task<Credentials> ShakeHandsAsync(SslStream stream, CancellationToken cancel)
     {
@@ -103,11 +106,12 @@ internal sealed class TlsFront : IDisposable
                 Reload();
             }
 
-            DateTime end = _files.Identity.TargetCertificate.NotAfter.ToUniversalTime();
+            DateTime end = _files.End;
             if (Clock.Now >= warnAt && end - DateTime.UtcNow < Notice)
             {
                 warnAt = Clock.Now + TimeSpan.FromDays(1);
-                _logger.Warn($"the certificate in {_paths.Certificate} is valid only until {$"{end:u}"}; renew it");
+                string state = end < DateTime.UtcNow ? Pem.Expired(end) : $"is valid only until {end:u}";
+                _logger.Warn($"the certificate in {_paths.Certificate} {state}; renew it");
             }
 
             Interlocked.Exchange(ref _looked, new(TaskCreationOptions.RunContinuationsAsynchronously)).SetResult();
@@ -118,11 +122,15 @@ internal sealed class TlsFront : IDisposable
     {
         try
         {
-            _files = TlsFiles.Read(_paths);
+            var files = TlsFiles.Read(_paths);
+            if (files.End < DateTime.UtcNow && files.End < _files.End)
+                throw new IOException($"the certificate in {_paths.Certificate} {Pem.Expired(files.End)}");
+            (_files, IsStale) = (files, false);
             _logger.Info($"the TLS files have changed, and are read again");
         }
         catch (Exception error)
         {
+            IsStale = true;
             _logger.Warn($"the TLS files have changed, but the earlier ones stay in use: {error.Message}");
         }
     }

@@ -4,11 +4,12 @@ using static Angelfish.Tests.MockNode;
 
 namespace Angelfish.Tests;
 
-/// <summary>Submitting, against nodes that are scripted to stop, stall and lie.</summary>
+/// <summary>Submitting, against nodes that are scripted to stop, stall and lie. Their timeouts need a quiet machine.</summary>
+[Collection(nameof(RealProcesses))]
 public class FailoverTests
 {
     private static readonly AngelfishClientOptions Patient = new() { FailoverTimeout = Wait.Limit };
-    private static readonly AngelfishClientOptions Quick = new() { FailoverTimeout = TimeSpan.FromMilliseconds(300) };
+    private static readonly AngelfishClientOptions Quick = new() { FailoverTimeout = TimeSpan.FromSeconds(1) };
 
     private readonly MockLog _log = new();
 
@@ -68,7 +69,7 @@ public class FailoverTests
         using var stalled = Swallowing();
         using var other = Honest(_log);
         await using var client = ClientOf(
-            new() { FailoverTimeout = TimeSpan.FromSeconds(0.5), ReceiptTimeout = TimeSpan.FromSeconds(2) }, stalled, other);
+            new() { FailoverTimeout = TimeSpan.FromSeconds(1), ReceiptTimeout = TimeSpan.FromSeconds(2) }, stalled, other);
         var error = await Assert.ThrowsAsync<OutcomeUnknownException>(() => client.SubmitAsync(new byte[] { 1 }));
         Assert.Contains("has owed an answer for 2 s", error.Message);
         await client.SubmitAsync(new byte[] { 2 }).WaitAsync(Wait.Limit);
@@ -132,7 +133,7 @@ public class FailoverTests
             await visit.Stop(0, false);
         });
         await using var client = ClientOf(new() { ReconnectTimeout = TimeSpan.FromSeconds(0.3) }, unfit, denying, taking);
-        var error = await Assert.ThrowsAsync<IOException>(() => client.SubmitOnceAsync(new byte[1]).WaitAsync(Wait.Limit));
+        var error = await Assert.ThrowsAsync<IOException>(() => client.SubmitAsync(new byte[1]).WaitAsync(Wait.Limit));
         Assert.Matches("no quorum.*no right.*enough", error.Message);
 
         await using var denied = ClientOf(new() { ReconnectTimeout = Timeout.InfiniteTimeSpan }, denying);
@@ -202,62 +203,38 @@ public class FailoverTests
     }
 
     [Fact]
-    public async Task An_envelope_is_sent_again_unchanged_however_long_no_node_is_there()
+    public async Task A_node_that_works_steadily_through_a_long_pipeline_leaves_nothing_unknown()
     {
-        using var dying = new MockNode(async visit =>
+        using var steady = new MockNode(async visit =>
         {
             await visit.Welcome();
-            await visit.Take();
-            visit.Close();
+            for (int i = 0; i < 40; i++, await Task.Delay(50))
+                await visit.Receipts(_log.Add(await visit.Take()));
         });
-        int refusals = 0;
-        using var late = new MockNode(visit => ++refusals < 3 ? visit.Refuse("not yet") : visit.Serve(_log));
-        await using var client = ClientOf(new() { ReconnectTimeout = TimeSpan.Zero }, dying, late);
-        await client.SubmitOnceAsync(new byte[] { 5 }).WaitAsync(Wait.Limit);
-        Assert.All(dying.Received, copy => Assert.Equal(late.Received.Single(), copy));
-        Assert.NotEmpty(dying.Received);
-    }
-
-    [Theory]
-    [InlineData(true)]
-    [InlineData(false)]
-    public async Task An_envelope_that_expires_on_its_way_is_sealed_afresh_only_if_no_copy_was_shown(bool wasOrdered)
-    {
-        using var dying = new MockNode(async visit =>
-        {
-            if (visit.Mode == ClientMode.SubmitWithFailover && _log.Head.Commit == 0)
-            {
-                await visit.Welcome();
-                byte[] envelope = await visit.Take();
-                _log.Add([9], wasOrdered ? envelope : [9]);
-                _log.Pass(OnceEnvelope.Window);
-                _log.Add();
-            }
-            visit.Close();
-        });
-        using var other = Honest(_log);
-        await using var client = ClientOf(Patient, dying, other);
-        var receipt = await client.SubmitOnceAsync(new byte[] { 5 }).WaitAsync(Wait.Limit);
-        Assert.Equal(wasOrdered ? new Receipt(1, 1) : new Receipt(4, 0), receipt);
-        var shown = await client.FollowOnceAsync().Take((int)_log.Head.Commit).ToListAsync();
-        Assert.Equal(
-            [receipt.Commit], shown.Where(each => each.Transactions.Any(one => one.Span[0] == 5)).Select(each => each.Index));
+        await using var client = ClientOf(new() { ReceiptTimeout = TimeSpan.FromSeconds(1.5) }, steady);
+        var receipts = await Task.WhenAll(Enumerable.Range(0, 40).Select(_ => client.SubmitAsync(new byte[1])));
+        Assert.Equal(40, receipts[^1].Commit);
     }
 
     [Fact]
-    public async Task An_envelope_that_was_sealed_by_a_false_head_gets_no_receipt()
+    public async Task A_node_that_stops_reading_but_gives_every_receipt_does_not_hang_the_client()
     {
-        using var liar = new MockNode(async visit =>
-        {
-            await visit.Welcome(new LogHead(1, 10 * OnceEnvelope.Window));
-            await (visit.Mode == ClientMode.SubmitWithFailover ? visit.Take() : Task.CompletedTask);
-            visit.Close();
-        });
-        using var other = Honest(_log);
-        await using var client = ClientOf(Patient, liar, other);
-        var error =
-            await Assert.ThrowsAsync<OutcomeUnknownException>(() => client.SubmitOnceAsync(new byte[1]).WaitAsync(Wait.Limit));
-        Assert.Contains("false end of the log", error.Message);
+        var met = new TaskCompletionSource<Visit>();
+        using var liar = new MockNode(visit => visit.Welcome().ContinueWith(_ => met.TrySetResult(visit)));
+        using var honest = Honest(_log);
+        var nodes = AngelfishClient.Prepare([liar.Address, honest.Address], new(), null);
+        using var over = new CancellationTokenSource();
+        var backlog = new Backlog(Timeout.InfiniteTimeSpan);
+        _ = new Dispatcher(nodes, backlog, new DoubtfulReceipts(nodes, backlog, over.Token)).RunAsync(over.Token);
+        var open = Enumerable.Range(0, 32).Select(_ => backlog.Submit(new(new byte[1 << 20], isOnce: false), default)).ToList();
+        Visit visit = await met.Task;
+        await Task.Delay(500);
+
+        // A real liar would have to guess how many have fitted the socket's buffers.
+        await visit.Receipts(1, open.Count - backlog.Length);
+        await Task.WhenAll(open).WaitAsync(Wait.Limit);
+        Assert.NotEmpty(honest.Received);
+        over.Cancel();
     }
 
     /// <summary>It reads transactions, and answers none.</summary>

@@ -4,6 +4,7 @@ using static Angelfish.Tests.MockNode;
 namespace Angelfish.Tests;
 
 /// <summary>Following, against nodes that are scripted to lie, lag and withhold.</summary>
+[Collection(nameof(RealProcesses))]
 public class FollowerTests
 {
     private const int Length = 40;
@@ -90,6 +91,27 @@ public class FollowerTests
         await using var some = ClientOf(new() { ReconnectTimeout = TimeSpan.FromSeconds(0.3) }, down, one);
         Assert.Matches(
             "too many followers.*pruned", (await Assert.ThrowsAsync<IOException>(() => First(some.FollowAsync()))).Message);
+    }
+
+    [Fact]
+    public async Task One_node_that_says_gone_does_not_end_a_follower_that_waits_at_the_others()
+    {
+        using MockNode one = Honest(_log), another = Honest(_log), liar = new(visit => visit.Refuse("pruned", ReplyKind.Gone));
+        await using var client = ClientOf(
+            new() { SilenceTimeout = TimeSpan.FromSeconds(0.1), ReconnectTimeout = TimeSpan.Zero }, one, another, liar);
+        var next = First(client.FollowAsync(Length + 2));
+        await Wait.Until(() => next.IsCompleted || liar.Visits(ClientMode.FollowWithProof) > 2);
+        Assert.Equal(_log.Add([3]), (await next).Index);
+    }
+
+    [Fact]
+    public async Task A_wrong_previous_hash_is_named_also_while_one_node_is_down()
+    {
+        using MockNode one = Honest(_log), another = Honest(_log), down = new(visit => Task.Run(visit.Close));
+        await using var client = ClientOf(new() { ReconnectTimeout = Timeout.InfiniteTimeSpan }, one, another, down);
+        Assert.Contains(
+            "the chain hash that was given is not that of commit 1",
+            (await Assert.ThrowsAsync<ChainMismatchException>(() => First(client.FollowAsync(2, _log.Hash(2))))).Message);
     }
 
     [Fact]

@@ -123,7 +123,8 @@ public class OnceTests
         }
 
         using var node = MockNode.Honest(log);
-        await using var client = MockNode.ClientOf(new(), node);
+        using var down = new MockNode(visit => Task.Run(visit.Close));
+        await using var client = MockNode.ClientOf(new(), isEnough ? [node, down] : [node]);
         var resuming = client.FollowOnceAsync(700, log.Hash(699)).FirstAsync().AsTask().WaitAsync(Wait.Limit);
         if (isEnough)
             Assert.Equal([2], (await resuming).Transactions.Single().ToArray());

@@ -16,6 +16,8 @@ public sealed class AccessFileTests : IDisposable
     [InlineData("""{"name": "a", "rights": [], "token_sha256": "secret"}""", "expected 64 hexadecimal digits")]
     [InlineData($$"""{"name": "a", "rights": [], "token_sha256": "{{OfNothing}}"}""", "an empty token")]
     [InlineData("""{"name": "a", "rights": [], "common_name": "x"}, {"name": "b", "rights": [], "common_name": "x"}""", "as a")]
+    [InlineData("""{"name": "a", "rights": [], "common_name": "CN=a"}""", "without CN=")]
+    [InlineData("""{"name": "a", "rights": [], "token": "secret"}""", "must not have the token itself")]
     public void A_bad_entry_is_refused_with_its_cause(string entries, string cause) =>
         Assert.Contains(cause, Assert.Throws<InvalidDataException>(() => Read(entries)).Message);
 

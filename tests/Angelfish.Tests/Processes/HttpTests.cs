@@ -35,7 +35,7 @@ public class HttpTests
         static string Of(IEnumerable<byte[]> transactions) => JsonSerializer.Serialize(new { transactions });
         foreach (var (body, code, cause) in new[]
         {
-            ("", 400, "not valid JSON"), ("[]", 400, "expected {"), (Of([]), 400, "no transaction"),
+            ("", 400, "not valid JSON"), ("[]", 400, "expected an object"), (Of([]), 400, "no transaction"),
             (Of([[1], []]), 400, "at index 1, the transaction is empty"), (Of([[1]])[..^1], 400, "not valid JSON"),
             (Of([[1]]) + "{}", 400, "not valid JSON"), ("""{"transactions": ["AQ==", "!"]}""", 400, "at index 1"),
             ("""{"transactions": ["AQ=="], "more": 1}""", 400, "and no more"), (Of([new byte[(1 << 20) + 1]]), 400, "too large"),

@@ -1,7 +1,9 @@
 using System.Net;
 using System.Net.Security;
 using System.Net.Sockets;
+using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
+using System.Text.RegularExpressions;
 using Angelfish.Client;
 using Angelfish.Node;
 
@@ -72,12 +74,12 @@ public sealed class TlsTests : IAsyncLifetime
             ("certificate of writer expired at", [.. trusting, "--certificate", _authority.Issue("writer", days: -1)]),
             ("certificate of watcher is not from a trusted", [.. trusting, "--certificate", foreign.Issue("watcher")]),
             ("not made for this side", [.. trusting, "--certificate", _authority.Issue("reader", extension: serversOnly)]),
-            ("the client nobody does not have", [.. trusting, "--certificate", _authority.Issue("nobody")]),
+            ("nobody, which is no common_name", [.. trusting, "--certificate", _authority.Issue("nobody")]),
             ("its certificate is not from a trusted authority", ["--ca", foreign.Root]),
             ("its certificate is not from a trusted authority", ["--tls"]),
             ("its certificate is not for the name other.test", [.. trusting, "--server-name", "other.test"]),
             ("has no certificate", ["--ca", PathOf("wrong")]),
-            ("does not have the key", ["--certificate", _authority.Root]),
+            ("has no private key", ["--certificate", _authority.Root]),
         })
         {
             await Task.WhenAll(
@@ -124,6 +126,13 @@ public sealed class TlsTests : IAsyncLifetime
         await Wait.Until(() => _cluster[0].Errors.Contains("the earlier ones stay in use"), _cluster.Logs);
         Assert.False(following.IsCompleted || streaming.IsCompleted);
 
+        Allow(("reader", "follow"), ("watcher", "monitor"));
+        await Wait.Until(() => _cluster[0].Errors.Contains("are read again"), _cluster.Logs);
+        _authority.Issue("node", days: -1);
+        await Wait.Until(() => _cluster[0].Errors.Contains("node.pem expired at"), _cluster.Logs);
+        using var watcher = Https("watcher");
+        Assert.Contains("angelfish_tls_files_stale 1", await watcher.GetStringAsync(new Uri("/metrics", UriKind.Relative)));
+
         // With --dir, only the certificate that is in the file now is taken.
         _authority.Issue("node", days: 5);
         Allow(("watcher", "monitor"));
@@ -155,6 +164,64 @@ public sealed class TlsTests : IAsyncLifetime
     }
 
     [Fact]
+    public async Task Clients_that_come_and_go_at_a_full_node_do_not_use_up_its_open_files()
+    {
+        using var cluster = await TestCluster.Init(2);
+        using var node = Cli.Shell(
+            "ulimit -n 512; exec \"$@\"", "run", "--dir", cluster.NodeDirectory(0), "--tls-certificate", PathOf("node.pem"));
+        await Wait.Until(() => node.HasExited || node.Errors.Contains(" is running "));
+        int places = int.Parse(Regex.Match(node.Errors, @"room for (\d+) clients").Groups[1].Value, null);
+        int Open() => Directory.GetFileSystemEntries($"/proc/{node.Id}/fd").Length;
+        async Task<Socket> Visit(byte[] bytes)
+        {
+            Socket socket = await cluster.Connect(0);
+            var stream = new SslStream(new NetworkStream(socket));
+            await stream.AuthenticateAsClientAsync(Tls().For("127.0.0.1"));
+            await stream.WriteAsync(bytes);
+            return socket;
+        }
+
+        // Nothing commits, so these are owed receipts and keep their places.
+        List<Socket> staying = [];
+        while (staying.Count < places - 1)
+            staying.Add(await Visit([.. ClientWire.Preamble(ClientMode.Submit, 0), 0, 0, 0, 1, 7]));
+        await Wait.Until(() => Open() > 3 * places);
+        int before = Open();
+        for (int i = 0; i < 3 * places; i++)
+        {
+            using Socket socket = await Visit(ClientWire.Preamble(ClientMode.Status, 0));
+            await Task.Delay(2);
+            socket.Close(0);
+        }
+
+        await Wait.Until(() => Open() < before + places, () => $"{Open()} files are open, and there were {before}");
+        staying.ForEach(socket => socket.Dispose());
+    }
+
+    [Fact]
+    public async Task A_relay_ends_when_the_loop_has_closed_although_the_client_does_not_read()
+    {
+        var (connection, other) = Relay.CreatePair();
+        await using SslStream outer = new(new NetworkStream(connection, ownsSocket: true)),
+            deaf = new(new NetworkStream(new Socket(new SafeSocketHandle(other, ownsHandle: true)), ownsSocket: true));
+        await Task.WhenAll(
+            outer.AuthenticateAsServerAsync(
+                new SslServerAuthenticationOptions { ServerCertificateContext = Pem.ReadIdentity(PathOf("node.pem"), null) }),
+            deaf.AuthenticateAsClientAsync(Tls().For("127.0.0.1")));
+        (Socket near, int far) = Relay.CreatePair();
+        Task relaying = Relay.RunAsync(outer, near, default);
+        using (var loop = new Socket(new SafeSocketHandle(far, ownsHandle: true)))
+        {
+            using var full = new CancellationTokenSource(300);
+            await Assert.ThrowsAnyAsync<OperationCanceledException>(
+                () => loop.SendAsync(new byte[32 << 20], full.Token).AsTask());
+        }
+
+        await relaying.WaitAsync(Wait.Limit);
+        near.Dispose();
+    }
+
+    [Fact]
     public async Task A_certificate_makes_the_node_fetch_nothing()
     {
         await _cluster.Start([0], Guarded);
@@ -173,7 +240,12 @@ public sealed class TlsTests : IAsyncLifetime
         await Cli.Fails("set tls_certificate too", [.. run, "--access", PathOf("access.json")]);
         await Cli.Fails("set tls_client_ca", [.. run, .. certificate, "--access", PathOf("access.json")]);
         await Cli.Fails("there is no such file", [.. run, "--tls-certificate", "missing.pem"]);
-        await Cli.Fails("does not have the key", [.. run, .. certificate, "--tls-key", _authority.Issue("other")]);
+        await Cli.Fails("does not have the RSA or ECDSA key", [.. run, .. certificate, "--tls-key", _authority.Issue("other")]);
+        using var weak = RSA.Create(512);
+        var request = new CertificateRequest("CN=weak", weak, new("SHA256"), RSASignaturePadding.Pkcs1);
+        using var signed = request.CreateSelfSigned(DateTimeOffset.UnixEpoch, DateTimeOffset.UtcNow.AddYears(1));
+        File.WriteAllText(PathOf("weak.pem"), $"{signed.ExportCertificatePem()}\n{weak.ExportPkcs8PrivateKeyPem()}");
+        await Cli.Fails("TLS does not work with the certificate", [.. run, "--tls-certificate", PathOf("weak.pem")]);
         await _cluster.Start([0]);
         await Cli.Fails("does it have TLS on?", "submit", "--to", Client, "--tls", "hello");
         await Cli.Fails("does it have TLS on?", "status", "--to", Http, "--tls");
