@@ -4,6 +4,7 @@
 #        perf/chaos.sh partitions [COUNT=60] [SEED=1] [flags of run]    partitions and 5% loss; needs nft and ip
 #        perf/chaos.sh hosts [COUNT=90] [SEED=1] [flags of run]        MTUs, addresses, names, links, disks; needs nft, ip and cc
 #        perf/chaos.sh counter [ADDS=100000] [FAULTS=16]                an application adds exactly once; needs nft and ip
+#        perf/chaos.sh changes [COUNT=100] [SEED=1] [RATE=10000]        changes of committee, with kills unless SEED is 0
 #        perf/chaos.sh restart [GB=5]                                   the time to vote again with that much log
 #        perf/chaos.sh catch-up [ROUNDS=10000] [RATE=150000]            catching up while the others take RATE tx/s
 #        perf/chaos.sh soak [SECONDS=600] [RATE=150000]                 memory, files and disk with one validator down
@@ -19,6 +20,7 @@ case ${1:-} in
     partitions) defaults=(60 1) launcher=(unshare --net --map-root-user) ;;
     hosts) defaults=(90 1) launcher=(unshare --net --map-root-user) ;;
     counter) defaults=(100000 16) launcher=(unshare --net --map-root-user) ;;
+    changes) defaults=(100 1) ;;
     restart) defaults=(5 0) ;;
     catch-up) defaults=(10000 150000) ;;
     hostile) defaults=(10 0) ;;

@@ -16,10 +16,11 @@ internal sealed class Clients : IDisposable
     private readonly Task[] _running;
 
     /// <param name="sizes">One burst of transactions. Each node gets one after another, unless it is empty.</param>
-    public Clients(Cluster cluster, int[] sizes)
+    /// <param name="followed">The nodes, if not the first four.</param>
+    public Clients(Cluster cluster, int[] sizes, int[]? followed = null)
     {
         _cluster = cluster;
-        _running = [.. Cluster.All.SelectMany(
+        _running = [.. (followed ?? Cluster.All).SelectMany(
             node => new[] { SubmitAsync(node, sizes), FollowAsync(node, long.MaxValue, _stop.Token) })];
     }
 

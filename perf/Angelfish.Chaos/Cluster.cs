@@ -4,12 +4,12 @@ using Angelfish.Node;
 
 namespace Angelfish.Chaos;
 
-/// <summary>Four validator processes, in a directory that is removed afterwards.</summary>
+/// <summary>Four validator processes and any that join, in a directory that is removed afterwards.</summary>
 internal sealed class Cluster(string binary, int basePort, params string[] runFlags) : IDisposable
 {
     public const int Size = 4;
 
-    private readonly Child?[] _running = new Child?[Size];
+    private readonly Child?[] _running = new Child?[2 * Size];
     private readonly HttpClient _http = new(new SocketsHttpHandler { UseProxy = false }) { Timeout = TimeSpan.FromSeconds(5) };
 
     public static int[] All => [.. Enumerable.Range(0, Size)];
@@ -52,6 +52,31 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
     /// <summary>Writes the committee's files, and starts nobody.</summary>
     public Task CreateAsync(params string[] initFlags) =>
         Child.RunAsync(binary, ["init", "--dir", Root, "--nodes", $"{Size}", "--base-port", $"{basePort}", .. initFlags]);
+
+    public string MemberFile(int node) => Path.Combine(NodeDirectory(node), MemberEntry.FileName);
+
+    /// <summary>For one that is to join.</summary>
+    public Task MakeKeysAsync(int node) =>
+        Child.RunAsync(binary, "keygen", "--dir", NodeDirectory(node), "--address", $"127.0.0.1:{PeerPort(node)}");
+
+    /// <summary>Writes the file of that epoch from the node's present one, and returns its path.</summary>
+    public async Task<string> NextAsync(int node, int epoch, params string[] flags)
+    {
+        await WaitAsync($"the file of epoch {epoch - 1}", [node], _ => PresentEpoch(node) == epoch - 1);
+        string file = Path.Combine(Root, $"epoch-{epoch}.json");
+        await Child.RunAsync(binary, ["committee", "next", "--dir", NodeDirectory(node), "--out", file, .. flags]);
+        return file;
+    }
+
+    /// <summary>One that has never run takes it as its committee file.</summary>
+    public async Task GiveAsync(int node, string file)
+    {
+        string own = Path.Combine(NodeDirectory(node), CommitteeFile.Name);
+        if (node >= Size && !File.Exists(own))
+            File.Copy(file, own);
+        else
+            await Child.RunAsync(binary, "committee", "prepare", "--dir", NodeDirectory(node), file);
+    }
 
     public Task WaitForLinksAsync() => WaitAsync("all to link up", All, status => status["peers_connected"] == Size - 1);
 
@@ -129,6 +154,10 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
         _http.Dispose();
         Directory.Delete(Root, recursive: true);
     }
+
+    private long PresentEpoch(int node) => Path.Combine(NodeDirectory(node), "epoch.json") is var path && File.Exists(path)
+        ? CommitteeFile.Load(path).Committee.Epoch
+        : 0;
 
     /// <summary>Transports with commas between them are dealt to the validators in turn.</summary>
     private IEnumerable<string> FlagsOf(int node) => runFlags.Select((flag, index) =>

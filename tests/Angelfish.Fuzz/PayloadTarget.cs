@@ -45,6 +45,6 @@ internal sealed class PayloadTarget : Target
     {
         var scratch = new byte[scratchBytes];
         Array.Fill(scratch, stale);
-        return [.. PayloadCoder.Open(message, _committee, ref scratch)];
+        return [.. PayloadCoder.Open(message, ref scratch)];
     }
 }

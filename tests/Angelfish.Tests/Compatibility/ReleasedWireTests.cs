@@ -66,7 +66,7 @@ public class ReleasedWireTests
         {
             Assert.True(PayloadCoder.TryInspect(message.Bytes, committee, pool, out Slot slot, out PayloadInfo info));
             PooledBuffer frame = PayloadCoder.RentFrame(pool, info.Size);
-            PayloadCoder.Open(message.Bytes, committee, ref scratch).AsSpan().CopyTo(PayloadCoder.Transactions(frame));
+            PayloadCoder.Open(message.Bytes, ref scratch).AsSpan().CopyTo(PayloadCoder.Transactions(frame));
             frame = PayloadCoder.Finish(pool, frame, slot);
             byte[] written = frame.Span.ToArray();
             frame.Release();

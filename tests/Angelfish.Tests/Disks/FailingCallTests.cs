@@ -118,7 +118,7 @@ public class FailingCallTests(ITestOutputHelper output)
         bool WouldSign()
         {
             Signing signing = Signing.Recovering;
-            Exception refusal = Record.Exception(() => signing = StoredNode.Read(subject.Directory).Replay().Signing);
+            Exception refusal = Record.Exception(() => signing = StoredNode.Read(subject.Directory).Replay().Replica.Signing);
             return refusal is not InvalidDataException && signing == Signing.Active && !File.Exists(subject.Log.RecoveryMarker);
         }
 

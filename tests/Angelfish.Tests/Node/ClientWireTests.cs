@@ -80,7 +80,7 @@ public sealed class ClientWireTests : IDisposable
         Assert.Equal(isZeros, message.Length < plain.Length / 100);
         Assert.True(PayloadCoder.TryInspect(message, Golden.Committee, _pool, out var slot, out var info));
         Assert.Equal((SlotOf(7, 2), new PayloadInfo(Digest.Of(plain), plain.Length, 1)), (slot, info));
-        Assert.Equal(plain, PayloadCoder.Open(message, Golden.Committee, ref scratch).ToArray());
+        Assert.Equal(plain, PayloadCoder.Open(message, ref scratch).ToArray());
         Assert.False(PayloadCoder.TryInspect(message.AsSpan(..^1), Golden.Committee, _pool, out _, out _));
     }
 

@@ -14,7 +14,7 @@ public class LogVerifierTests
         using var cluster = new Release("0.1.0").Unpack();
         var node = StoredNode.Read(cluster.NodeDirectory(0));
         var latest = new Certificate(node.Committee);
-        Assert.True(latest.TryRead(node.Replay().CheckpointCertificate));
+        Assert.True(latest.TryRead(node.Replay().Replica.CheckpointCertificate));
         Statement checkpoint = latest.Statement;
         Signature Sign(int signer, Statement statement)
         {

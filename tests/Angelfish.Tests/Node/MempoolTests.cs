@@ -10,7 +10,7 @@ public sealed class MempoolTests : IDisposable
     private static readonly Slot Parcel = Slot.OfParcel(new Round(1), Self), Vertex = new(new Round(12), Self);
     private static readonly Committee Committee = new Script(4, ParcelScripts.WithParcels).Cluster.Committee;
 
-    private readonly Wiring _wiring = new(new NodeSettings { Cores = [0, 0] }, Committee, Self, _ => { });
+    private readonly Wiring _wiring = new(new NodeSettings { Cores = [0, 0] }, Committee.Size, _ => { });
     private readonly Recorder _recorder = new(Committee, Self);
     private readonly Mempool _mempool;
     private long _end;
@@ -125,7 +125,7 @@ public sealed class MempoolTests : IDisposable
         _mempool.OnStored(new LogPosition(++_end));
         Assert.True(PayloadCoder.TryInspect(Frame.Body(frame), Committee, _wiring.Pool, out Slot named, out PayloadInfo found));
         Assert.Equal((slot, info), (named, found));
-        byte[] scratch = [], plain = [.. PayloadCoder.Open(Frame.Body(frame).ToArray(), Committee, ref scratch)];
+        byte[] scratch = [], plain = [.. PayloadCoder.Open(Frame.Body(frame).ToArray(), ref scratch)];
         frame.Release();
         List<string> transactions = [];
         for (int at = 0; at < plain.Length; at += 4 + transactions[^1].Length)

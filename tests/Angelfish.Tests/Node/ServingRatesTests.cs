@@ -7,7 +7,7 @@ public sealed class ServingRatesTests : IDisposable
     /// <summary>The retention is 256 segments, and the queue 4 MiB.</summary>
     private static readonly NodeSettings Settings = new();
 
-    private readonly Wiring _wiring = new(Settings, Golden.Committee, new ValidatorId(0), _ => { });
+    private readonly Wiring _wiring = new(Settings, Golden.Committee.Size, _ => { });
 
     public void Dispose() => _wiring.Dispose();
 

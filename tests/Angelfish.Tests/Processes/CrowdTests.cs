@@ -139,8 +139,8 @@ public class CrowdTests
     public async Task Followers_that_never_have_to_wait_take_turns_on_one_thread()
     {
         using var cluster = await TestCluster.Init(1);
-        using var feed = new CommitFeed(_ => { });
         var setup = NodeSetup.Read(cluster.NodeDirectory(0), NodeSettings.Read(cluster.NodeDirectory(0)));
+        using var feed = new CommitFeed(setup.Committee, _ => { });
         using var log = new SharedLog(setup, feed, followerLimit: 32);
         (int started, int running) = (0, 0);
         await Task.WhenAll(Enumerable.Range(0, 32).Select(_ => log.ServeAsync(async () =>

@@ -15,11 +15,11 @@ public class LogCommandTests
         var node = StoredNode.Read(cluster.NodeDirectory(0));
         string last = node.Log.Segment(node.Log.Segments()[^1]);
         byte[] whole = File.ReadAllBytes(last);
-        long commits = node.Replay().CommitIndex;
+        long commits = node.Replay().Replica.CommitIndex;
         for (int length = whole.Length; length >= Math.Max(SegmentHeader.Bytes, whole.Length - 1500); length--)
         {
             File.WriteAllBytes(last, whole[..length]);
-            long left = node.Replay().CommitIndex;
+            long left = node.Replay().Replica.CommitIndex;
             Assert.InRange(left, commits - 1, commits);
             commits = left;
             if (length % 97 != 0)
