@@ -1,0 +1,96 @@
+using System.Diagnostics;
+
+namespace Angelfish.Chaos;
+
+/// <summary>Under load, four validators become seven and then four others, and so on round, with kills at random moments.</summary>
+internal sealed class Changes(Cluster cluster, Random? kills)
+{
+    /// <summary>Node 0 is never killed or stopped, so that it shows what a process gathers over all the changes.</summary>
+    private static readonly int[][] Cycle = [[0, 1, 2, 3, 4, 5, 6], [4, 5, 6, 7], [4, 5, 6, 7, 0, 1, 2], [0, 1, 2, 3]];
+
+    private static readonly int[] Everyone = [.. Enumerable.Range(0, 8)];
+
+    private readonly HashSet<int> _running = [.. Cluster.All];
+    private int[] _members = Cluster.All;
+    private int _kills;
+
+    /// <param name="seed">With 0 nobody is killed.</param>
+    public static async Task<string> RunAsync(string binary, int basePort, int count, int seed, int rate)
+    {
+        if (count % Cycle.Length != 0)
+            throw new FormatException($"the count of changes must be a multiple of {Cycle.Length}");
+        using var cluster = new Cluster(binary, basePort, "--segment-bytes", "4MiB");
+        await cluster.InitAsync(garbageDepth: 16);
+        foreach (int node in Everyone.Except(Cluster.All))
+            await cluster.MakeKeysAsync(node);
+        var changes = new Changes(cluster, seed == 0 ? null : new Random(seed));
+        using var clients = new Clients(cluster, [], followed: Everyone);
+        await using var load = new SteadyLoad([.. Everyone.Select(cluster.ClientPort)], clients.Ledger, rate);
+        List<(long Megabytes, int Files)> sizes = [];
+        List<double> waits = [];
+        for (int epoch = 1; epoch <= count; epoch++)
+        {
+            await changes.ChangeAsync(epoch, Cycle[(epoch - 1) % Cycle.Length]);
+            waits.Add(load.TakeLongestWait().TotalMilliseconds);
+            if (epoch % Cycle.Length == 0)
+                sizes.Add(SizeOf(cluster[0]));
+        }
+
+        string sent = await load.FinishAsync();
+        await clients.FinishAsync();
+        await cluster.KillAsync([.. changes._running]);
+        await Task.WhenAll(Everyone.Select(cluster.VerifyLogAsync));
+        return $"{count} changes and {changes._kills} kills: all {clients.Receipts} receipts hold; {sent}\n" +
+            $"the longest wait for a receipt in each change, in ms: {string.Join(' ', waits.Select(wait => $"{wait:0}"))}\n" +
+            $"MB and open files of one validator after every fourth: {string.Join(' ', sizes)}";
+    }
+
+    private static (long, int) SizeOf(Child validator)
+    {
+        using var process = Process.GetProcessById(validator.Id);
+        return (process.WorkingSet64 >> 20, Directory.GetFileSystemEntries($"/proc/{validator.Id}/fd").Length);
+    }
+
+    private async Task ChangeAsync(int epoch, int[] next)
+    {
+        (int[] joiners, int[] leavers) = ([.. next.Except(_members)], [.. _members.Except(next)]);
+        string file = await cluster.NextAsync(
+            _members[0], epoch,
+            [
+                .. leavers.SelectMany(node => new[] { "--remove", $"{Array.IndexOf(_members, node)}" }),
+                .. joiners.SelectMany(node => new[] { "--add", cluster.MemberFile(node) }),
+            ]);
+        foreach (int node in joiners)
+        {
+            await cluster.GiveAsync(node, file);
+            if (_running.Add(node))
+                cluster.Start(node);
+        }
+
+        Task killing = KillAsync();
+        foreach (int node in _members)
+            await cluster.GiveAsync(node, file);
+        await killing;
+        await cluster.WaitAsync($"epoch {epoch}", next, status => status["epoch"] == epoch && status.IsFit);
+        await cluster.WaitAsync("leave to stop", leavers, status => status["epoch"] == epoch && status.Is("may_stop"));
+        foreach (int node in leavers.Where(node => node != 0 && _running.Remove(node)))
+            await cluster.StopAsync(node);
+        _members = [.. _members.Except(leavers), .. joiners];
+        await Task.Delay(300);
+    }
+
+    /// <summary>Once or twice in a change: one, two or all but node 0.</summary>
+    private async Task KillAsync()
+    {
+        for (int turn = kills?.Next(1, 3) ?? 0; turn > 0; turn--)
+        {
+            await Task.Delay(kills!.Next(700));
+            int[] victims = [.. _running.Where(node => node != 0)];
+            kills.Shuffle(victims);
+            victims = kills.Next(8) == 0 ? victims : victims[..kills.Next(1, 3)];
+            await cluster.KillAsync(victims);
+            cluster.Start(victims);
+            _kills += victims.Length;
+        }
+    }
+}
