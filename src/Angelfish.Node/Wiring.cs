@@ -56,6 +56,8 @@ internal sealed class NetworkRings(EventLoop loop, EventLoop consensus)
             outgoing.Frame.Release();
         while (Events.TryTake(out LinkEvent link))
         {
+            if (link.Body.IsNone)
+                continue;
             wiring.AddInboundBytes(-link.Body.Length);
             link.Body.Release();
         }

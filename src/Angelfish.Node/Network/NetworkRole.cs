@@ -112,7 +112,7 @@ internal sealed class NetworkRole(Wiring wiring, NetworkRings rings, Logger logg
         if (_warnings[peer].Allows(now))
         {
             logger.Warn(
-                $"validator {peer} is over its budget of messages and bytes; what it sends is dropped for now");
+                $"validator {Plan.Seats[peer].Value} is over its budget of messages and bytes; what it sends is dropped for now");
         }
 
         return false;

@@ -53,6 +53,10 @@ public class ChaosTests
             "100000", "4"));
     }
 
+    [Fact]
+    public async Task Receipts_hold_while_four_become_seven_and_then_four_others_with_kills() =>
+        Assert.Contains("receipts hold", await Changes.RunAsync(Cli.Binary, FreePorts.Take(24), count: 4, seed: 1, rate: 2000));
+
     [Theory]
     [InlineData("a receipt for another", "does not name")]
     [InlineData("twice", "already ordered")]
