@@ -11,7 +11,7 @@ groups:
       - alert: AngelfishStalled
         # One that is catching up or recovering, and gets on with it, is left to AngelfishOutOfStep.
         expr: >-
-          angelfish_healthy == 0
+          angelfish_healthy == 0 unless angelfish_member == 0
           unless (angelfish_catching_up + angelfish_recovering > 0 and delta(angelfish_commit_index[1m]) > 0)
         for: 1m
         labels: {severity: critical}
@@ -74,3 +74,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} cannot use its changed TLS or access files, so no renewal or revocation has happened."
+      - alert: AngelfishChangeStuck
+        expr: angelfish_change_prepared == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} holds a next committee, and the change has not taken place."
+      - alert: AngelfishMayStop
+        expr: angelfish_may_stop == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has left the committee. Stop it, and destroy its keys."

@@ -21,8 +21,8 @@ internal sealed class Changes(Cluster cluster, Random? kills)
             throw new FormatException($"the count of changes must be a multiple of {Cycle.Length}");
         using var cluster = new Cluster(binary, basePort, "--segment-bytes", "4MiB");
         await cluster.InitAsync(garbageDepth: 16);
-        foreach (int node in Everyone.Except(Cluster.All))
-            await cluster.MakeKeysAsync(node);
+        foreach (int node in Everyone)
+            await cluster.MakeMemberFileAsync(node);
         var changes = new Changes(cluster, seed == 0 ? null : new Random(seed));
         using var clients = new Clients(cluster, [], followed: Everyone);
         await using var load = new SteadyLoad([.. Everyone.Select(cluster.ClientPort)], clients.Ledger, rate);

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using System.Text.Json;
 using Angelfish.Node;
+using Angelfish.Storage;
 
 namespace Angelfish.Chaos;
 
@@ -55,9 +56,18 @@ internal sealed class Cluster(string binary, int basePort, params string[] runFl
 
     public string MemberFile(int node) => Path.Combine(NodeDirectory(node), MemberEntry.FileName);
 
-    /// <summary>For one that is to join.</summary>
-    public Task MakeKeysAsync(int node) =>
-        Child.RunAsync(binary, "keygen", "--dir", NodeDirectory(node), "--address", $"127.0.0.1:{PeerPort(node)}");
+    /// <summary>So that it can be added. One that is not of the first committee also gets its keys.</summary>
+    public async Task MakeMemberFileAsync(int node)
+    {
+        if (node >= Size)
+        {
+            await Child.RunAsync(binary, "keygen", "--dir", NodeDirectory(node), "--address", $"127.0.0.1:{PeerPort(node)}");
+            return;
+        }
+
+        MemberEntry member = CommitteeFile.Load(Path.Combine(Root, CommitteeFile.Name)).Members[node];
+        NewFiles.Make(made => ConfigObject.Write(made, MemberFile(node), isSecret: false, member.Write));
+    }
 
     /// <summary>Writes the file of that epoch from the node's present one, and returns its path.</summary>
     public async Task<string> NextAsync(int node, int epoch, params string[] flags)

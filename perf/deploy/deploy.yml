@@ -31,23 +31,15 @@
       ansible.builtin.assert:
         that: old_member.stat.exists or not committees
         fail_msg: >-
-          The committee is fixed, and this host has no keys in {{ node_dir }}. Take it out of the inventory, or
+          There is a committee, and this host has no keys in {{ node_dir }}. Let it join with change.yml, or
           restore that directory and start the validator with --recover.
         quiet: true
 
     - name: Install Angelfish
       ansible.builtin.import_tasks: tasks/install.yml
 
-    - name: Make the keys, which stay on this host
-      ansible.builtin.command:
-        cmd: >-
-          runuser -u angelfish -- angelfish keygen --dir {{ node_dir }} --address {{ peer_address | quote }}
-          --stake {{ stake | quote }} --client-listen {{ client_listen | quote }} --http-listen {{ http_listen | quote }}
-          {{ '--peer-listen ' ~ peer_listen | quote if peer_listen else '' }} {{ '--vote-only' if vote_only else '' }}
-        chdir: /
-        creates: "{{ node_dir }}/member.json"
-      environment:
-        PATH: /usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
+    - name: Make the keys
+      ansible.builtin.import_tasks: tasks/keys.yml
 
     - name: Read the public member file
       ansible.builtin.slurp:
@@ -89,22 +81,8 @@
         mode: "0644"
       when: old_committee.content is not defined
 
-    - name: Write the flags for the next start
-      ansible.builtin.copy:
-        content: |
-          ANGELFISH_FLAGS={{ run_flags | quote }}
-          {% for name, path in guard_files.items() if path %}
-          ANGELFISH_{{ name }}={{ path | quote }}
-          {% endfor %}
-        dest: /etc/default/angelfish
-        mode: "0644"
-
-    - name: Start the validator, now and at boot
-      ansible.builtin.systemd:
-        name: angelfish
-        state: started
-        enabled: true
-        daemon_reload: true
+    - name: Start the validator
+      ansible.builtin.import_tasks: tasks/start.yml
 
     # Links are made only within one chain id, so this also shows that all have the same committee.
     - name: Wait for the committee

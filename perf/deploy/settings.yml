@@ -11,6 +11,7 @@ stake: "{{ angelfish_stake | default(1) }}"
 vote_only: "{{ angelfish_vote_only | default(false) | bool }}"
 run_flags: "{{ angelfish_flags | default('') }}"
 committee_flags: "{{ angelfish_committee_flags | default('') }}"
+change_flags: "{{ angelfish_change_flags | default('') }}"
 guard_files:
   TLS_CERTIFICATE: "{{ angelfish_tls_certificate | default('') }}"
   TLS_KEY: "{{ angelfish_tls_key | default('') }}"

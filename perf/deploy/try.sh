@@ -240,7 +240,14 @@ INVENTORY
     on 1 dpkg --purge angelfish
     [ "$(unit 1 ActiveState)" = inactive ] || fail "purging left the validator running"
     on 1 'test ! -e /usr/bin/angelfish && rm -r /var/lib/angelfish/node' || fail "purging kept the binary, or took the keys"
-    must_refuse 'The committee is fixed' deploy.yml
+    must_refuse 'Let it join with change.yml' deploy.yml
+
+    step "Replacing host1's lost validator, and then removing host4"
+    must_play change.yml -e '{"angelfish_change_flags": "--remove 0"}'
+    printf '[leaving]\nhost4\n' >> inventory
+    must_play change.yml
+    [ "$(unit 4 ActiveState)" = inactive ] || fail "host4 still runs"
+    on 1 angelfish submit --to 127.0.0.1:7001 --ca /etc/angelfish/node.pem --token-file /etc/angelfish/token changed
     step "All passed"
 }
 

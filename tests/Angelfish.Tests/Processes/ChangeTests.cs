@@ -1,0 +1,127 @@
+using System.Text.Json;
+using Angelfish.Client;
+using Angelfish.Client.Verification;
+
+namespace Angelfish.Tests;
+
+/// <summary>Changes of committee, as an operator makes them.</summary>
+[Collection(nameof(RealProcesses))]
+public class ChangeTests
+{
+    private const int Newcomer = 4;
+
+    [Fact]
+    public async Task A_member_that_is_dead_for_good_is_replaced_and_the_newcomer_carries_the_quorum()
+    {
+        using var cluster = await Start();
+        await cluster.Submit(0, [[1]]);
+        await cluster.Stop(3, signal: 9);
+        string next = await Next(cluster, 0, "--remove", "3", "--add", await MakeNewcomer(cluster));
+        await Prepare(cluster, next, 0, 1, 2);
+        await Wait.Until(async () => await cluster.Status(0, "epoch") == 1, cluster.Logs);
+        File.Copy(next, Path.Combine(cluster.NodeDirectory(Newcomer), "committee.json"));
+        await cluster.Start([Newcomer]);
+        await Reach(cluster, 1, Newcomer);
+
+        await cluster.Stop(0, signal: 15);
+        await cluster.Submit(Newcomer, [[2]]);
+        await cluster.Submit(1, [[3]]);
+        await cluster.AssertReceiptsAreTheWholeLog();
+        await Cli.Succeeds(["log", "verify", "--dir", cluster.NodeDirectory(0)]);
+    }
+
+    [Fact]
+    public async Task A_change_waits_for_its_joiner_says_so_and_can_be_withdrawn()
+    {
+        using var cluster = await Start();
+        string next = await Next(cluster, 0, "--remove", "2,3", "--add", await MakeNewcomer(cluster));
+        await Prepare(cluster, next, 0, 1, 2, 3);
+        await Wait.Until(
+            async () => (await cluster.Status(0)).GetProperty("change") is { ValueKind: JsonValueKind.Object } change
+                && change.GetProperty("not_ready").GetRawText() == $"[\"127.0.0.1:{cluster.BasePort + (3 * Newcomer)}\"]",
+            cluster.Logs);
+        await cluster.Submit(3, [[1]]);
+
+        await Prepare(cluster, "--withdraw", 0, 1, 2, 3);
+        await Wait.Until(async () => (await cluster.Status(0)).GetProperty("change").ValueKind == JsonValueKind.Null);
+        await cluster.Submit(2, [[2]]);
+        await cluster.AssertReceiptsAreTheWholeLog();
+        Assert.Equal(0, await cluster.Status(0, "epoch"));
+    }
+
+    [Fact]
+    public async Task A_validator_rotates_its_keys_in_place_and_starts_without_the_old_ones()
+    {
+        using var cluster = await Start();
+        string home = cluster.NodeDirectory(1);
+        await Cli.Succeeds(["keygen", "--rotate", "--dir", home]);
+        await Prepare(cluster, await Next(cluster, 1, "--remove", "1", "--add", $"{home}/keys-1/member.json"), 0, 1, 2, 3);
+        await Reach(cluster, 1, 0, 1, 2, 3);
+        Assert.Equal(3, await cluster.Status(1, "validator"));
+
+        await cluster.Stop(1, signal: 15);
+        Array.ForEach(["signing.key", "link.key"], name => File.Delete(Path.Combine(home, name)));
+        await cluster.Stop(0, signal: 15);
+        await cluster.Start([1]);
+        await cluster.Submit(1, [[1]]);
+        await cluster.AssertReceiptsAreTheWholeLog();
+    }
+
+    [Fact]
+    public async Task One_connection_a_sleeper_and_a_verifying_follower_go_through_three_changes()
+    {
+        using var cluster = await Start();
+        using var submitter = new Submitter(await NodeConnection.OpenAsync(cluster.ClientPort(0), ClientMode.Submit, 0, default));
+        await cluster.Stop(3, signal: 9);
+        string[][] changes = [["--stake", "0=2"], ["--leaders", "2"], ["--gc-depth", "20"]];
+        foreach ((int before, string[] flags) in changes.Index())
+        {
+            await Prepare(cluster, await Next(cluster, 0, flags), 0, 1, 2);
+            await Reach(cluster, before + 1, 0, 1, 2);
+            byte[] transaction = [(byte)before];
+            cluster.Promise(await submitter.SubmitAsync(transaction).WaitAsync(Wait.Limit), transaction);
+        }
+
+        await cluster.Start([3]);
+        await Reach(cluster, 3, 3);
+        await cluster.AssertReceiptsAreTheWholeLog();
+
+        var options = new AngelfishClientOptions { Verifier = CommitteeVerifier.Load($"{cluster.Directory}/committee.json") };
+        await using var client = AngelfishClient.Create([cluster.ClientPort(3).ToString()], options);
+        Task<List<byte>> verified = client.FollowAsync(1).SelectMany(commit => commit.Transactions)
+            .Select(transaction => transaction.Span[0]).Take(3).ToListAsync().AsTask();
+        await cluster.SubmitUntil(0, 8, () => Task.FromResult(verified.IsCompleted));
+        Assert.Equal([0, 1, 2], await verified);
+    }
+
+    private static async Task<TestCluster> Start()
+    {
+        var cluster = await TestCluster.Init(4, FreePorts.Take(3 * (Newcomer + 1)), "--gc-depth", "16");
+        await cluster.Start([0, 1, 2, 3]);
+        return cluster;
+    }
+
+    private static async Task<string> MakeNewcomer(TestCluster cluster)
+    {
+        string home = cluster.NodeDirectory(Newcomer);
+        await Cli.Succeeds(["keygen", "--dir", home, "--address", $"127.0.0.1:{cluster.BasePort + (3 * Newcomer)}"]);
+        return Path.Combine(home, "member.json");
+    }
+
+    private static async Task<string> Next(TestCluster cluster, int node, params string[] flags)
+    {
+        string file = Path.Combine(cluster.Directory, $"epoch-{await cluster.Status(node, "epoch") + 1}.json");
+        await Cli.Succeeds(["committee", "next", "--dir", cluster.NodeDirectory(node), "--out", file, .. flags]);
+        return file;
+    }
+
+    private static Task Prepare(TestCluster cluster, string file, params int[] nodes) =>
+        Task.WhenAll(nodes.Select(node => Cli.Succeeds(["committee", "prepare", "--dir", cluster.NodeDirectory(node), file])));
+
+    /// <summary>Each is fit in that epoch, and has written its committee down.</summary>
+    private static Task Reach(TestCluster cluster, int epoch, params int[] nodes) => Task.WhenAll(nodes.Select(node => Wait.Until(
+        async () => await cluster.Status(node, "epoch") == epoch && await cluster.Is(node, "healthy")
+            && Path.Combine(cluster.NodeDirectory(node), "epoch.json") is var path && File.Exists(path)
+            && Config.CommitteeFile.Load(path).Committee.Epoch == epoch,
+        cluster.Logs)));
+}
