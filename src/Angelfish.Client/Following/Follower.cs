@@ -42,11 +42,11 @@ internal sealed class Follower(Nodes nodes, long first, ReadOnlyMemory<byte> pre
             }
             catch (TimeoutException)
             {
-                Leave(node, new TimeoutException($"{node.Name} has sent nothing for {node.SilenceTimeout.TotalSeconds:0.###} s"));
+                Leave(new TimeoutException($"{node.Name} has sent nothing for {node.SilenceTimeout.TotalSeconds:0.###} s"));
             }
             catch (IOException error)
             {
-                Leave(node, error);
+                Leave(error);
             }
         }
 
@@ -110,7 +110,7 @@ internal sealed class Follower(Nodes nodes, long first, ReadOnlyMemory<byte> pre
         }
     }
 
-    private void Leave(NodeConnection node, Exception cause)
+    private void Leave(Exception cause)
     {
         if (cause is ChainMismatchException)
             nodes.Logger.FoundLie(cause.Message);
