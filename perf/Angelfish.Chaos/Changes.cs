@@ -2,7 +2,7 @@ using System.Diagnostics;
 
 namespace Angelfish.Chaos;
 
-/// <summary>Under load, four validators become seven and then four others, and so on round, with kills at random moments.</summary>
+/// <summary>Under load, four validators become seven and then four others, again and again, with random kills.</summary>
 internal sealed class Changes(Cluster cluster, Random? kills)
 {
     /// <summary>Node 0 is never killed or stopped, so that it shows what a process gathers over all the changes.</summary>

@@ -137,7 +137,8 @@ internal static class Validator
         string ports = $"peers {settings.PeerListen ?? setup.AddressOf(plan.Members[plan.PeerOf(plan.Self)])}, " +
             $"clients {settings.ClientListen}, HTTP {settings.HttpListen}{(setup.Tls is null ? "" : ", both with TLS")}";
         string chainId = setup.Committee.ChainId.ToString();
-        string who = vitals.Change.IsMember ? $"validator {plan.Self.Value} of {plan.Committee.Size}" : "a node that is no member";
+        string who =
+            vitals.Change.IsMember ? $"validator {plan.Self.Value} of {plan.Committee.Size}" : "a node that is no member";
         logger.Info($"{who} is running from commit {vitals.Feed.Latest.Index}: {ports}; chain id {chainId}");
         if (settings.Cores.Count > layout.Count)
             logger.Info($"this committee has work for {layout.Count} loops, so only the first {layout.Count} cores are used");

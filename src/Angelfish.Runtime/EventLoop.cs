@@ -92,7 +92,7 @@ internal sealed class EventLoop : IWatcher, IDisposable
             _doorbell.Ring();
     }
 
-    /// <summary>Holds the loop between two turns until the result is disposed of. The caller may use its roles meanwhile.</summary>
+    /// <summary>Holds the loop between two turns until the result is disposed of, so that the caller may use its roles.</summary>
     public IDisposable Hold()
     {
         var pause = new Pause();

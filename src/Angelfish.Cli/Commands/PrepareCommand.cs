@@ -34,7 +34,7 @@ internal static class PrepareCommand
     {
         Committee present = files.ReadPresent().Committee;
         if (next.Committee.ChainId != present.ChainId)
-            throw new InvalidDataException($"that committee is for chain {next.Committee.ChainId}, and this is {present.ChainId}");
+            throw new InvalidDataException($"that file is for chain {next.Committee.ChainId}, and this is {present.ChainId}");
         if (next.Committee.Epoch <= present.Epoch && next.Committee.EpochId != present.EpochId)
         {
             throw new InvalidDataException(

@@ -84,7 +84,8 @@ internal sealed class StatusView
         }
     }
 
-    private static bool IsMember(JsonElement status) => !status.TryGetProperty("member", out JsonElement flag) || flag.GetBoolean();
+    private static bool IsMember(JsonElement status) =>
+        !status.TryGetProperty("member", out JsonElement flag) || flag.GetBoolean();
 
     private static long Number(JsonElement status, string name) => status.GetProperty(name).GetInt64();
 
@@ -100,7 +101,8 @@ internal sealed class StatusView
     private static (string, int) StateOf(JsonElement status) =>
         Is(status, "stopped_signing") ? ("STOPPED SIGNING: its log says why", Red)
         : Is(status, "behind_retention") ? ("BEHIND RETENTION: no peer has its next commit", Red)
-        : !IsMember(status) ? Is(status, "may_stop") ? ("has left: it may be stopped", Green) : ($"follows{Cause(status)}", Yellow)
+        : !IsMember(status) && Is(status, "may_stop") ? ("has left: it may be stopped", Green)
+        : !IsMember(status) ? ($"follows{Cause(status)}", Yellow)
         : Is(status, "starting") ? ("starting", Yellow)
         : Is(status, "recovering") ? ($"recovering{Cause(status)}", Yellow)
         : Is(status, "catching_up") ? ($"catching up{Cause(status)}", Yellow)

@@ -111,7 +111,7 @@ internal sealed class NodeConnection(Socket socket, Stream stream, string name, 
         return transaction;
     }
 
-    /// <summary>A checkpoint's certificate or a handover. Returns null, and reads nothing, if the next reply is another.</summary>
+    /// <summary>A checkpoint or a handover. Returns null, and reads nothing, if the next reply is another.</summary>
     public async ValueTask<byte[]?> TryReadCertificateAsync(CancellationToken cancel)
     {
         ReplyKind kind = await PeekAsync(cancel).ConfigureAwait(false);

@@ -121,6 +121,7 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
         _epoch = roster.Committee.Epoch;
         Recorder.OnNewEpoch(roster.Committee, roster.Self);
         _mempool.OnNewEpoch();
+        _mempool.AbandonRequeuedOver(roster.Committee.Rules.MaxPayloadBytes);
         while (_unsent.Count > 0)
             _unsent.TakeFirst().Frame.Release();
     }
@@ -145,6 +146,7 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
     {
         Recorder.OnParcelExpired();
         _mempool.Requeue(parcel);
+        _mempool.AbandonRequeuedOver(_participant.Committee.Rules.MaxPayloadBytes);
     }
 
     public LogPosition Append(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail)

@@ -128,6 +128,18 @@ internal sealed class Mempool(Wiring wiring, Recorder recorder)
         SendReceipts();
     }
 
+    /// <summary>What an expired parcel held stays together, so an epoch with smaller payloads may have no room for it.</summary>
+    public void AbandonRequeuedOver(int maxPayloadBytes)
+    {
+        for (int i = NextRequeued(0); i < _batches.Count; i = NextRequeued(i + 1))
+        {
+            if (_batches[i].Bytes > maxPayloadBytes)
+                (_batches[i].First, _batches[i].IsRequeued, _requeued) = (default(Receipt), false, _requeued - 1);
+        }
+
+        SendReceipts();
+    }
+
     /// <summary>A vertex of the epoch before will not be ordered.</summary>
     public void OnNewEpoch() => _vertexAwaitedSince = Clock.Never;
 

@@ -4,7 +4,7 @@ namespace Angelfish.Node;
 /// <param name="Handovers">The most that any file has. They are not verified.</param>
 internal sealed record Papers(KeyRing Keys, Committee? Prepared, Lineage Handovers);
 
-/// <summary>Off the loops: looks for a prepared committee and new keys, and writes down each committee that is certified.</summary>
+/// <summary>Off the loops: looks for a prepared committee and new keys, and writes down each certified committee.</summary>
 internal sealed class ChangeDesk
 {
     private static readonly TimeSpan Look = TimeSpan.FromMilliseconds(200);
@@ -57,7 +57,8 @@ internal sealed class ChangeDesk
         _seen = present;
         KeyRing keys = present.Item2 + 1 == _papers.Keys.Entries.Count ? _papers.Keys : _setup.ReadKeys();
         CommitteeFile given = _files.Given;
-        CommitteeFile prepared = _files.ReadPrepared() is { } file && file.Committee.Epoch >= given.Committee.Epoch ? file : given;
+        CommitteeFile prepared =
+            _files.ReadPrepared() is { } file && file.Committee.Epoch >= given.Committee.Epoch ? file : given;
         _papers = _papers with { Keys = keys, Prepared = prepared.Committee };
         Take(prepared.Lineage);
         return true;

@@ -106,7 +106,8 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
         else if (kind == RecordKind.Checkpoint)
         {
             Statement? checkpoint = _epochs.Certified.TryCheck(message);
-            _certified.Add((checkpoint ?? throw new InvalidDataException("a checkpoint's certificate does not verify"), position));
+            _certified.Add(
+                (checkpoint ?? throw new InvalidDataException("a checkpoint's certificate does not verify"), position));
             Checkpoints++;
         }
         else if (kind is RecordKind.Commit or RecordKind.Skipped or RecordKind.Output or RecordKind.Resume)

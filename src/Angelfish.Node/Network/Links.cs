@@ -5,7 +5,8 @@ namespace Angelfish.Node;
 internal sealed record LinkSet(LinkPlan Plan, ITransport[] Transports, Pinger[] Pingers, TimeSpan? ReopenedAt)
 {
     // Each transport knows every peer.
-    public TimeSpan LastHeard(ValidatorId seat) => Plan.PeerOf(seat) is >= 0 and int peer ? Transports[0].LastHeard(peer) : default;
+    public TimeSpan LastHeard(ValidatorId seat) =>
+        Plan.PeerOf(seat) is >= 0 and int peer ? Transports[0].LastHeard(peer) : default;
 
     public TimeSpan RoundTrip(ValidatorId seat) =>
         Plan.PeerOf(seat) is >= 0 and int peer ? Pingers[0].RoundTrip(peer) : TimeSpan.FromHours(1);
@@ -33,7 +34,8 @@ internal sealed class Links(Wiring wiring, NodeSetup setup, Logger logger) : IDi
 
     public string Library => Transports.NameOf(setup.Settings.Transport);
 
-    public string Cipher => setup.Settings.Transport == TransportKind.Ngtcp2 ? Transport.Ngtcp2.PacketCipher.All[0].Name : "openssl";
+    public string Cipher =>
+        setup.Settings.Transport == TransportKind.Ngtcp2 ? Transport.Ngtcp2.PacketCipher.All[0].Name : "openssl";
 
     /// <summary>No loop may be running.</summary>
     public LinkSet Open(LinkPlan plan)

@@ -16,7 +16,8 @@ internal sealed class Outlet : IDisposable
     private bool _hasOpened;
 
     /// <param name="onRelinked">Is called while no loop runs, when every link has gone.</param>
-    public Outlet(Wiring wiring, Links links, Func<LinkSet, StoredSender> newSender, Action onRelinked, Action<Exception> onFailure)
+    public Outlet(
+        Wiring wiring, Links links, Func<LinkSet, StoredSender> newSender, Action onRelinked, Action<Exception> onFailure)
     {
         (_wiring, _links, _newSender, _onRelinked) = (wiring, links, newSender, onRelinked);
         _relinking = new Worker("relink", Relink, onFailure);

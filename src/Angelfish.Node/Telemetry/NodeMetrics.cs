@@ -179,7 +179,8 @@ internal sealed class NodeMetrics : IDisposable
         _registry.AddBeforeCollectCallback(() =>
         {
             T[] present = items();
-            foreach (string gone in gauge.GetAllLabelValues().Select(values => values[0]).Except(present.Select(nameOf)).ToArray())
+            string[] shown = [.. gauge.GetAllLabelValues().Select(values => values[0])];
+            foreach (string gone in shown.Except(present.Select(nameOf)))
                 gauge.RemoveLabelled(gone);
             Array.ForEach(present, item => gauge.WithLabels(nameOf(item)).Set(read(item)));
         });

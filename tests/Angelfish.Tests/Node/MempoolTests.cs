@@ -37,6 +37,19 @@ public sealed class MempoolTests : IDisposable
     }
 
     [Fact]
+    public void An_expired_parcel_over_a_new_limit_is_given_up_and_the_rest_go_on()
+    {
+        var (large, small) = (Seal(Parcel, new string('a', 5000)), Seal(Parcel, "b1"));
+        _mempool.Requeue(large.Entry.Payload.At);
+        _mempool.Requeue(small.Entry.Payload.At);
+        _mempool.AbandonRequeuedOver(5000);
+        var vertex = Seal(Vertex);
+        Assert.Equal(["b1"], vertex.Transactions);
+        Output(9, vertex.Entry);
+        Assert.Equal([(0, 0), (9, 0)], Receipts());
+    }
+
+    [Fact]
     public void What_does_not_fit_waits_ahead_of_new_transactions_and_may_expire_again()
     {
         var (a, b) = (Seal(Parcel, "a1"), Seal(Parcel, "b1", "b2"));
