@@ -91,7 +91,8 @@ internal sealed class TlsClientPort(Socket port, TlsFront front, IngressRole ing
                 if (first[0] != TlsFront.HandshakeByte)
                 {
                     front.WarnOfClient(client, "it does not speak TLS");
-                    await RefuseAsync(plain, "this port speaks TLS; turn that on in the client, with --ca or the option Tls", place.Token);
+                    await RefuseAsync(
+                        plain, "this port speaks TLS; turn that on in the client, with --ca or the option Tls", place.Token);
                     return;
                 }
 

@@ -75,7 +75,8 @@ internal sealed record TlsFiles(SslStreamCertificateContext Identity, X509Certif
 
         string wanted = anyOf == Rights.All ? "any right" : $"the right to {anyOf}".Replace(",", " or").ToLowerInvariant();
         return (grants.Aggregate(Anonymous, (all, grant) => all | grant.Rights) & anyOf) != 0 ? null
-            : grants.Count == 0 ? new Denial($"credentials are missing: a client certificate or a bearer token with {wanted}", false)
+            : grants.Count == 0
+                ? new Denial($"credentials are missing: a client certificate or a bearer token with {wanted}", false)
             : new Denial($"the client {grants[^1].Name} does not have {wanted}", IsKnown: true);
     }
 

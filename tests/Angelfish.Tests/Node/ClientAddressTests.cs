@@ -45,5 +45,5 @@ public class ClientAddressTests
     private static IPEndPoint Closed() => new(IPAddress.Loopback, FreePorts.Take(1));
 
     private static Task<NodeConnection> Open(params IPEndPoint[] addresses) =>
-        NodeDialler.Plain.OpenAsync(Node, _ => Task.FromResult(addresses), ClientMode.Submit, 0, CancellationToken.None);
+        NodeDialler.Plain.OpenAsync(Node, _ => Task.FromResult(addresses), ClientMode.Follow, 0, CancellationToken.None);
 }
