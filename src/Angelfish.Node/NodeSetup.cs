@@ -6,6 +6,8 @@ namespace Angelfish.Node;
 /// <param name="Founder">Its index in the first committee, or null if it joined later.</param>
 internal sealed record NodeSetup(NodeSettings Settings, EpochFiles Epochs, ValidatorId? Founder, KeyRing Ring, LogFiles Log)
 {
+    private (HostAndPort Name, IPEndPoint Address)? _listen;
+
     /// <summary>That of the first epoch, from which the log leads to the present one.</summary>
     public CommitteeFile File => Epochs.Given.First;
 
@@ -46,10 +48,17 @@ internal sealed record NodeSetup(NodeSettings Settings, EpochFiles Epochs, Valid
         EpochFiles epochs = ReadCommittee(directory, settings, out ValidatorId? founder);
         if (settings.Replica.MaxTimeout < settings.Replica.Timeout)
             throw new InvalidDataException("max_timeout is below timeout; raise it");
-        Committee committee = (recovers ? epochs.ReadPresent() : epochs.Given).Committee;
+        Committee committee = (recovers || settings.Replica.Propose == ProposePolicy.Never
+            ? epochs.ReadPresent()
+            : epochs.Given).Committee;
         var known = KeyRing.ReadPublic(directory, epochs.Given.First, founder);
         var self = ValidatorSet.Of(
             committee.Members.Index().Where(each => known.Holds(each.Item)).Select(each => new ValidatorId(each.Index)));
+        if (settings.Replica.Propose == ProposePolicy.Never && committee.Epoch == 0 && !(committee.MayLead & self).IsEmpty)
+        {
+            throw new InvalidDataException(
+                $"propose is \"never\", but the committee lets validator {founder} lead; set its may_lead to false");
+        }
         if (settings.Replica.Propose != ProposePolicy.Never && !committee.MayLead.Covers(self)
             && settings.Replica.ProposeRate * committee.Size < 0.5)
         {
@@ -83,7 +92,8 @@ internal sealed record NodeSetup(NodeSettings Settings, EpochFiles Epochs, Valid
     public TransportOptions ToTransportOptions(LinkPlan plan)
     {
         // The transport follows our name in the committee file. Any other peer_listen is taken at its word.
-        PeerAddress[] peers = [.. plan.Members.Select(member => PeerAt(AddressOf(member), member.LinkKey))];
+        PeerAddress[] peers =
+            [.. plan.Members.Select(member => PeerAt(AddressOf(member), member.LinkKey) with { Rank = RankOf(member) })];
         int self = plan.PeerOf(plan.Self);
         HostAndPort listen = Settings.PeerListen ?? AddressOf(plan.Members[self]);
         string? ownName = listen.Host == peers[self].Name ? listen.Host : null;
@@ -96,15 +106,15 @@ internal sealed record NodeSetup(NodeSettings Settings, EpochFiles Epochs, Valid
         {
             Kind = Settings.Transport,
             Self = self,
-            Listen = ownName is null ? listen.Resolve() : new IPEndPoint(IPAddress.None, listen.Port),
+            Listen = ownName is null ? Resolve(listen) : new IPEndPoint(IPAddress.None, listen.Port),
             ListenName = ownName,
             Peers = peers,
             Key = plan.Key,
             ChainId = [.. chainId],
             WireVersion = (ushort)Committee.Rules.Version,
             MaxControlFrameBytes = WireFormat.MaxControlMessageBytes,
-            MaxBulkFrameBytes = PayloadPrefix.ParcelBytes + plan.MaxPayloadBytes,
-            BulkQueueBytes = 2 * plan.Committee.BudgetBytes,
+            MaxBulkFrameBytes = PayloadPrefix.ParcelBytes + plan.Roomiest.Rules.MaxPayloadBytes,
+            BulkQueueBytes = 2 * plan.Roomiest.BudgetBytes,
             ControlWindowBytes = Math.Min(1 << 20, Settings.WindowBytes),
             BulkWindowBytes = Settings.WindowBytes,
             KeepAlive = keepAlive,
@@ -112,6 +122,14 @@ internal sealed record NodeSetup(NodeSettings Settings, EpochFiles Epochs, Valid
             MaxDatagramBytes = Settings.MaxDatagramBytes,
         };
     }
+
+    /// <summary>A founder's is its first index, as in release 0.1.0. All others share the next.</summary>
+    private int RankOf(Member member) =>
+        Committee.Members.TakeWhile(founder => !founder.LinkKey.AsSpan().SequenceEqual(member.LinkKey)).Count();
+
+    /// <summary>Once for each address, so that a failing resolver cannot end a validator that links again.</summary>
+    private IPEndPoint Resolve(HostAndPort listen) =>
+        (_listen = _listen?.Name == listen ? _listen : (listen, listen.Resolve())).Value.Address;
 
     private static ValidatorId? FindSelf(string memberPath, CommitteeFile given)
     {

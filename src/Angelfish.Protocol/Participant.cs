@@ -218,8 +218,8 @@ internal sealed class Participant
     {
         var roster = new Roster(Lineage[epoch], _host.Holds, before);
 
-        // A committee may come in which we lead although our operator was not asked, and that must not stop the validator.
-        bool mustLead = epoch > 0 && _settings.Propose == ProposePolicy.Never && roster.Committee.MayLead.Contains(roster.Self);
+        // We may have led in an epoch that is replayed, or lead in one for which our operator was not asked.
+        bool mustLead = _settings.Propose == ProposePolicy.Never && roster.Committee.MayLead.Contains(roster.Self);
         ReplicaSettings settings = mustLead ? _settings with { Propose = ProposePolicy.Adaptive } : _settings;
         var replica = new Replica(roster, Lineage, settings, _host) { Now = Now };
         return new Instance(replica, roster, new Presences(replica, roster));

@@ -7,6 +7,9 @@ internal sealed record PeerAddress(IPEndPoint Address, byte[] LinkKey)
 {
     /// <summary>If set, it is looked up, and only the port of the address counts.</summary>
     public string? Name { get; init; }
+
+    /// <summary>It is the same at both ends of a link, which may number a peer differently. Null is its number.</summary>
+    public int? Rank { get; init; }
 }
 
 internal sealed record TransportOptions

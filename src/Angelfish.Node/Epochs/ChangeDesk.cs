@@ -1,3 +1,6 @@
+using System.Net;
+using System.Net.Sockets;
+
 namespace Angelfish.Node;
 
 /// <summary>All that the operator has given a validator for changes of committee, at one time.</summary>
@@ -54,14 +57,50 @@ internal sealed class ChangeDesk
             (File.GetLastWriteTimeUtc(_files.PreparedPath), KeyRing.LaterDirectories(_files.Directory).Length);
         if (present == _seen)
             return false;
+        CommitteeFile given = _files.Given, prepared = given;
+        KeyRing keys = _papers.Keys;
+        try
+        {
+            keys = present.Item2 + 1 == keys.Entries.Count ? keys : _setup.ReadKeys();
+            if (_files.ReadPrepared() is CommitteeFile file && file.Committee.Epoch >= given.Committee.Epoch)
+            {
+                RequireNewAddressToWork(file, keys);
+                prepared = file;
+            }
+        }
+        finally
+        {
+            // The consent to an earlier file ends even if the present one cannot be used.
+            if (keys != _papers.Keys || prepared.Committee != _papers.Prepared)
+                _papers = _papers with { Keys = keys, Prepared = prepared.Committee };
+        }
+
         _seen = present;
-        KeyRing keys = present.Item2 + 1 == _papers.Keys.Entries.Count ? _papers.Keys : _setup.ReadKeys();
-        CommitteeFile given = _files.Given;
-        CommitteeFile prepared =
-            _files.ReadPrepared() is { } file && file.Committee.Epoch >= given.Committee.Epoch ? file : given;
-        _papers = _papers with { Keys = keys, Prepared = prepared.Committee };
         Take(prepared.Lineage);
         return true;
+    }
+
+    /// <summary>Or we would pass for ready, through the links at our old address.</summary>
+    private void RequireNewAddressToWork(CommitteeFile next, KeyRing keys)
+    {
+        if (_setup.Settings.PeerListen is not null || next.Lineage.Count == next.Committee.Epoch
+            || _written >= next.Committee.Epoch
+            || keys.In(next.Lineage.Latest) is not Member now || keys.In(next.Committee) is not Member then
+            || _setup.AddressOf(then) is not { } address || !IPAddress.TryParse(address.Host, out IPAddress? host))
+        {
+            return;
+        }
+
+        // We may hold that port ourselves, and then only the host can be tried.
+        using var trial = new Socket(host.AddressFamily, SocketType.Dgram, ProtocolType.Udp);
+        try
+        {
+            trial.Bind(new IPEndPoint(host, address.Port == _setup.AddressOf(now).Port ? 0 : address.Port));
+        }
+        catch (SocketException error)
+        {
+            throw new IOException($"the next committee has us at {address}, where we cannot listen: {error.Message}", error);
+        }
     }
 
     private void WritePresent(Lineage lineage)

@@ -50,7 +50,9 @@ internal sealed class ChangeKeeper(ChangeDesk desk, Participant participant, Com
         Committee[] known = [.. new[] { present, lineage.Latest, participant.Prepared, previous }.OfType<Committee>()];
         Member own = known.Select(keys.In).FirstOrDefault(member => keys.LinkKeyOf(member) is not null)
             ?? keys.Entries[^1].ToMember();
-        return new LinkPlan(roster, participant.Replica.Accounts, own, keys.LinkKeyOf(own) ?? keys.Secrets[^1].Link, known);
+        return new LinkPlan(
+            roster, participant.Replica.Accounts, own, keys.LinkKeyOf(own) ?? keys.Secrets[^1].Link,
+            [.. known, .. Enumerable.Range(0, lineage.Count).Select(epoch => lineage[epoch])]);
     }
 
     private void Prepare(Committee? next)

@@ -9,7 +9,7 @@ internal sealed class LinkPlan
     private readonly int[] _peerOfSeat = new int[ValidatorSet.Capacity];
 
     /// <param name="own">Our entry, with the key that we show and the address at which we listen.</param>
-    /// <param name="others">The other committees whose members may be among the peers.</param>
+    /// <param name="others">The committees of all other epochs, whose payloads may cross these links.</param>
     public LinkPlan(Roster roster, Accounts accounts, Member own, LinkKey key, IEnumerable<Committee> others)
     {
         (Committee, Self, Accounts, Key) = (roster.Committee, roster.Self, accounts, key);
@@ -23,7 +23,10 @@ internal sealed class LinkPlan
 
         Seats = [.. seats];
         Members = [.. seats.Select(seat => seat == Self ? own : roster[seat].Member)];
-        MaxPayloadBytes = others.Append(Committee).Max(each => each.Rules.MaxPayloadBytes);
+        Roomiest = others.MaxBy(each => each.Rules.MaxPayloadBytes) is Committee other
+            && other.BudgetBytes > Committee.BudgetBytes
+            ? other
+            : Committee;
     }
 
     public Committee Committee { get; }
@@ -39,14 +42,15 @@ internal sealed class LinkPlan
 
     public Member[] Members { get; }
 
-    public int MaxPayloadBytes { get; }
+    /// <summary>The committee with the largest payloads.</summary>
+    public Committee Roomiest { get; }
 
     /// <summary>Negative for a seat that nobody has.</summary>
     public int PeerOf(ValidatorId seat) => _peerOfSeat[seat.Value];
 
     /// <summary>Whether the links that were made for that one serve this one too.</summary>
     public bool IsMetBy(LinkPlan other) =>
-        Committee == other.Committee && MaxPayloadBytes <= other.MaxPayloadBytes && Seats.SequenceEqual(other.Seats)
+        Committee == other.Committee && Roomiest.BudgetBytes <= other.Roomiest.BudgetBytes && Seats.SequenceEqual(other.Seats)
         && Key.Public.SequenceEqual(other.Key.Public) && Members.Zip(other.Members).All(
             pair => pair.First.LinkKey.SequenceEqual(pair.Second.LinkKey) && pair.First.Annex.SequenceEqual(pair.Second.Annex));
 }

@@ -24,6 +24,7 @@ internal sealed class Links(Wiring wiring, NodeSetup setup, Logger logger) : IDi
 {
     private long _droppedBefore;
     private bool _isOpen;
+    private TransportOptions? _lastOptions;
 
     public NetworkRole[] Roles { get; } = [.. wiring.Network.Select(rings => new NetworkRole(wiring, rings, logger))];
 
@@ -51,7 +52,7 @@ internal sealed class Links(Wiring wiring, NodeSetup setup, Logger logger) : IDi
         }
 
         LinkLoop[] loops = [.. wiring.Network.Zip(Roles, (rings, role) => new LinkLoop(rings.Loop, role))];
-        ITransport[] transports = Transports.Create(options, loops, wiring.Pool, logger);
+        ITransport[] transports = Create(options, loops);
         Pinger[] pingers = [.. transports.Select(transport => new Pinger(transport, wiring.Pool, options))];
         foreach ((NetworkRole role, ITransport transport, Pinger pinger) in Roles.Zip(transports, pingers))
             role.Connect(transport, pinger);
@@ -65,5 +66,21 @@ internal sealed class Links(Wiring wiring, NodeSetup setup, Logger logger) : IDi
         if (_isOpen)
             Array.ForEach(Present?.Transports ?? [], transport => transport.Dispose());
         _isOpen = false;
+    }
+
+    /// <summary>At its old address a validator can still dial its peers.</summary>
+    private ITransport[] Create(TransportOptions options, LinkLoop[] loops)
+    {
+        try
+        {
+            ITransport[] transports = Transports.Create(options, loops, wiring.Pool, logger);
+            _lastOptions = options;
+            return transports;
+        }
+        catch (IOException error) when (_lastOptions is TransportOptions last && !last.Listen.Equals(options.Listen))
+        {
+            logger.Warn($"{error.Message}; this validator stays at its old address until it is restarted");
+            return Create(options with { Listen = last.Listen, ListenName = last.ListenName }, loops);
+        }
     }
 }

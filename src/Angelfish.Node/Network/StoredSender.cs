@@ -45,16 +45,22 @@ internal sealed class StoredSender : IDisposable
         _worker = new Worker("log-reader", Serve, onFailure);
     }
 
+    /// <summary>A guest may have lost its seat while its answer waited for a flush.</summary>
     public void Send(ValidatorSet recipients, LogPosition record, Slot slot)
     {
         foreach (ValidatorId seat in recipients)
-            Post(_peers[_links.Plan.PeerOf(seat)].Requests, new Request(Clock.Now, record, slot));
+        {
+            if (_links.Plan.PeerOf(seat) is >= 0 and int peer)
+                Post(_peers[peer].Requests, new Request(Clock.Now, record, slot));
+        }
     }
 
     public void SendArchived(ValidatorId recipient, in Fetch fetch, bool isBacklog, long outputIndex)
     {
-        Peer peer = _peers[_links.Plan.PeerOf(recipient)];
-        Post(isBacklog ? peer.Backlog : peer.Requests, new Request(Clock.Now, default, default, fetch, outputIndex));
+        if (_links.Plan.PeerOf(recipient) is not (>= 0 and int peer))
+            return;
+        Mailbox<Request> queue = isBacklog ? _peers[peer].Backlog : _peers[peer].Requests;
+        Post(queue, new Request(Clock.Now, default, default, fetch, outputIndex));
     }
 
     public void Dispose()

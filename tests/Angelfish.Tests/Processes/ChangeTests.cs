@@ -1,6 +1,7 @@
 using System.Text.Json;
 using Angelfish.Client;
 using Angelfish.Client.Verification;
+using Angelfish.Node;
 
 namespace Angelfish.Tests;
 
@@ -47,6 +48,19 @@ public class ChangeTests
         await cluster.Submit(2, [[2]]);
         await cluster.AssertReceiptsAreTheWholeLog();
         Assert.Equal(0, await cluster.Status(0, "epoch"));
+    }
+
+    [Fact]
+    public async Task A_validator_does_not_agree_to_an_address_where_it_cannot_listen_and_outlives_the_change_to_it()
+    {
+        using var cluster = await Start();
+        using var taken = new System.Net.Sockets.UdpClient(new System.Net.IPEndPoint(System.Net.IPAddress.Loopback, 0));
+        await Prepare(cluster, await Next(cluster, 0, "--address", $"1={taken.Client.LocalEndPoint}"), 1);
+        await Wait.Until(() => cluster[1].Errors.Contains("where we cannot listen"), cluster.Logs);
+        await Prepare(cluster, Path.Combine(cluster.Directory, "epoch-1.json"), 0, 2, 3);
+        await Reach(cluster, 1, 0, 1);
+        await cluster.Submit(1, [[1]]);
+        Assert.Contains("stays at its old address", cluster[1].Errors);
     }
 
     [Fact]
@@ -122,6 +136,6 @@ public class ChangeTests
     private static Task Reach(TestCluster cluster, int epoch, params int[] nodes) => Task.WhenAll(nodes.Select(node => Wait.Until(
         async () => await cluster.Status(node, "epoch") == epoch && await cluster.Is(node, "healthy")
             && Path.Combine(cluster.NodeDirectory(node), "epoch.json") is var path && File.Exists(path)
-            && Config.CommitteeFile.Load(path).Committee.Epoch == epoch,
+            && CommitteeFile.Load(path).Committee.Epoch == epoch,
         cluster.Logs)));
 }
