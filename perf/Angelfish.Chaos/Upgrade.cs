@@ -47,11 +47,25 @@ internal static class Upgrade
             Console.WriteLine($"validator {node} is upgraded, and serves the released client");
         }
 
+        await ChangeVersionAsync(cluster, binary);
+        await UseReleasedClientAsync(cluster, clients.Ledger, released, 0, committee: null, commitsBefore: 4 * CommitsPerStep);
+        Console.WriteLine("the committee has changed to version 2 with parcels, and the released client follows it there");
         await clients.FinishAsync();
         await cluster.KillAsync(Cluster.All);
         await Task.WhenAll(
             Cluster.All.Select(node => Child.RunAsync(binary, "log", "verify", "--dir", cluster.NodeDirectory(node))));
         return $"{Cluster.Size} upgrades: all {clients.Receipts} receipts hold at every node";
+    }
+
+    private static async Task ChangeVersionAsync(Cluster cluster, string binary)
+    {
+        string next = Path.Combine(cluster.Root, "next.json");
+        await Child.RunAsync(
+            binary, "committee", "next", "--dir", cluster.NodeDirectory(0), "--protocol-version", "2", "--out", next);
+        foreach (int node in Cluster.All)
+            await Child.RunAsync(binary, "committee", "prepare", "--dir", cluster.NodeDirectory(node), next);
+        await cluster.WaitAsync(
+            "parcels", Cluster.All, status => status["protocol_version"] == 2 && status["transactions_by_parcel"] > 0);
     }
 
     private static async Task AdvanceAsync(Cluster cluster, int[] nodes)
@@ -61,16 +75,17 @@ internal static class Upgrade
         await cluster.WaitAsync($"commit {goal}", nodes, status => status["commit_index"] >= goal);
     }
 
-    /// <summary>The released commands are built on the released library.</summary>
+    /// <summary>The released commands are built on the released library. They verify if they are given a committee.</summary>
     private static async Task UseReleasedClientAsync(
-        Cluster cluster, Ledger ledger, string released, int node, string committee, int commitsBefore)
+        Cluster cluster, Ledger ledger, string released, int node, string? committee, int commitsBefore)
     {
         byte[] transaction = ledger.NewTransaction(32, out long number);
         JsonElement answer = (await RunAsync("submit", "--format", "hex", Convert.ToHexString(transaction)))
             .GetProperty("receipts")[0];
         var receipt = new Receipt(answer.GetProperty("commit").GetInt64(), answer.GetProperty("position").GetInt64());
         ledger.OnReceipt(receipt, number);
-        foreach (string[] flags in (string[][])[[], ["--verify", "--committee", Path.Combine(cluster.Root, committee)]])
+        string[][] ways = committee is null ? [[]] : [[], ["--verify", "--committee", Path.Combine(cluster.Root, committee)]];
+        foreach (string[] flags in ways)
         {
             JsonElement commit = await RunAsync(
                 ["tail", "--from", $"{receipt.Commit - commitsBefore}", "--limit", $"{commitsBefore + 1}", .. flags]);
