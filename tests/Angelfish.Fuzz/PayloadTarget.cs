@@ -41,7 +41,7 @@ internal sealed class PayloadTarget : Target
         return message;
     }
 
-    private byte[] Open(byte[] message, int scratchBytes, byte stale)
+    private static byte[] Open(byte[] message, int scratchBytes, byte stale)
     {
         var scratch = new byte[scratchBytes];
         Array.Fill(scratch, stale);

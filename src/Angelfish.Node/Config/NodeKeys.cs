@@ -16,7 +16,7 @@ internal sealed record NodeKeys(SecretKey Signing, LinkKey Link)
         Read(directory) is var keys && member.SigningKey.Bytes.SequenceEqual(keys.Signing.PublicKey.Bytes)
         && member.LinkKey.AsSpan().SequenceEqual(keys.Link.Public)
             ? keys
-            : throw new InvalidDataException($"the keys in {directory} are not those of its {MemberEntry.FileName}; restore them");
+            : throw new InvalidDataException($"the keys in {directory} do not match its {MemberEntry.FileName}; restore them");
 
     /// <summary>Reads the keys, and checks that they are those of the given member.</summary>
     public static NodeKeys Read(string directory, CommitteeFile committee, ValidatorId self)

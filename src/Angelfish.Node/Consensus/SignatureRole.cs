@@ -25,8 +25,10 @@ internal sealed class SignatureRole(SignatureRings rings, Func<Committee, BlsSig
     public BlsSignatures For(Committee committee)
     {
         if (_latest?.Committee != committee)
+        {
             (_before, _latest) =
                 (_latest, _before?.Committee == committee ? _before.Value : (committee, signaturesOf(committee)));
+        }
         return _latest.Value.Signatures;
     }
 

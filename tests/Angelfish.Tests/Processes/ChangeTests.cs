@@ -1,4 +1,5 @@
 using System.Text.Json;
+using System.Text.Json.Nodes;
 using Angelfish.Client;
 using Angelfish.Client.Verification;
 using Angelfish.Node;
@@ -61,6 +62,22 @@ public class ChangeTests
         await Reach(cluster, 1, 0, 1);
         await cluster.Submit(1, [[1]]);
         Assert.Contains("stays at its old address", cluster[1].Errors);
+    }
+
+    [Fact]
+    public async Task A_repeated_key_and_a_bad_proof_of_possession_are_refused_by_name()
+    {
+        using var cluster = await TestCluster.Init(4);
+        (string node, string member) = (cluster.NodeDirectory(0), await MakeNewcomer(cluster));
+        string file = Path.Combine(cluster.Directory, "next.json");
+        string[] next = ["committee", "next", "--dir", node, "--out", file, "--add", member];
+        await Cli.Fails("member 5 is a duplicate of member 4", [.. next, "--add", member]);
+        await Cli.Succeeds(next);
+        var json = JsonNode.Parse(File.ReadAllText(file));
+        json["members"][4]["proof_of_possession"] = json["members"][0]["proof_of_possession"].DeepClone();
+        File.WriteAllText(file, json.ToJsonString());
+        await Cli.Fails("member 4's proof of possession does not verify", "committee", "prepare", "--dir", node, file);
+        Assert.False(File.Exists(Path.Combine(node, "prepared.json")));
     }
 
     [Fact]
@@ -129,7 +146,7 @@ public class ChangeTests
         return file;
     }
 
-    private static Task Prepare(TestCluster cluster, string file, params int[] nodes) =>
+    private static Task<string[]> Prepare(TestCluster cluster, string file, params int[] nodes) =>
         Task.WhenAll(nodes.Select(node => Cli.Succeeds(["committee", "prepare", "--dir", cluster.NodeDirectory(node), file])));
 
     /// <summary>Each is fit in that epoch, and has written its committee down.</summary>
