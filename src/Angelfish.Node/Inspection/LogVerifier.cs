@@ -105,9 +105,9 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
         }
         else if (kind == RecordKind.Checkpoint)
         {
-            Statement? checkpoint = _epochs.Certified.TryCheck(message);
-            _certified.Add(
-                (checkpoint ?? throw new InvalidDataException("a checkpoint's certificate does not verify"), position));
+            Statement checkpoint = _epochs.Certified.TryCheck(message)
+                ?? throw new InvalidDataException("a checkpoint's certificate is malformed or does not verify");
+            _certified.Add((checkpoint, position));
             Checkpoints++;
         }
         else if (kind is RecordKind.Commit or RecordKind.Skipped or RecordKind.Output or RecordKind.Resume)

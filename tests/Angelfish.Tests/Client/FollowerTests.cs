@@ -48,7 +48,7 @@ public class FollowerTests
             new() { ChainId = ChainId, SilenceTimeout = TimeSpan.FromSeconds(0.6), Verifier = verifies ? _log.Verifier : null },
             bad, good);
         await AssertFollowsTheLog(client);
-        Assert.NotEqual(0, bad.Visits(ClientMode.FollowWithProof));
+        Assert.NotEqual(0, bad.Visits(verifies ? ClientMode.FollowWithHandovers : ClientMode.FollowWithProof));
     }
 
     [Fact]

@@ -108,7 +108,7 @@ internal sealed class MockNode : IDisposable
             }
 
             await Welcome(log.Head);
-            await (Mode == ClientMode.FollowWithProof ? Stream(log) : Order(log));
+            await (Mode.Follows() ? Stream(log) : Order(log));
         }
 
         public async Task Stream(MockLog log, bool withCertificates = true, int pause = 0)
