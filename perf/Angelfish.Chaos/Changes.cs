@@ -1,5 +1,3 @@
-using System.Diagnostics;
-
 namespace Angelfish.Chaos;
 
 /// <summary>Under load, four validators become seven and then four others, again and again, with random kills.</summary>
@@ -32,8 +30,8 @@ internal sealed class Changes(Cluster cluster, Random? kills)
         {
             await changes.ChangeAsync(epoch, Cycle[(epoch - 1) % Cycle.Length]);
             waits.Add(load.TakeLongestWait().TotalMilliseconds);
-            if (epoch % Cycle.Length == 0)
-                sizes.Add(SizeOf(cluster[0]));
+            if (epoch % Cycle.Length == 0 && cluster[0].Usage() is var (bytes, files))
+                sizes.Add((bytes >> 20, files));
         }
 
         string sent = await load.FinishAsync();
@@ -43,12 +41,6 @@ internal sealed class Changes(Cluster cluster, Random? kills)
         return $"{count} changes and {changes._kills} kills: all {clients.Receipts} receipts hold; {sent}\n" +
             $"the longest wait for a receipt in each change, in ms: {string.Join(' ', waits.Select(wait => $"{wait:0}"))}\n" +
             $"MB and open files of one validator after every fourth: {string.Join(' ', sizes)}";
-    }
-
-    private static (long, int) SizeOf(Child validator)
-    {
-        using var process = Process.GetProcessById(validator.Id);
-        return (process.WorkingSet64 >> 20, Directory.GetFileSystemEntries($"/proc/{validator.Id}/fd").Length);
     }
 
     private async Task ChangeAsync(int epoch, int[] next)

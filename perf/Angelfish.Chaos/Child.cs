@@ -43,6 +43,12 @@ internal sealed class Child : IDisposable
             : throw new BreachException($"{_process.StartInfo.FileName} failed with {_process.ExitCode}: {await _errors}");
     }
 
+    public (long ResidentBytes, int Files) Usage()
+    {
+        _process.Refresh();
+        return (_process.WorkingSet64, _process.HandleCount);
+    }
+
     public void Signal(int signal)
     {
         if (!HasExited && Kill(Id, signal) != 0 && !HasExited)

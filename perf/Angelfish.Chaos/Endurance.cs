@@ -80,8 +80,8 @@ internal static class Endurance
             {
                 foreach (int node in Others)
                 {
-                    using var process = Process.GetProcessById(cluster[node].Id);
-                    (resident, files) = (Math.Max(resident, process.WorkingSet64), Math.Max(files, process.HandleCount));
+                    (long bytes, int open) = cluster[node].Usage();
+                    (resident, files) = (Math.Max(resident, bytes), Math.Max(files, open));
                     log = Math.Max(
                         log, new DirectoryInfo(Path.Combine(cluster.NodeDirectory(node), "log")).GetFiles()
                             .Sum(file => file.Exists ? file.Length : 0));

@@ -30,27 +30,21 @@ public class ChaosTests
     public async Task Receipts_hold_through_partitions_and_packet_loss()
     {
         await Needs.Namespace("--net", "nft", "list ruleset");
-        Assert.Contains("receipts hold", await Child.RunAsync(
-            "unshare", "--net", "--map-root-user", "dotnet", typeof(Kills).Assembly.Location, Cli.Binary, "9000", "partitions",
-            "3", "1"));
+        Assert.Contains("receipts hold", await InNewNetwork("partitions", "3", "1"));
     }
 
     [SkippableFact]
     public async Task No_event_of_networks_and_hosts_leaves_a_validator_stuck()
     {
         await Needs.Namespace("--net", "sh", "-c", "nft list ruleset && ip link add one type veth && unshare --mount true");
-        Assert.Contains("no validator stuck", await Child.RunAsync(
-            "unshare", "--net", "--map-root-user", "dotnet", typeof(Kills).Assembly.Location, Cli.Binary, "9000", "hosts", "9",
-            "1"));
+        Assert.Contains("no validator stuck", await InNewNetwork("hosts", "9", "1"));
     }
 
     [SkippableFact]
     public async Task An_application_counts_exactly_while_nodes_are_killed_frozen_cut_off_and_drained()
     {
         await Needs.Namespace("--net", "nft", "list ruleset");
-        Assert.Contains("every replica has counted exactly 100000", await Child.RunAsync(
-            "unshare", "--net", "--map-root-user", "dotnet", typeof(Kills).Assembly.Location, Cli.Binary, "9000", "counter",
-            "100000", "4"));
+        Assert.Contains("every replica has counted exactly 100000", await InNewNetwork("counter", "100000", "4"));
     }
 
     [Fact]
@@ -78,4 +72,7 @@ public class ChaosTests
         };
         Assert.Contains(report, Assert.Throws<BreachException>(run + ledger.CheckReceipts).Message);
     }
+
+    private static Task<string> InNewNetwork(params string[] scenario) => Child.RunAsync(
+        "unshare", ["--net", "--map-root-user", "dotnet", typeof(Kills).Assembly.Location, Cli.Binary, "9000", .. scenario]);
 }
