@@ -126,7 +126,7 @@ case ${1:-build} in
     package)
         [ "$(uname -m)" = x86_64 ] || fail "the packages are for x86-64; on this machine use ./build.sh"
         ANGELFISH_ISA=x86-64-v3 build package "$root/artifacts/portable" >&2
-        "$root/perf/package/assemble.sh" "$root/artifacts/portable" "$root/artifacts/packages"
+        "$root/src/packaging/assemble.sh" "$root/artifacts/portable" "$root/artifacts/packages"
         ;;
     help | -h | --help) usage ;;
     *)

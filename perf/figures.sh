@@ -2,8 +2,8 @@
 # Measures the figures of speed in docs/performance.md on this machine. Run nothing else meanwhile.
 # usage: perf/figures.sh [GROUP...]    of: peak latency scale committee loops wide fifty steady tls msquic
 # By default it measures all but msquic.
-# shellcheck source=perf/common.sh
-source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+# shellcheck source=tests/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../tests/common.sh"
 
 # Prints each named number of the JSON on standard input, or a figure worked out from them.
 report() {

@@ -4,8 +4,8 @@
 #        perf/trace.sh --pid PID...                 traces validators that are running
 #        perf/trace.sh --stacks [flags of bench]    samples the stacks of the first validator, which runs from angelfish.dll
 # The files stay in artifacts/traces. dotnet-trace is installed in artifacts/tools if it is not on the PATH.
-# shellcheck source=perf/common.sh
-source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+# shellcheck source=tests/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../tests/common.sh"
 
 traces=$root/artifacts/traces
 PATH=$PATH:$root/artifacts/tools
@@ -46,7 +46,7 @@ sample_stacks() {
 
 report_stages() {
     local program validator files=() collectors=()
-    program=$(tool Angelfish.Perf)
+    program=$(tool perf/Angelfish.Perf)
     if [ "${1:-}" = --pid ]; then
         validators=("${2:?--pid needs a number}" "${@:3}")
     else

@@ -4,7 +4,7 @@ using Angelfish.Client;
 
 namespace Angelfish.Tests;
 
-/// <summary>What perf/freeze.sh recorded of one release. A recording is never made again to let a test pass.</summary>
+/// <summary>What tests/freeze.sh recorded of one release. A recording is never made again to let a test pass.</summary>
 internal sealed class Release(string version)
 {
     public const int Nodes = 4;

@@ -2,7 +2,7 @@ using Angelfish.Fuzz;
 
 namespace Angelfish.Tests;
 
-/// <summary>Short, seeded runs of the targets that perf/fuzz.sh runs with coverage guidance.</summary>
+/// <summary>Short, seeded runs of the targets that tests/fuzz.sh runs with coverage guidance.</summary>
 public class ParserTests
 {
     [Theory]

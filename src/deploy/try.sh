@@ -2,7 +2,7 @@
 # Tests the playbooks over SSH on four hosts that are namespaces, each with its own systemd and sshd. Two get the .deb
 # and two the tarball. It deploys twice, loads, restarts in turn, fills a disk, turns TLS on, changes the committee, and looks
 # for every receipt.
-# usage: perf/deploy/try.sh [PACKAGES_DIR=artifacts/packages]
+# usage: src/deploy/try.sh [PACKAGES_DIR=artifacts/packages]
 # Run it as root on Debian, after ./build.sh package. It needs ansible-core, openssh-server, systemd, iproute2, openssl and jq.
 set -euo pipefail
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)

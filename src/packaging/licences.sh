@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # Prints the licences of all that is linked into the binary which build.sh has made in the directory BUILD.
-# usage: perf/package/licences.sh BUILD
+# usage: src/packaging/licences.sh BUILD
 set -euo pipefail
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-build=${1:?usage: perf/package/licences.sh BUILD}
+build=${1:?usage: src/packaging/licences.sh BUILD}
 
 fail() {
     echo "error: $*" >&2

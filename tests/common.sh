@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What the scripts here share. Each needs ./build.sh to have run.
+# What the scripts here and in perf/ share. Each needs ./build.sh to have run.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 angelfish=${ANGELFISH:-$root/artifacts/angelfish}
@@ -25,7 +25,7 @@ built() {
     echo "$root/artifacts/dotnet/bin/${1##*/}/release/$2"
 }
 
-tool() { built "perf/$1" "$1.dll"; }
+tool() { built "$1" "${1##*/}.dll"; }
 
 case ${1:-} in -h | --help) usage ;; esac
 [ -x "$angelfish" ] || { echo "error: $angelfish is missing; run ./build.sh" >&2 && exit 1; }

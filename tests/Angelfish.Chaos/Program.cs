@@ -1,7 +1,7 @@
 using System.Globalization;
 using Angelfish.Chaos;
 
-// usage: BINARY BASE-PORT SCENARIO NUMBER [NUMBER [flags of run]]; perf/chaos.sh says what the numbers are.
+// usage: BINARY BASE-PORT SCENARIO NUMBER [NUMBER [flags of run]]; tests/chaos.sh says what the numbers are.
 // For freeze and upgrade a path stands in their place; see the scripts of those names.
 try
 {

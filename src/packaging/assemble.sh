@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
 # Makes the tarball, the .deb, the symbols and the NuGet packages in OUT, from the portable build in BUILD.
 # './build.sh package' runs it.
-# usage: perf/package/assemble.sh BUILD OUT
+# usage: src/packaging/assemble.sh BUILD OUT
 set -euo pipefail
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 root=$(cd "$here/../.." && pwd)
-build=$(realpath "${1:?usage: perf/package/assemble.sh BUILD OUT}")
-out=$(realpath -m "${2:?usage: perf/package/assemble.sh BUILD OUT}")
+build=$(realpath "${1:?usage: src/packaging/assemble.sh BUILD OUT}")
+out=$(realpath -m "${2:?usage: src/packaging/assemble.sh BUILD OUT}")
 version=$(dotnet msbuild "$root/src/Angelfish.Cli" -getProperty:Version)
 umask 022
 work=$(mktemp -d)
