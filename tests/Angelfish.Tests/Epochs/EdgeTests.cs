@@ -50,6 +50,33 @@ public class EdgeTests
         run.Settle();
     }
 
+    /// <summary>The copy is so late that no vertex of the old epoch gives it away, and has payloads that went on.</summary>
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public void A_copy_of_the_log_from_just_before_the_edge_is_put_back_after_it_and_repeats_nothing(bool recovers)
+    {
+        var run = new ChangeScript(settings: WithVertices);
+        var restored = run[0];
+        run.Start();
+        run.Prepare(run.File(3, 2, 1, 0));
+        int given = run.LoadUntil(() => HasLastCommit(restored));
+        int copy = restored.Log.Records.Count;
+        Assert.NotEmpty(restored.Replica.Parts.Own.NotOrdered);
+        given += run.Load(200);
+        run.Settle();
+        restored.Crash();
+        restored.Log.Restore(copy);
+        if (recovers)
+            restored.Recover();
+
+        restored.Start();
+        run.RunToEpoch(1);
+        run.RunUntil(() => restored.Replica.Signing == (recovers ? Signing.Active : Signing.Stopped));
+        run.Script.RunToCommit(run.Script.Log.Count + 20);
+        Assert.Equal(given, run.Transactions);
+    }
+
     [Fact]
     public void One_who_gets_the_end_before_the_commit_with_its_own_vertex_does_not_propose_that_again()
     {
