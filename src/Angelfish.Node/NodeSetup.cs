@@ -52,6 +52,7 @@ internal sealed record NodeSetup(NodeSettings Settings, EpochFiles Epochs, Valid
             ? epochs.ReadPresent()
             : epochs.Given).Committee;
         var known = KeyRing.ReadPublic(directory, epochs.Given.First, founder);
+        known.RequireToFit(epochs.Given);
         var self = ValidatorSet.Of(
             committee.Members.Index().Where(each => known.Holds(each.Item)).Select(each => new ValidatorId(each.Index)));
         if (settings.Replica.Propose == ProposePolicy.Never && committee.Epoch == 0 && !(committee.MayLead & self).IsEmpty)

@@ -20,9 +20,9 @@ internal static class PrepareCommand
             string node = directory.In(parsed);
             if (parsed.GetValue(file) is null != parsed.GetValue(withdraw))
                 throw new FormatException("give either the next committee's file or --withdraw");
-            EpochFiles files = NodeSetup.ReadCommittee(node, SettingVariables.Read(node), out _);
+            EpochFiles files = NodeSetup.ReadCommittee(node, SettingVariables.Read(node), out ValidatorId? founder);
             if (parsed.GetValue(file) is string path)
-                Prepare(files, CommitteeFile.Load(Flags.ReadPath(path)), parsed.GetValue(json));
+                Prepare(files, founder, CommitteeFile.Load(Flags.ReadPath(path)), parsed.GetValue(json));
             else
                 Withdraw(files, parsed.GetValue(json));
         });
@@ -30,7 +30,7 @@ internal static class PrepareCommand
     }
 
     /// <summary>A file from further on is taken too, since its handovers lead a validator that was away to the present.</summary>
-    private static void Prepare(EpochFiles files, CommitteeFile next, bool asJson)
+    private static void Prepare(EpochFiles files, ValidatorId? founder, CommitteeFile next, bool asJson)
     {
         Committee present = files.ReadPresent().Committee;
         if (next.Committee.ChainId != present.ChainId)
@@ -46,6 +46,7 @@ internal static class PrepareCommand
         Lineage lineage = CertifiedLineage.Of(next).Lineage;
         if (next.Committee.Epoch > present.Epoch && lineage[present.Epoch].EpochId != present.EpochId)
             throw new InvalidDataException($"that file has another committee for epoch {present.Epoch} than this node has");
+        KeyRing.ReadPublic(files.Directory, files.Given.First, founder).RequireToFit(next);
         files.Replace(files.PreparedPath, next);
         Committee before = lineage[next.Committee.Epoch - 1];
         var previous = new CommitteeFile([.. before.Members.Select(MemberEntry.Of)], before.Rules);

@@ -53,6 +53,22 @@ internal sealed record KeyRing(IReadOnlyList<MemberEntry> Entries, IReadOnlyList
         return false;
     }
 
+    /// <summary>Peers count a validator as ready by its link key alone. What is certified is too late to refuse.</summary>
+    /// <exception cref="InvalidDataException">It has keys of ours in a way in which one validator cannot run.</exception>
+    public void RequireToFit(CommitteeFile next)
+    {
+        if (next.Lineage.Count == next.Committee.Epoch)
+            return;
+        int? ours = null;
+        foreach ((int id, Member member) in next.Committee.Members.Index())
+        {
+            if (Holds(member) != Entries.Any(entry => entry.SigningKey.Bytes.SequenceEqual(member.SigningKey)))
+                throw new InvalidDataException($"member {id} has only one of this node's two keys; use its own member file");
+            if (Holds(member) && (ours ??= id) != id)
+                throw new InvalidDataException($"members {ours} and {id} both have keys of this node; remove one of them");
+        }
+    }
+
     public Member? In(Committee? committee) => committee?.Members.FirstOrDefault(Holds);
 
     public SecretKey? SigningKeyOf(Member? member) =>

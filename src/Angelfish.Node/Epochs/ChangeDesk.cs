@@ -64,7 +64,7 @@ internal sealed class ChangeDesk
             keys = present.Item2 + 1 == keys.Entries.Count ? keys : _setup.ReadKeys();
             if (_files.ReadPrepared() is CommitteeFile file && file.Committee.Epoch >= given.Committee.Epoch)
             {
-                RequireNewAddressToWork(file, keys);
+                RequireToWork(file, keys);
                 prepared = file;
             }
         }
@@ -80,21 +80,23 @@ internal sealed class ChangeDesk
         return true;
     }
 
-    /// <summary>Or we would pass for ready, through the links at our old address.</summary>
-    private void RequireNewAddressToWork(CommitteeFile next, KeyRing keys)
+    /// <summary>Or we would pass for ready, through the links that we have now.</summary>
+    private void RequireToWork(CommitteeFile next, KeyRing keys)
     {
-        if (_setup.Settings.PeerListen is not null || next.Lineage.Count == next.Committee.Epoch
-            || _written >= next.Committee.Epoch
+        if (next.Lineage.Count == next.Committee.Epoch || _written >= next.Committee.Epoch)
+            return;
+        keys.RequireToFit(next);
+        if (_setup.Settings.PeerListen is not null
             || keys.In(next.Lineage.Latest) is not Member now || keys.In(next.Committee) is not Member then
             || _setup.AddressOf(then) is not { } address || !IPAddress.TryParse(address.Host, out IPAddress? host))
         {
             return;
         }
 
-        // We may hold that port ourselves, and then only the host can be tried.
-        using var trial = new Socket(host.AddressFamily, SocketType.Dgram, ProtocolType.Udp);
         try
         {
+            // We may hold that port ourselves, and then only the host can be tried.
+            using var trial = new Socket(host.AddressFamily, SocketType.Dgram, ProtocolType.Udp);
             trial.Bind(new IPEndPoint(host, address.Port == _setup.AddressOf(now).Port ? 0 : address.Port));
         }
         catch (SocketException error)
