@@ -8,6 +8,9 @@ internal sealed class LogEpochs(Committee first)
     /// <summary>That of the last record.</summary>
     public Committee Committee { get; private set; } = first;
 
+    /// <summary>The end of that committee's epoch, if the log has shown it.</summary>
+    public Handover? End => Certified.Lineage.EndOf(Committee.Epoch);
+
     /// <exception cref="InvalidDataException">The record has a handover that does not verify.</exception>
     public void Pass(RecordKind kind, ReadOnlySpan<byte> body)
     {

@@ -14,6 +14,7 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
     private readonly WireWriter _record = new(0);
     private readonly List<(Statement Checkpoint, LogPosition At)> _certified = [];
     private OutputRecord? _previous;
+    private OutputRecord _lastMade;
 
     public List<string> Problems { get; } = [];
 
@@ -96,10 +97,9 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
         }
         else if (kind == RecordKind.Checkpoint && Certificate.IsEnd(message))
         {
-            Handover? end = _epochs.Certified.Lineage.EndOf(_epochs.Committee.Epoch);
             var certificate = new Certificate(_epochs.Committee);
             Require(
-                end is not null && certificate.TryRead(message, CertificateKind.End)
+                _epochs.End is Handover end && certificate.TryRead(message, CertificateKind.End)
                     && certificate.Statement == Statement.End(end.Last, end.Next.EpochId),
                 "the certificate of an epoch's end does not match its handover");
         }
@@ -113,6 +113,14 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
         else if (kind is RecordKind.Commit or RecordKind.Skipped or RecordKind.Output or RecordKind.Resume)
         {
             CheckCommit(kind, OutputRecord.Read(body, _vertices));
+        }
+
+        // The handover may come before the last commit or after it.
+        if (kind is RecordKind.Handover or RecordKind.Commit && _epochs.End is { Last: var last }
+            && _lastMade.Index >= last.Index && _lastMade != last)
+        {
+            throw new InvalidDataException(
+                $"the certified end of epoch {_epochs.Committee.Epoch}, at commit {last.Index}, contradicts the log");
         }
     }
 
@@ -140,6 +148,8 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
                 $"commit {commit.Index} does not follow commit {previous.Index}");
         }
 
+        if (kind == RecordKind.Commit)
+            _lastMade = commit;
         if (kind is RecordKind.Output or RecordKind.Resume)
             LastOutput = _previous = commit;
     }

@@ -1,0 +1,139 @@
+using Angelfish.Node;
+using Angelfish.Runtime;
+using Angelfish.Storage;
+
+namespace Angelfish.Tests;
+
+/// <summary>What a stopped validator's directory makes of the files and records of a change.</summary>
+public sealed class ChangeFilesTests : IDisposable
+{
+    private readonly TestCluster _cluster = new Release("0.1.0").Unpack();
+    private readonly Logger _logger = new(new MemoryStream());
+    private readonly NodeSetup _setup;
+    private readonly CommitFeed _feed;
+
+    public ChangeFilesTests() => (_setup, _feed) = (SetupOf(0), new CommitFeed(SetupOf(0).Committee, _ => { }));
+
+    private CommitteeFile First => _setup.File;
+
+    [Theory]
+    [InlineData("the file is withdrawn")]
+    [InlineData("the file is withdrawn while new keys cannot be read")]
+    [InlineData("the file is replaced by one that cannot be read")]
+    public async Task The_consent_to_a_file_ends_when(string then)
+    {
+        ChangeDesk desk = DeskWith(First.Next([.. First.Members.Reverse()], First.Committee.Rules));
+        Assert.Equal(1, desk.Papers.Prepared.Epoch);
+        _setup.Epochs.Withdraw();
+        if (then.Contains("keys"))
+            File.WriteAllText(Path.Combine(NewKeyDirectory(), MemberEntry.FileName), "{");
+        if (then.Contains("replaced"))
+        {
+            File.WriteAllText(_setup.Epochs.PreparedPath, "{");
+            File.SetLastWriteTimeUtc(_setup.Epochs.PreparedPath, DateTime.UnixEpoch);
+        }
+
+        await desk.RunAsync(_feed, () => { }, Task.CompletedTask);
+        Assert.Equal(0, desk.Papers.Prepared.Epoch);
+    }
+
+    [Theory]
+    [InlineData("our link key with another's signing key", false)]
+    [InlineData("our signing key with another's link key", false)]
+    [InlineData("our old keys beside our new ones", false)]
+    [InlineData("our old link key with our new signing key", true)]
+    public void A_validator_agrees_only_to_a_file_in_which_it_can_be_all_that_its_keys_are(string file, bool agrees)
+    {
+        (var keys, MemberEntry old) = (NodeKeys.Generate(), First.Members[0]);
+        var other = MemberEntry.Of(keys, new("127.0.0.1", 1), 1, mayLead: true);
+        if (file.Contains("new"))
+        {
+            string home = NewKeyDirectory();
+            NewFiles.Make(made => keys.Write(made, home));
+            ConfigObject.Write(Path.Combine(home, MemberEntry.FileName), isSecret: false, other.Write);
+        }
+
+        MemberEntry[] ours = file.Contains("beside") ? [old, other]
+            : file.StartsWith("our signing", StringComparison.Ordinal) ? [old with { LinkKey = other.LinkKey }]
+            : [other with { LinkKey = old.LinkKey, Address = old.Address }];
+        ChangeDesk desk = DeskWith(First.Next([.. ours, .. First.Members.Skip(1)], First.Committee.Rules));
+        Assert.Equal(agrees ? 1 : 0, desk.Papers.Prepared.Epoch);
+
+        // That is how a joiner is given it.
+        var settings = _setup.Settings with { CommitteePath = _setup.Epochs.PreparedPath };
+        Exception refusal = Record.Exception(() => NodeSetup.Read(_setup.Epochs.Directory, settings));
+        Assert.Equal(agrees ? null : true, refusal?.Message.Contains("of this node"));
+    }
+
+    /// <summary>The sleeper is in the first epoch, and the one that serves it in the last.</summary>
+    [Theory]
+    [InlineData(0)]
+    [InlineData(3)]
+    public void Links_carry_the_large_payloads_of_an_epoch_that_ended_two_changes_ago(int epoch)
+    {
+        var participant = new Participant(First.Committee, new() { Preallocate = false }, new Angelfish.Fuzz.IdleHost());
+        Lineage lineage = participant.Lineage;
+        foreach (int limit in (int[])[Committee.LargestPayloadLimit, 2 << 20, 2 << 20])
+        {
+            var last = new OutputRecord(lineage.Count + 1, new Slot(lineage.Latest.Start + 1, default), 0, default, default);
+            lineage.Add(HandoverOf(lineage.Latest, last, First.Committee.Rules with { MaxPayloadBytes = limit }));
+        }
+
+        var keeper = new ChangeKeeper(new ChangeDesk(_setup, _logger), participant, _feed, _logger);
+        var options = _setup.ToTransportOptions(keeper.PlanFor(new Roster(lineage[epoch], _setup.Ring.Holds)));
+        Assert.InRange(Math.Min(options.BulkQueueBytes, options.MaxBulkFrameBytes), Committee.LargestPayloadLimit, long.MaxValue);
+    }
+
+    [Theory]
+    [InlineData("at a later commit", true)]
+    [InlineData("with another chain hash", false)]
+    [InlineData("before the last commit", false)]
+    public void A_log_is_sound_only_if_its_commits_agree_with_the_certified_end(string end, bool isSound)
+    {
+        var node = StoredNode.Read(_cluster.NodeDirectory(0));
+        OutputRecord made = node.Replay().Replica.Parts.Committer.Last;
+        OutputRecord last = end.Contains("hash")
+            ? made with { ChainHash = default }
+            : made with { Index = made.Index + (isSound ? 1 : -1) };
+        var tail = LogReplay.Run(node.Log, node.Owner, (_, _, _) => { });
+        using (var log = new LogWriter(node.Log, tail, Durability.Fsync, 1 << 20, () => { }, _ => { }))
+            log.Append(RecordKind.Handover, HandoverOf(node.Committee, last, node.Committee.Rules), default);
+
+        using var verifier = new LogVerifier(node);
+        verifier.Run((_, _) => { });
+        Assert.Equal(isSound ? 0 : 1, verifier.Problems.Count);
+        Assert.All(verifier.Problems, problem => Assert.Contains("the certified end of epoch 0", problem));
+    }
+
+    public void Dispose()
+    {
+        _feed.Dispose();
+        _logger.Dispose();
+        _cluster.Dispose();
+    }
+
+    private NodeSetup SetupOf(int node) =>
+        NodeSetup.Read(_cluster.NodeDirectory(node), NodeSettings.Read(_cluster.NodeDirectory(node)));
+
+    private string NewKeyDirectory() => Directory.CreateDirectory(KeyRing.NextDirectory(_setup.Epochs.Directory)).FullName;
+
+    private ChangeDesk DeskWith(CommitteeFile next)
+    {
+        _setup.Epochs.Replace(_setup.Epochs.PreparedPath, next);
+        return new ChangeDesk(_setup, _logger);
+    }
+
+    /// <summary>The members stay, and the first two sign.</summary>
+    private byte[] HandoverOf(Committee committee, OutputRecord last, CommitteeRules rules)
+    {
+        Committee next = committee.Next(committee.Members, rules);
+        var (end, check) = (Statement.End(last, next.EpochId), new SignatureCheck(committee));
+        check.Certificate.Reset(CertificateKind.End);
+        check.Certificate.Add(end, Golden.SetOf(0, 1));
+        check.Shares.AddRange(
+            Enumerable.Range(0, 2).Select(node => CommitteeFile.SignaturesOf(committee, SetupOf(node).Keys.Signing).Sign(end)));
+        CommitteeFile.SignaturesOf(committee).Answer([check]);
+        return new HandoverMessage(committee.Epoch, last, next.Encoded, check.Certificate.Write(new WireWriter(0)))
+            .Write(new WireWriter(0)).ToArray();
+    }
+}
