@@ -9,8 +9,8 @@ internal sealed class Proposer(
     Approvals approvals)
 {
     private readonly List<Edge> _edges = new((2 * context.Committee.Size) + context.ReservedVertices);
-    private readonly WireWriter _header = new(Header.UsualLeadersBytes(context.Committee));
-    private readonly WireWriter _proof = new(Header.UsualMaxBytes(context.Committee));
+    private readonly WireWriter _header = new(context.Reserve(Header.UsualLeadersBytes(context.Committee)));
+    private readonly WireWriter _proof = new(context.Reserve(Header.UsualMaxBytes(context.Committee)));
     private (Round Round, bool IsProposer) _turn;
 
     public bool KnowsOfTransactions => headers.WithTransactions > 0 || own.NextPayloadBytes > 0 || !parcels.Origins.IsEmpty;

@@ -47,8 +47,8 @@ internal sealed class RoundTimer(Context context, Votes votes, LeaderTurns turns
     {
         turns.EndTurn(round);
 
-        // In a committee of one no peer paces the rounds, and they would outrun the votes that commit them.
-        if (context.Peers.IsEmpty && round.OwnVote.Stage == SigningStage.Signing)
+        // Rounds must not outrun the votes that commit them.
+        if (round.OwnVote.Stage == SigningStage.Signing)
             return false;
         bool hasAllLeaders = round.LeadersDelivered == context.LeadersPerRound;
         if (hasAllLeaders && context.Settings.EarlyVote)

@@ -14,6 +14,9 @@ internal sealed class FuzzRun
     /// <summary>What validators have measured during the faults must be forgotten within this many timed stretches.</summary>
     private const int TimedStretches = 8;
 
+    /// <summary>It is over the longest timeout. After so long without a commit, validators only repeat themselves.</summary>
+    private const int StalledBeats = 100;
+
     private readonly VirtualCluster _cluster;
     private readonly bool _isTimed;
     private readonly VirtualValidator[] _honest;
@@ -123,8 +126,12 @@ internal sealed class FuzzRun
         (_cluster.Network.Filter, _cluster.Network.CanReach) = (null, (from, to) => from != loner && to != loner);
         Array.ForEach(_operators is null ? [] : _honest, RestartIfDown);
         long target = _cluster.Agreement.Log.Count + (_operators is null ? 40 : 80);
-        for (int beats = 0; beats < 400 && _cluster.Agreement.Log.Count < target; beats++)
+        for (int beats = 0, idle = 0; beats < 400 && idle < StalledBeats && _cluster.Agreement.Log.Count < target; beats++)
+        {
+            long before = _cluster.Agreement.Log.Count;
             RunOneBeat(_operators);
+            idle = _cluster.Agreement.Log.Count == before ? idle + 1 : 0;
+        }
     }
 
     private void DisturbNetwork()

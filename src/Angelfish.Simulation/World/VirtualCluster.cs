@@ -46,6 +46,7 @@ internal sealed class VirtualCluster
     private readonly Dictionary<Slot, byte[]> _headers = [];
     private readonly List<VirtualCluster> _epochs;
     private readonly Dictionary<Digest, PublicKey[]> _publicKeys = [];
+    private readonly ValidatorId[] _ids = [];
     private int _sources;
 
     public VirtualCluster(ClusterOptions options)
@@ -67,6 +68,8 @@ internal sealed class VirtualCluster
         (Random, Time, Agreement, Network) = (root.Random, root.Time, root.Agreement, root.Network);
         (Committee, Schedule) = (committee, new Schedule(committee));
         Validators = [.. committee.Members.Select((member, id) => new VirtualValidator(this, new(id), MachineOf(member)))];
+        _ids = [.. Machines.Select(
+            machine => Array.Find(Validators, seat => seat.Body == machine)?.Id ?? new(committee.Size + machine.Id.Value))];
         foreach (VirtualValidator seat in Validators)
             seat.Adversary = seat.Body.Adversary?.Again(this, seat);
         Observers = [Agreement, new PromiseCheck(this), new BoundsCheck(this)];
@@ -108,9 +111,7 @@ internal sealed class VirtualCluster
     public VirtualValidator MachineOf(Member member) => Machines[member.LinkKey[0]];
 
     /// <summary>Its index if it is a member of this epoch, and else an id past theirs.</summary>
-    public ValidatorId IdOf(ValidatorId machine) =>
-        Root == this ? machine
-        : Array.Find(Validators, seat => seat.Body.Id == machine)?.Id ?? new(Committee.Size + machine.Value);
+    public ValidatorId IdOf(ValidatorId machine) => Root == this ? machine : _ids[machine.Value];
 
     public ValidatorId MachineAt(ValidatorId id) =>
         Root == this ? id : id.Value < Committee.Size ? Validators[id.Value].Body.Id : new(id.Value - Committee.Size);
