@@ -35,7 +35,7 @@ internal static class Sweep
         string title = $"{peak.Json.GetProperty("nodes")} validators, {peak.Json.GetProperty("size")}-byte transactions";
         Plot.Draw(
             title, [[new Panel(
-                "", "thousand transactions a second", "send to receipt, ms", 300, [LineOf("mean"), LineOf("p99")])]])
+                "", "thousand transactions a second", "send to receipt, ms", true, [LineOf("mean"), LineOf("p99")])]])
             .Save(output + ".svg");
     }
 }

@@ -68,7 +68,7 @@ internal static class PaperCommand
     private static Panel[][] Panels(Figure[] versions, ConcurrentDictionary<Experiment, Measurement> results) =>
     [
         .. versions[0].Y.Select(y => versions.Zip(PaperEvaluation.Rules, (figure, rules) => new Panel(
-            rules.Name, figure.X.Label, y.Label, y.Most,
+            rules.Name, figure.X.Label, y.Label, y.IsLogarithmic,
             [.. figure.Trials.GroupBy(trial => trial.Series)
                 .Select(series => new Line(series.Key, [.. Points(series, figure.X, y, results)]))])).ToArray()),
     ];

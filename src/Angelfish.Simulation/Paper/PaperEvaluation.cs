@@ -4,7 +4,7 @@ namespace Angelfish.Simulation;
 internal sealed record Trial(string Series, double X, Experiment Experiment);
 
 /// <summary>A quantity that is plotted. Its arguments are a trial's x and its result.</summary>
-internal sealed record Axis(string Label, Func<double, Measurement, double?> Read, double Most = double.MaxValue);
+internal sealed record Axis(string Label, Func<double, Measurement, double?> Read, bool IsLogarithmic = false);
 
 internal sealed record Figure(string Name, string Title, Axis X, Axis[] Y, Trial[] Trials);
 
@@ -12,8 +12,8 @@ internal sealed record Figure(string Name, string Title, Axis X, Axis[] Y, Trial
 internal static class PaperEvaluation
 {
     private static readonly Axis Throughput = new("thousand tx/s committed", (_, result) => result.TransactionsPerSecond / 1000);
-    private static readonly Axis VertexLatency = new("vertex sent to committed, ms", (_, result) => result.VertexLatencyMs);
-    private static readonly Axis EndToEnd = new("arrival to committed, ms", (_, result) => result.EndToEndLatencyMs, Most: 2500);
+    private static readonly Axis VertexLatency = new("vertex to commit, ms", (_, result) => result.VertexLatencyMs, true);
+    private static readonly Axis EndToEnd = new("arrival to commit, ms", (_, result) => result.EndToEndLatencyMs, true);
 
     /// <summary>The paper's rules wait for a complete round before voting, and for the whole of a 5 s timeout.</summary>
     public static IReadOnlyList<(string Name, ReplicaSettings Settings)> Rules { get; } =
