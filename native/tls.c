@@ -15,7 +15,7 @@ struct af_tls {
     gnutls_certificate_credentials_t credentials;
     gnutls_priority_t priority;
     int key_count;
-    uint8_t keys[][AF_LINK_KEY_BYTES];
+    uint8_t (*keys)[AF_LINK_KEY_BYTES];
 };
 
 /* Nothing is safe without random bytes, and no peer can make this fail. */
@@ -70,18 +70,27 @@ int af_link_key_public(const uint8_t *secret, size_t length, uint8_t out[AF_LINK
 void af_tls_free(af_tls *tls) {
     if (tls->credentials != NULL) gnutls_certificate_free_credentials(tls->credentials);
     if (tls->priority != NULL) gnutls_priority_deinit(tls->priority);
+    free(tls->keys);
     free(tls);
 }
 
-af_tls *af_tls_new(const uint8_t *secret, size_t length, const uint8_t *keys, int key_count) {
-    af_tls *tls = calloc(1, sizeof *tls + (size_t)key_count * AF_LINK_KEY_BYTES);
-    if (tls == NULL) return NULL;
+/* Replaces the keys that peers may show. Returns whether there was memory for them. */
+int af_tls_pin(af_tls *tls, const uint8_t *keys, int key_count) {
+    void *copy = realloc(tls->keys, (size_t)key_count * AF_LINK_KEY_BYTES);
+    if (copy == NULL) return 0;
+    tls->keys = memcpy(copy, keys, (size_t)key_count * AF_LINK_KEY_BYTES);
     tls->key_count = key_count;
-    memcpy(tls->keys, keys, (size_t)key_count * AF_LINK_KEY_BYTES);
+    return 1;
+}
+
+af_tls *af_tls_new(const uint8_t *secret, size_t length, const uint8_t *keys, int key_count) {
+    af_tls *tls = calloc(1, sizeof *tls);
+    if (tls == NULL) return NULL;
 
     gnutls_x509_privkey_t key = NULL;
     gnutls_x509_crt_t certificate = NULL;
-    int ok = self_sign(secret, length, &key, &certificate) && gnutls_priority_init(&tls->priority, PRIORITY, NULL) == 0 &&
+    int ok = af_tls_pin(tls, keys, key_count) && self_sign(secret, length, &key, &certificate) &&
+             gnutls_priority_init(&tls->priority, PRIORITY, NULL) == 0 &&
              gnutls_certificate_allocate_credentials(&tls->credentials) == 0 &&
              gnutls_certificate_set_x509_key(tls->credentials, &certificate, 1, key) >= 0;
     gnutls_x509_crt_deinit(certificate);

@@ -4,7 +4,7 @@
 #        tests/chaos.sh partitions [COUNT=60] [SEED=1] [flags of run]    partitions and 5% loss; needs nft and ip
 #        tests/chaos.sh hosts [COUNT=90] [SEED=1] [flags of run]        MTUs, addresses, names, links, disks; needs nft, ip and cc
 #        tests/chaos.sh counter [ADDS=100000] [FAULTS=16]                an application adds exactly once; needs nft and ip
-#        tests/chaos.sh changes [COUNT=100] [SEED=1] [RATE=10000]        changes of committee, with kills unless SEED is 0
+#        tests/chaos.sh changes [COUNT=100] [SEED=1] [RATE=10000] [flags]  changes of committee, with kills; SEED 0 times them
 #        tests/chaos.sh restart [GB=5]                                   the time to vote again with that much log
 #        tests/chaos.sh catch-up [ROUNDS=10000] [RATE=150000]            catching up while the others take RATE tx/s
 #        tests/chaos.sh soak [SECONDS=600] [RATE=150000]                 memory, files and disk with one validator down

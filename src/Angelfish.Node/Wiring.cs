@@ -48,20 +48,6 @@ internal sealed class NetworkRings(EventLoop loop, EventLoop consensus)
     public Mailbox<Outgoing> Outgoing { get; } = new(8 * 1024, loop.Wake);
 
     public Mailbox<Outgoing> OutgoingFromDisk { get; } = new(1024, loop.Wake);
-
-    /// <summary>Drops all that is on its way, while no loop runs.</summary>
-    public void Clear(Wiring wiring)
-    {
-        while (Outgoing.TryTake(out Outgoing outgoing) || OutgoingFromDisk.TryTake(out outgoing))
-            outgoing.Frame.Release();
-        while (Events.TryTake(out LinkEvent link))
-        {
-            if (link.Body.IsNone)
-                continue;
-            wiring.AddInboundBytes(-link.Body.Length);
-            link.Body.Release();
-        }
-    }
 }
 
 /// <summary>One signature loop, and its rings.</summary>
@@ -182,6 +168,15 @@ internal sealed class Wiring : IDisposable
     public void AddOpenChunks(int count) => Interlocked.Add(ref _openChunks, count);
 
     public void AddInboundBytes(long bytes) => Interlocked.Add(ref _inboundBytes, bytes);
+
+    /// <summary>For an event that has been dealt with.</summary>
+    public void Release(in LinkEvent link)
+    {
+        if (link.Body.IsNone)
+            return;
+        AddInboundBytes(-link.Body.Length);
+        link.Body.Release();
+    }
 
     public void Dispose()
     {

@@ -22,6 +22,8 @@ internal sealed class FrameReader(BufferPool pool, int maxBodyBytes)
 
     public ReadOnlySpan<byte> Hello => _hello;
 
+    public int MaxBodyBytes { get; set; } = maxBodyBytes;
+
     public bool IsInFrame => !_body.IsNone;
 
     /// <summary>Takes bytes up to the end of the next item. A frame's body then belongs to the caller.</summary>
@@ -38,7 +40,7 @@ internal sealed class FrameReader(BufferPool pool, int maxBodyBytes)
             if (!Fill(_prefix, ref input))
                 return Result.NeedsMore;
             int length = BinaryPrimitives.ReadInt32LittleEndian(_prefix);
-            if (length < 1 || length > maxBodyBytes)
+            if (length < 1 || length > MaxBodyBytes)
                 return Result.BadLength;
             _body = pool.Rent(length);
         }

@@ -10,7 +10,7 @@ internal enum Lane
 }
 
 /// <summary>
-/// Authenticated links to the other members, which are numbered as in the committee. Frames of one lane arrive in
+/// Authenticated links to the other members, which are numbered as in the options. Frames of one lane arrive in
 /// order and whole. They are lost when the link breaks, and dropped while it is down or its queue is full.
 /// </summary>
 internal interface ITransport : IRole, IDisposable
@@ -20,23 +20,38 @@ internal interface ITransport : IRole, IDisposable
 
     long DroppedFrames { get; }
 
-    /// <summary>If not, it hears only frames, and knows no round trip.</summary>
-    bool SeesPackets => true;
-
-    /// <summary>The bytes for the peer that it has not taken yet. Any thread may ask.</summary>
-    long QueuedBytes(int peer);
-
-    /// <summary>How large the link's datagrams have grown, or 0 if that is not known. Any thread may ask.</summary>
-    int DatagramBytes(int peer) => 0;
+    /// <summary>By their numbers, with those of other loops and ourselves. It is another list after a change.</summary>
+    IReadOnlyList<IPeerLink> Peers { get; }
 
     /// <summary>Queues a buffer from <see cref="Frame.Rent"/> for a peer of this loop. The caller keeps its reference.</summary>
     void Send(int peer, Lane lane, PooledBuffer frame);
 
-    /// <summary>When an authentic packet last came from the peer. Any thread may ask.</summary>
-    TimeSpan LastHeard(int peer);
+    /// <summary>
+    /// Goes on with other peers and limits, on all loops, none of which may be running. A peer whose key stays keeps its link and
+    /// its loop, under its new number. Listeners hear of the links that end under the old numbers.
+    /// </summary>
+    /// <param name="notice">If there is one, it is the next frame on both lanes of each link that is kept.</param>
+    /// <returns>False if it has changed nothing, and new transports must be made instead.</returns>
+    bool TryChange(TransportOptions options, PooledBuffer notice);
+}
 
-    /// <summary>The shortest round trip that the link has shown, or a long one if none. Any thread may ask.</summary>
-    TimeSpan RoundTrip(int peer);
+/// <summary>What any thread may ask about the link to one peer, also after its end.</summary>
+internal interface IPeerLink
+{
+    /// <summary>Which of the loops runs it.</summary>
+    int Loop { get; }
+
+    /// <summary>The bytes for the peer that it has not taken yet.</summary>
+    long QueuedBytes { get; }
+
+    /// <summary>How large its datagrams have grown, or 0 if that is not known.</summary>
+    int DatagramBytes { get; }
+
+    /// <summary>When anything authentic last came from the peer.</summary>
+    TimeSpan LastHeard { get; }
+
+    /// <summary>The shortest round trip so far, or a long one before the first. Null if only pings can tell.</summary>
+    TimeSpan? RoundTrip { get; }
 }
 
 /// <summary>A loop that runs some of the links, and who hears of them there.</summary>

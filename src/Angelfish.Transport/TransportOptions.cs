@@ -75,4 +75,11 @@ internal sealed record TransportOptions
 
     /// <summary>Whether to try UDP segmentation and receive offload.</summary>
     public bool Offload { get; init; } = true;
+
+    /// <summary>For each of our peers its number there, or -1. A peer is known by its key.</summary>
+    public int[] NumbersIn(TransportOptions next)
+    {
+        List<PeerAddress> peers = [.. next.Peers];
+        return [.. Peers.Select(peer => peers.FindIndex(each => each.LinkKey.AsSpan().SequenceEqual(peer.LinkKey)))];
+    }
 }

@@ -17,9 +17,11 @@ internal static class Transports
     /// <summary>Whether the links can run on several loops.</summary>
     public static bool CanSpread(TransportKind kind, int members) => kind == TransportKind.Ngtcp2 && Steering.Works(members);
 
-    /// <summary>Which of so many loops runs a peer's link. The first answers all handshakes, so it gets the fewest.</summary>
-    public static int LoopOf(int peer, int self, int loops) =>
-        peer == self ? 0 : loops - 1 - ((peer < self ? peer : peer - 1) % loops);
+    /// <summary>
+    /// The loop for one more peer, given those of the others. The first loop answers all handshakes, so it gets the fewest.
+    /// </summary>
+    public static int QuietestLoop(IReadOnlyList<int> taken, int loops) =>
+        Enumerable.Range(0, loops).Reverse().MinBy(loop => taken.Count(each => each == loop));
 
     public static string NameOf(TransportKind kind) =>
         kind == TransportKind.Ngtcp2 ? $"ngtcp2 {Marshal.PtrToStringUTF8(Shim.QuicVersion())}" : "msquic";
@@ -29,8 +31,8 @@ internal static class Transports
         Create(options, [new LinkLoop(loop, listener)], pool, logger)[0];
 
     /// <summary>
-    /// One for each loop, which all know what any thread may ask about any peer. But for
-    /// <see cref="ILinkListener.ThrottledUntil"/>, a listener is called on its loop only.
+    /// One for each loop. But for <see cref="ILinkListener.ThrottledUntil"/>, a listener is called on its loop only, or while
+    /// that is not running.
     /// </summary>
     public static ITransport[] Create(TransportOptions options, IReadOnlyList<LinkLoop> loops, BufferPool pool, Logger logger)
     {

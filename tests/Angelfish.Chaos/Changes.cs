@@ -1,8 +1,14 @@
+using Angelfish.Runtime;
+
 namespace Angelfish.Chaos;
 
 /// <summary>Under load, four validators become seven and then four others, again and again, with random kills.</summary>
 internal sealed class Changes(Cluster cluster, Random? kills)
 {
+    private const int LoyalRate = 1000;
+
+    private static readonly TimeSpan Quiet = TimeSpan.FromSeconds(1);
+
     /// <summary>Node 0 is never killed or stopped, so that it shows what a process gathers over all the changes.</summary>
     private static readonly int[][] Cycle = [[0, 1, 2, 3, 4, 5, 6], [4, 5, 6, 7], [4, 5, 6, 7, 0, 1, 2], [0, 1, 2, 3]];
 
@@ -12,24 +18,29 @@ internal sealed class Changes(Cluster cluster, Random? kills)
     private int[] _members = Cluster.All;
     private int _kills;
 
-    /// <param name="seed">With 0 nobody is killed.</param>
-    public static async Task<string> RunAsync(string binary, int basePort, int count, int seed, int rate)
+    /// <param name="seed">With 0 nobody is killed, and each change is timed.</param>
+    public static async Task<string> RunAsync(string binary, int basePort, int count, int seed, int rate, params string[] flags)
     {
         if (count % Cycle.Length != 0)
             throw new FormatException($"the count of changes must be a multiple of {Cycle.Length}");
-        using var cluster = new Cluster(binary, basePort, "--segment-bytes", "4MiB");
+        using var cluster = new Cluster(binary, basePort, ["--segment-bytes", "4MiB", .. flags]);
         await cluster.InitAsync(garbageDepth: 16);
         foreach (int node in Everyone)
             await cluster.MakeMemberFileAsync(node);
         var changes = new Changes(cluster, seed == 0 ? null : new Random(seed));
         using var clients = new Clients(cluster, [], followed: Everyone);
-        await using var load = new SteadyLoad([.. Everyone.Select(cluster.ClientPort)], clients.Ledger, rate);
+        await using var load = new SteadyLoad(
+            Cluster.All.Select(first => Everyone[first..].Concat(Everyone[..first]).Select(cluster.ClientPort)), clients.Ledger,
+            rate);
         List<(long Megabytes, int Files)> sizes = [];
-        List<double> waits = [];
+        List<string> waits = [];
         for (int epoch = 1; epoch <= count; epoch++)
         {
-            await changes.ChangeAsync(epoch, Cycle[(epoch - 1) % Cycle.Length]);
-            waits.Add(load.TakeLongestWait().TotalMilliseconds);
+            int[] next = Cycle[(epoch - 1) % Cycle.Length];
+            if (seed == 0)
+                waits.Add(await changes.TimeChangeAsync(epoch, next, load, clients.Ledger));
+            else
+                await changes.ChangeAsync(epoch, next);
             if (epoch % Cycle.Length == 0 && cluster[0].Usage() is var (bytes, files))
                 sizes.Add((bytes >> 20, files));
         }
@@ -39,8 +50,26 @@ internal sealed class Changes(Cluster cluster, Random? kills)
         await cluster.KillAsync([.. changes._running]);
         await Task.WhenAll(Everyone.Select(cluster.VerifyLogAsync));
         return $"{count} changes and {changes._kills} kills: all {clients.Receipts} receipts hold; {sent}\n" +
-            $"the longest wait for a receipt in each change, in ms: {string.Join(' ', waits.Select(wait => $"{wait:0}"))}\n" +
+            string.Concat(waits) +
             $"MB and open files of one validator after every fourth: {string.Join(' ', sizes)}";
+    }
+
+    /// <summary>Each member that stays also has a client that knows no other node, and none of those may miss a receipt.</summary>
+    private async Task<string> TimeChangeAsync(int epoch, int[] next, SteadyLoad load, Ledger ledger)
+    {
+        await using var loyal =
+            new SteadyLoad(_members.Intersect(next).Select(node => new[] { cluster.ClientPort(node) }), ledger, LoyalRate);
+        await Task.Delay(Quiet);
+        _ = (load.TakeLongestWait(), loyal.TakeLongestWait());
+        await Task.Delay(Quiet);
+        (TimeSpan before, int size) = (Clock.Later(load.TakeLongestWait(), loyal.TakeLongestWait()), _members.Length);
+        await ChangeAsync(epoch, next);
+        await loyal.FinishAsync();
+        return loyal.Failed > 0
+            ? throw new BreachException($"members that stayed in epoch {epoch} gave no receipt for {loyal.Failed} transactions")
+            : $"{size} to {next.Length} members: the longest wait for a receipt was {before.TotalMilliseconds:0} ms before, " +
+                $"{loyal.TakeLongestWait().TotalMilliseconds:0} ms at members that stay, and " +
+                $"{load.TakeLongestWait().TotalMilliseconds:0} ms at clients that fail over\n";
     }
 
     private async Task ChangeAsync(int epoch, int[] next)

@@ -58,7 +58,7 @@ internal sealed class HostileMember : IRole, ILinkListener, IDisposable
             _longHeader ??= SendLongHeader();
         foreach (ValidatorId peer in _harm == LongHeader && _longHeader is null ? default : _linked)
         {
-            for (int count = 0; count < 500 && _transport.QueuedBytes(peer.Value) < 1 << 18; count++, FramesSent++)
+            for (int count = 0; count < 500 && _transport.Peers[peer.Value].QueuedBytes < 1 << 18; count++, FramesSent++)
             {
                 bool isLarge = _harm == "bombs" || (_harm == "junk" && _random.Next(50) == 0);
                 PooledBuffer frame = isLarge ? _large.Share() : Frame.Copy(_pool, NextMessage());

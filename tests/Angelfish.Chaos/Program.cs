@@ -12,7 +12,8 @@ try
         "partitions" => Partitions.RunAsync(binary, port, Number(3), Number(4), flags),
         "hosts" => Hosts.RunAsync(binary, port, Number(3), Number(4), flags),
         "counter" => Counter.RunAsync(binary, port, Number(3), Number(4)),
-        "changes" => Changes.RunAsync(binary, port, Number(3), Number(4), flags is [] ? 10_000 : Number(5)),
+        "changes" =>
+            Changes.RunAsync(binary, port, Number(3), Number(4), flags is [] ? 10_000 : Number(5), [.. flags.Skip(1)]),
         "restart" => Endurance.RestartAsync(binary, port, Number(3)),
         "catch-up" => Endurance.CatchUpAsync(binary, port, Number(3), Number(4)),
         "soak" => Endurance.SoakAsync(binary, port, Number(3), Number(4)),

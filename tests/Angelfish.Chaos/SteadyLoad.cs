@@ -2,7 +2,7 @@ using System.Diagnostics;
 
 namespace Angelfish.Chaos;
 
-/// <summary>Submits at one rate through clients that know every node and begin at different ones, and tells the ledger.</summary>
+/// <summary>Submits at one rate through several clients, and tells the ledger.</summary>
 internal sealed class SteadyLoad : IAsyncDisposable
 {
     private readonly AngelfishClient[] _clients;
@@ -13,13 +13,16 @@ internal sealed class SteadyLoad : IAsyncDisposable
     private long _failed;
     private long _longestWait;
 
-    public SteadyLoad(HostAndPort[] nodes, Ledger ledger, int rate)
+    /// <param name="clients">The nodes that each knows.</param>
+    public SteadyLoad(IEnumerable<IEnumerable<HostAndPort>> clients, Ledger ledger, int rate)
     {
         _ledger = ledger;
-        string[] names = [.. nodes.Select(node => node.ToString())];
-        _clients = [.. Cluster.All.Select(first => AngelfishClient.Create([.. names[first..], .. names[..first]]))];
+        _clients = [.. clients.Select(nodes => AngelfishClient.Create([.. nodes.Select(node => node.ToString())]))];
         _sending = Task.Run(() => SendAsync(rate));
     }
+
+    /// <summary>How many transactions have had no receipt.</summary>
+    public long Failed => Interlocked.Read(ref _failed);
 
     /// <summary>Of the receipts since it was last asked.</summary>
     public TimeSpan TakeLongestWait() => new(Interlocked.Exchange(ref _longestWait, 0));

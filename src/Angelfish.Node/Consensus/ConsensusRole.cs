@@ -48,8 +48,8 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
         _keeper = new LogKeeper(setup, _participant, logger, wiring.Consensus.Wake, onFailure);
         (_log, View) = (_keeper.Writer, new ReplicaView(_participant, _mempool));
         var rates = new ServingRates(wiring, setup.Settings, () => (Recorder.FlushedBytes, LogFiles.SegmentOf(_log.FlushedEnd)));
-        _outlet = new Outlet(
-            wiring, network, links => new StoredSender(wiring, setup, links, rates, logger, onFailure), OnRelinked, onFailure);
+        _outlet =
+            new Outlet(wiring, network, links => new StoredSender(wiring, setup, links, rates, logger, onFailure), onFailure);
         _backlog = new BacklogReader(wiring, setup.Log, onFailure);
         feed.Open(Replica.LastOutput, Replica.LastGap, _keeper.Pruner);
         if (_log.NeedsSnapshot)
@@ -251,12 +251,6 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
         }
     }
 
-    private void OnRelinked()
-    {
-        foreach (ValidatorId seat in _participant.Linked)
-            _participant.OnLinkDown(seat);
-    }
-
     private void OnCommitRead(long index, PooledBuffer record)
     {
         if (record.Length > 0)
@@ -272,10 +266,10 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
         {
             case LinkEventKind.Up:
                 _participant.OnLinkUp(link.Peer);
-                return;
+                break;
             case LinkEventKind.Down:
                 _participant.OnLinkDown(link.Peer);
-                return;
+                break;
             case LinkEventKind.Message:
                 _participant.OnMessage(link.Peer, link.Epoch, link.Body.Span);
                 break;
@@ -288,7 +282,6 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
                 Report(link.Peer, Misbehaviour.MalformedMessage, MessageKind.Payload);
                 break;
         }
-        _wiring.AddInboundBytes(-link.Body.Length);
-        link.Body.Release();
+        _wiring.Release(link);
     }
 }

@@ -48,6 +48,10 @@ internal sealed class LinkPlan
     /// <summary>Negative for a seat that nobody has.</summary>
     public int PeerOf(ValidatorId seat) => _peerOfSeat[seat.Value];
 
+    /// <summary>For each of our peers its number in that plan, or -1. A peer is known by its link key.</summary>
+    public int[] NumbersIn(LinkPlan next) =>
+        [.. Members.Select(member => Array.FindIndex(next.Members, each => each.LinkKey.SequenceEqual(member.LinkKey)))];
+
     /// <summary>Whether the links that were made for that one serve this one too.</summary>
     public bool IsMetBy(LinkPlan other) =>
         Committee == other.Committee && Roomiest.BudgetBytes <= other.Roomiest.BudgetBytes && Seats.SequenceEqual(other.Seats)

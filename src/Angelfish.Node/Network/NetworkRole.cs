@@ -1,22 +1,39 @@
-using System.Buffers.Binary;
-
 namespace Angelfish.Node;
 
 /// <summary>Runs one loop's links. It hashes each payload as it arrives, while the bytes are still in the cache.</summary>
 internal sealed class NetworkRole(Wiring wiring, NetworkRings rings, Logger logger) : IRole, ILinkListener
 {
-    private const int EpochMarkBytes = 1 + sizeof(long);
-
     private static readonly TimeSpan CongestionPoll = TimeSpan.FromMilliseconds(1);
 
     private readonly Throttle[] _warnings = new Throttle[ValidatorSet.Capacity];
-
-    /// <summary>For each peer and lane, the epoch that it has last named there.</summary>
-    private readonly long[,] _epochs = new long[ValidatorSet.Capacity, 2];
+    private EpochMarks[] _epochs = [];
+    private LinkPlan? _plan;
     private (ITransport Transport, Pinger Pinger)? _links;
 
-    /// <summary>These three are for while its loop is not running.</summary>
-    public LinkPlan Plan { private get => field ?? throw new InvalidOperationException("It has no plan."); set; }
+    private LinkPlan Plan => _plan ?? throw new InvalidOperationException("It has no plan.");
+
+    /// <summary>
+    /// Like the next two, it is for while no loop runs. What has come over a link that is kept, and that consensus has not taken
+    /// yet, moves to its sender's new seat and is read by the new rules.
+    /// </summary>
+    public void Adopt(LinkPlan plan, bool keepsLinks)
+    {
+        (LinkPlan old, EpochMarks[] epochs) = (_plan ?? plan, new EpochMarks[plan.Seats.Length]);
+        int[] numbers = keepsLinks ? old.NumbersIn(plan) : [.. old.Seats.Select(_ => -1)];
+        foreach ((int before, int peer) in numbers.Index().Where(each => each.Item >= 0))
+            epochs[peer] = _epochs[before];
+        (_plan, _epochs) = (plan, epochs);
+        for (int left = rings.Events.Count; left > 0 && rings.Events.TryTake(out LinkEvent link); left--)
+        {
+            int peer = numbers[old.PeerOf(link.Peer)];
+            if (peer < 0)
+                wiring.Release(link);
+            else if (link.Kind is LinkEventKind.Payload or LinkEventKind.Malformed && old.Committee != plan.Committee)
+                rings.Events.Post(Inspect(peer, link.Body, link.Epoch));
+            else
+                rings.Events.Post(link with { Peer = plan.Seats[peer] });
+        }
+    }
 
     public void Connect(ITransport transport, Pinger pinger) => _links = (transport, pinger);
 
@@ -36,7 +53,7 @@ internal sealed class NetworkRole(Wiring wiring, NetworkRings rings, Logger logg
     public void OnLinkUp(int peer)
     {
         AccountOf(peer).Traffic.Charge(Prices.NewLink, Clock.Now);
-        (_epochs[peer, 0], _epochs[peer, 1]) = (0, 0);
+        _epochs[peer] = default;
         if (Plan.Committee.Epoch > 0)
             NameEpoch(peer);
         rings.Events.Post(new LinkEvent(LinkEventKind.Up, Plan.Seats[peer]));
@@ -53,19 +70,28 @@ internal sealed class NetworkRole(Wiring wiring, NetworkRings rings, Logger logg
 
     public void OnFrame(int peer, Lane lane, PooledBuffer body)
     {
-        if (TryTakeEpoch(peer, lane, body.Span) || !Admit(peer, lane, body.Span)
-            || (lane == Lane.Control && _links?.Pinger.TryTake(peer, body.Span) == true))
+        // A mark is taken even from a peer that is over its budget, or what follows would pass for another epoch's.
+        bool isMark = _epochs[peer].TryTake(lane, body.Span);
+        if (!Admit(peer, lane, body.Span) || isMark || (lane == Lane.Control && _links?.Pinger.TryTake(peer, body.Span) == true))
         {
             body.Release();
             return;
         }
 
-        (Committee committee, long epoch) = (Plan.Committee, _epochs[peer, (int)lane]);
-        (Slot slot, PayloadInfo info) = (default, default);
-        LinkEventKind kind = lane == Lane.Control ? LinkEventKind.Message
-            : PayloadCoder.TryInspect(body.Span, committee, wiring.Pool, out slot, out info) ? LinkEventKind.Payload
-            : LinkEventKind.Malformed;
-        if (kind == LinkEventKind.Malformed)
+        long epoch = _epochs[peer][lane];
+        wiring.AddInboundBytes(body.Length);
+        rings.Events.Post(lane == Lane.Control
+            ? new LinkEvent(LinkEventKind.Message, Plan.Seats[peer], body, Epoch: epoch)
+            : Inspect(peer, body, epoch));
+    }
+
+    private Account AccountOf(int peer) => Plan.Accounts[Plan.Seats[peer]];
+
+    private LinkEvent Inspect(int peer, PooledBuffer body, long epoch)
+    {
+        Committee committee = Plan.Committee;
+        bool isPayload = PayloadCoder.TryInspect(body.Span, committee, wiring.Pool, out Slot slot, out PayloadInfo info);
+        if (!isPayload)
         {
             AccountOf(peer).Traffic.Charge(
                 Prices.Malformed + Prices.Bytes(Math.Max(body.Length, committee.Rules.MaxPayloadBytes)), Clock.Now);
@@ -74,34 +100,15 @@ internal sealed class NetworkRole(Wiring wiring, NetworkRings rings, Logger logg
         // Many small frames that unpack to huge payloads could else all be opened before consensus has seen the first.
         if (info.Size > 16L * body.Length)
             AccountOf(peer).Traffic.Charge(Prices.Bytes(info.Size) / 64, Clock.Now);
-        wiring.AddInboundBytes(body.Length);
-        rings.Events.Post(new LinkEvent(kind, Plan.Seats[peer], body, slot, info, epoch));
+        return new LinkEvent(isPayload ? LinkEventKind.Payload : LinkEventKind.Malformed, Plan.Seats[peer], body, slot, info, epoch);
     }
 
-    private Account AccountOf(int peer) => Plan.Accounts[Plan.Seats[peer]];
-
-    /// <summary>Links end with the epoch, so each stream names it once. A stream that names none is of the first.</summary>
     private void NameEpoch(int peer)
     {
-        PooledBuffer frame = Frame.Rent(wiring.Pool, EpochMarkBytes);
-        Frame.Body(frame)[0] = (byte)MessageKind.Epoch;
-        BinaryPrimitives.WriteInt64LittleEndian(Frame.Body(frame)[1..], Plan.Committee.Epoch);
-        _links?.Transport.Send(peer, Lane.Control, frame);
-        _links?.Transport.Send(peer, Lane.Bulk, frame);
-        frame.Release();
-    }
-
-    /// <summary>It is taken even from a peer that is over its budget, or what follows would pass for another epoch's.</summary>
-    private bool TryTakeEpoch(int peer, Lane lane, ReadOnlySpan<byte> message)
-    {
-        if (message.Length != EpochMarkBytes || message[0] != (byte)MessageKind.Epoch || _epochs[peer, (int)lane] != 0
-            || BinaryPrimitives.ReadInt64LittleEndian(message[1..]) is not (> 0 and long epoch))
-        {
-            return false;
-        }
-
-        _epochs[peer, (int)lane] = epoch;
-        return true;
+        PooledBuffer mark = EpochMarks.Rent(wiring.Pool, Plan.Committee.Epoch);
+        _links?.Transport.Send(peer, Lane.Control, mark);
+        _links?.Transport.Send(peer, Lane.Bulk, mark);
+        mark.Release();
     }
 
     private bool Admit(int peer, Lane lane, ReadOnlySpan<byte> message)

@@ -1,42 +1,40 @@
 namespace Angelfish.Node;
 
-/// <summary>
-/// The way from consensus to its peers. From a change of plan until the new links are open, it sends nothing, since a seat may
-/// have another holder now.
-/// </summary>
+/// <summary>The way from consensus to its peers. It sends nothing until it is open, or once a change of plan has failed.</summary>
 internal sealed class Outlet : IDisposable
 {
     private readonly Wiring _wiring;
     private readonly Links _links;
     private readonly Func<LinkSet, StoredSender> _newSender;
-    private readonly Action _onRelinked;
-    private readonly Worker _relinking;
-    private LinkPlan? _pending;
-    private StoredSender? _stored;
-    private bool _hasOpened;
 
-    /// <param name="onRelinked">Is called while no loop runs, when every link has gone.</param>
-    public Outlet(
-        Wiring wiring, Links links, Func<LinkSet, StoredSender> newSender, Action onRelinked, Action<Exception> onFailure)
+    /// <summary>A change starts threads, which would be pinned to a loop's core if that loop started them.</summary>
+    private readonly Worker _changer;
+    private readonly SemaphoreSlim _changed = new(0);
+    private LinkPlan? _pending;
+
+    public Outlet(Wiring wiring, Links links, Func<LinkSet, StoredSender> newSender, Action<Exception> onFailure)
     {
-        (_wiring, _links, _newSender, _onRelinked) = (wiring, links, newSender, onRelinked);
-        _relinking = new Worker("relink", Relink, onFailure);
+        (_wiring, _links, _newSender) = (wiring, links, newSender);
+        _changer = new Worker("links", Change, onFailure);
     }
 
-    public bool IsOpen => _pending is null && _hasOpened;
+    public bool IsOpen => Stored is not null;
 
     /// <summary>Null while it is not open.</summary>
-    public StoredSender? Stored => IsOpen ? _stored : null;
+    public StoredSender? Stored { get; private set; }
 
     public LinkSet? Links => IsOpen ? _links.Present : null;
 
+    /// <summary>For consensus, whose events and sends from then on all go by the new plan.</summary>
     public void Adopt(LinkPlan plan)
     {
         if (Links is LinkSet present && plan.IsMetBy(present.Plan))
             return;
-        Volatile.Write(ref _pending, plan);
-        if (_hasOpened)
-            _relinking.Wake();
+        _pending = plan;
+        if (!IsOpen)
+            return;
+        _changer.Wake();
+        _changed.Wait();
     }
 
     /// <summary>No loop may be running.</summary>
@@ -44,10 +42,11 @@ internal sealed class Outlet : IDisposable
     {
         if (_pending is not LinkPlan plan)
             return;
-        _stored?.Dispose();
-        _stored = null;
-        _stored = _newSender(_links.Open(plan));
-        (_pending, _hasOpened) = (null, true);
+        StoredSender? old = Stored;
+        (_pending, Stored) = (null, null);
+        old?.Dispose();
+        Stored = _newSender(_links.Open(plan));
+        old?.PassRequestsTo(Stored);
     }
 
     /// <summary>The frame is then the network's to release.</summary>
@@ -55,26 +54,28 @@ internal sealed class Outlet : IDisposable
 
     public void Dispose()
     {
-        _hasOpened = false;
-        _relinking.Dispose();
-        _stored?.Dispose();
+        _pending = null;
+        _changer.Dispose();
+        _changed.Dispose();
+        Stored?.Dispose();
     }
 
-    private void Relink()
+    /// <summary>Consensus waits for it, so its own loop needs no holding.</summary>
+    private void Change()
     {
-        if (Volatile.Read(ref _pending) is null || !_hasOpened)
+        if (_pending is null)
             return;
-
-        // Consensus goes first, so that the network loops still send what it gave them before the change.
-        IDisposable[] holds = [.. _wiring.Loops.Prepend(_wiring.Consensus).Distinct().Select(loop => loop.Hold())];
+        IDisposable[] holds =
+            [.. _wiring.Network.Where(rings => rings.Loop != _wiring.Consensus).Select(rings => rings.Loop.Hold())];
         try
         {
             Open();
-            _onRelinked();
         }
         finally
         {
             Array.ForEach(holds, hold => hold.Dispose());
+            _wiring.Consensus.Wake();
+            _changed.Release();
         }
     }
 }

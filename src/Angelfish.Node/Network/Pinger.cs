@@ -3,34 +3,34 @@ using System.Buffers.Binary;
 namespace Angelfish.Node;
 
 /// <summary>
-/// Answers pings. Over a transport that does not see packets it also sends them: they time the round trip, and their answers
-/// show that a quiet peer is alive.
+/// Answers pings, and sends them to each peer whose link does not know its round trip. They time it, and their answers show that
+/// a quiet peer is alive.
 /// </summary>
 internal sealed class Pinger(ITransport transport, BufferPool pool, TransportOptions options)
 {
     private const int MessageBytes = 1 + sizeof(long);
 
+    private readonly IReadOnlyList<IPeerLink> _peers = transport.Peers;
     private readonly long[] _shortestTicks = [.. options.Peers.Select(_ => TimeSpan.TicksPerHour)];
-    private TimeSpan _nextAt = transport.SeesPackets ? Clock.Never : TimeSpan.Zero;
+    private TimeSpan _nextAt;
 
     /// <summary>Any thread may ask.</summary>
-    public TimeSpan RoundTrip(int peer) =>
-        transport.SeesPackets ? transport.RoundTrip(peer) : new(Volatile.Read(ref _shortestTicks[peer]));
+    public TimeSpan RoundTrip(int peer) => _peers[peer].RoundTrip ?? new(Volatile.Read(ref _shortestTicks[peer]));
 
     public TimeSpan Run(TimeSpan now)
     {
         if (now < _nextAt)
             return _nextAt;
-        for (int peer = 0; peer < _shortestTicks.Length; peer++)
-            Send(peer, MessageKind.Ping, now.Ticks);
-        return _nextAt = now + (options.KeepAlive / 2);
+        _nextAt = Clock.Never;
+        for (int peer = 0; peer < _peers.Count; peer++)
+            _nextAt = TryPing(peer, now) ? now + (options.KeepAlive / 2) : _nextAt;
+        return _nextAt;
     }
 
     public void OnLinkUp(int peer)
     {
         Volatile.Write(ref _shortestTicks[peer], TimeSpan.TicksPerHour);
-        if (!transport.SeesPackets)
-            Send(peer, MessageKind.Ping, Clock.Now.Ticks);
+        TryPing(peer, Clock.Now);
     }
 
     /// <summary>Returns whether it was a ping or a pong.</summary>
@@ -43,6 +43,14 @@ internal sealed class Pinger(ITransport transport, BufferPool pool, TransportOpt
             Send(peer, MessageKind.Pong, sentAt);
         else
             Volatile.Write(ref _shortestTicks[peer], Math.Clamp(Clock.Now.Ticks - sentAt, 0, _shortestTicks[peer]));
+        return true;
+    }
+
+    private bool TryPing(int peer, TimeSpan now)
+    {
+        if (_peers[peer].RoundTrip is not null)
+            return false;
+        Send(peer, MessageKind.Ping, now.Ticks);
         return true;
     }
 

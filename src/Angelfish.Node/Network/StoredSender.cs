@@ -63,6 +63,29 @@ internal sealed class StoredSender : IDisposable
         Post(queue, new Request(Clock.Now, default, default, fetch, outputIndex));
     }
 
+    /// <summary>
+    /// After its end. A peer that catches up would else lose its requests just when it is needed. Only those for the ordered log
+    /// hold in another epoch.
+    /// </summary>
+    public void PassRequestsTo(StoredSender next)
+    {
+        bool isSameEpoch = next._links.Plan.Committee == _links.Plan.Committee;
+        foreach ((int before, int peer) in _links.Plan.NumbersIn(next._links.Plan).Index().Where(each => each.Item >= 0))
+        {
+            Pass(_peers[before].Requests, next._peers[peer].Requests);
+            Pass(_peers[before].Backlog, next._peers[peer].Backlog);
+        }
+
+        void Pass(Mailbox<Request> from, Mailbox<Request> to)
+        {
+            while (from.TryTake(out Request request))
+            {
+                if (isSameEpoch || request.Record.IsNone)
+                    next.Post(to, request);
+            }
+        }
+    }
+
     public void Dispose()
     {
         _isStopping = true;

@@ -44,8 +44,8 @@ internal sealed record Vitals(
             if (!change.IsMember && !state.IsBehindRetention)
                 return Health.OfGuest(change);
 
-            // Links are missing for a moment after they were made again.
-            ValidatorSet unheard = Clock.Now - LinkSet.ReopenedAt < Relinking ? default
+            // Peers come into a new epoch one by one, and new links take a moment.
+            ValidatorSet unheard = Clock.Now - LinkSet.ChangedAt < Relinking ? default
                 : ValidatorSet.Of(PeersIn(plan).Where(peer => !state.Linked.Contains(peer) || Silence(peer) >= LongestPause));
             int hung = Array.FindIndex(Wiring.Heartbeats, heartbeat => heartbeat.Silence >= LongestPause);
             return Health.Of(new Readings(

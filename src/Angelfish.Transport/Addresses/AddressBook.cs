@@ -26,25 +26,27 @@ internal sealed class AddressBook : IDisposable
     private readonly Entry[] _entries;
     private readonly Name? _ownName;
     private readonly Worker _asker;
-    private IPEndPoint _listen;
     private bool _hasSaidOutOfReach;
     private bool _isDisposed;
 
     /// <summary>The listener hears at once of the addresses that need no look-up.</summary>
     public AddressBook(TransportOptions options, Logger logger, IAddressListener listener)
     {
-        (_options, _logger, _listener, _listen) = (options, logger, listener, options.Listen);
+        (_options, _logger, _listener, Listen) = (options, logger, listener, options.Listen);
         _entries =
         [
             .. options.Peers.Select((peer, id) => peer.Name is string name
                 ? new Entry(new Name(name, options, answer => OnAnswer(id, answer), fault => Warn(id, fault)), [])
                 : new Entry(null, [peer.Address.Address])),
         ];
-        if (options.ListenName is string own && !OwnAddress.IsEvery(_listen.Address))
+        if (options.ListenName is string own && !OwnAddress.IsEvery(Listen.Address))
             _ownName = new Name(own, options, OnOwnAnswer, fault => Warn(options.Self, fault));
         PublishAll();
         _asker = new Worker("names", RefreshWanted, failure => Environment.FailFast(failure.Message, failure));
     }
+
+    /// <summary>Where we listen, which moves with our own name until this is disposed of.</summary>
+    public IPEndPoint Listen { get; private set; }
 
     /// <summary>Like <see cref="RefreshAsync"/>, for a loop: it neither blocks nor allocates.</summary>
     public void Refresh(int peer)
@@ -97,13 +99,13 @@ internal sealed class AddressBook : IDisposable
     {
         lock (_gate)
         {
-            if (_isDisposed || addresses.Contains(_listen.Address) || OwnAddress.Among(addresses) is not IPAddress own)
+            if (_isDisposed || addresses.Contains(Listen.Address) || OwnAddress.Among(addresses) is not IPAddress own)
                 return;
             try
             {
-                var moved = new IPEndPoint(own, _listen.Port);
+                var moved = new IPEndPoint(own, Listen.Port);
                 _listener.MoveTo(moved);
-                _listen = moved;
+                Listen = moved;
                 _logger.Info($"our name {_options.ListenName} has moved, so we listen for peers on {moved.ToString()}");
                 PublishAll();
             }
@@ -122,7 +124,7 @@ internal sealed class AddressBook : IDisposable
 
     private void Publish(int peer)
     {
-        (Entry entry, IPAddress from, int port) = (_entries[peer], _listen.Address, _options.Peers[peer].Address.Port);
+        (Entry entry, IPAddress from, int port) = (_entries[peer], Listen.Address, _options.Peers[peer].Address.Port);
         IPEndPoint[] usable =
         [
             .. entry.Known.Where(address => OwnAddress.Reaches(from, address)).Take(Name.MostAddresses)
@@ -130,14 +132,14 @@ internal sealed class AddressBook : IDisposable
         ];
         if (usable.Length == 0 && entry.Known is [IPAddress other, ..] && peer != _options.Self)
         {
-            Warn(peer, $"{other} cannot be reached from {_listen}; set peer_listen to [::]:{_listen.Port} to use both IPv4 " +
+            Warn(peer, $"{other} cannot be reached from {Listen}; set peer_listen to [::]:{Listen.Port} to use both IPv4 " +
                 "and IPv6");
         }
 
         if (!_hasSaidOutOfReach && peer != _options.Self && OwnAddress.IsOutOfReach(from, usable.Select(each => each.Address)))
         {
             _hasSaidOutOfReach = true;
-            _logger.Warn($"peers on other machines cannot reach {_listen.ToString()}; set peer_listen");
+            _logger.Warn($"peers on other machines cannot reach {Listen.ToString()}; set peer_listen");
         }
 
         if (!usable.SequenceEqual(entry.Published))

@@ -39,13 +39,10 @@ internal sealed class MsQuicTransport : ITransport, ILinkOwner
 
     public long DroppedFrames { get; private set; }
 
-    public bool SeesPackets => false;
+    public IReadOnlyList<IPeerLink> Peers => _peers;
 
-    public long QueuedBytes(int peer) => _peers[peer].Link is Link link ? link.Lanes[0].Bytes + link.Lanes[1].Bytes : 0;
-
-    public TimeSpan LastHeard(int peer) => new(Volatile.Read(ref _peers[peer].LastHeardTicks));
-
-    public TimeSpan RoundTrip(int peer) => TimeSpan.MaxValue;
+    /// <summary>Its tasks hold the peers' numbers.</summary>
+    public bool TryChange(TransportOptions options, PooledBuffer notice) => false;
 
     public void Send(int peer, Lane lane, PooledBuffer frame)
     {
@@ -145,11 +142,21 @@ internal sealed class MsQuicTransport : ITransport, ILinkOwner
         _listener.OnLinkDown(link.Peer);
     }
 
-    private sealed class Peer
+    private sealed class Peer : IPeerLink
     {
         public volatile Link? Link;
         public TimeSpan LinkedAt;
         public long LastHeardTicks;
         public long InboundBytes;
+
+        public int Loop => 0;
+
+        public long QueuedBytes => Link is Link link ? link.Lanes[0].Bytes + link.Lanes[1].Bytes : 0;
+
+        public int DatagramBytes => 0;
+
+        public TimeSpan LastHeard => new(Volatile.Read(ref LastHeardTicks));
+
+        public TimeSpan? RoundTrip => null;
     }
 }

@@ -4,7 +4,7 @@ namespace Angelfish.Transport.Ngtcp2;
 /// Decides who may start a handshake. A few start on trust; after those, a dialler must first prove its address by answering
 /// a Retry. Each member's address and each member's host then has an allowance of its own, which nobody elsewhere can use up.
 /// </summary>
-internal sealed class Admission
+internal sealed class Admission(Endpoint endpoint, ConnectionTable connections)
 {
     public const int UnprovenHandshakes = 4;
     public const int StrangerHandshakes = 16;
@@ -13,17 +13,13 @@ internal sealed class Admission
     /// <summary>Each kind of work below gets a fortieth of the loop, or two.</summary>
     private const int Parts = 40;
 
-    private readonly Endpoint _endpoint;
-    private readonly ConnectionTable _connections;
-    private readonly Source[] _members;
     private readonly Allowance _anyonesScreening = new(1, Parts / 2);
     private readonly Allowance _unproven = new(UnprovenHandshakes, Parts);
     private readonly Allowance _strangers = new(StrangerHandshakes, Parts);
+    private Source[] _members = [];
 
-    public Admission(Endpoint endpoint, ConnectionTable connections, Peer[] members)
+    public void Expect(Peer[] members)
     {
-        (_endpoint, _connections) = (endpoint, connections);
-
         // System.Net.Quic dials from another port than it listens on, so a member's host counts too, after its exact address.
         int parts = Parts * members.Length;
         Source From(Peer member, bool anyPort) => new(member, anyPort, new(1, 2 * parts), new(1, parts));
@@ -38,7 +34,7 @@ internal sealed class Admission
         if (!screening.HasRoom(now))
             return null;
         TimeSpan start = Allowance.CpuTime;
-        Initial initial = _endpoint.Judge(packet, from, now);
+        Initial initial = endpoint.Judge(packet, from, now);
         Allowance? allowance = initial switch
         {
             Initial.Unproven when _unproven.HasRoom(now) => _unproven,
@@ -46,7 +42,7 @@ internal sealed class Admission
             _ => null,
         };
         if (initial == Initial.Unproven && allowance is null)
-            _endpoint.Retry(packet, from, now);
+            endpoint.Retry(packet, from, now);
         screening.Charge(start, now);
         return allowance;
     }
@@ -66,7 +62,7 @@ internal sealed class Admission
     private Allowance? OfStranger(in NativeAddress from, TimeSpan now)
     {
         int neighbours = 0;
-        foreach (Connection connection in _connections.Open)
+        foreach (Connection connection in connections.Open)
             neighbours += connection.Allowance == _strangers && connection.Remote.HasNetworkOf(from) ? 1 : 0;
         return neighbours < HandshakesPerNetwork && _strangers.HasRoom(now) ? _strangers : null;
     }

@@ -149,6 +149,13 @@ internal sealed unsafe class Connection : IDisposable
         Take(Lane.Bulk, _early.Bulk.Span);
     }
 
+    /// <summary>For one whose peer has proved its key.</summary>
+    public void Renumber(int[] numbers) =>
+        (_native->Peer, Dialled) = (numbers[_native->Peer], Dialled == NoPeer ? NoPeer : numbers[Dialled]);
+
+    public void LimitPayloads(TransportOptions options) =>
+        (_readers[1].MaxBodyBytes, _queues[1].MaxBytes) = (options.MaxBulkFrameBytes, options.BulkQueueBytes);
+
     /// <summary>Its time limit ends, and its place is free for another handshake.</summary>
     public void EndHandshake()
     {

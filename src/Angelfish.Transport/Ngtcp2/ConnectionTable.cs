@@ -3,31 +3,31 @@ using Angelfish.Runtime;
 
 namespace Angelfish.Transport.Ngtcp2;
 
-/// <summary>A fixed set of connections, and the way from a packet to its own.</summary>
-internal sealed class ConnectionTable : IDisposable
+/// <summary>A set of connections that were made in advance, and the way from a packet to its own.</summary>
+internal sealed class ConnectionTable(Endpoint endpoint, Steering steering, int loop) : IDisposable
 {
     /// <summary>QUIC's least for a datagram that opens a connection.</summary>
     private const int InitialBytes = 1200;
 
-    private readonly Endpoint _endpoint;
-    private readonly Steering _steering;
-    private readonly int _loop;
-    private readonly Stack<Connection> _free;
-    private readonly Dictionary<long, Connection> _byRoute;
+    private readonly Stack<Connection> _free = [];
+    private readonly Dictionary<long, Connection> _byRoute = [];
 
-    public ConnectionTable(Endpoint endpoint, Steering steering, int loop, int capacity, Func<Connection> create)
-    {
-        (_endpoint, _steering, _loop) = (endpoint, steering, loop);
-        _free = new Stack<Connection>(Enumerable.Range(0, capacity).Select(_ => create()));
-        _byRoute = new Dictionary<long, Connection>(capacity);
-        Open = new List<Connection>(capacity);
-    }
+    public List<Connection> Open { get; } = [];
 
-    public List<Connection> Open { get; }
+    public IEnumerable<Connection> All => Open.Concat(_free);
 
     public int Free => _free.Count;
 
     public static bool MayBeInitial(ReadOnlySpan<byte> packet) => packet.Length >= InitialBytes && HasLongHeader(packet);
+
+    public void GrowTo(int capacity, Func<Connection> create)
+    {
+        _free.EnsureCapacity(capacity);
+        _byRoute.EnsureCapacity(capacity);
+        Open.EnsureCapacity(capacity);
+        while (Open.Count + _free.Count < capacity)
+            _free.Push(create());
+    }
 
     public Connection? Find(ReadOnlySpan<byte> packet) =>
         TryReadRoute(packet, out long route) && _byRoute.TryGetValue(route, out Connection? connection) ? connection : null;
@@ -50,8 +50,8 @@ internal sealed class ConnectionTable : IDisposable
     public Connection? Dial(int peer, in NativeAddress address, TimeSpan now)
     {
         Connection? connection = Add(address, peer, default, null, now);
-        if (connection is not null && _loop > 0)
-            _steering.Add(connection.Route, _loop);
+        if (connection is not null && loop > 0)
+            steering.Add(connection.Route, loop);
         return connection;
     }
 
@@ -66,7 +66,7 @@ internal sealed class ConnectionTable : IDisposable
     /// <summary>There must be a free one.</summary>
     public Connection Adopt(in Handover handover, TimeSpan now)
     {
-        _free.Peek().Adopt(_endpoint, handover, now);
+        _free.Peek().Adopt(endpoint, handover, now);
         return Enter();
     }
 
@@ -78,8 +78,8 @@ internal sealed class ConnectionTable : IDisposable
 
     public void Close(Connection connection, TimeSpan now)
     {
-        if (_loop > 0)
-            _steering.Remove(connection.Route, _loop);
+        if (loop > 0)
+            steering.Remove(connection.Route, loop);
         Leave(connection);
         connection.Close(now);
     }
@@ -105,7 +105,7 @@ internal sealed class ConnectionTable : IDisposable
 
     private Connection? Add(
         in NativeAddress remote, int dialled, ReadOnlySpan<byte> packet, Allowance? allowance, TimeSpan now) =>
-        _free.TryPeek(out Connection? next) && next.TryOpen(_endpoint, remote, dialled, packet, allowance, now) ? Enter() : null;
+        _free.TryPeek(out Connection? next) && next.TryOpen(endpoint, remote, dialled, packet, allowance, now) ? Enter() : null;
 
     private void Leave(Connection connection)
     {

@@ -19,8 +19,7 @@ internal sealed unsafe class Endpoint : IDisposable
     public Endpoint(TransportOptions options, Socket socket)
     {
         (_socket, _offload) = (socket, options.Offload);
-        byte[] keys = [.. options.Peers.SelectMany(peer => peer.LinkKey)];
-        nint tls = Shim.NewTls(options.Key.Secret, options.Key.Secret.Length, keys, options.Peers.Count);
+        nint tls = Shim.NewTls(options.Key.Secret, options.Key.Secret.Length, KeysOf(options), options.Peers.Count);
         if (tls == 0)
         {
             _socket.Dispose();
@@ -52,6 +51,13 @@ internal sealed unsafe class Endpoint : IDisposable
     public int Descriptor => (int)_socket.Handle;
 
     public bool UsesSegmentationOffload => Native->Udp.SegmentationOffload != 0;
+
+    /// <summary>Handshakes that begin from now on must show one of these peers' keys.</summary>
+    public void Pin(TransportOptions options)
+    {
+        if (!Shim.PinKeys(Native->Tls, KeysOf(options), options.Peers.Count))
+            throw new InsufficientMemoryException("there is no memory for the peers' keys");
+    }
 
     /// <summary>Any thread may offer a socket to go on with.</summary>
     public void Offer(Socket socket) => Interlocked.Exchange(ref _nextSocket, socket)?.Dispose();
@@ -90,6 +96,8 @@ internal sealed unsafe class Endpoint : IDisposable
         _socket.Dispose();
         _nextSocket?.Dispose();
     }
+
+    private static byte[] KeysOf(TransportOptions options) => [.. options.Peers.SelectMany(peer => peer.LinkKey)];
 
     private void PrepareSocket()
     {

@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using Angelfish.Runtime;
 
 namespace Angelfish.Transport.Ngtcp2;
@@ -10,43 +11,41 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
     /// <summary>Reading stops after this much, so that the peers get acknowledgements meanwhile.</summary>
     private const int BytesPerTurn = 4 * Shim.ReceiveSlots * Shim.ReceiveSlotBytes;
 
-    private readonly TransportOptions _options;
     private readonly PeerPort _port;
     private readonly int _index;
     private readonly EventLoop _loop;
+    private readonly BufferPool _pool;
     private readonly Logger _logger;
     private readonly ILinkListener _listener;
     private readonly Endpoint _endpoint;
     private readonly ConnectionTable _connections;
-    private readonly Dialling _dialling;
     private readonly Admission? _admission;
     private readonly Mailbox<Handover> _arrivals;
-    private readonly Peer[] _peers;
     private readonly NativeBytes[] _controlPieces = new NativeBytes[128];
     private readonly NativeBytes[] _bulkPieces = new NativeBytes[16];
+    private TransportOptions _options;
+    private Peer[] _peers;
+    private Dialling _dialling;
     private Throttle _strangerWarnings;
 
     /// <param name="index">Which of the port's loops it runs on. The first answers every handshake that a peer starts.</param>
     public Ngtcp2Transport(
         TransportOptions options, PeerPort port, int index, LinkLoop loop, Endpoint endpoint, BufferPool pool, Logger logger)
     {
-        (_options, _port, _index, _endpoint, _logger, _peers) = (options, port, index, endpoint, logger, port.Peers);
+        (_port, _index, _endpoint, _pool, _logger) = (port, index, endpoint, pool, logger);
         (_loop, _listener) = loop;
-        int[] ownPeers = [.. Enumerable.Range(options.Self + 1, _peers.Length - 1).Select(id => id % _peers.Length)
-            .Where(id => _peers[id].Loop == index)];
-        int capacity = index == 0
-            ? (Peer.MostConnections * _peers.Length) + SpareHandshakes
-            : (Peer.MostConnections * ownPeers.Length) + 1;
-        _connections = new ConnectionTable(endpoint, port.Steering, index, capacity, () => new(options, pool, this));
-        _dialling = new Dialling(options, port, ownPeers, _connections, logger);
-        _admission = index == 0 ? new Admission(endpoint, _connections, _peers) : null;
+        _connections = new ConnectionTable(endpoint, port.Steering, index);
+        _admission = index == 0 ? new Admission(endpoint, _connections) : null;
         _arrivals = new Mailbox<Handover>(256, _loop.Wake);
+        TakePeers(options);
         _loop.Watch(endpoint.Descriptor, this, Readiness.Readable);
     }
 
     public bool IsPaused { get; set; }
 
     public long DroppedFrames { get; private set; }
+
+    public IReadOnlyList<IPeerLink> Peers => _peers;
 
     public bool UsesSegmentationOffload => _endpoint.UsesSegmentationOffload;
 
@@ -62,13 +61,40 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
             DroppedFrames++;
     }
 
-    public TimeSpan LastHeard(int peer) => new(Volatile.Read(ref _peers[peer].LastHeardTicks));
+    public bool TryChange(TransportOptions options, PooledBuffer notice) => _port.TryChange(options, notice);
 
-    public long QueuedBytes(int peer) => _peers[peer].Link?.QueuedBytes ?? 0;
+    /// <summary>
+    /// The first half of a change. A handshake under way may have matched its key under the old numbers, so it ends too.
+    /// </summary>
+    public void KeepOnly(int[] numbers, PooledBuffer notice)
+    {
+        TimeSpan now = Clock.Now;
+        TakeArrivals(now);
+        foreach (Connection connection in _connections.Open.ToArray())
+        {
+            int id = connection.State.Peer;
+            bool stays = id != Connection.NoPeer && numbers[id] >= 0
+                && (connection.Dialled == Connection.NoPeer || connection.Dialled == id);
+            if (stays && (notice.IsNone || _peers[id].Link != connection
+                || (connection.TrySend(Lane.Control, notice) && connection.TrySend(Lane.Bulk, notice))))
+            {
+                continue;
+            }
 
-    public TimeSpan RoundTrip(int peer) => new(Volatile.Read(ref _peers[peer].RoundTripTicks));
+            connection.Closing = connection.IsOver ? connection.Closing : CloseCode.Stopping;
+            Close(connection, now);
+        }
+    }
 
-    public int DatagramBytes(int peer) => _peers[peer].DatagramBytes;
+    /// <summary>The second half, once the port has the new peers.</summary>
+    public void Renumber(TransportOptions options, int[] numbers)
+    {
+        _connections.Open.ForEach(connection => connection.Renumber(numbers));
+        foreach (Connection connection in _connections.All)
+            connection.LimitPayloads(options);
+        _endpoint.Pin(options);
+        TakePeers(options);
+    }
 
     public TimeSpan Run(TimeSpan now)
     {
@@ -192,6 +218,19 @@ internal sealed class Ngtcp2Transport : ITransport, IWatcher, IConnectionListene
 
     void IConnectionListener.OnFrame(Connection connection, Lane lane, PooledBuffer body) =>
         _listener.OnFrame(connection.State.Peer, lane, body);
+
+    [MemberNotNull(nameof(_options), nameof(_peers), nameof(_dialling))]
+    private void TakePeers(TransportOptions options)
+    {
+        (_options, _peers) = (options, _port.Peers);
+        int[] own = [.. Enumerable.Range(options.Self + 1, _peers.Length - 1).Select(id => id % _peers.Length)
+            .Where(id => _peers[id].Loop == _index)];
+        _connections.GrowTo(
+            _index == 0 ? (Peer.MostConnections * _peers.Length) + SpareHandshakes : (Peer.MostConnections * own.Length) + 1,
+            () => new(options, _pool, this));
+        _dialling = new Dialling(options, _port, own, _connections, _logger);
+        _admission?.Expect(_peers);
+    }
 
     private void Route(ReadOnlySpan<byte> packet, in NativeAddress from, TimeSpan now)
     {

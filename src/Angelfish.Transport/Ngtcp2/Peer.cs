@@ -3,12 +3,10 @@ using Angelfish.Runtime;
 namespace Angelfish.Transport.Ngtcp2;
 
 /// <summary>Another member: its link, and how far we are with dialling it. Only its loop changes it.</summary>
-internal sealed class Peer(TimeSpan backOff, int loop)
+internal sealed class Peer(TimeSpan backOff, int loop) : IPeerLink
 {
     /// <summary>Its link, one that we dial and one that it dials.</summary>
     public const int MostConnections = 3;
-
-    public readonly int Loop = loop;
 
     /// <summary>Replaced whole by the address book, from its own threads.</summary>
     public volatile NativeAddress[] Addresses = [];
@@ -36,7 +34,16 @@ internal sealed class Peer(TimeSpan backOff, int loop)
     public TimeSpan BackOff = backOff;
 
     public long LastHeardTicks;
-    public volatile int DatagramBytes;
     public long RoundTripTicks = TimeSpan.TicksPerHour;
     public Throttle Warnings;
+
+    public int Loop => loop;
+
+    public long QueuedBytes => Link?.QueuedBytes ?? 0;
+
+    public int DatagramBytes { get; set; }
+
+    public TimeSpan LastHeard => new(Volatile.Read(ref LastHeardTicks));
+
+    public TimeSpan? RoundTrip => new(Volatile.Read(ref RoundTripTicks));
 }

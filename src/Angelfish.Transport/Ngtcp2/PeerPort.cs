@@ -12,16 +12,16 @@ internal sealed class PeerPort : IAddressListener, IDisposable
 {
     private const int SocketBufferBytes = 4 << 20;
 
-    private readonly TransportOptions _options;
     private readonly IReadOnlyList<LinkLoop> _loops;
     private readonly Endpoint[] _endpoints;
+    private readonly Logger _logger;
+    private TransportOptions _options;
     private int _users;
 
     public PeerPort(TransportOptions options, IReadOnlyList<LinkLoop> loops, BufferPool pool, Logger logger)
     {
-        (_options, _loops, _users) = (options, loops, loops.Count);
-        Peers = [.. options.Peers.Select(
-            (_, id) => new Peer(options.FirstBackOff, Transport.Transports.LoopOf(id, options.Self, loops.Count)))];
+        (_options, _loops, _users, _logger) = (options, loops, loops.Count, logger);
+        Peers = WithNewPeers(new Peer?[options.Peers.Count]);
         Steering = new Steering(Peers.Length);
         Socket[] sockets = Bind(options.Listen);
 
@@ -42,13 +42,31 @@ internal sealed class PeerPort : IAddressListener, IDisposable
 
     public Ngtcp2Transport[] Transports { get; }
 
-    public Peer[] Peers { get; }
+    public Peer[] Peers { get; private set; }
 
-    public AddressBook AddressBook { get; }
+    public AddressBook AddressBook { get; private set; }
 
     public Steering Steering { get; }
 
     public PooledBuffer Hello { get; }
+
+    /// <summary>Not if we show another key or listen elsewhere, for then no link can stay.</summary>
+    public bool TryChange(TransportOptions options, PooledBuffer notice)
+    {
+        bool staysPut = options.ListenName == _options.ListenName
+            && (options.ListenName is null ? options.Listen.Equals(_options.Listen) : options.Listen.Port == _options.Listen.Port);
+        int[] numbers = _options.NumbersIn(options);
+        if (!staysPut || numbers[_options.Self] != options.Self)
+            return false;
+
+        AddressBook.Dispose();
+        Array.ForEach(Transports, transport => transport.KeepOnly(numbers, notice));
+        _options = options with { Listen = AddressBook.Listen };
+        Peers = WithNewPeers([.. options.Peers.Select((_, id) => Peers.ElementAtOrDefault(Array.IndexOf(numbers, id)))]);
+        Array.ForEach(Transports, transport => transport.Renumber(_options, numbers));
+        AddressBook = new AddressBook(_options, _logger, this);
+        return true;
+    }
 
     /// <summary>Each transport calls it. The endpoints outlast all, since a connection uses that of its handshake.</summary>
     public void Dispose()
@@ -75,6 +93,18 @@ internal sealed class PeerPort : IAddressListener, IDisposable
             _endpoints[index].Offer(socket);
             _loops[index].Loop.Wake();
         }
+    }
+
+    private Peer[] WithNewPeers(Peer?[] kept)
+    {
+        List<int> taken = [.. kept.Where((_, id) => id != _options.Self).OfType<Peer>().Select(peer => peer.Loop)];
+        int Deal()
+        {
+            taken.Add(Transport.Transports.QuietestLoop(taken, _loops.Count));
+            return taken[^1];
+        }
+
+        return [.. kept.Select((peer, id) => peer ?? new Peer(_options.FirstBackOff, id == _options.Self ? 0 : Deal()))];
     }
 
     /// <summary>The first socket shares the port only once it has it, so a second validator there is still refused.</summary>

@@ -19,9 +19,11 @@ internal sealed class SendQueue(int maxFrames, long maxBytes)
 
     public long Bytes => _end.Offset - _unacknowledged.Offset;
 
+    public long MaxBytes { get; set; } = maxBytes;
+
     public bool TryAdd(PooledBuffer frame)
     {
-        if (_end.Frame - _unacknowledged.Frame == maxFrames || Bytes + frame.Length > maxBytes)
+        if (_end.Frame - _unacknowledged.Frame == maxFrames || Bytes + frame.Length > MaxBytes)
             return false;
         _frames[_end.Frame & (maxFrames - 1)] = frame.Share();
         _end = After(_end);

@@ -192,6 +192,10 @@ internal static unsafe partial class Shim
     [LibraryImport(Library, EntryPoint = "af_tls_new")]
     public static partial nint NewTls(ReadOnlySpan<byte> secret, nint length, ReadOnlySpan<byte> keys, int keyCount);
 
+    [LibraryImport(Library, EntryPoint = "af_tls_pin")]
+    [return: MarshalAs(UnmanagedType.Bool)]
+    public static partial bool PinKeys(nint tls, ReadOnlySpan<byte> keys, int keyCount);
+
     [LibraryImport(Library, EntryPoint = "af_tls_free")]
     public static partial void FreeTls(nint tls);
 

@@ -15,8 +15,8 @@ internal sealed class HelloCatcher : IConnectionListener
         var catcher = new HelloCatcher();
         using var pool = new BufferPool();
         using var endpoint = new Endpoint(options, Ports.Bind(options.Listen, ProtocolType.Udp, "peers"));
-        using var connections = new ConnectionTable(
-            endpoint, new Steering(options.Peers.Count), loop: 0, capacity: 1, () => new Connection(options, pool, catcher));
+        using var connections = new ConnectionTable(endpoint, new Steering(options.Peers.Count), loop: 0);
+        connections.GrowTo(1, () => new Connection(options, pool, catcher));
         Connection connection = connections.Dial(peer, NativeAddress.From(options.Peers[peer].Address), Clock.Now)
             ?? throw new IOException($"cannot dial validator {peer}");
         for (int turn = 0; turn < 500 && catcher._hello is null; turn++, Thread.Sleep(5))

@@ -26,7 +26,7 @@ public sealed class NodeEdgeTests
         wiring.Network[0].Peers = ValidatorSet.Of(plan.Seats);
         var setup = new NodeSetup(new NodeSettings(), null, null, null, NodeFiles.LogOf(directory.Path));
         using var sender = new StoredSender(
-            wiring, setup, new LinkSet(plan, [], [], null), new ServingRates(wiring, setup.Settings, () => (0, 0)), logger,
+            wiring, setup, new LinkSet(plan, [], null, null), new ServingRates(wiring, setup.Settings, () => (0, 0)), logger,
             _ => { });
         var guest = new ValidatorId(2);
         Assert.Null(Record.Exception(() => sender.Send(ValidatorSet.Of(guest), new LogPosition(1), default)));

@@ -29,9 +29,10 @@ public class LoopLayoutTests
                 var layout = LoopLayout.For(cores, members - 1);
                 Assert.InRange(layout.Count, Math.Min(cores, 4), cores);
                 Assert.All(Enumerable.Range(0, layout.Count), loop => Assert.NotEmpty(layout.RolesOf(loop)));
-                int self = cores % members;
-                int[] shares = [.. Enumerable.Range(0, members).Where(peer => peer != self)
-                    .CountBy(peer => Transports.LoopOf(peer, self, layout.Network.Length)).Select(each => each.Value)];
+                List<int> loops = [];
+                while (loops.Count < members - 1)
+                    loops.Add(Transports.QuietestLoop(loops, layout.Network.Length));
+                int[] shares = [.. loops.CountBy(loop => loop).Select(each => each.Value)];
                 Assert.Equal(layout.Network.Length, shares.Length);
                 Assert.InRange(shares.Max() - shares.Min(), 0, 1);
             }

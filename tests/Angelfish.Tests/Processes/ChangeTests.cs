@@ -113,6 +113,7 @@ public class ChangeTests
             cluster.Promise(await submitter.SubmitAsync(transaction).WaitAsync(Wait.Limit), transaction);
         }
 
+        Assert.DoesNotMatch("link to validator [12] is down: it is stopping", cluster[0].Errors);
         await cluster.Start([3]);
         await Reach(cluster, 3, 3);
         await cluster.AssertReceiptsAreTheWholeLog();

@@ -51,6 +51,15 @@ public class ChaosTests
     public async Task Receipts_hold_while_four_become_seven_and_then_four_others_with_kills() =>
         Assert.Contains("receipts hold", await Changes.RunAsync(Cli.Binary, FreePorts.Take(24), count: 4, seed: 1, rate: 2000));
 
+    [SkippableFact]
+    public async Task Members_that_stay_through_changes_miss_no_receipt_with_six_loops()
+    {
+        Needs.Steering();
+        Assert.Contains(
+            "receipts hold",
+            await Changes.RunAsync(Cli.Binary, FreePorts.Take(24), count: 4, seed: 0, rate: 500, "--cores", AllowedCores.For(6)));
+    }
+
     [Theory]
     [InlineData("a receipt for another", "does not name")]
     [InlineData("twice", "already ordered")]

@@ -18,7 +18,7 @@ public class DatagramSizeTests() : PairTests("Ngtcp2", "Ngtcp2")
         Skip.If(Needs.HasOldNgtcp2, "ngtcp2 before 1.4 probes only its own sizes");
         using var path = new ChangingPath(Addresses[1]) { LargestInward = carried, LargestOutward = carried };
         using TestPeer first = new(Options(0, path.Address)), second = new(Options(1, Nowhere()) with { MaxDatagramBytes = cap });
-        (int, int) Sizes() => (first.Transport.DatagramBytes(1), second.Transport.DatagramBytes(0));
+        (int, int) Sizes() => (first.Transport.Peers[1].DatagramBytes, second.Transport.Peers[0].DatagramBytes);
         await Wait.Until(() => Sizes().Item1 >= expected && Sizes().Item2 >= Math.Min(expected, cap), () => $"{Sizes()}");
         await PayloadsPass(first, second, Wait.Limit);
         Assert.Equal((expected, expected, 1), (Sizes().Item1, Sizes().Item2, first.LinksMade));

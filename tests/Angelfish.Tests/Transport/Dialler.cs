@@ -20,7 +20,8 @@ internal sealed class Dialler : IConnectionListener, IDisposable
     {
         (_options, _target) = (options, NativeAddress.From(target));
         _endpoint = EndpointOf(options);
-        _connections = new ConnectionTable(_endpoint, new Steering(0), 0, capacity, () => new Connection(options, _pool, this));
+        _connections = new ConnectionTable(_endpoint, new Steering(0), 0);
+        _connections.GrowTo(capacity, () => new Connection(options, _pool, this));
     }
 
     public long BytesReceived { get; private set; }

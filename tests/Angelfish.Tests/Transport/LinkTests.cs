@@ -85,8 +85,8 @@ public abstract class LinkTests(string firstKind, string secondKind) : PairTests
         await first.AssertAllocatesNothingIn(async () =>
         {
             var quietFrom = Clock.Now + TimeSpan.FromMilliseconds(300);
-            await Wait.Until(() => (first.Transport.LastHeard(1) > quietFrom || !first.Transport.SeesPackets)
-                && (second.Transport.LastHeard(0) > quietFrom || !second.Transport.SeesPackets));
+            bool IsHeard(IPeerLink link) => link.LastHeard > quietFrom || link.RoundTrip is null;
+            await Wait.Until(() => IsHeard(first.Transport.Peers[1]) && IsHeard(second.Transport.Peers[0]));
             relay.Loss = 1;
             await Wait.Until(() => !first.IsLinked && !second.IsLinked);
             relay.Loss = 0;

@@ -105,9 +105,10 @@ public class StrangerTests
     {
         byte[] initial = Dialler.CaptureInitial(Options(1));
         using Endpoint endpoint = Dialler.EndpointOf(Options(0));
-        using var connections = new ConnectionTable(endpoint, new Steering(0), 0, 0, () => null);
+        using var connections = new ConnectionTable(endpoint, new Steering(0), 0);
         Peer[] members = [.. _addresses.Select(each => new Peer(default, 0) { Addresses = [NativeAddress.From(each)] })];
-        var admission = new Admission(endpoint, connections, members);
+        var admission = new Admission(endpoint, connections);
+        admission.Expect(members);
         (NativeAddress stranger, TimeSpan now) = (NativeAddress.From(At(2)), TimeSpan.FromHours(1));
 
         // No connection is opened, so it is never for want of a place that one is refused.

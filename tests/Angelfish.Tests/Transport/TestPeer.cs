@@ -15,7 +15,7 @@ internal sealed class TestPeer : IRole, ILinkListener, IDisposable
     private readonly EventLoop _loop;
     private readonly EventLoop[] _loops;
     private readonly ITransport[] _transports;
-    private readonly int _other;
+    private int _other;
     private Exception _failure;
     private bool _isDisposed;
 
@@ -86,6 +86,19 @@ internal sealed class TestPeer : IRole, ILinkListener, IDisposable
             allocated.Add(AllocatedBytes - before);
         }
         Assert.Contains(0, allocated);
+    }
+
+    /// <summary>As a validator does it: while all loops are held, and after the frames that it has been given.</summary>
+    public async Task<bool> Change(TransportOptions options, int other, byte[] notice = null)
+    {
+        await Ask(() => true);
+        IDisposable[] holds = [.. _loops.Select(loop => loop.Hold())];
+        PooledBuffer frame = notice is null ? default : Frame.Copy(_pool, notice);
+        bool hasChanged = Transport.TryChange(options, frame);
+        _other = hasChanged ? other : _other;
+        frame.Release();
+        Array.ForEach(holds, hold => hold.Dispose());
+        return hasChanged;
     }
 
     public void Do(Action action)
