@@ -20,14 +20,21 @@ install -D "$build/angelfish" "$tree/bin/angelfish"
 install -D -m 0644 "$here/angelfish.service" "$tree/lib/systemd/system/angelfish.service"
 install -D -m 0644 "$here/sysusers.conf" "$tree/lib/sysusers.d/angelfish.conf"
 install -D -m 0644 -t "$tree/share/angelfish/monitoring" "$root"/docs/monitoring/*
-install -D -m 0644 -t "$tree/share/doc/angelfish" "$root"/docs/*.md
 install -D -m 0644 "$completion/angelfish.bash" "$tree/share/bash-completion/completions/angelfish"
 install -D -m 0644 "$completion/angelfish.fish" "$tree/share/fish/vendor_completions.d/angelfish.fish"
 install -D -m 0644 "$completion/angelfish.zsh" "$tree/share/zsh/site-functions/_angelfish"
-"$here/licences.sh" "$build" > "$tree/share/doc/angelfish/copyright"
+
+# The manual goes with its plots and data, and with the README beside its pages. A link into the source keeps only its text.
+manual=$tree/share/doc/angelfish
+install -D -m 0644 -t "$manual" "$root/README.md"
+(cd "$root/docs" && find . -path ./examples -prune -o -type f -exec install -D -m 0644 {} "$manual/{}" \;)
+sed -i 's|](docs/|](|g' "$manual/README.md"
+sed -i -E -z 's|]\(\.\./README\.md|](README.md|g; s,\[([^][]*)]\((\.\./|examples/)[^)]*\),\1,g' "$manual"/*.md
+"$here/licences.sh" "$build" > "$manual/copyright"
 
 # Directories are left out, so that unpacking does not change the owner or mode of those in /usr/local.
 mkdir "$work/out"
+sed -i '/^Documentation=/s|/usr/|/usr/local/|' "$tree/lib/systemd/system/angelfish.service"
 (cd "$tree" && find . -type f -printf '%P\n' | sort) |
     tar --create --gzip --directory "$tree" --owner 0 --group 0 --transform "s|^|angelfish-$version/|" \
         --file "$work/out/angelfish-$version-linux-x86-64-v3.tar.gz" --files-from -
@@ -37,6 +44,9 @@ id=$(readelf --notes "$build/angelfish" | sed -n 's/^ *Build ID: //p')
 [ -n "$id" ] || { echo "error: $build/angelfish has no build id, by which its symbols could be found" >&2 && exit 1; }
 tar --create --gzip --directory "$build" --owner 0 --group 0 --mode 0644 \
     --transform "s|.*|.build-id/${id:0:2}/${id:2}.debug|" --file "$work/out/angelfish-$version-symbols.tgz" angelfish.dbg
+
+# The .deb's unit names the manual under /usr again.
+install -m 0644 "$here/angelfish.service" "$tree/lib/systemd/system/angelfish.service"
 
 # Debian's zsh looks in site-functions only under /usr/local.
 mv "$tree/share/zsh/site-functions" "$tree/share/zsh/vendor-completions"
