@@ -43,5 +43,5 @@ internal static class HtmlReport
     }
 
     private static XElement Chart(string title, string across, string up, IEnumerable<(double, double)> points) =>
-        Plot.Draw(title, [[new Panel("", across, up, double.MaxValue, [new Line("", [.. points])])]]);
+        Plot.Draw(title, [[new Panel("", across, up, false, [new Line("", [.. points])])]]);
 }
