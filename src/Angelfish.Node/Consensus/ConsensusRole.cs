@@ -119,6 +119,7 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
         if (_epoch >= 0)
             _notices.OnNewEpoch(roster);
         _epoch = roster.Committee.Epoch;
+        _changes.OnNewEpoch(roster.Committee);
         Recorder.OnNewEpoch(roster.Committee, roster.Self);
         _mempool.OnNewEpoch();
         _mempool.AbandonRequeuedOver(roster.Committee.Rules.MaxPayloadBytes);
@@ -159,8 +160,11 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
             : _log.Append(kind, head, tail);
     }
 
-    public void Sign(in Statement statement) =>
-        Ask(_wiring.Signatures[0], new SignatureWork(_participant.Committee, new Share(statement, default)));
+    public void Sign(in Statement statement)
+    {
+        if (_changes.HasSigningKey)
+            Ask(_wiring.Signatures[0], new SignatureWork(_participant.Committee, new Share(statement, default)));
+    }
 
     /// <summary>It goes to the loop with the least to do, and to the first, which signs, only if the others have more.</summary>
     public void Check(SignatureCheck check)

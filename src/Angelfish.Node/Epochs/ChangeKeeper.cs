@@ -8,6 +8,20 @@ internal sealed class ChangeKeeper(ChangeDesk desk, Participant participant, Com
     private int _offered = -1;
     private bool _mayStop;
 
+    /// <summary>
+    /// Whether we have the secret of our seat. One that was away may have destroyed it since, and a committee that our operator
+    /// did not agree to may name another's. We then count as faulty in that epoch, but follow it to its end.
+    /// </summary>
+    public bool HasSigningKey { get; private set; }
+
+    public void OnNewEpoch(Committee committee)
+    {
+        KeyRing keys = desk.Papers.Keys;
+        HasSigningKey = keys.SigningKeyOf(keys.In(committee)) is not null;
+        if (!HasSigningKey && participant.IsMember)
+            logger.Warn($"this validator lacks its signing key of epoch {committee.Epoch}, and signs nothing until that ends");
+    }
+
     /// <summary>Before each step.</summary>
     public void TakePapers()
     {

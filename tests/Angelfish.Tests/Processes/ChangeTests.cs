@@ -99,6 +99,71 @@ public class ChangeTests
     }
 
     [Fact]
+    public async Task A_validator_that_was_down_while_its_keys_were_rotated_catches_up_without_the_old_ones()
+    {
+        using var cluster = await Start();
+        string home = cluster.NodeDirectory(1);
+        await cluster.Submit(1, [[1]]);
+        await cluster.Stop(1, signal: 15);
+        await Cli.Succeeds(["keygen", "--rotate", "--dir", home]);
+        await Prepare(cluster, await Next(cluster, 0, "--remove", "1", "--add", $"{home}/keys-1/member.json"), 0, 1, 2, 3);
+        await Reach(cluster, 1, 0, 2, 3);
+
+        Array.ForEach(["signing.key", "link.key"], name => File.Delete(Path.Combine(home, name)));
+        await cluster.Start([1]);
+        await Reach(cluster, 1, 1);
+        await cluster.Stop(0, signal: 15);
+        await cluster.Submit(1, [[2]]);
+        await cluster.AssertReceiptsAreTheWholeLog();
+    }
+
+    [Fact]
+    public async Task A_validator_refuses_a_file_with_its_link_key_and_a_foreign_signing_key_and_outlives_the_change_to_it()
+    {
+        using var cluster = await Start();
+        string member = await MakeNewcomer(cluster);
+        var (mixed, own) = (JsonNode.Parse(File.ReadAllText(member)), CommitteeFile.Load($"{cluster.Directory}/committee.json"));
+        (mixed["link_key"], mixed["address"]) = (Convert.ToHexStringLower(own.Members[1].LinkKey), $"{own.Members[1].Address}");
+        File.WriteAllText(member, mixed.ToJsonString());
+        string next = await Next(cluster, 0, "--remove", "1", "--add", member);
+        await Prepare(cluster, next, 0, 2, 3);
+        await Reach(cluster, 1, 0, 2, 3);
+        await Wait.Until(() => cluster[1].Errors.Contains("lacks its signing key of epoch 1"), cluster.Logs);
+        await cluster.Submit(0, [[1]]);
+        await cluster.AssertReceiptsAreTheWholeLog();
+
+        await Cli.Fails(
+            "member 3 has only one of this node's two keys", "committee", "prepare", "--dir", cluster.NodeDirectory(1),
+            await Next(cluster, 0, "--leaders", "2"));
+    }
+
+    [Fact]
+    public async Task A_copy_of_a_log_is_put_back_after_a_change_and_recovered_and_every_log_is_sound()
+    {
+        using var cluster = await Start();
+        (string log, string copy) = (cluster.LogDirectory(3), Path.Combine(cluster.Directory, "copy"));
+        await cluster.Submit(3, [[1]]);
+        await cluster.Stop(3, signal: 15);
+        await Cli.Succeeds(new Cli("cp", ["-a", log, copy]));
+        await cluster.Start([3]);
+        await Prepare(cluster, await Next(cluster, 0, "--leaders", "2", "--gc-depth", "20"), 0, 1, 2, 3);
+        await Reach(cluster, 1, 0, 1, 2, 3);
+        await cluster.Submit(3, [[2]]);
+        await cluster.Stop(3, signal: 9);
+        Directory.Delete(log, recursive: true);
+        Directory.Move(copy, log);
+
+        await cluster.Start([3], "--recover");
+        await cluster.SubmitUntil(0, 8, async () => await cluster.Status(3, "epoch") == 1 && !await cluster.Is(3, "recovering"));
+        await cluster.Stop(0, signal: 15);
+        await cluster.Submit(3, [[3]]);
+        await cluster.AssertReceiptsHold();
+        Assert.Equal(0, await cluster.Status(1, "equivocations"));
+        await cluster.Stop(3, signal: 15);
+        await Task.WhenAll(((int[])[0, 3]).Select(node => Cli.Succeeds(["log", "verify", "--dir", cluster.NodeDirectory(node)])));
+    }
+
+    [Fact]
     public async Task One_connection_a_sleeper_and_a_verifying_follower_go_through_three_changes()
     {
         using var cluster = await Start();
