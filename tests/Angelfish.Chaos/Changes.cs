@@ -12,6 +12,9 @@ internal sealed class Changes(Cluster cluster, Random? kills)
     /// <summary>Node 0 is never killed or stopped, so that it shows what a process gathers over all the changes.</summary>
     private static readonly int[][] Cycle = [[0, 1, 2, 3, 4, 5, 6], [4, 5, 6, 7], [4, 5, 6, 7, 0, 1, 2], [0, 1, 2, 3]];
 
+    /// <summary>Timed runs take turns with this one, in which those who stay are always a quorum.</summary>
+    private static readonly int[][] OneAtATime = [[0, 1, 2, 4], [0, 1, 2, 4, 5], [0, 1, 2, 4], [0, 1, 2, 3]];
+
     private static readonly int[] Everyone = [.. Enumerable.Range(0, 8)];
 
     private readonly HashSet<int> _running = [.. Cluster.All];
@@ -28,7 +31,10 @@ internal sealed class Changes(Cluster cluster, Random? kills)
         foreach (int node in Everyone)
             await cluster.MakeMemberFileAsync(node);
         var changes = new Changes(cluster, seed == 0 ? null : new Random(seed));
-        using var clients = new Clients(cluster, [], followed: Everyone);
+        int[][] cycle = seed == 0 ? [.. Cycle, .. OneAtATime] : Cycle;
+
+        // Eight followers would take the cores from a timed run. Its logs are read at the end.
+        using var clients = new Clients(cluster, [], followed: seed == 0 ? [] : Everyone);
         await using var load = new SteadyLoad(
             Cluster.All.Select(first => Everyone[first..].Concat(Everyone[..first]).Select(cluster.ClientPort)), clients.Ledger,
             rate);
@@ -36,7 +42,7 @@ internal sealed class Changes(Cluster cluster, Random? kills)
         List<string> waits = [];
         for (int epoch = 1; epoch <= count; epoch++)
         {
-            int[] next = Cycle[(epoch - 1) % Cycle.Length];
+            int[] next = cycle[(epoch - 1) % cycle.Length];
             if (seed == 0)
                 waits.Add(await changes.TimeChangeAsync(epoch, next, load, clients.Ledger));
             else
@@ -54,7 +60,7 @@ internal sealed class Changes(Cluster cluster, Random? kills)
             $"MB and open files of one validator after every fourth: {string.Join(' ', sizes)}";
     }
 
-    /// <summary>Each member that stays also has a client that knows no other node, and none of those may miss a receipt.</summary>
+    /// <summary>Each member that stays also has a client that knows no other node. None of those may miss a receipt.</summary>
     private async Task<string> TimeChangeAsync(int epoch, int[] next, SteadyLoad load, Ledger ledger)
     {
         await using var loyal =
@@ -63,11 +69,13 @@ internal sealed class Changes(Cluster cluster, Random? kills)
         _ = (load.TakeLongestWait(), loyal.TakeLongestWait());
         await Task.Delay(Quiet);
         (TimeSpan before, int size) = (Clock.Later(load.TakeLongestWait(), loyal.TakeLongestWait()), _members.Length);
+        int joiners = next.Except(_members).Count();
         await ChangeAsync(epoch, next);
         await loyal.FinishAsync();
         return loyal.Failed > 0
             ? throw new BreachException($"members that stayed in epoch {epoch} gave no receipt for {loyal.Failed} transactions")
-            : $"{size} to {next.Length} members: the longest wait for a receipt was {before.TotalMilliseconds:0} ms before, " +
+            : $"{size} to {next.Length} members, {joiners} new: " +
+                $"the longest wait for a receipt was {before.TotalMilliseconds:0} ms before, " +
                 $"{loyal.TakeLongestWait().TotalMilliseconds:0} ms at members that stay, and " +
                 $"{load.TakeLongestWait().TotalMilliseconds:0} ms at clients that fail over\n";
     }
