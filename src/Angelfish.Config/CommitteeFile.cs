@@ -100,9 +100,6 @@ internal sealed class CommitteeFile
     public CommitteeFile Next(IReadOnlyList<MemberEntry> members, CommitteeRules rules) =>
         new(members, rules, new Past(First, Lineage, Committee.Epoch + 1));
 
-    public BlsSignatures Signatures(SecretKey? secret = null) =>
-        new(Committee.EpochId, [.. Members.Select(member => member.SigningKey)], secret);
-
     public void WriteProperties(Utf8JsonWriter json)
     {
         CommitteeRules rules = Committee.Rules;

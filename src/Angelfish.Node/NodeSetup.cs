@@ -16,9 +16,6 @@ internal sealed record NodeSetup(NodeSettings Settings, EpochFiles Epochs, Valid
     /// <summary>Its seat in the first epoch.</summary>
     public ValidatorId Self => Founder ?? new ValidatorId(Committee.Size);
 
-    /// <summary>The newest.</summary>
-    public NodeKeys Keys => Ring.Secrets[^1];
-
     public LogOwner Owner => OwnerOf(Committee, Founder, Ring);
 
     /// <summary>Whether the operator has said that the log may lack something that was signed.</summary>
@@ -84,10 +81,6 @@ internal sealed record NodeSetup(NodeSettings Settings, EpochFiles Epochs, Valid
 
     public HostAndPort AddressOf(Member member) =>
         Settings.PeerAddresses.GetValueOrDefault(MemberEntry.AddressOf(member)) ?? MemberEntry.AddressOf(member);
-
-    /// <summary>For a member of the first committee, in the first epoch.</summary>
-    public TransportOptions ToTransportOptions() => ToTransportOptions(
-        new LinkPlan(new Roster(Committee, Ring.Holds), new Accounts(Committee), Committee.Members[Self.Value], Keys.Link, []));
 
     /// <summary>The hello has the first committee's version for ever, as it has its id, so that all epochs can link.</summary>
     public TransportOptions ToTransportOptions(LinkPlan plan)

@@ -32,7 +32,7 @@ internal sealed class HostileMember : IRole, ILinkListener, IDisposable
     public HostileMember(string directory, string harm)
     {
         (_setup, _harm) = (NodeSetup.Read(directory, NodeSettings.Read(directory)), harm);
-        _signature = _setup.File.Signatures(_setup.Keys.Signing).Sign(Statement.Timeout(Round.Never));
+        _signature = _setup.Signatures().Sign(Statement.Timeout(Round.Never));
         _large = PayloadCoder.RentFrame(_pool, harm == "bombs" ? _setup.Committee.Rules.MaxPayloadBytes : 1 << 20);
         Span<byte> transactions = PayloadCoder.Transactions(_large);
         transactions.Clear();

@@ -79,7 +79,8 @@ internal sealed record BenchResult(
         yield return ("bounded by", Bottleneck.ToString());
         yield return ("memory",
             $"{PeakResidentBytes / 1e6:N0} MB in the largest; the loops allocated {Growth("loop_allocated_bytes"):N0} bytes");
-        yield return ("logs agree", Disagreement is null ? $"yes, on all {Clients.Sent:N0} transactions sent" : "NO");
+        yield return ("logs agree",
+            Disagreement is null ? $"yes, on all {Clients.Sent:N0} transactions sent, with those of the warm-up" : "NO");
         foreach ((string, string) row in Conditions.Summary())
             yield return row;
     }

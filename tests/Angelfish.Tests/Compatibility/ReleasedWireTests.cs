@@ -49,7 +49,7 @@ public class ReleasedWireTests
         {
             NodeSetup sender = SetupOf(cluster, message.Sender);
             Assert.True(Share.TryRead(message.Bytes, sender.Committee, out Share share));
-            Signature signature = sender.File.Signatures(sender.Keys.Signing).Sign(share.Statement);
+            Signature signature = sender.Signatures().Sign(share.Statement);
             Assert.Equal(message.Bytes, new Share(share.Statement, signature).Write(new WireWriter(0)).ToArray());
         });
     }

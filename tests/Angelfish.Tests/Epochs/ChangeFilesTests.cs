@@ -131,7 +131,8 @@ public sealed class ChangeFilesTests : IDisposable
         check.Certificate.Reset(CertificateKind.End);
         check.Certificate.Add(end, Golden.SetOf(0, 1));
         check.Shares.AddRange(
-            Enumerable.Range(0, 2).Select(node => CommitteeFile.SignaturesOf(committee, SetupOf(node).Keys.Signing).Sign(end)));
+            Enumerable.Range(0, 2).Select(
+                node => CommitteeFile.SignaturesOf(committee, SetupOf(node).Ring.Secrets[0].Signing).Sign(end)));
         CommitteeFile.SignaturesOf(committee).Answer([check]);
         return new HandoverMessage(committee.Epoch, last, next.Encoded, check.Certificate.Write(new WireWriter(0)))
             .Write(new WireWriter(0)).ToArray();

@@ -1,3 +1,4 @@
+using Angelfish.Chaos;
 using Angelfish.Node;
 using Angelfish.Storage;
 
@@ -19,7 +20,7 @@ public class LogVerifierTests
         Signature Sign(int signer, Statement statement)
         {
             var setup = NodeSetup.Read(cluster.NodeDirectory(signer), NodeSettings.Read(cluster.NodeDirectory(signer)));
-            return setup.File.Signatures(setup.Keys.Signing).Sign(statement);
+            return setup.Signatures().Sign(statement);
         }
 
         var check = new SignatureCheck(node.Committee);
@@ -28,7 +29,7 @@ public class LogVerifierTests
         if (isEvidence)
             check.Certificate.Add(Script.Timeout(1), Golden.SetOf(0));
         check.Shares.AddRange([Sign(0, checkpoint), isEvidence ? Sign(0, Script.Timeout(1)) : Sign(1, checkpoint)]);
-        node.File.Signatures().Answer([check]);
+        CommitteeFile.SignaturesOf(node.File.Committee).Answer([check]);
         Assert.True(check.IsValid);
 
         var tail = LogReplay.Run(node.Log, node.Owner, (_, _, _) => { });
