@@ -92,7 +92,9 @@ internal sealed class EventLoop : IWatcher, IDisposable
             _doorbell.Ring();
     }
 
-    /// <summary>Holds the loop between two turns until the result is disposed of, so that the caller may use its roles.</summary>
+    /// <summary>
+    /// Holds the loop between two turns, or before its first, until the result is disposed of. The caller may then use its roles.
+    /// </summary>
     public IDisposable Hold()
     {
         var pause = new Pause();
@@ -132,16 +134,11 @@ internal sealed class EventLoop : IWatcher, IDisposable
             }
 
             LogLine.PrepareThread();
+            WaitIfHeld();
             while (!_isStopping)
             {
                 TimeSpan deadline = RunRoles();
-                if (_pause is Pause pause)
-                {
-                    (_pause, deadline) = (null, TimeSpan.Zero);
-                    pause.Reached.SetResult();
-                    pause.Over.Task.Wait();
-                }
-
+                deadline = WaitIfHeld() ? TimeSpan.Zero : deadline;
                 Volatile.Write(ref _allocatedBytes, GC.GetAllocatedBytesForCurrentThread());
                 Poll(deadline);
             }
@@ -150,6 +147,16 @@ internal sealed class EventLoop : IWatcher, IDisposable
         {
             _onFailure(failure);
         }
+    }
+
+    private bool WaitIfHeld()
+    {
+        if (_pause is not Pause pause)
+            return false;
+        _pause = null;
+        pause.Reached.SetResult();
+        pause.Over.Task.Wait();
+        return true;
     }
 
     private TimeSpan RunRoles()

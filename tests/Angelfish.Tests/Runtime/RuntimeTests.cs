@@ -51,6 +51,20 @@ public class RuntimeTests
     }
 
     [Fact]
+    public async Task A_loop_that_is_held_before_it_starts_runs_no_role_until_it_is_let_go()
+    {
+        var ran = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+        using var loop = new EventLoop("late", null, false, ran.SetException);
+        loop.Add(new Role(() => ran.TrySetResult()));
+        using (loop.Hold())
+        {
+            loop.Start();
+            Assert.NotSame(ran.Task, await Task.WhenAny(ran.Task, Task.Delay(100)));
+        }
+        await ran.Task.WaitAsync(Wait.Limit);
+    }
+
+    [Fact]
     public void A_buffer_returns_to_the_pool_with_its_last_holder()
     {
         using var pool = new BufferPool();
