@@ -6,6 +6,9 @@ internal enum LinkEventKind
     Down,
     Message,
     Payload,
+
+    /// <summary>A payload of another epoch that the present one's rules do not allow.</summary>
+    Unopened,
     Malformed,
 }
 

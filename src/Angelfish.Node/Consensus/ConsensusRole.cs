@@ -274,7 +274,7 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
             case LinkEventKind.Down:
                 _participant.OnLinkDown(link.Peer);
                 break;
-            case LinkEventKind.Message:
+            case LinkEventKind.Message or LinkEventKind.Unopened:
                 _participant.OnMessage(link.Peer, link.Epoch, link.Body.Span);
                 break;
             case LinkEventKind.Payload:

@@ -28,7 +28,8 @@ internal sealed class NetworkRole(Wiring wiring, NetworkRings rings, Logger logg
             int peer = numbers[old.PeerOf(link.Peer)];
             if (peer < 0)
                 wiring.Release(link);
-            else if (link.Kind is LinkEventKind.Payload or LinkEventKind.Malformed && old.Committee != plan.Committee)
+            else if (link.Kind is LinkEventKind.Payload or LinkEventKind.Unopened or LinkEventKind.Malformed
+                && old.Committee != plan.Committee)
                 rings.Events.Post(Inspect(peer, link.Body, link.Epoch));
             else
                 rings.Events.Post(link with { Peer = plan.Seats[peer] });
@@ -89,7 +90,14 @@ internal sealed class NetworkRole(Wiring wiring, NetworkRings rings, Logger logg
 
     private LinkEvent Inspect(int peer, PooledBuffer body, long epoch)
     {
+        // Another epoch may have more members, larger payloads or parcels, so its payloads are no fault of their sender's.
         Committee committee = Plan.Committee;
+        if (!PayloadPrefix.TryRead(body.Span, committee, out _) && PayloadPrefix.TryRead(body.Span, out PayloadPrefix prefix)
+            && (epoch != committee.Epoch || prefix.Slot.Round <= committee.Start))
+        {
+            return new LinkEvent(LinkEventKind.Unopened, Plan.Seats[peer], body, Epoch: epoch);
+        }
+
         bool isPayload = PayloadCoder.TryInspect(body.Span, committee, wiring.Pool, out Slot slot, out PayloadInfo info);
         if (!isPayload)
         {
@@ -100,7 +108,8 @@ internal sealed class NetworkRole(Wiring wiring, NetworkRings rings, Logger logg
         // Many small frames that unpack to huge payloads could else all be opened before consensus has seen the first.
         if (info.Size > 16L * body.Length)
             AccountOf(peer).Traffic.Charge(Prices.Bytes(info.Size) / 64, Clock.Now);
-        return new LinkEvent(isPayload ? LinkEventKind.Payload : LinkEventKind.Malformed, Plan.Seats[peer], body, slot, info, epoch);
+        LinkEventKind kind = isPayload ? LinkEventKind.Payload : LinkEventKind.Malformed;
+        return new LinkEvent(kind, Plan.Seats[peer], body, slot, info, epoch);
     }
 
     private void NameEpoch(int peer)

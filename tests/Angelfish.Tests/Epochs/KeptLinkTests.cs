@@ -62,14 +62,35 @@ public sealed class KeptLinkTests : IDisposable
     [Fact]
     public void A_payload_that_waits_is_read_again_by_the_rules_of_the_new_epoch()
     {
-        PooledBuffer frame = PayloadCoder.RentFrame(_wiring.Pool, 5);
-        new byte[] { 0, 0, 0, 1, 7 }.CopyTo(PayloadCoder.Transactions(frame));
-        frame = PayloadCoder.Finish(_wiring.Pool, frame, new Slot(new Round(9), new ValidatorId(3)));
         Name(2, Lane.Bulk, 1);
-        Receive(2, Lane.Bulk, Frame.Body(frame).ToArray());
-        frame.Release();
+        Receive(2, Lane.Bulk, PayloadOf(round: 9, author: 3));
         _role.Adopt(PlanOf(First.Next(Members, First.Committee.Rules).Committee), keepsLinks: true);
         Assert.Equal([(LinkEventKind.Payload, 2, 1)], TakeEvents());
+    }
+
+    /// <summary>The third member becomes the first of two after round 8, and its old index is nobody's.</summary>
+    [Theory]
+    [InlineData("wait for consensus", 0, 9, true)]
+    [InlineData("are still on their way", 0, 9, true)]
+    [InlineData("answer what we asked in the old epoch", 1, 8, true)]
+    [InlineData("are of a larger committee that we do not know yet", 2, 9, true)]
+    [InlineData("break the rules of their own epoch", 1, 9, false)]
+    public void A_peer_is_still_heard_after_payloads_that_fit_another_epoch_and(string what, int epoch, int round, bool heard)
+    {
+        var last = new OutputRecord(1, new Slot(new Round(8), default), 0, default, default);
+        LinkPlan smaller = PlanOf(First.Next([Members[2], Members[0]], First.Committee.Rules).Committee.After(last));
+        bool wait = what == "wait for consensus";
+        if (!wait)
+            _role.Adopt(smaller, keepsLinks: true);
+        if (epoch > 0)
+            Name(0, Lane.Bulk, epoch);
+        for (int count = 0; count < 4; count++)
+            Receive(wait ? 2 : 0, Lane.Bulk, PayloadOf(round, author: 2));
+        if (wait)
+            _role.Adopt(smaller, keepsLinks: true);
+
+        Assert.Equal(heard, _role.ThrottledUntil(0) <= Clock.Now);
+        Assert.Equal(heard, TakeEvents().TrueForAll(each => each.Item1 != LinkEventKind.Malformed));
     }
 
     public void Dispose()
@@ -81,6 +102,16 @@ public sealed class KeptLinkTests : IDisposable
     private static LinkPlan PlanOf(Committee committee) => new(
         new Roster(committee, member => member.LinkKey.SequenceEqual(Members[0].LinkKey)), new Accounts(committee),
         Members[0].ToMember(), Keys[0].Link, []);
+
+    private byte[] PayloadOf(int round, int author)
+    {
+        PooledBuffer frame = PayloadCoder.RentFrame(_wiring.Pool, 5);
+        new byte[] { 0, 0, 0, 1, 7 }.CopyTo(PayloadCoder.Transactions(frame));
+        frame = PayloadCoder.Finish(_wiring.Pool, frame, new Slot(new Round(round), new ValidatorId(author)));
+        byte[] message = Frame.Body(frame).ToArray();
+        frame.Release();
+        return message;
+    }
 
     private void Name(int peer, Lane lane, long epoch) =>
         Receive(peer, lane, [(byte)MessageKind.Epoch, .. BitConverter.GetBytes(epoch)]);
