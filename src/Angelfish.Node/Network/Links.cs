@@ -75,7 +75,8 @@ internal sealed class Links(Wiring wiring, NodeSetup setup, Logger logger) : IDi
     {
         if (Present is null)
             return false;
-        PooledBuffer mark = plan.Committee == Present.Plan.Committee ? default : EpochMarks.Rent(wiring.Pool, plan.Committee.Epoch);
+        Committee committee = plan.Committee;
+        PooledBuffer mark = committee == Present.Plan.Committee ? default : EpochMarks.Rent(wiring.Pool, committee.Epoch);
         bool hasChanged = _transports[0].TryChange(options, mark);
         mark.Release();
         return hasChanged;
@@ -90,7 +91,8 @@ internal sealed class Links(Wiring wiring, NodeSetup setup, Logger logger) : IDi
             _lastOptions = options;
             return transports;
         }
-        catch (IOException error) when (_lastOptions is TransportOptions last && !last.Listen.Equals(options.Listen))
+        catch (IOException error) when (_lastOptions is TransportOptions last
+            && (!last.Listen.Equals(options.Listen) || last.ListenName != options.ListenName))
         {
             logger.Warn($"{error.Message}; this validator stays at its old address until it is restarted");
             return Create(options with { Listen = last.Listen, ListenName = last.ListenName }, loops);

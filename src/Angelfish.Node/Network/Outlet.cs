@@ -1,6 +1,6 @@
 namespace Angelfish.Node;
 
-/// <summary>The way from consensus to its peers. It sends nothing until it is open, or once a change of plan has failed.</summary>
+/// <summary>The way from consensus to its peers. It sends nothing until it is open, or once a change has failed.</summary>
 internal sealed class Outlet : IDisposable
 {
     private readonly Wiring _wiring;

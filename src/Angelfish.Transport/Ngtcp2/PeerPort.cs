@@ -53,8 +53,8 @@ internal sealed class PeerPort : IAddressListener, IDisposable
     /// <summary>Not if we show another key or listen elsewhere, for then no link can stay.</summary>
     public bool TryChange(TransportOptions options, PooledBuffer notice)
     {
-        bool staysPut = options.ListenName == _options.ListenName
-            && (options.ListenName is null ? options.Listen.Equals(_options.Listen) : options.Listen.Port == _options.Listen.Port);
+        bool staysPut = options.ListenName == _options.ListenName && options.Listen.Port == _options.Listen.Port
+            && (options.ListenName is not null || options.Listen.Equals(_options.Listen));
         int[] numbers = _options.NumbersIn(options);
         if (!staysPut || numbers[_options.Self] != options.Self)
             return false;
