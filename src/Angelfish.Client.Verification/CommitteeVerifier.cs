@@ -42,7 +42,7 @@ public sealed class CommitteeVerifier : CommitVerifier
         lock (_committees)
         {
             bool isHandover = certificate is [(byte)MessageKind.Handover, ..];
-            if ((isHandover ? AddHandover(certificate) : _committees.TryCheck(certificate)) is not Statement checkpoint)
+            if (TryCheck(certificate, isHandover) is not Statement checkpoint)
             {
                 throw new ChainMismatchException(
                     $"{node} sent a {(isHandover ? "handover" : "checkpoint certificate")} that the committee did not sign");
@@ -53,10 +53,12 @@ public sealed class CommitteeVerifier : CommitVerifier
         }
     }
 
-    private Statement? AddHandover(byte[] message)
+    private Statement? TryCheck(byte[] message, bool isHandover)
     {
         try
         {
+            if (!isHandover)
+                return _committees.TryCheck(message);
             OutputRecord? last = _committees.TryAdd(message);
             Allow(_committees.Lineage.Latest.Rules);
             return last?.Checkpoint;

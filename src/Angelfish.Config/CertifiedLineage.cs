@@ -1,6 +1,9 @@
 namespace Angelfish.Config;
 
-/// <summary>The committees from a first one on, for whoever is no validator and must check each handover itself.</summary>
+/// <summary>
+/// The committees from a first one on, for whoever is no validator and must check each handover itself. A later committee's
+/// proofs of possession need no check, since honest members of the one before checked them before they approved it.
+/// </summary>
 internal sealed class CertifiedLineage(Committee first)
 {
     /// <summary>In a certificate message: after its first byte, its kind, its count of groups and the statement's tag.</summary>

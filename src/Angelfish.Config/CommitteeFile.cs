@@ -51,8 +51,14 @@ internal sealed class CommitteeFile
         : new([.. lineage.Latest.Members.Select(MemberEntry.Of)], lineage.Latest.Rules, new Past(first, lineage, lineage.Count));
 
     /// <summary>Without a secret key they only verify.</summary>
-    public static BlsSignatures SignaturesOf(Committee committee, SecretKey? secret = null) =>
-        new(committee.EpochId, [.. committee.Members.Select(member => MemberEntry.Of(member).SigningKey)], secret);
+    /// <exception cref="InvalidDataException">A member's signing key is not one.</exception>
+    public static BlsSignatures SignaturesOf(Committee committee, SecretKey? secret = null) => new(
+        committee.EpochId,
+        [
+            .. committee.Members.Select(member => PublicKey.TryRead(member.SigningKey)
+                ?? throw new InvalidDataException($"a member of epoch {committee.Epoch} has a malformed signing key")),
+        ],
+        secret);
 
     /// <summary>A new committee, with a random schedule.</summary>
     public static CommitteeFile Create(IReadOnlyList<MemberEntry> members, int leadersPerRound, int garbageDepth)

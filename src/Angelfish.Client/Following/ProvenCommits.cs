@@ -8,6 +8,7 @@ internal static class ProvenCommits
 {
     private const byte HeaderTag = 5;
     private const byte CommitTag = 6;
+    private const byte HandoverKind = 14;
     private const int LargestHeaderBytes = 1 << 20;
     private const int LargestPayloadBytes = 64 << 20;
 
@@ -27,10 +28,14 @@ internal static class ProvenCommits
     public static async ValueTask<Commit> ReadAsync(NodeConnection node, long mostBytes, CancellationToken cancel)
     {
         List<byte[]> certificates = [];
-        for (int size = 0; await node.TryReadCertificateAsync(cancel).ConfigureAwait(false) is byte[] certificate;)
+        (int size, int checkpoints) = (0, 0);
+        while (await node.TryReadCertificateAsync(cancel).ConfigureAwait(false) is byte[] certificate)
         {
+            // A checkpoint takes a pairing each time that it is sent, and a handover only the first time.
             certificates.Add(certificate);
-            Require((size += VertexCost + certificate.Length) <= MostCertificateBytes, node, "too many certificates in a row");
+            size += VertexCost + certificate.Length;
+            checkpoints += certificate is [HandoverKind, ..] ? 0 : 1;
+            Require(checkpoints <= 1 && size <= MostCertificateBytes, node, "too many certificates in a row");
         }
 
         CommitHeader commit = await node.ReadCommitAsync(cancel).ConfigureAwait(false);

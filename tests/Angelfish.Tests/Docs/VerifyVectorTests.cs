@@ -42,6 +42,15 @@ public class VerifyVectorTests
         await Assert.ThrowsAsync<ChainMismatchException>(() => Follow(replies));
     }
 
+    /// <summary>Each takes a pairing, so a node could else hold a follower for minutes before every commit.</summary>
+    [Fact]
+    public async Task A_true_checkpoint_that_is_sent_again_and_again_is_refused()
+    {
+        int at = Array.FindIndex(Replies, reply => reply.GetProperty("kind").ValueEquals("checkpoint"));
+        JsonElement[] replies = [.. Replies[..at], .. Enumerable.Repeat(Replies[at], 100), .. Replies[at..]];
+        Assert.Contains("in a row", (await Assert.ThrowsAsync<ChainMismatchException>(() => Follow(replies))).Message);
+    }
+
     private static byte[] Bytes(JsonElement owner, string key) => Convert.FromHexString(owner.GetProperty(key).GetString());
 
     private static CommitteeVerifier Verifier() => CommitteeVerifier.Parse(Vectors.GetProperty("committee").GetRawText());

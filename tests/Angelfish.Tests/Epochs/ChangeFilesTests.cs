@@ -1,3 +1,4 @@
+using Angelfish.Client.Verification;
 using Angelfish.Node;
 using Angelfish.Runtime;
 using Angelfish.Storage;
@@ -105,6 +106,27 @@ public sealed class ChangeFilesTests : IDisposable
         Assert.All(verifier.Problems, problem => Assert.Contains("the certified end of epoch 0", problem));
     }
 
+    /// <summary>Those who sign a handover could as well name keys of their own, so its proofs add nothing.</summary>
+    [Theory]
+    [InlineData("proofs of possession", true)]
+    [InlineData("addresses", true)]
+    [InlineData("keys", false)]
+    public void A_verifier_needs_only_the_keys_of_a_certified_committee_that_has_bad(string part, bool follows)
+    {
+        Member Spoil(Member member) =>
+            part == "keys" ? member with { SigningKey = member.SigningKey[1..] }
+            : part == "addresses" ? member with { Annex = [.. member.Annex[..Signature.CompressedSize], 0] }
+            : member with { Annex = First.Committee.Members[0].Annex };
+        Member[] members = [.. First.Committee.Members.SkipLast(1), Spoil(First.Committee.Members[^1])];
+        var last = new OutputRecord(1, new Slot(new Round(1), default), 0, default, default);
+        var verifier = new CommitteeVerifier(First);
+        verifier.Check(HandoverOf(First.Committee, last, First.Committee.Rules, members), "it");
+
+        Committee next = First.Committee.Next(members, First.Committee.Rules);
+        byte[] checkpoint = Certify(next, CertificateKind.Checkpoint, Statement.Checkpoint(2, default));
+        Assert.Equal(follows ? null : typeof(IOException), Record.Exception(() => verifier.Check(checkpoint, "it"))?.GetType());
+    }
+
     public void Dispose()
     {
         _feed.Dispose();
@@ -123,18 +145,23 @@ public sealed class ChangeFilesTests : IDisposable
         return new ChangeDesk(_setup, _logger);
     }
 
-    /// <summary>The members stay, and the first two sign.</summary>
-    private byte[] HandoverOf(Committee committee, OutputRecord last, CommitteeRules rules)
+    private byte[] HandoverOf(Committee committee, OutputRecord last, CommitteeRules rules, Member[] members = null)
     {
-        Committee next = committee.Next(committee.Members, rules);
-        var (end, check) = (Statement.End(last, next.EpochId), new SignatureCheck(committee));
-        check.Certificate.Reset(CertificateKind.End);
-        check.Certificate.Add(end, Golden.SetOf(0, 1));
-        check.Shares.AddRange(
-            Enumerable.Range(0, 2).Select(
-                node => CommitteeFile.SignaturesOf(committee, SetupOf(node).Ring.Secrets[0].Signing).Sign(end)));
-        CommitteeFile.SignaturesOf(committee).Answer([check]);
-        return new HandoverMessage(committee.Epoch, last, next.Encoded, check.Certificate.Write(new WireWriter(0)))
-            .Write(new WireWriter(0)).ToArray();
+        Committee next = committee.Next(members ?? committee.Members, rules);
+        byte[] certificate = Certify(committee, CertificateKind.End, Statement.End(last, next.EpochId));
+        return new HandoverMessage(committee.Epoch, last, next.Encoded, certificate).Write(new WireWriter(0)).ToArray();
+    }
+
+    /// <summary>The first two founders sign.</summary>
+    private byte[] Certify(Committee committee, CertificateKind kind, Statement statement)
+    {
+        BlsSignatures Of(int node) =>
+            new(committee.EpochId, [.. First.Members.Select(member => member.SigningKey)], SetupOf(node).Ring.Secrets[0].Signing);
+        var check = new SignatureCheck(committee);
+        check.Certificate.Reset(kind);
+        check.Certificate.Add(statement, Golden.SetOf(0, 1));
+        check.Shares.AddRange([Of(0).Sign(statement), Of(1).Sign(statement)]);
+        Of(0).Answer([check]);
+        return check.Certificate.Write(new WireWriter(0)).ToArray();
     }
 }
