@@ -31,9 +31,9 @@ internal static class Validator
         using var consensus = new ConsensusRole(setup, wiring, network, desk, feed, logger, Fail);
         using var sharedLog = new SharedLog(setup, feed, limits.Followers);
         using var followers = new Followers(sharedLog, logger, Fail);
-        SignatureRole[] signatures = [.. wiring.Signatures.Select(rings => new SignatureRole(rings, SignaturesOf))];
+        SignatureRole[] signatures = [.. wiring.Signatures.Select(rings => new SignatureRole(rings))];
         var vitals = new Vitals(setup, wiring, feed, consensus, signatures, network);
-        Array.ForEach(signatures, role => role.For(vitals.Committee));
+        Array.ForEach(signatures, role => role.For(vitals.Committee, consensus.SigningKey));
         using var ingress = new IngressRole(vitals, tls is null ? clientPort : null, limits.Clients, followers, logger);
         using TlsClientPort? tlsPort = tls is null ? null : new TlsClientPort(clientPort, tls, ingress, limits);
         using var metrics = new NodeMetrics(vitals, tls);
@@ -83,9 +83,6 @@ internal static class Validator
             foreach (EventLoop loop in wiring.Loops)
                 loop.Stop();
         }
-
-        BlsSignatures SignaturesOf(Committee committee) =>
-            CommitteeFile.SignaturesOf(committee, desk.Papers.Keys.SigningKeyOf(desk.Papers.Keys.In(committee)));
     }
 
     private static Route[] Routes(TransactionsRoute posts, CommitsRoute commits, StatusRoutes status) =>

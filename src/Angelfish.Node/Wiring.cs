@@ -20,8 +20,9 @@ internal readonly record struct LinkEvent(
 /// <summary>To the network: one frame, shared between its recipients.</summary>
 internal readonly record struct Outgoing(ValidatorSet Recipients, PooledBuffer Frame);
 
-/// <summary>Between consensus and signatures: a check if there is one, else a statement to sign and then its share.</summary>
-internal readonly record struct SignatureWork(Committee Committee, Share Share, SignatureCheck? Check = null);
+/// <summary>Between consensus and signatures: a check, or else a statement with the key to sign it, and then its share.</summary>
+internal readonly record struct SignatureWork(
+    Committee Committee, Share Share, SignatureCheck? Check = null, SecretKey? Key = null);
 
 /// <summary>
 /// A client connection. Its slot is used again, and the generation tells the users apart. The default is nobody.

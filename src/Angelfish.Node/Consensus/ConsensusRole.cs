@@ -66,6 +66,9 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
 
     public Recorder Recorder { get; }
 
+    /// <summary>That of the present epoch, unless it is missing or we are no member.</summary>
+    public SecretKey? SigningKey => _changes.SigningKey;
+
     public int NextPayloadBytes => _mempool.NextPayloadBytes;
 
     private Replica Replica => _participant.Replica;
@@ -162,8 +165,8 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
 
     public void Sign(in Statement statement)
     {
-        if (_changes.HasSigningKey)
-            Ask(_wiring.Signatures[0], new SignatureWork(_participant.Committee, new Share(statement, default)));
+        if (SigningKey is SecretKey key)
+            Ask(_wiring.Signatures[0], new SignatureWork(_participant.Committee, new Share(statement, default), Key: key));
     }
 
     /// <summary>It goes to the loop with the least to do, and to the first, which signs, only if the others have more.</summary>
@@ -245,7 +248,7 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
 
     private void PublishState(in FlushReport lastFlush)
     {
-        View.Update(lastFlush);
+        View.Update(lastFlush, SigningKey is not null);
         _wiring.HasStoppedSigning = Replica.Signing == Signing.Stopped;
         _changes.Report(View.Change.MayStop);
         if (_wiring.IsOutside == _participant.TakesTransactions)

@@ -6,7 +6,7 @@ internal readonly record struct ReplicaState(
     Round Round, Round Floor, ValidatorSet Linked, ValidatorSet Abstaining, int Equivocations, long OrderedIndex,
     bool IsCatchingUp, bool IsBehindRetention, Signing Signing, bool SignsEchoes, long UnanimityMisses, Blocker Blocker,
     bool IsOutOfStep, TimeSpan? OwnWaitSince, DiskWatch Disk, Fallback Fallback, long ParcelFetches,
-    ValidatorSet RefusedOrigins);
+    ValidatorSet RefusedOrigins, bool LacksSigningKey);
 
 internal readonly record struct CertifiedCheckpoint(Statement Statement, ValidatorSet Signers, Signature Signature, long Epoch);
 
@@ -40,7 +40,7 @@ internal sealed class ReplicaView(Participant participant, Mempool mempool)
     public Round RoundOf(ValidatorId peer) =>
         _present is var present && peer.Value < present.Size ? present.Replica.PeerRounds[peer] : Round.Genesis;
 
-    public void Update(in FlushReport lastFlush)
+    public void Update(in FlushReport lastFlush, bool hasSigningKey)
     {
         (Replica replica, TimeSpan now) = (participant.Replica, participant.Now);
         if (_present.Replica != replica)
@@ -72,7 +72,7 @@ internal sealed class ReplicaView(Participant participant, Mempool mempool)
             replica.CommitIndex,
             replica.IsCatchingUp, replica.IsBehindRetention, replica.Signing, replica.SignsEchoes, replica.UnanimityMisses,
             blocker, !_hasJoined || now - _behindSince >= Pause, ownWaitSince, _disk, replica.Fallback, replica.ParcelFetches,
-            replica.RefusedOrigins);
+            replica.RefusedOrigins, isMember && !hasSigningKey);
         Certificate certificate = _present.Certificate;
         if (_checkpointIndex >= replica.CertifiedCheckpoint || !certificate.TryRead(replica.CheckpointCertificate))
             return;

@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 namespace Angelfish.Node;
 
 /// <summary>Signs at once, and verifies all the certificates that wait in one batch.</summary>
-internal sealed class SignatureRole(SignatureRings rings, Func<Committee, BlsSignatures> signaturesOf) : IRole
+internal sealed class SignatureRole(SignatureRings rings) : IRole
 {
     /// <summary>A batch of this size takes about 10 ms, for which the loop does nothing else.</summary>
     private const int LargestBatch = 32;
@@ -11,7 +11,7 @@ internal sealed class SignatureRole(SignatureRings rings, Func<Committee, BlsSig
     private readonly List<SignatureCheck> _waiting = new(4096);
 
     /// <summary>Two committees are in use at once while handovers are checked.</summary>
-    private (Committee Committee, BlsSignatures Signatures)? _latest, _before;
+    private (Committee Committee, SecretKey? Key, BlsSignatures Signatures)? _latest, _before;
     private long _pairings;
 
     public Samples Samples { get; } = new();
@@ -21,14 +21,13 @@ internal sealed class SignatureRole(SignatureRings rings, Func<Committee, BlsSig
 
     public long Pairings => Volatile.Read(ref _pairings);
 
-    /// <summary>The first use of a committee allocates.</summary>
-    public BlsSignatures For(Committee committee)
+    /// <summary>The first use of a committee allocates, and so does the first with a key.</summary>
+    public BlsSignatures For(Committee committee, SecretKey? key = null)
     {
         if (_latest?.Committee != committee)
-        {
-            (_before, _latest) =
-                (_latest, _before?.Committee == committee ? _before.Value : (committee, signaturesOf(committee)));
-        }
+            (_before, _latest) = (_latest, _before?.Committee == committee ? _before : null);
+        if (_latest is null || (key is not null && key != _latest.Value.Key))
+            _latest = (committee, key, CommitteeFile.SignaturesOf(committee, key));
         return _latest.Value.Signatures;
     }
 
@@ -37,7 +36,7 @@ internal sealed class SignatureRole(SignatureRings rings, Func<Committee, BlsSig
         while (rings.Requests.TryTake(out SignatureWork work))
         {
             if (work.Check is null)
-                Sign(work.Committee, work.Share.Statement);
+                Sign(work.Committee, work.Key, work.Share.Statement);
             else
                 _waiting.Add(work.Check);
         }
@@ -50,10 +49,10 @@ internal sealed class SignatureRole(SignatureRings rings, Func<Committee, BlsSig
         return _waiting.Count > 0 ? now : Clock.Never;
     }
 
-    private void Sign(Committee committee, in Statement statement)
+    private void Sign(Committee committee, SecretKey? key, in Statement statement)
     {
         TimeSpan start = Clock.Now;
-        rings.Results.Post(new SignatureWork(committee, new Share(statement, For(committee).Sign(statement))));
+        rings.Results.Post(new SignatureWork(committee, new Share(statement, For(committee, key).Sign(statement))));
         Signed++;
         if (NodeEvents.Log.IsEnabled())
             NodeEvents.Log.Signed((long)(Clock.Now - start).TotalMicroseconds);

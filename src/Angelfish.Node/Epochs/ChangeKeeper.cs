@@ -9,16 +9,16 @@ internal sealed class ChangeKeeper(ChangeDesk desk, Participant participant, Com
     private bool _mayStop;
 
     /// <summary>
-    /// Whether we have the secret of our seat. One that was away may have destroyed it since, and a committee that our operator
-    /// did not agree to may name another's. We then count as faulty in that epoch, but follow it to its end.
+    /// The secret of our seat, if we had it when the epoch began. One that was away may have destroyed it, and a committee that
+    /// our operator did not agree to may name another's. We then count as faulty in that epoch, but follow it to its end.
     /// </summary>
-    public bool HasSigningKey { get; private set; }
+    public SecretKey? SigningKey { get; private set; }
 
     public void OnNewEpoch(Committee committee)
     {
         KeyRing keys = desk.Papers.Keys;
-        HasSigningKey = keys.SigningKeyOf(keys.In(committee)) is not null;
-        if (!HasSigningKey && participant.IsMember)
+        SigningKey = keys.SigningKeyOf(keys.In(committee));
+        if (SigningKey is null && participant.IsMember)
             logger.Warn($"this validator lacks its signing key of epoch {committee.Epoch}, and signs nothing until that ends");
     }
 

@@ -40,6 +40,8 @@ internal readonly record struct Health(string? Ailment, string? WaitingFor)
             return new("it has stopped signing", "its operator, to run it with --recover");
         if (state.IsBehindRetention)
             return new("it is behind the retention of its peers", "its operator, since no peer has its next commit");
+        if (state.LacksSigningKey)
+            return new("it cannot sign", "the next epoch, or a restart with the signing key of this one");
         if (state.Disk.Wait(now) >= pause)
             return new("its disk hangs", OwnDisk(delay));
         if (!readings.Unheard.IsEmpty)

@@ -131,6 +131,8 @@ public class ChangeTests
         await Wait.Until(() => cluster[1].Errors.Contains("lacks its signing key of epoch 1"), cluster.Logs);
         await cluster.Submit(0, [[1]]);
         await cluster.AssertReceiptsAreTheWholeLog();
+        Assert.False(await cluster.Is(1, "healthy"));
+        Assert.Contains("signing key", (await cluster.Status(1)).GetProperty("waiting_for").GetString());
 
         await Cli.Fails(
             "member 3 has only one of this node's two keys", "committee", "prepare", "--dir", cluster.NodeDirectory(1),
