@@ -32,7 +32,20 @@ internal sealed class ChangeSummary(CommitteeFile present, CommitteeFile next)
 
         Console.WriteLine($"{done}: epoch {committee.Epoch}, with epoch id {committee.EpochId}.");
         Changes.ForEach(change => Console.WriteLine($"  {change}"));
-        Console.WriteLine($"Of its {committee.Size} members, {(Faults == 0 ? "not every one" : $"any {Faults}")} may fail.");
+        Console.WriteLine($"Of its {committee.Size} members, {WhoMayFail(committee)}.");
+    }
+
+    private string WhoMayFail(Committee committee)
+    {
+        int[] needed =
+            [.. Enumerable.Range(0, committee.Size).Where(id => committee.IsWitnessSet(ValidatorSet.Of(new ValidatorId(id))))];
+        return needed switch
+        {
+            [] => $"any {Faults} may fail",
+            _ when needed.Length == committee.Size => "none may fail",
+            [int one] => $"validator {one} must not fail, since it has at least a third of the stake",
+            _ => $"validators {string.Join(" and ", needed)} must not fail, since each has at least a third of the stake",
+        };
     }
 
     private static int IndexIn(CommitteeFile file, MemberEntry member) =>

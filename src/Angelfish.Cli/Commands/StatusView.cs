@@ -47,12 +47,12 @@ internal sealed class StatusView
         JsonElement[] peers = [.. status.GetProperty("peers").EnumerateArray()];
         long round = Number(status, "round");
         IEnumerable<(long, string)> rows = peers.Select(peer => (Number(peer, "validator"), Row(
-            Number(peer, "validator"), StateOf(peer, round), Number(peer, "round"),
+            $"{Number(peer, "validator")}", StateOf(peer, round), Number(peer, "round"),
             peer.TryGetProperty("round_trip_ms", out JsonElement time) ? $"{time.GetDouble():0.00} ms" : "",
             peer.GetProperty("address").ToString())));
         (string own, int colour) = StateOf(status);
-        rows = rows.Append(
-            (Number(status, "validator"), Row(Number(status, "validator"), (own.Split(':')[0], colour), round, "", "this node")));
+        long self = Number(status, "validator");
+        rows = rows.Append((self, Row(IsMember(status) ? $"{self}" : "-", (own.Split(':')[0], colour), round, "", "this node")));
         return string.Join(
             '\n', rows.OrderBy(row => row.Item1).Select(row => row.Item2)
                 .Prepend($"  {"#",3}  {"state",-20}{"round",14}  {"round trip",10}  address"));
@@ -109,16 +109,19 @@ internal sealed class StatusView
         : Cause(status) is { Length: > 0 } cause ? IsHealthy(status) ? ($"slow{cause}", Yellow) : ($"STALLED{cause}", Red)
         : ("in step", Green);
 
+    /// <summary>Round 0 is that of a peer that has named none. Members tell their rounds only to those of their epoch.</summary>
     private static (string, int) StateOf(JsonElement peer, long ownRound) =>
         !Is(peer, "linked") ? ("DOWN", Red)
         : peer.GetProperty("silent_seconds").GetDouble() is > SilentSeconds and double silence
             ? ($"SILENT for {silence:0} s", Red)
         : Is(peer, "abstains") ? ("not signing", Yellow)
+        : Number(peer, "round") == 0 ? ("linked", Green)
         : ownRound - Number(peer, "round") is > RoundsBehind and long behind ? ($"{behind:N0} behind", Yellow)
         : ("in step", Green);
 
-    private string Row(long id, (string Text, int Colour) state, long round, string roundTrip, string address) =>
-        $"  {id,3}  {Paint($"{state.Text,-20}", state.Colour)}{round,14:N0}  {roundTrip,10}  {Terminal.Printable(address)}";
+    private string Row(string id, (string Text, int Colour) state, long round, string roundTrip, string address) =>
+        $"  {id,3}  {Paint($"{state.Text,-20}", state.Colour)}{(round == 0 ? "-" : $"{round:N0}"),14}  {roundTrip,10}  " +
+        Terminal.Printable(address);
 
     private string Paint(string text, int colour) => _hasColour ? $"\e[{colour}m{text}\e[0m" : text;
 }

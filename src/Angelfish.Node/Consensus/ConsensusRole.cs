@@ -52,6 +52,7 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
             new Outlet(wiring, network, links => new StoredSender(wiring, setup, links, rates, logger, onFailure), onFailure);
         _backlog = new BacklogReader(wiring, setup.Log, onFailure);
         feed.Open(Replica.LastOutput, Replica.LastGap, _keeper.Pruner);
+        RecallCheckpoint(setup.Log, logger);
         if (_log.NeedsSnapshot)
             Replica.TakeSnapshot();
         _participant.Now = Clock.Now;
@@ -225,6 +226,20 @@ internal sealed class ConsensusRole : IRole, IEpochHost, IDisposable
     {
         rings.Open++;
         rings.Requests.Post(work);
+    }
+
+    /// <summary>Old damage is no reason not to start.</summary>
+    private void RecallCheckpoint(LogFiles files, Logger logger)
+    {
+        try
+        {
+            using var reader = new LogReader(files) { SkipsAround = true };
+            View.RecallCheckpoint(reader, _feed.FirstCommit);
+        }
+        catch (InvalidDataException damage)
+        {
+            logger.Warn($"the last checkpoint before this epoch cannot be read: {damage.Message}");
+        }
     }
 
     private void TakeResults(SignatureRings rings)

@@ -2,6 +2,7 @@ namespace Angelfish.Node;
 
 /// <param name="IsOutOfStep">It has been far behind for a while, or not yet level with its peers since it started.</param>
 /// <param name="OwnWaitSince">See <see cref="Mempool.AwaitedSince"/>.</param>
+/// <param name="Linked">The members that it has a link to, in whatever epoch they are.</param>
 internal readonly record struct ReplicaState(
     Round Round, Round Floor, ValidatorSet Linked, ValidatorSet Abstaining, int Equivocations, long OrderedIndex,
     bool IsCatchingUp, bool IsBehindRetention, Signing Signing, bool SignsEchoes, long UnanimityMisses, Blocker Blocker,
@@ -40,6 +41,27 @@ internal sealed class ReplicaView(Participant participant, Mempool mempool)
     public Round RoundOf(ValidatorId peer) =>
         _present is var present && peer.Value < present.Size ? present.Replica.PeerRounds[peer] : Round.Genesis;
 
+    /// <summary>
+    /// At the start. A replica knows only its own epoch's checkpoints, so until it has one the latest is looked for in the log.
+    /// </summary>
+    /// <exception cref="InvalidDataException">The log is damaged there.</exception>
+    public void RecallCheckpoint(IOutputLog log, long firstCommit)
+    {
+        if (participant.Replica.CertifiedCheckpoint > 0)
+            return;
+        for (long index = participant.Committee.Base.Index; index >= firstCommit; index--)
+        {
+            if (log.FindCheckpoint(index) is not { IsNone: false } at)
+                continue;
+            Committee committee = participant.Lineage.At(index);
+            var certificate = new Certificate(committee);
+            if (!certificate.TryRead(log.ReadMessage(at), CertificateKind.Checkpoint))
+                continue;
+            _checkpoint.Value = new(certificate.Statement, certificate.Signers, certificate.Signature, committee.Epoch);
+            return;
+        }
+    }
+
     public void Update(in FlushReport lastFlush, bool hasSigningKey)
     {
         (Replica replica, TimeSpan now) = (participant.Replica, participant.Now);
@@ -68,8 +90,8 @@ internal sealed class ReplicaView(Participant participant, Mempool mempool)
             : now - ownWaitSince >= Pause ? replica.OwnBlocker
             : default;
         _state.Value = new ReplicaState(
-            replica.Round, replica.Floor, replica.Linked, replica.PeerRounds.Abstaining, replica.Equivocations,
-            replica.CommitIndex,
+            replica.Round, replica.Floor, participant.Linked & participant.Committee.Everyone, replica.PeerRounds.Abstaining,
+            replica.Equivocations, replica.CommitIndex,
             replica.IsCatchingUp, replica.IsBehindRetention, replica.Signing, replica.SignsEchoes, replica.UnanimityMisses,
             blocker, !_hasJoined || now - _behindSince >= Pause, ownWaitSince, _disk, replica.Fallback, replica.ParcelFetches,
             replica.RefusedOrigins, isMember && !hasSigningKey);

@@ -48,6 +48,34 @@ public sealed class NodeEdgeTests
     }
 
     [Fact]
+    public void A_member_that_is_in_another_epoch_is_shown_as_linked()
+    {
+        using var wiring = new Wiring(new NodeSettings(), 4, _ => { });
+        var committee = new Committee([.. Enumerable.Range(0, 4).Select(id => VirtualCluster.MemberOf(id))], Rules);
+        var participant = new Participant(committee, Quick with { Preallocate = false }, new Angelfish.Fuzz.IdleHost());
+        var (view, peer) = (new ReplicaView(participant, new Mempool(wiring, new(committee, default))), new ValidatorId(1));
+        participant.Start();
+        participant.OnLinkUp(peer);
+        participant.OnMessage(peer, 1, new Presence(1, 1, default, true, 9).Write(new WireWriter(0)));
+        view.Update(default, hasSigningKey: true);
+        Assert.Equal(ValidatorSet.Of(peer), view.State.Linked);
+    }
+
+    [Fact]
+    public void A_committee_that_was_first_used_to_verify_signs_with_the_key_that_consensus_gives()
+    {
+        using var wiring = new Wiring(new NodeSettings(), 2, _ => { });
+        (SignatureRings rings, var statement) = (wiring.Signatures[0], Statement.Checkpoint(1, default));
+        var role = new SignatureRole(rings);
+        role.For(First.Committee);
+        rings.Requests.Post(new SignatureWork(First.Committee, new Share(statement, default), Key: Keys[0].Signing));
+        role.Run(default);
+        Assert.True(rings.Results.TryTake(out SignatureWork signed));
+        Signature expected = CommitteeFile.SignaturesOf(First.Committee, Keys[0].Signing).Sign(statement);
+        Assert.Equal(expected.Compress(), signed.Share.Signature.Compress());
+    }
+
+    [Fact]
     public void A_link_can_carry_the_payloads_of_an_earlier_epoch_with_a_larger_limit()
     {
         Committee first = First.Committee;

@@ -81,6 +81,42 @@ public class ChangeTests
     }
 
     [Fact]
+    public async Task The_next_committee_says_who_may_fail()
+    {
+        using var cluster = await TestCluster.Init(4);
+        int files = 0;
+        Task<string> Summary(params string[] flags) => Cli.Succeeds(
+            ["committee", "next", "--dir", cluster.NodeDirectory(0), "--out", $"{cluster.Directory}/{files++}.json", .. flags]);
+        Assert.Contains("Of its 4 members, any 1 may fail.", await Summary("--leaders", "2"));
+        Assert.Contains("Of its 3 members, none may fail.", await Summary("--remove", "3"));
+        Assert.Contains(
+            "Of its 4 members, validator 2 must not fail, since it has at least a third of the stake.",
+            await Summary("--stake", "2=2"));
+        Assert.Contains(
+            "validators 0 and 2 must not fail, since each has", await Summary("--stake", "0=5", "--stake", "2=5"));
+    }
+
+    [Fact]
+    public async Task Before_an_epochs_first_checkpoint_a_restarted_member_has_the_last_one_and_a_leaver_sees_nobody_behind()
+    {
+        using var cluster = await Start();
+        await cluster.SubmitUntil(0, 8, async () => await cluster.Status(0, "checkpoint_index") > 0);
+        string next = await Next(cluster, 0, "--remove", "3", "--gc-depth", "16384", "--checkpoint-interval", "16384");
+        await Prepare(cluster, next, 0, 1, 2, 3);
+        await Reach(cluster, 1, 0, 1, 2);
+        await Wait.Until(async () => await cluster.Status(3, "epoch") == 1, cluster.Logs);
+        Assert.Matches(
+            @"(\n +[012]  (linked|SILENT for \d+ s) +- .*){3}\n +-  follows",
+            await Cli.Succeeds("status", "--dir", cluster.NodeDirectory(3)));
+
+        await cluster.Stop(0, signal: 15);
+        await cluster.Start([0]);
+        var checkpoint = JsonElement.Parse(await cluster.Http.GetStringAsync(cluster.Url(0, "checkpoint")));
+        Assert.Equal(checkpoint.GetProperty("index").GetInt64(), await cluster.Status(0, "checkpoint_index"));
+        Assert.Equal(0, checkpoint.GetProperty("epoch").GetInt32());
+    }
+
+    [Fact]
     public async Task A_validator_rotates_its_keys_in_place_and_starts_without_the_old_ones()
     {
         using var cluster = await Start();
