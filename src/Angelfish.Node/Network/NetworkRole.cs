@@ -26,10 +26,10 @@ internal sealed class NetworkRole(Wiring wiring, NetworkRings rings, Logger logg
         for (int left = rings.Events.Count; left > 0 && rings.Events.TryTake(out LinkEvent link); left--)
         {
             int peer = numbers[old.PeerOf(link.Peer)];
+            bool isPayload = link.Kind is LinkEventKind.Payload or LinkEventKind.Unopened or LinkEventKind.Malformed;
             if (peer < 0)
                 wiring.Release(link);
-            else if (link.Kind is LinkEventKind.Payload or LinkEventKind.Unopened or LinkEventKind.Malformed
-                && old.Committee != plan.Committee)
+            else if (isPayload && old.Committee != plan.Committee)
                 rings.Events.Post(Inspect(peer, link.Body, link.Epoch));
             else
                 rings.Events.Post(link with { Peer = plan.Seats[peer] });
