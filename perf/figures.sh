@@ -2,8 +2,8 @@
 # Measures the figures in docs/performance.md on this machine. Run nothing else meanwhile.
 # usage: perf/figures.sh [GROUP...]
 #        perf/figures.sh peer PROGRAM NODES RATE
-# By default it measures these groups: sweep peak committee latency wide tls changes faults
-# These are measured only when named: steady scale loops fifty msquic
+# The groups are: sweep peak committee scale steady latency wide fifty tls loops changes faults members endurance
+# By default it measures them all, in about an hour. The group msquic needs libmsquic, and is measured only when named.
 # 'peer' compares with another system. 'PROGRAM NODES RATE SECONDS' must run that one, and print a line of JSON with
 # tx_per_second, cpu_us_per_tx and mean_latency_ms. RATE must be a load that it can carry.
 # shellcheck source=tests/common.sh
@@ -33,7 +33,10 @@ report() {
 
 measure() { "$angelfish" bench --json --duration "$seconds" "${@:2}" | report "${*:2}" "$1"; }
 
-chaos() { echo "$*: $("$root/tests/chaos.sh" "$@")"; }
+chaos() {
+    echo "$*:"
+    "$root/tests/chaos.sh" "$@"
+}
 
 # Some systems collapse when they are offered too much, so their peak is sought from below. Ours is measured right after.
 compare_with() {
@@ -56,7 +59,7 @@ if [ "${1:-}" = peer ]; then
     exit
 fi
 
-[ $# -gt 0 ] || set -- sweep peak committee latency wide tls changes faults
+[ $# -gt 0 ] || set -- sweep peak committee scale steady latency wide fifty tls loops changes faults members endurance
 for group; do
     case $group in
         sweep) "$root/perf/sweep.sh" "$root/docs/sweep" --duration "$seconds" ;;
@@ -80,8 +83,19 @@ for group; do
             chaos changes 100
             ;;
         faults)
-            chaos kills 50
+            chaos kills 100
             chaos partitions 10
+            chaos hosts 20
+            chaos counter
+            ;;
+        members)
+            chaos hostile "$seconds"
+            chaos half-dead "$seconds"
+            ;;
+        endurance)
+            chaos restart
+            chaos catch-up 10000 100000
+            chaos soak 300 100000
             ;;
         steady)
             seconds=60 measure "$cost collections" --nodes 4
