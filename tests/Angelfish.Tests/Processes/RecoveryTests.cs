@@ -44,7 +44,7 @@ public class RecoveryTests
         await cluster.Start([3]);
         await Wait.Until(
             () => cluster[3].Errors.Contains("stopped signing: this validator was shown its own signature"), cluster.Logs);
-        await Cli.Fails("has stopped signing", "submit", "--dir", cluster.NodeDirectory(3), "hello");
+        await Cli.Fails("has stopped signing", "submit", "--dir", cluster.NodeDirectory(3), "--timeout", "2", "hello");
         await cluster.Submit(0, [[2]]);
         await cluster.AssertReceiptsAreTheWholeLog();
 
