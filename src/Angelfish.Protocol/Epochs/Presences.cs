@@ -7,6 +7,7 @@ namespace Angelfish.Protocol;
 internal sealed class Presences(Replica replica, Roster roster)
 {
     private readonly Context _context = replica.Parts.Context;
+    private readonly Nearness _nearness = new(replica);
     private ValidatorSet _listeners;
     private Presence _sent;
     private TimeSpan _sendAgainAt;
@@ -23,7 +24,7 @@ internal sealed class Presences(Replica replica, Roster roster)
     {
         if (roster.Prepared is not Seating next)
             return default;
-        ValidatorSet seats = IsNear(replica.LastOutput.Index) && CanSign ? ValidatorSet.Of(roster.Self) : default;
+        ValidatorSet seats = _nearness.IsOursNear && CanSign ? ValidatorSet.Of(roster.Self) : default;
         foreach (ValidatorId seat in Linked)
         {
             if (roster[seat] is { IsNear: true, Presence: { CanSign: true } said } && said.Epoch == _context.Committee.Epoch
@@ -89,7 +90,8 @@ internal sealed class Presences(Replica replica, Roster roster)
             return true;
         (Contact peer, Account account) = (roster[seat], replica.Accounts[seat]);
         (long epochBefore, long heldBefore) = (peer.Epoch, peer.Presence?.Handovers ?? 0);
-        (peer.Presence, peer.IsNear) = (presence, IsNear(presence.OutputIndex));
+        _nearness.Judge(peer, presence.OutputIndex);
+        peer.Presence = presence;
         _listeners.Add(seat);
 
         // Going back and forth between epochs would else buy our open broadcasts again and again.
@@ -107,11 +109,12 @@ internal sealed class Presences(Replica replica, Roster roster)
 
     public void Step()
     {
+        _nearness.Step();
         _listeners |= SpeaksToAll ? Linked : default;
         if (_listeners.IsEmpty)
             return;
 
-        // A guest is near only just after it has reached a checkpoint, so that is when it says so.
+        // A guest is nearest just after it has reached a checkpoint, so that is when it says so.
         Presence own = Own;
         bool hasCaughtUp = _context is { IsMember: false, End: null } && own.OutputIndex != _sent.OutputIndex
             && own.OutputIndex >= replica.CertifiedCheckpoint;
@@ -128,11 +131,6 @@ internal sealed class Presences(Replica replica, Roster roster)
             _context.Outbox.Send(replica.Parts.Standing.Reached - _context.Committee.Everyone, replica.CheckpointCertificate);
         }
     }
-
-    /// <summary>One that has output nothing yet may be about to find that we have pruned what it needs.</summary>
-    private bool IsNear(long outputIndex) =>
-        outputIndex >= replica.CertifiedCheckpoint - (2L * Context.RoundsAhead * _context.LeadersPerRound)
-        && (outputIndex > _context.Committee.Base.Index || replica.CertifiedCheckpoint == 0);
 
     private void Tell(in ValidatorSet seats)
     {

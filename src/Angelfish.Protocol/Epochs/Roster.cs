@@ -16,6 +16,9 @@ internal sealed class Contact(Member member)
     /// <summary>Whether its output was near our latest checkpoint when it said so.</summary>
     public bool IsNear { get; set; }
 
+    /// <summary>Since when it has never been more than a timeout or two behind our checkpoints.</summary>
+    public TimeSpan? KeepsUpSince { get; set; }
+
     /// <summary>Whether it has offered a handover that does not verify.</summary>
     public bool HasForged { get; set; }
 

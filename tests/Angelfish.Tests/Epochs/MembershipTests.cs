@@ -165,6 +165,28 @@ public class MembershipTests
         Assert.Equal((0, Golden.SetOf(2)), (run[0].Participant.Epoch, run[0].Participant.NotReady));
     }
 
+    [Theory]
+    [InlineData(150, true)]
+    [InlineData(1500, false)]
+    public void A_joiner_far_from_a_fast_committee_is_ready_if_it_stays_within_a_timeout_of_the_log(int delay, bool isReady)
+    {
+        var settings = Script.Eager with { Timeout = TimeSpan.FromSeconds(1) };
+        var run = new ChangeScript(Script.Options(4, settings) with
+        {
+            Spares = 1,
+            Rules = ChangeScript.Rules with { GarbageDepth = 64, CheckpointInterval = 32 },
+            Delay = (from, to, _) => Script.Milliseconds(from.Value == 4 || to.Value == 4 ? delay : 1),
+        });
+        run.Start();
+        run.Prepare(run.File(0, 1, 4));
+        run.Cluster.Time.RunUntil(() => run[4].Participant.Epoch == 1, TimeSpan.FromSeconds(12));
+
+        Assert.True(run[4].CommitIndex > 128);
+        Assert.Equal(isReady, run[0].Participant.Epoch == 1);
+        if (isReady)
+            run.Settle();
+    }
+
     [Fact]
     public void A_member_changes_both_its_keys_on_one_machine_and_keeps_its_transactions()
     {
