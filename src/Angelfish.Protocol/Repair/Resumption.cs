@@ -123,7 +123,7 @@ internal sealed class Resumption(Context context, Committer committer, OutputQue
     {
         ValidatorSet past = PeersPast(output.Last.Index);
         if (past.IsEmpty || past.Covers(Keepers))
-            return !past.IsEmpty;
+            return !past.IsEmpty && Vouches(past, Keepers);
         if (_stuck.Index != output.Last.Index || !Vouches(past, context.Sources))
             _stuck = (Vouches(past, Keepers) ? output.Last.Index : -1, context.Now);
 

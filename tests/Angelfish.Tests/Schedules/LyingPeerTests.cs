@@ -26,6 +26,20 @@ public class LyingPeerTests
         Assert.Contains("forked", Assert.Throws<InvariantException>(() => script.Run(5000)).Message);
     }
 
+    [Theory]
+    [InlineData(5, false)]
+    [InlineData(2, true)]
+    public void All_peers_that_say_that_the_log_is_gone_are_believed_only_as_a_witness_set(long ownStake, bool isBelieved)
+    {
+        var script = new Script(Options(settings: Eager) with { Stakes = [ownStake, 1] });
+        script.Corrupt(script.All[1], _ => { });
+        script.Start();
+        script.RunToCommit(3);
+        script.Send(script.All[1], AllGone, script.All[0]);
+        script.Run(100);
+        Assert.Equal(isBelieved, script.All[0].Replica.IsBehindRetention);
+    }
+
     /// <summary>A vote that is known only from a CVC cannot go into an NVC, so a status must not claim to hold it.</summary>
     [Theory]
     [InlineData(false)]
