@@ -2,8 +2,9 @@
 # Measures the figures in docs/performance.md on this machine. Run nothing else meanwhile.
 # usage: perf/figures.sh [GROUP...]
 #        perf/figures.sh peer PROGRAM NODES RATE
-# The groups are: sweep peak committee scale steady latency wide fifty tls loops changes faults members endurance
-# By default it measures them all, in about an hour. The group msquic needs libmsquic, and is measured only when named.
+# The groups are: sweep peak committee scale steady latency wide fifty tls loops changes faults
+# By default it measures them all, in about an hour. Three more groups run only when named: members (a hostile or half-dead one),
+# endurance, which needs 55 GB in $TMPDIR, and msquic, which needs libmsquic.
 # 'peer' compares with another system. 'PROGRAM NODES RATE SECONDS' must run that one, and print a line of JSON with
 # tx_per_second, cpu_us_per_tx and mean_latency_ms. RATE must be a load that it can carry.
 # shellcheck source=tests/common.sh
@@ -59,7 +60,7 @@ if [ "${1:-}" = peer ]; then
     exit
 fi
 
-[ $# -gt 0 ] || set -- sweep peak committee scale steady latency wide fifty tls loops changes faults members endurance
+[ $# -gt 0 ] || set -- sweep peak committee scale steady latency wide fifty tls loops changes faults
 for group; do
     case $group in
         sweep) "$root/perf/sweep.sh" "$root/docs/sweep" --duration "$seconds" ;;

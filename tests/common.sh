@@ -6,8 +6,10 @@ angelfish=${ANGELFISH:-$root/artifacts/angelfish}
 export TMPDIR=${TMPDIR:-/var/tmp} DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1
 
 # Prints the comment at the top of the calling script.
+describe() { sed -n '2,/^[^#]/s/^# \?//p' "$0" | grep -v '^shellcheck'; }
+
 usage() {
-    sed -n '2,/^[^#]/s/^# \?//p' "$0" | grep -v '^shellcheck' >&2
+    describe >&2
     exit 2
 }
 
@@ -27,5 +29,5 @@ built() {
 
 tool() { built "$1" "${1##*/}.dll"; }
 
-case ${1:-} in -h | --help) usage ;; esac
+case ${1:-} in -h | --help) describe && exit ;; esac
 [ -x "$angelfish" ] || { echo "error: $angelfish is missing; run ./build.sh" >&2 && exit 1; }
