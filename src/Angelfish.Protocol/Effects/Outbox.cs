@@ -56,7 +56,10 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
     public LogPosition AppendAside(RecordKind kind, ReadOnlySpan<byte> head, ReadOnlySpan<byte> tail) =>
         host.Append(kind, head, tail);
 
-    public void AskForFlush(Haste haste = Haste.Now) => _awaited[(int)haste] = _lastAppended;
+    /// <summary>Returns the last record that the flush will cover.</summary>
+    public LogPosition AskForFlush(Haste haste = Haste.Now) => _awaited[(int)haste] = _lastAppended;
+
+    public bool IsDurable(LogPosition record) => record.IsNone || record.Value < _flushedEnd.Value;
 
     public void Send(in ValidatorSet recipients, ReadOnlySpan<byte> message, Haste haste = Haste.Now)
     {
@@ -97,8 +100,6 @@ internal sealed class Outbox(IReplicaHost host, int reservedEntries)
         _bytes.RemoveFirst(released);
         return true;
     }
-
-    private bool IsDurable(LogPosition record) => record.IsNone || record.Value < _flushedEnd.Value;
 
     private void Hold(in Entry entry, ReadOnlySpan<byte> bytes, Haste haste = Haste.Now)
     {

@@ -24,6 +24,30 @@ public class EdgeTests
         Assert.Equal(given, run.Transactions);
     }
 
+    /// <summary>The node publishes a handover as soon as it holds one, and a crash must not be able to make that false.</summary>
+    [Theory]
+    [InlineData(5)]
+    [InlineData(1)]
+    public void A_member_that_is_a_witness_set_alone_makes_no_handover_before_its_last_commit_is_durable(long stake)
+    {
+        var run = new ChangeScript(Script.Options(settings: Quick) with { Stakes = [stake, 1], Rules = Rules });
+        run[0].DiskDelay = Script.Milliseconds(30);
+        run.Network = packet => packet.Drop(packet.IsEnd || packet.Kind == MessageKind.Handover);
+        run.Start();
+        run.Prepare(run.File(1, 0));
+        run.RunUntil(() => run[0].Participant.Lineage.Count == 1);
+
+        OutputRecord last = run[0].Participant.Lineage.EndOf(0).Last;
+        int durable = (int)run[0].Log.DurableEnd.Value - 1;
+        run[0].Crash();
+        run[0].Log.Restore(durable);
+        run[0].Start();
+        Assert.Equal(last.Index, run[0].Replica.CommitIndex);
+        run.Network = null;
+        run.RunToEpoch(1);
+        Assert.Equal(last, run.Latest.Base);
+    }
+
     [Fact]
     public void The_first_to_begin_an_epoch_loses_its_disk_and_does_not_sign_there_again_after_a_recovery_in_the_old_one()
     {
