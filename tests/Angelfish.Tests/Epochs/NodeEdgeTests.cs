@@ -61,6 +61,37 @@ public sealed class NodeEdgeTests
         Assert.Equal(ValidatorSet.Of(peer), view.State.Linked);
     }
 
+    /// <summary>With an interval of 1, a later checkpoint is often certified before the one that waits is durable.</summary>
+    [Theory]
+    [InlineData(5, 4)]
+    [InlineData(5, 1)]
+    [InlineData(1, 4)]
+    public void A_member_that_is_a_witness_set_alone_shows_no_checkpoint_before_its_commit_is_durable(long stake, int interval)
+    {
+        using var wiring = new Wiring(new NodeSettings(), 2, _ => { });
+        var run = new ChangeScript(
+            Script.Options(settings: Quick) with { Stakes = [stake, 1], Rules = Rules with { CheckpointInterval = interval } });
+        run[0].DiskDelay = Script.Milliseconds(30);
+        run.Network = packet => packet.Drop(packet.Statement?.Kind == Tag.Checkpoint);
+        run.Start();
+        run[0].Submit();
+        var view = new ReplicaView(run[0].Participant, new Mempool(wiring, new(run.Latest, default)));
+        run.RunUntil(() =>
+        {
+            view.Update(default, hasSigningKey: true);
+            return view.Checkpoint.Statement.CommitIndex >= 4;
+        });
+
+        Statement shown = view.Checkpoint.Statement;
+        int durable = (int)run[0].Log.DurableEnd.Value - 1;
+        run[0].Crash();
+        run[0].Log.Restore(durable);
+        run[0].Start();
+        Assert.InRange(run[0].Replica.CommitIndex, shown.CommitIndex, long.MaxValue);
+        run.Script.RunToCommit(shown.CommitIndex);
+        Assert.Equal(shown, run.Script.Log[(int)shown.CommitIndex - 1].Record.Checkpoint);
+    }
+
     [Fact]
     public void A_committee_that_was_first_used_to_verify_signs_with_the_key_that_consensus_gives()
     {
