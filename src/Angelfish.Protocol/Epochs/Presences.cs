@@ -28,8 +28,7 @@ internal sealed class Presences(Replica replica, Roster roster)
         foreach (ValidatorId seat in Linked)
         {
             if (roster[seat] is { IsNear: true, Presence: { CanSign: true } said } && said.Epoch == _context.Committee.Epoch
-                && said.Prepared == next.Committee.EpochId
-                && _context.Now - _context.Host.LastHeard(seat) <= _context.Settings.Timeout)
+                && said.Prepared == next.Committee.EpochId && _context.Now - roster[seat].SaidAt <= _context.Settings.Timeout)
             {
                 seats.Add(seat);
             }
@@ -91,7 +90,7 @@ internal sealed class Presences(Replica replica, Roster roster)
         (Contact peer, Account account) = (roster[seat], replica.Accounts[seat]);
         (long epochBefore, long heldBefore) = (peer.Epoch, peer.Presence?.Handovers ?? 0);
         _nearness.Judge(peer, presence.OutputIndex);
-        peer.Presence = presence;
+        (peer.Presence, peer.SaidAt) = (presence, _context.Now);
         _listeners.Add(seat);
 
         // Going back and forth between epochs would else buy our open broadcasts again and again.

@@ -13,6 +13,9 @@ internal sealed class Contact(Member member)
     /// <summary>What it has last said on this link. Null until it says anything.</summary>
     public Presence? Presence { get; set; }
 
+    /// <summary>When it said that. A link lives on while its disk hangs, but no presence leaves it then.</summary>
+    public TimeSpan SaidAt { get; set; }
+
     /// <summary>Whether its output was near our latest checkpoint when it said so.</summary>
     public bool IsNear { get; set; }
 

@@ -165,6 +165,23 @@ public class MembershipTests
         Assert.Equal((0, Golden.SetOf(2)), (run[0].Participant.Epoch, run[0].Participant.NotReady));
     }
 
+    /// <summary>Its link lives on, and the last presence that could leave it said that it was near.</summary>
+    [Fact]
+    public void A_joiner_whose_disk_hangs_does_not_stay_ready()
+    {
+        var run = new ChangeScript(spares: 2);
+        run.Start(run.All[..5]);
+        run.Prepare(run.File(0, 4, 5));
+        run.Script.Run(500);
+        Assert.Equal(Golden.SetOf(2), run[0].Participant.NotReady);
+
+        run[4].DiskDelay = TimeSpan.FromHours(1);
+        run.RunUntil(() => run[0].CommitIndex > run[4].CommitIndex + 400);
+        run[5].Start();
+        run.Script.Run(3000);
+        Assert.Equal((0, Golden.SetOf(1)), (run[0].Participant.Epoch, run[0].Participant.NotReady));
+    }
+
     [Theory]
     [InlineData(150, true)]
     [InlineData(1500, false)]
