@@ -204,6 +204,44 @@ public class MembershipTests
             run.Settle();
     }
 
+    /// <summary>The near members are a quorum without it, so each window is over before its approval comes.</summary>
+    [Fact]
+    public void A_change_that_needs_the_approval_of_a_distant_member_waits_until_the_rounds_slow_down()
+    {
+        var run = new ChangeScript(Script.Options(4) with
+        {
+            MayNotLead = [3],
+            Rules = new CommitteeRules { Version = CommitteeRules.LatestVersion },
+            Delay = (from, to, _) => Script.Milliseconds(from.Value == 3 || to.Value == 3 ? 150 : 0.5),
+        });
+        HashSet<long> windows = [];
+        run.Network = packet =>
+            windows.UnionWith(packet.IsApproval && packet.From == run[3] ? [packet.Statement.Value.Window] : []);
+        run[0].Source.Rate = 1000;
+        run.Start();
+        run.Prepare(run.File(0, 1), run[0], run[1], run[3]);
+        run.RunUntil(() => windows.Count == 10);
+        Assert.Equal((0, true), (run[0].Participant.Epoch, run[0].Participant.NotReady.IsEmpty));
+
+        run[2].Crash();
+        run.RunToEpoch(1);
+    }
+
+    [Fact]
+    public void One_who_has_left_and_runs_on_through_another_change_may_stop_once_it_is_given_that_handover()
+    {
+        var run = new ChangeScript();
+        run.Start();
+        run.Change(run.File(0, 1, 2));
+        run.RunUntil(() => run[3].Participant.MayStop);
+        run.Change(run.File(2, 1, 0));
+        run.Script.Run(1000);
+        Assert.False(run[3].Participant.MayStop);
+
+        run[3].Consult(run[0]);
+        run.RunUntil(() => run[3].Participant.MayStop);
+    }
+
     [Fact]
     public void A_member_changes_both_its_keys_on_one_machine_and_keeps_its_transactions()
     {
