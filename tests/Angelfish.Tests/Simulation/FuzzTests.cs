@@ -34,7 +34,7 @@ public class FuzzTests
     public void Eight_seeds_pass_with_changes_and_between_them_reach_their_adversaries_and_the_rare_paths()
     {
         HashSet<string> seen = [];
-        foreach (int seed in new[] { 1, 2, 5, 9, 12, 13, 15, 45 })
+        foreach (int seed in new[] { 1, 2, 4, 5, 9, 13, 15, 60 })
         {
             var run = new FuzzRun(seed, changes: true);
             var breach = Record.Exception(run.Run);
