@@ -15,6 +15,9 @@ internal sealed class Participant
     private int _handoversSeated;
     private bool _hasStarted;
 
+    /// <summary>The latest epoch that we saw, as a guest, to be under way. That stays true when its members unlink.</summary>
+    private long _settledEpoch;
+
     /// <param name="first">The committee of epoch 0, whichever epoch the validator joins in.</param>
     public Participant(Committee first, ReplicaSettings settings, IEpochHost host)
     {
@@ -42,7 +45,7 @@ internal sealed class Participant
     /// <summary>The seats that are linked, in whatever epoch.</summary>
     public ValidatorSet Linked => Present.Presences.Linked;
 
-    /// <summary>The members that have approved the prepared committee in the present window.</summary>
+    /// <summary>The members that have approved the prepared committee for the present window or a later one.</summary>
     public ValidatorSet Approvers => Replica.Parts.Approvals.Approvers;
 
     /// <summary>The members of the prepared committee that could not take over now, by their indexes there.</summary>
@@ -58,8 +61,7 @@ internal sealed class Participant
     /// <summary>Whether it has left, and the committee after its own no longer needs anything from it.</summary>
     public bool MayStop =>
         Lineage.Count > 0 && !IsIn(Lineage.Latest) && !(Prepared is Committee next && IsIn(next))
-        && (!IsIn(Lineage[Lineage.Count - 1])
-            || (Epoch == Lineage.Count && Replica.CertifiedCheckpoint > 0 && Committee.IsQuorum(Present.Presences.Arrived)));
+        && (!IsIn(Lineage[Lineage.Count - 1]) || _settledEpoch == Lineage.Count);
 
     public TimeSpan Now
     {
@@ -136,6 +138,8 @@ internal sealed class Participant
         if (_handoversSeated != Lineage.Count)
             Present.Presences.OnRoster(Seat());
         Present.Presences.Step();
+        if (!IsMember && Replica.CertifiedCheckpoint > 0 && Committee.IsQuorum(Present.Presences.Arrived))
+            _settledEpoch = Epoch;
         return Replica.Parts.Standing.WakeAt;
     }
 

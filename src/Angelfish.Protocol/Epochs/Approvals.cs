@@ -9,6 +9,7 @@ internal sealed class Approvals(Context context, Checks checks, Voice voice)
     public const int WindowRounds = 64;
 
     private bool _isNextReady;
+    private ApprovalAim _aim;
 
     public Petition Petition { get; } = new(context, checks, voice, CertificateKind.Approval);
 
@@ -18,8 +19,8 @@ internal sealed class Approvals(Context context, Checks checks, Voice voice)
     /// <summary>Whether we have approved it, in any window.</summary>
     public bool HasApproved { get; private set; }
 
-    /// <summary>Those who have approved it in the window of our round.</summary>
-    public ValidatorSet Approvers => Next is null ? default : Petition.SignersOf(Of(Next, context.Round));
+    /// <summary>Those who have approved it for the window of our round, or for a later one.</summary>
+    public ValidatorSet Approvers => Next is null ? default : Petition.SignersFrom(Of(Next, context.Round));
 
     public static long WindowOf(Round round) => round.Value / WindowRounds;
 
@@ -28,7 +29,7 @@ internal sealed class Approvals(Context context, Checks checks, Voice voice)
     {
         if (next != Next)
         {
-            HasApproved = false;
+            (HasApproved, _aim) = (false, default);
             Petition.Withdraw();
         }
 
@@ -47,7 +48,8 @@ internal sealed class Approvals(Context context, Checks checks, Voice voice)
         if (_isNextReady && context.MaySay(approval))
         {
             HasApproved = true;
-            Petition.StandBy(approval);
+            long window = _aim.Choose(approval.Window, context.Now, context.Settings.Timeout);
+            Petition.StandBy(Statement.Approve(window, Next.EpochId));
         }
 
         Petition.TryBuild(approval);

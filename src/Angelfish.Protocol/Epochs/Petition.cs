@@ -17,11 +17,16 @@ internal sealed class Petition(Context context, Checks checks, Voice voice, Cert
     /// <summary>The certificate as a message, or nothing.</summary>
     public ReadOnlySpan<byte> CertificateOf(Statement statement) => statement == _certified ? _certificate.Written : default;
 
-    public ValidatorSet SignersOf(in Statement statement)
+    /// <summary>Those who have signed this approval, or the same for a later window.</summary>
+    public ValidatorSet SignersFrom(in Statement approval)
     {
         ValidatorSet signers = default;
         foreach (ValidatorId signer in context.Committee.Everyone - checks.BadSigners)
-            signers |= _latest[signer.Value].Statement == statement ? ValidatorSet.Of(signer) : default;
+        {
+            Statement said = _latest[signer.Value].Statement;
+            signers |= said.Digest == approval.Digest && said.Window >= approval.Window ? ValidatorSet.Of(signer) : default;
+        }
+
         return signers;
     }
 
@@ -67,5 +72,13 @@ internal sealed class Petition(Context context, Checks checks, Voice voice, Cert
             return;
         _certified = certificate.Statement;
         certificate.Write(_certificate);
+    }
+
+    private ValidatorSet SignersOf(in Statement statement)
+    {
+        ValidatorSet signers = default;
+        foreach (ValidatorId signer in context.Committee.Everyone - checks.BadSigners)
+            signers |= _latest[signer.Value].Statement == statement ? ValidatorSet.Of(signer) : default;
+        return signers;
     }
 }

@@ -204,31 +204,40 @@ public class MembershipTests
             run.Settle();
     }
 
-    /// <summary>The near members are a quorum without it, so each window is over before its approval comes.</summary>
-    [Fact]
-    public void A_change_that_needs_the_approval_of_a_distant_member_waits_until_the_rounds_slow_down()
+    /// <summary>The near members are a quorum without the others, and go through a window in far less than a round trip.</summary>
+    [Theory]
+    [InlineData(150)]
+    [InlineData(60, 200)]
+    public void Members_that_keep_the_rounds_fast_cannot_hold_off_their_removal_by_distant_ones(params int[] delays)
     {
-        var run = new ChangeScript(Script.Options(4) with
+        (int size, int near) = ((3 * delays.Length) + 1, (2 * delays.Length) + 1);
+        var run = new ChangeScript(Script.Options(size) with
         {
-            MayNotLead = [3],
+            MayNotLead = [.. Enumerable.Range(near, delays.Length)],
             Rules = new CommitteeRules { Version = CommitteeRules.LatestVersion },
-            Delay = (from, to, _) => Script.Milliseconds(from.Value == 3 || to.Value == 3 ? 150 : 0.5),
+            Delay = (from, to, _) =>
+                Script.Milliseconds(Math.Max(from.Value, to.Value) - near is >= 0 and int far ? delays[far] : 0.5),
         });
-        HashSet<long> windows = [];
-        run.Network = packet =>
-            windows.UnionWith(packet.IsApproval && packet.From == run[3] ? [packet.Statement.Value.Window] : []);
         run[0].Source.Rate = 1000;
         run.Start();
-        run.Prepare(run.File(0, 1), run[0], run[1], run[3]);
-        run.RunUntil(() => windows.Count == 10);
-        Assert.Equal((0, true), (run[0].Participant.Epoch, run[0].Participant.NotReady.IsEmpty));
-
-        run[2].Crash();
-        run.RunToEpoch(1);
+        run.Script.Run(500);
+        run.Prepare(run.File(0, 1), [.. run.All[..(near - delays.Length)], .. run.All[near..]]);
+        Assert.True(run.Cluster.Time.RunUntil(() => run[0].Participant.Epoch == 1, TimeSpan.FromSeconds(8)));
     }
 
     [Fact]
-    public void One_who_has_left_and_runs_on_through_another_change_may_stop_once_it_is_given_that_handover()
+    public void Approvals_aim_ahead_only_while_windows_are_short_and_never_further_than_the_longest_stride()
+    {
+        var (aim, timeout) = (default(ApprovalAim), TimeSpan.FromSeconds(1));
+        long Choose(long window, double seconds) => aim.Choose(window, TimeSpan.FromSeconds(seconds), timeout);
+        Assert.Equal([3, 4, 5], [Choose(3, 0), Choose(4, 16), Choose(5, 32)]);
+        Assert.Equal([6, 8, 8, 16], [Choose(6, 32.1), Choose(7, 32.2), Choose(8, 32.3), Choose(9, 32.4)]);
+        Assert.Equal([16, 10], [Choose(10, 36), Choose(10, 37)]);
+        Assert.Equal(ApprovalAim.LongestStride - 1, Enumerable.Range(11, 1000).Max(window => Choose(window, 37) - window));
+    }
+
+    [Fact]
+    public void One_who_has_left_may_still_stop_after_another_change_of_which_it_hears_nothing()
     {
         var run = new ChangeScript();
         run.Start();
@@ -236,10 +245,7 @@ public class MembershipTests
         run.RunUntil(() => run[3].Participant.MayStop);
         run.Change(run.File(2, 1, 0));
         run.Script.Run(1000);
-        Assert.False(run[3].Participant.MayStop);
-
-        run[3].Consult(run[0]);
-        run.RunUntil(() => run[3].Participant.MayStop);
+        Assert.Equal((1, true), (run[3].Participant.Lineage.Count, run[3].Participant.MayStop));
     }
 
     [Fact]
