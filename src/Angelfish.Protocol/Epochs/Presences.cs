@@ -28,7 +28,7 @@ internal sealed class Presences(Replica replica, Roster roster)
         foreach (ValidatorId seat in Linked)
         {
             if (roster[seat] is { IsNear: true, Presence: { CanSign: true } said } && said.Epoch == _context.Committee.Epoch
-                && said.Prepared == next.Committee.EpochId && _context.Now - roster[seat].SaidAt <= _context.Settings.Timeout)
+                && said.Prepared == next.Committee.EpochId && IsHeard(seat))
             {
                 seats.Add(seat);
             }
@@ -130,6 +130,11 @@ internal sealed class Presences(Replica replica, Roster roster)
             _context.Outbox.Send(replica.Parts.Standing.Reached - _context.Committee.Everyone, replica.CheckpointCertificate);
         }
     }
+
+    /// <summary>Its presences come at the pace of its own timeout, which may be longer than ours.</summary>
+    private bool IsHeard(ValidatorId seat) =>
+        _context.Now - _context.Host.LastHeard(seat) <= _context.Settings.Timeout
+        && _context.Now - roster[seat].SaidAt <= _context.Settings.MaxTimeout;
 
     private void Tell(in ValidatorSet seats)
     {

@@ -169,7 +169,7 @@ public class MembershipTests
     [Fact]
     public void A_joiner_whose_disk_hangs_does_not_stay_ready()
     {
-        var run = new ChangeScript(spares: 2);
+        var run = new ChangeScript(spares: 2, settings: Quick with { MaxTimeout = TimeSpan.FromSeconds(1) });
         run.Start(run.All[..5]);
         run.Prepare(run.File(0, 4, 5));
         run.Script.Run(500);
@@ -180,6 +180,17 @@ public class MembershipTests
         run[5].Start();
         run.Script.Run(3000);
         Assert.Equal((0, Golden.SetOf(1)), (run[0].Participant.Epoch, run[0].Participant.NotReady));
+    }
+
+    [Fact]
+    public void Members_with_longer_timeouts_than_ours_stay_ready_between_their_presences()
+    {
+        var run = new ChangeScript(spares: 1);
+        run.Script.Set(Quick with { Timeout = 10 * Quick.Timeout }, run.All[1..4]);
+        run.Start(run.All[..4]);
+        run.Prepare(run.File(1, 2, 4));
+        run.Script.Run(200);
+        Assert.False(run.Cluster.Time.RunUntil(() => run[0].Participant.NotReady != Golden.SetOf(2), TimeSpan.FromSeconds(3)));
     }
 
     [Theory]
