@@ -110,12 +110,6 @@ internal sealed class Replica
     /// <summary>The certificate of <see cref="CertifiedCheckpoint"/> as a message, or nothing.</summary>
     public ReadOnlySpan<byte> CheckpointCertificate => _parts.Checkpoints.Certificate;
 
-    /// <summary>
-    /// Our own share counts before its commit is durable. So a crash can make a <see cref="CheckpointCertificate"/> that has it
-    /// false, until this record is durable.
-    /// </summary>
-    public LogPosition CheckpointLoggedAt => _parts.Checkpoints.LoggedAt;
-
     public long CommitIndex => _parts.Committer.CommitIndex;
 
     /// <summary>The last commit that is output, or will be after the next flush.</summary>
@@ -140,8 +134,6 @@ internal sealed class Replica
 
     /// <summary>Whether the host must flush the log, because a promise, a message or a commit waits for that.</summary>
     public bool AwaitsFlush => _context.Outbox.AwaitsFlush;
-
-    public bool IsDurable(LogPosition record) => _context.Outbox.IsDurable(record);
 
     /// <summary>Whether the slot is above the floor, and no vertex of it is certified.</summary>
     public bool IsOpen(Slot slot) => slot.Round > Floor && _parts.Rounds.Find(slot) is not { IsCertified: true };
@@ -171,6 +163,9 @@ internal sealed class Replica
     {
         if (_standing.Abstention.IsInDoubt)
             return TimeSpan.MaxValue;
+
+        while (_parts.Voice.TryTakeDurable(out Share own))
+            OnShare(_context.Self, own);
 
         Round before = Round;
         bool hasMoved;
@@ -307,7 +302,11 @@ internal sealed class Replica
             PetitionFor(statement).OnSigned(share);
         else if (_parts.Rounds.FindKept(statement.Round) is RoundState round)
             _parts.Voice.OnSigned(ref round.OwnShareOf(statement), share);
-        OnShare(_context.Self, share);
+
+        if (statement.IsPromise)
+            OnShare(_context.Self, share);
+        else
+            _parts.Voice.CountWhenDurable(share);
     }
 
     public void OnChecked(SignatureCheck check)

@@ -27,7 +27,6 @@ internal sealed class ReplicaView(Participant participant, Mempool mempool)
     private volatile Present _present = new(participant.Replica, new(participant.Committee), participant.Committee.Size);
     private (long Index, TimeSpan At) _lastOutput;
     private long _checkpointIndex;
-    private (CertifiedCheckpoint Checkpoint, LogPosition After)? _unpublished;
     private DiskWatch _disk;
     private TimeSpan? _behindSince;
     private bool _hasJoined;
@@ -99,21 +98,13 @@ internal sealed class ReplicaView(Participant participant, Mempool mempool)
         UpdateCheckpoint(replica);
     }
 
-    /// <summary>One that we have signed waits for its flush. No later one takes its place, or all might wait for ever.</summary>
     private void UpdateCheckpoint(Replica replica)
     {
         Certificate certificate = _present.Certificate;
-        if (_unpublished is null && _checkpointIndex < replica.CertifiedCheckpoint
-            && certificate.TryRead(replica.CheckpointCertificate))
-        {
-            _checkpointIndex = replica.CertifiedCheckpoint;
-            _unpublished = (
-                new(certificate.Statement, certificate.Signers, certificate.Signature, participant.Epoch),
-                certificate.Signers.Contains(participant.Roster.Self) ? replica.CheckpointLoggedAt : default);
-        }
-
-        if (_unpublished is (CertifiedCheckpoint checkpoint, LogPosition after) && replica.IsDurable(after))
-            (_checkpoint.Value, _unpublished) = (checkpoint, null);
+        if (_checkpointIndex >= replica.CertifiedCheckpoint || !certificate.TryRead(replica.CheckpointCertificate))
+            return;
+        _checkpointIndex = replica.CertifiedCheckpoint;
+        _checkpoint.Value = new(certificate.Statement, certificate.Signers, certificate.Signature, participant.Epoch);
     }
 
     private bool KnowsRoundsOfQuorum()

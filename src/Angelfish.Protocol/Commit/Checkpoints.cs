@@ -29,9 +29,6 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
     /// <summary>Its certificate as a message, or nothing.</summary>
     public ReadOnlySpan<byte> Certificate => _certificate.Written;
 
-    /// <summary>The last certificate that this process has appended to the log, if any.</summary>
-    public LogPosition LoggedAt { get; private set; }
-
     /// <summary>The commit of the latest certified checkpoint that our log has reached.</summary>
     public OutputRecord Reached { get; private set; }
 
@@ -102,7 +99,7 @@ internal sealed class Checkpoints(Context context, RoundTable rounds, Checks che
     {
         Span<byte> index = stackalloc byte[sizeof(long)];
         BinaryPrimitives.WriteInt64LittleEndian(index, commitIndex);
-        LoggedAt = context.Outbox.Append(RecordKind.Checkpoint, index, certificate);
+        context.Outbox.Append(RecordKind.Checkpoint, index, certificate);
     }
 
     public void Hold(Verified<OfCheckpoint> certificate)

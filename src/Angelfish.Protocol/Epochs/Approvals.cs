@@ -20,7 +20,9 @@ internal sealed class Approvals(Context context, Checks checks, Voice voice)
     public bool HasApproved { get; private set; }
 
     /// <summary>Those who have approved it for the window of our round, or for a later one.</summary>
-    public ValidatorSet Approvers => Next is null ? default : Petition.SignersFrom(Of(Next, context.Round));
+    public ValidatorSet Approvers => Next is null
+        ? default
+        : Petition.Signers(Of(Next, context.Round), static (said, now) => said.Digest == now.Digest && said.Window >= now.Window);
 
     public static long WindowOf(Round round) => round.Value / WindowRounds;
 

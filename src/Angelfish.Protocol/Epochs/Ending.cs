@@ -6,7 +6,6 @@ namespace Angelfish.Protocol;
 internal sealed class Ending(Context context, Committer committer, Checks checks, Voice voice)
 {
     private Statement? _end;
-    private LogPosition? _lastCommitAt;
 
     public Petition Petition { get; } = new(context, checks, voice, CertificateKind.End);
 
@@ -16,7 +15,7 @@ internal sealed class Ending(Context context, Committer committer, Checks checks
         {
             CompareWithOwn(certified);
         }
-        else if (context.Successor is Committee next && context.IsMember && IsLastCommitDurable())
+        else if (context.Successor is Committee next && context.IsMember)
         {
             // The commit record is the promise: the same log always gives the same end.
             Statement end = _end ??= Statement.End(committer.Last, next.EpochId);
@@ -42,12 +41,6 @@ internal sealed class Ending(Context context, Committer committer, Checks checks
         context.Outbox.Append(RecordKind.Handover, handover);
         context.Outbox.AskForFlush();
     }
-
-    /// <summary>
-    /// Our own share counts without passing the outbox, and hosts publish a handover at once. A crash must not be able to take
-    /// back the commit that it names.
-    /// </summary>
-    private bool IsLastCommitDurable() => context.Outbox.IsDurable(_lastCommitAt ??= context.Outbox.AskForFlush());
 
     private void CompareWithOwn(Handover certified)
     {

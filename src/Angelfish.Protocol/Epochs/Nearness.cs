@@ -21,14 +21,12 @@ internal sealed class Nearness(Replica replica)
     }
 
     /// <summary>
-    /// Takes what the peer now says, before that is stored. A guest is always some round trips behind, in which a fast committee
-    /// may make any number of commits. So one that stays close in time is near too. One that only passes through that distance
-    /// as it catches up is not, since it will soon come closer.
+    /// A guest is always some round trips behind, in which a fast committee may make any number of commits. So one that stays
+    /// close in time is near too. One that only passes through that distance as it catches up is not: it will soon come closer.
     /// </summary>
     public void Judge(Contact peer, long outputIndex)
     {
-        TimeSpan? since = peer.Presence is null ? null : peer.KeepsUpSince;
-        peer.KeepsUpSince = IsNear(outputIndex, _earlierCheckpoint) ? since ?? _context.Now : null;
+        peer.KeepsUpSince = IsNear(outputIndex, _earlierCheckpoint) ? peer.KeepsUpSince ?? _context.Now : null;
         peer.IsNear = IsNear(outputIndex, replica.CertifiedCheckpoint)
             || _context.Now - peer.KeepsUpSince > 2 * _context.Settings.Timeout;
     }

@@ -17,16 +17,12 @@ internal sealed class Petition(Context context, Checks checks, Voice voice, Cert
     /// <summary>The certificate as a message, or nothing.</summary>
     public ReadOnlySpan<byte> CertificateOf(Statement statement) => statement == _certified ? _certificate.Written : default;
 
-    /// <summary>Those who have signed this approval, or the same for a later window.</summary>
-    public ValidatorSet SignersFrom(in Statement approval)
+    /// <summary>Those whose latest share passes the test. Members that have sent a bad signature are left out.</summary>
+    public ValidatorSet Signers(in Statement wanted, Func<Statement, Statement, bool> test)
     {
         ValidatorSet signers = default;
         foreach (ValidatorId signer in context.Committee.Everyone - checks.BadSigners)
-        {
-            Statement said = _latest[signer.Value].Statement;
-            signers |= said.Digest == approval.Digest && said.Window >= approval.Window ? ValidatorSet.Of(signer) : default;
-        }
-
+            signers |= test(_latest[signer.Value].Statement, wanted) ? ValidatorSet.Of(signer) : default;
         return signers;
     }
 
@@ -53,7 +49,7 @@ internal sealed class Petition(Context context, Checks checks, Voice voice, Cert
     {
         if (_isBuilding || statement == _certified)
             return;
-        ValidatorSet signers = SignersOf(statement);
+        ValidatorSet signers = Signers(statement, static (said, wanted) => said == wanted);
         _isBuilding = kind == CertificateKind.End ? context.Committee.IsWitnessSet(signers) : context.Committee.IsQuorum(signers);
         if (!_isBuilding)
             return;
@@ -72,13 +68,5 @@ internal sealed class Petition(Context context, Checks checks, Voice voice, Cert
             return;
         _certified = certificate.Statement;
         certificate.Write(_certificate);
-    }
-
-    private ValidatorSet SignersOf(in Statement statement)
-    {
-        ValidatorSet signers = default;
-        foreach (ValidatorId signer in context.Committee.Everyone - checks.BadSigners)
-            signers |= _latest[signer.Value].Statement == statement ? ValidatorSet.Of(signer) : default;
-        return signers;
     }
 }

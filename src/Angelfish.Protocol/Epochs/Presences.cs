@@ -64,8 +64,7 @@ internal sealed class Presences(Replica replica, Roster roster)
 
     public void OnLinkUp(ValidatorId seat)
     {
-        // It may be another process, which may have lost its log.
-        (roster[seat].IsLinked, roster[seat].Presence) = (true, null);
+        roster[seat].SetLinked(true);
         (Linked, _listeners) = (Linked | ValidatorSet.Of(seat), _listeners - ValidatorSet.Of(seat));
         if (SpeaksToAll)
             Tell(ValidatorSet.Of(seat));
@@ -74,7 +73,7 @@ internal sealed class Presences(Replica replica, Roster roster)
 
     public void OnLinkDown(ValidatorId seat)
     {
-        (roster[seat].IsLinked, roster[seat].Presence) = (false, null);
+        roster[seat].SetLinked(false);
         Forget(seat);
         if (_context.Committee.Everyone.Contains(seat))
             replica.OnLinkDown(seat);

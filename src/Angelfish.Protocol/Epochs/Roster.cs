@@ -8,7 +8,7 @@ internal sealed class Contact(Member member)
     /// <summary>Its entry in this epoch's committee, or for a guest in the latest that names it.</summary>
     public Member Member { get; set; } = member;
 
-    public bool IsLinked { get; set; }
+    public bool IsLinked { get; private set; }
 
     /// <summary>What it has last said on this link. Null until it says anything.</summary>
     public Presence? Presence { get; set; }
@@ -16,7 +16,7 @@ internal sealed class Contact(Member member)
     /// <summary>When it said that. A link lives on while its disk hangs, but no presence leaves it then.</summary>
     public TimeSpan SaidAt { get; set; }
 
-    /// <summary>Whether its output was near our latest checkpoint when it said so.</summary>
+    /// <summary>Whether its output was then near our latest checkpoint, or had kept up for two timeouts.</summary>
     public bool IsNear { get; set; }
 
     /// <summary>Since when it has never been more than a timeout or two behind our checkpoints.</summary>
@@ -26,6 +26,9 @@ internal sealed class Contact(Member member)
     public bool HasForged { get; set; }
 
     public long Epoch => Presence?.Epoch ?? 0;
+
+    /// <summary>What it has said on one link does not hold on the next: that may be another process, without its log.</summary>
+    public void SetLinked(bool isLinked) => (IsLinked, Presence, KeepsUpSince) = (isLinked, null, null);
 }
 
 /// <summary>

@@ -3,6 +3,8 @@ namespace Angelfish.Protocol;
 /// <summary>Logs, signs and sends our statements. Nothing else speaks in our name.</summary>
 internal sealed class Voice(Context context, Unanimity unanimity)
 {
+    private readonly Deque<(LogPosition After, Share Share)> _uncounted = new(context.ReservedEntries);
+
     /// <summary>Logs the statement and asks for its signature. Saying two things in one place would be equivocation.</summary>
     public void Promise(ref OwnShare own, in Statement statement)
     {
@@ -42,6 +44,19 @@ internal sealed class Voice(Context context, Unanimity unanimity)
             (own.Share, own.Stage) = (share, SigningStage.Signed);
             Send(ref own, context.Peers);
         }
+    }
+
+    /// <summary>
+    /// Our share of a checkpoint or of a change counts for us as late as it can for a peer: when the log before it is durable.
+    /// Hosts publish such certificates at once, and a crash must not be able to take back the commit that one names.
+    /// </summary>
+    public void CountWhenDurable(in Share share) => _uncounted.Add((context.Outbox.AskForFlush(), share));
+
+    public bool TryTakeDurable(out Share share)
+    {
+        bool isDurable = _uncounted.Count > 0 && context.Outbox.IsDurable(_uncounted[0].After);
+        share = isDurable ? _uncounted.TakeFirst().Share : default;
+        return isDurable;
     }
 
     public void Send(ref OwnShare own, in ValidatorSet recipients)

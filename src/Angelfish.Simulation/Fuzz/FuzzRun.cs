@@ -263,6 +263,7 @@ internal sealed class FuzzRun
         for (int looks = 0; !IsOver(); looks++)
         {
             operators.Guide();
+            operators.RaiseRetention();
             _cluster.Time.RunUntil(() => false, 8 * _beat);
             if (looks == 10 * TimeoutsToHeal)
                 throw new InvariantException($"a healed quorum did not change to epoch {epoch}: {Describe(healed)}");

@@ -75,6 +75,17 @@ internal sealed class Operators(VirtualCluster cluster, ValidatorSet reliable, T
         return file;
     }
 
+    /// <summary>
+    /// A member that is a quorum alone commits without a round trip. If it keeps no more of its log than it must, each commit is
+    /// gone before a guest can ask for it, and nobody can ever join. So its operator gives it a retention.
+    /// </summary>
+    public void RaiseRetention()
+    {
+        Committee latest = Latest;
+        foreach (ValidatorId member in latest.Everyone)
+            cluster.MachineOf(latest.Members[member.Value]).Prunes &= !latest.IsQuorum(ValidatorSet.Of(member));
+    }
+
     private void Give(VirtualValidator machine, Committee file)
     {
         if (!_haveAgreed && !(machine.Prepared?.Epoch > file.Epoch))

@@ -38,10 +38,7 @@ public class EdgeTests
         run.RunUntil(() => run[0].Participant.Lineage.Count == 1);
 
         OutputRecord last = run[0].Participant.Lineage.EndOf(0).Last;
-        int durable = (int)run[0].Log.DurableEnd.Value - 1;
-        run[0].Crash();
-        run[0].Log.Restore(durable);
-        run[0].Start();
+        Script.RestartWithoutUnflushed(run[0]);
         Assert.Equal(last.Index, run[0].Replica.CommitIndex);
         run.Network = null;
         run.RunToEpoch(1);

@@ -61,7 +61,7 @@ public sealed class NodeEdgeTests
         Assert.Equal(ValidatorSet.Of(peer), view.State.Linked);
     }
 
-    /// <summary>With an interval of 1, a later checkpoint is often certified before the one that waits is durable.</summary>
+    /// <summary>With an interval of 1, a later checkpoint is often signed before the one that waits is durable.</summary>
     [Theory]
     [InlineData(5, 4)]
     [InlineData(5, 1)]
@@ -83,10 +83,7 @@ public sealed class NodeEdgeTests
         });
 
         Statement shown = view.Checkpoint.Statement;
-        int durable = (int)run[0].Log.DurableEnd.Value - 1;
-        run[0].Crash();
-        run[0].Log.Restore(durable);
-        run[0].Start();
+        Script.RestartWithoutUnflushed(run[0]);
         Assert.InRange(run[0].Replica.CommitIndex, shown.CommitIndex, long.MaxValue);
         run.Script.RunToCommit(shown.CommitIndex);
         Assert.Equal(shown, run.Script.Log[(int)shown.CommitIndex - 1].Record.Checkpoint);

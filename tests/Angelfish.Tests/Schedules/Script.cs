@@ -83,6 +83,15 @@ internal sealed class Script
         validator.Start();
     }
 
+    /// <summary>The worst crash: it keeps no record that was not flushed.</summary>
+    public static void RestartWithoutUnflushed(VirtualValidator validator)
+    {
+        int durable = (int)validator.Log.DurableEnd.Value - 1;
+        validator.Crash();
+        validator.Log.Restore(durable);
+        validator.Start();
+    }
+
     public VirtualValidator Leader(long round) => All[Cluster.Schedule.Leader(new Round(round), 0).Value];
 
     public void Set(ReplicaSettings settings, params VirtualValidator[] validators) =>
