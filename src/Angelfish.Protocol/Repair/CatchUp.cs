@@ -95,8 +95,9 @@ internal sealed class CatchUp(
     {
         if (!HistoryBase.TryRead(message, out HistoryBase start))
             return false;
-        if (_phase == Phase.FetchingBase && IsServer(sender) && start.CommitIndex < _resumeAt
-            && start.CommitIndex >= context.Committee.Base.Index)
+
+        // It may be above any checkpoint that we know, since the log has grown for a round trip.
+        if (_phase == Phase.FetchingBase && IsServer(sender) && start.CommitIndex >= context.Committee.Base.Index)
         {
             _phase = Phase.FetchingRecords;
             _batch.Begin(start);

@@ -27,7 +27,7 @@ internal sealed class HistoryBatch(Context context)
     /// <summary>Whether it holds every commit that ordered a vertex above the floor of its last.</summary>
     public bool SpansGarbageDepth =>
         Start.CommitIndex == context.Committee.Base.Index
-        || LeaderRoundAt(0) <= LeaderRoundAt(_lastRecordAt) - context.Committee.Rules.GarbageDepth;
+        || (Length > 0 && LeaderRoundAt(0) <= LeaderRoundAt(_lastRecordAt) - context.Committee.Rules.GarbageDepth);
 
     public bool EndsAt(in Statement checkpoint) => checkpoint == End && _stream.Length == _hashedBytes;
 

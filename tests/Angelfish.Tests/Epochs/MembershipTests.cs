@@ -71,6 +71,35 @@ public class MembershipTests
     }
 
     [Fact]
+    public void A_change_waits_while_the_log_is_pruned_faster_than_joiners_can_ask_and_completes_once_it_is_retained()
+    {
+        var hasty = Quick with { IdleInterval = Script.Milliseconds(1), ResumeFromCheckpoint = true };
+        var run = new ChangeScript(Script.Options(settings: hasty) with
+        {
+            Stakes = [5, 1],
+            MayNotLead = [1],
+            Spares = 2,
+            Rules = Rules with { GarbageDepth = 4, CheckpointInterval = 1 },
+            RecordsPerSnapshot = 10,
+        });
+        (VirtualValidator alone, VirtualValidator[] joiners) = (run[0], run.All[2..]);
+        alone.Prunes = true;
+        run.Start(alone);
+        run.Script.Run(200);
+        run.Start(joiners);
+        run.Prepare(run.File(2, 3));
+        run.Script.Run(2000);
+        Assert.Equal((0, 2), (alone.Participant.Epoch, alone.Participant.NotReady.Count));
+        run.RunUntil(() => joiners.All(each => each.Replica.IsBehindRetention));
+
+        alone.Prunes = false;
+        run.RunToEpoch(1);
+        int given = run.Load(100);
+        run.Settle();
+        Assert.Equal(given, run.Transactions);
+    }
+
+    [Fact]
     public void A_member_that_is_dead_for_good_is_replaced_and_the_newcomer_then_carries_the_quorum()
     {
         var run = new ChangeScript(spares: 1);

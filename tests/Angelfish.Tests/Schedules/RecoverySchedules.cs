@@ -140,6 +140,40 @@ public class RecoverySchedules
     }
 
     [Fact]
+    public void A_distant_validator_resumes_though_its_peers_pass_more_rounds_than_they_keep_in_each_round_trip()
+    {
+        var (script, far) = Stranded();
+        script.RunUntil(() => far.Replica.LastGap != default);
+        script.RunUntil(() => far.CommitIndex > far.Replica.LastGap.Last + 100);
+        Assert.Equal(script.Log[(int)far.Replica.LastOutput.Index - 1].Record, far.Replica.LastOutput);
+    }
+
+    [Theory]
+    [InlineData(1L << 40)]
+    [InlineData(long.MaxValue - 1)]
+    public void A_base_that_is_far_ahead_with_no_whole_record_after_it_does_not_stop_a_resume(long index)
+    {
+        var (script, far) = Stranded();
+        var (z, lies) = (script.All[3], 0);
+        byte[] checkpoint = script.CertificateOf(CertificateKind.Checkpoint, Statement.Checkpoint(index, default), z);
+        script.Network = packet =>
+        {
+            packet.Drop(packet.Kind == MessageKind.Base && packet.From != z && lies == 0);
+            if (packet.Kind == MessageKind.Base && packet.From == z)
+                packet.Message = [.. new HistoryBase(index, default).Write(new WireWriter(0))];
+            if (packet.Kind == MessageKind.Fetch && packet.To == z && Fetch.TryRead(packet.Message, null, out Fetch fetch)
+                && fetch == Fetch.History(index + 1, 0))
+            {
+                lies++;
+                script.Send(z, [.. new History(fetch.CommitIndex, 0, checkpoint, [9]).Write(new WireWriter(0))], far);
+            }
+        };
+        script.Corrupt(z);
+        script.RunUntil(() => far.Replica.LastGap != default);
+        Assert.NotEqual(0, lies);
+    }
+
+    [Fact]
     public void One_peer_that_still_has_the_commits_is_enough_to_leave_no_gap()
     {
         var script = new Script(rules: Depth(16), settings: Quick with { ResumeFromCheckpoint = true });
@@ -278,5 +312,23 @@ public class RecoverySchedules
         int copy = (int)a.Log.DurableEnd.Value - 1;
         script.Load(200, script.All);
         return (script, a, copy);
+    }
+
+    /// <summary>A member that is 30 ms from the others, who are 1 ms apart and have pruned the start of the log.</summary>
+    private static (Script, VirtualValidator) Stranded()
+    {
+        var script = new Script(Options(settings: Quick with { ResumeFromCheckpoint = true }) with
+        {
+            Rules = Depth(4),
+            MayNotLead = [0],
+            RecordsPerSnapshot = 100,
+            Delay = (from, to, _) => Milliseconds(from.Value * to.Value == 0 ? 30 : 1),
+        });
+        Array.ForEach(script.All, each => each.Prunes = true);
+        script.Start(script.All[1..]);
+        script.RunToCommit(100);
+        Array.ForEach(script.All, each => each.Prunes = false);
+        script.Start(script.All[0]);
+        return (script, script.All[0]);
     }
 }
