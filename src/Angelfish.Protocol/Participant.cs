@@ -45,7 +45,7 @@ internal sealed class Participant
     /// <summary>The seats that are linked, in whatever epoch.</summary>
     public ValidatorSet Linked => Present.Presences.Linked;
 
-    /// <summary>The members that have approved the prepared committee for the present window or a later one.</summary>
+    /// <summary>The members that have approved the prepared committee for the present window.</summary>
     public ValidatorSet Approvers => Replica.Parts.Approvals.Approvers;
 
     /// <summary>The members of the prepared committee that could not take over now, by their indexes there.</summary>

@@ -48,7 +48,7 @@ internal sealed class Parts
         Committer = new Committer(
             context, standing, Rounds, Dag, Broadcast, ballots, Votes, Own, Output, Checkpoints,
             new ParcelOrder(context, Parcels, OwnParcels));
-        Approvals = new Approvals(context, Checks, Voice);
+        Approvals = new Approvals(context, Checks, Voice, PeerRounds);
         Ending = new Ending(context, Committer, Checks, Voice);
         RoundTimer = new RoundTimer(context, Votes, new LeaderTurns(context, Dag, Parcels, pace, PeerRounds, asker));
         Proposer = new Proposer(

@@ -33,7 +33,7 @@ internal sealed class HeaderRules(Committee committee, Schedule schedule)
             Digest next = hasChange ? RequireCommittee(ref proof) : default;
             RequireProof(ref proof, slot.Round, previous);
             if (hasChange)
-                RequireApproval(ref proof, Statement.Approve(Approvals.WindowOf(slot.Round), next));
+                RequireApproval(ref proof, Statement.Approve(committee.WindowOf(slot.Round), next));
         }
         return proof.IsDone && HasLegalEdges(header, previous);
     }

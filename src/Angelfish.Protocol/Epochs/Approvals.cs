@@ -4,12 +4,12 @@ namespace Angelfish.Protocol;
 /// Approves the committee that our operator has prepared, and has a quorum's approval ready for our header. An approval is good
 /// for one window of rounds, so that faulty members cannot complete an abandoned change later.
 /// </summary>
-internal sealed class Approvals(Context context, Checks checks, Voice voice)
+internal sealed class Approvals(Context context, Checks checks, Voice voice, PeerRounds peerRounds)
 {
-    public const int WindowRounds = 64;
-
     private bool _isNextReady;
-    private ApprovalAim _aim;
+
+    /// <summary>The latest that an honest member is known to have reached. We may be catching up, far behind it.</summary>
+    private long _window;
 
     public Petition Petition { get; } = new(context, checks, voice, CertificateKind.Approval);
 
@@ -19,43 +19,44 @@ internal sealed class Approvals(Context context, Checks checks, Voice voice)
     /// <summary>Whether we have approved it, in any window.</summary>
     public bool HasApproved { get; private set; }
 
-    /// <summary>Those who have approved it for the window of our round, or for a later one.</summary>
-    public ValidatorSet Approvers => Next is null
-        ? default
-        : Petition.Signers(Of(Next, context.Round), static (said, now) => said.Digest == now.Digest && said.Window >= now.Window);
-
-    public static long WindowOf(Round round) => round.Value / WindowRounds;
+    /// <summary>Those who have approved it for the present window.</summary>
+    public ValidatorSet Approvers => Next is null ? default : Petition.SignersOf(Statement.Approve(_window, Next.EpochId));
 
     /// <param name="isReady">Whether a quorum of that committee could take over now.</param>
     public void Consider(Committee? next, bool isReady)
     {
         if (next != Next)
         {
-            (HasApproved, _aim) = (false, default);
+            HasApproved = false;
             Petition.Withdraw();
         }
 
         (Next, _isNextReady) = (next, isReady);
     }
 
-    /// <summary>The certificate with which a main leader of this round may name <see cref="Next"/>, or nothing.</summary>
-    public ReadOnlySpan<byte> CertificateFor(Round round) =>
-        Next is null || context.IsClosing ? default : Petition.CertificateOf(Of(Next, round));
+    /// <summary>
+    /// The certificate with which we may name <see cref="Next"/> as main leader of this round, or nothing. That committee may
+    /// have gone down since it was approved.
+    /// </summary>
+    public ReadOnlySpan<byte> CertificateFor(Round round) => Next is null || !_isNextReady || context.IsClosing
+        ? default
+        : Petition.CertificateOf(Statement.Approve(context.Committee.WindowOf(round), Next.EpochId));
 
     public void Step()
     {
         if (Next is null || context.IsClosing)
             return;
-        Statement approval = Of(Next, context.Round);
+        _window = Math.Max(_window, context.Committee.WindowOf(context.Round));
+        while (peerRounds.ArePast(new Round(((_window + 1) * context.Committee.WindowRounds) - 1)))
+            _window++;
+
+        var approval = Statement.Approve(_window, Next.EpochId);
         if (_isNextReady && context.MaySay(approval))
         {
             HasApproved = true;
-            long window = _aim.Choose(approval.Window, context.Now, context.Settings.Timeout);
-            Petition.StandBy(Statement.Approve(window, Next.EpochId));
+            Petition.StandBy(approval);
         }
 
         Petition.TryBuild(approval);
     }
-
-    private static Statement Of(Committee next, Round round) => Statement.Approve(WindowOf(round), next.EpochId);
 }

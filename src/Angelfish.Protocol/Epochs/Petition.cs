@@ -17,12 +17,11 @@ internal sealed class Petition(Context context, Checks checks, Voice voice, Cert
     /// <summary>The certificate as a message, or nothing.</summary>
     public ReadOnlySpan<byte> CertificateOf(Statement statement) => statement == _certified ? _certificate.Written : default;
 
-    /// <summary>Those whose latest share passes the test. Members that have sent a bad signature are left out.</summary>
-    public ValidatorSet Signers(in Statement wanted, Func<Statement, Statement, bool> test)
+    public ValidatorSet SignersOf(in Statement statement)
     {
         ValidatorSet signers = default;
         foreach (ValidatorId signer in context.Committee.Everyone - checks.BadSigners)
-            signers |= test(_latest[signer.Value].Statement, wanted) ? ValidatorSet.Of(signer) : default;
+            signers |= _latest[signer.Value].Statement == statement ? ValidatorSet.Of(signer) : default;
         return signers;
     }
 
@@ -49,7 +48,7 @@ internal sealed class Petition(Context context, Checks checks, Voice voice, Cert
     {
         if (_isBuilding || statement == _certified)
             return;
-        ValidatorSet signers = Signers(statement, static (said, wanted) => said == wanted);
+        ValidatorSet signers = SignersOf(statement);
         _isBuilding = kind == CertificateKind.End ? context.Committee.IsWitnessSet(signers) : context.Committee.IsQuorum(signers);
         if (!_isBuilding)
             return;

@@ -120,6 +120,11 @@ internal sealed class Committee
     /// <summary>A parcel may be listed in its own round, and in this many after it.</summary>
     public int ParcelRounds => Math.Min(8, Rules.GarbageDepth);
 
+    /// <summary>
+    /// An approval of a change holds for this many rounds. A member that is near enough to take part needs far fewer.
+    /// </summary>
+    public int WindowRounds => Math.Max(64, 4 * Rules.GarbageDepth);
+
     /// <summary>The longest list. So a resume's history has no more parcels in it than it may have vertices.</summary>
     public int MostLabels => HasParcels ? Math.Min(Math.Min(16 * Size, 1024), MaxSlots / Rules.GarbageDepth) : 0;
 
@@ -128,6 +133,8 @@ internal sealed class Committee
 
     /// <summary>More stake than a quorum leaves out: one of its members is honest.</summary>
     public bool IsWitnessSet(in ValidatorSet set) => StakeOf(set) >= _witnessStake;
+
+    public long WindowOf(Round round) => round.Value / WindowRounds;
 
     /// <summary>Whether a commit is a checkpoint, by its leader's round and that of the commit before.</summary>
     public bool IsCheckpoint(Round previous, Round round) =>

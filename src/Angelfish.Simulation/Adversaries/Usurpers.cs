@@ -62,7 +62,7 @@ internal sealed class ForgedChanges(VirtualCluster cluster, VirtualValidator sel
         Random.Next(3) > 0
             ? null
             : (Coup, CertificateOf(
-                CertificateKind.Approval, Statement.Approve(Approvals.WindowOf(round), Coup.EpochId),
+                CertificateKind.Approval, Statement.Approve(Cluster.Committee.WindowOf(round), Coup.EpochId),
                 Cluster.Committee.Everyone));
 
     protected override void OnRound(Round round)

@@ -112,7 +112,7 @@ public class LastCommitTests
 
     [Theory]
     [InlineData(0, true)]
-    [InlineData(Approvals.WindowRounds, false)]
+    [InlineData(64, false)]
     public void A_withdrawn_change_can_be_completed_by_a_faulty_member_only_within_its_window(int completedFrom, bool isOrdered)
     {
         var run = new ChangeScript();
@@ -128,7 +128,7 @@ public class LastCommitTests
         run.Script.RunToRound(8);
         Assert.Equal(Golden.SetOf(0, 1), run[0].Participant.Approvers);
         run.Prepare(null);
-        run.RunUntil(() => run[0].Participant.Epoch == 1 || run[0].Replica.Round.Value > Approvals.WindowRounds + 20);
+        run.RunUntil(() => run[0].Participant.Epoch == 1 || run[0].Replica.Round.Value > run.Latest.WindowRounds + 20);
         Assert.NotEqual(0, faulty.Attempts);
         Assert.All(run.Running, each => Assert.Equal(isOrdered, HasLastCommit(each) || each.Participant.Epoch == 1));
     }

@@ -244,36 +244,20 @@ public class MembershipTests
             run.Settle();
     }
 
-    /// <summary>The near members are a quorum without the others, and go through a window in far less than a round trip.</summary>
-    [Theory]
-    [InlineData(150)]
-    [InlineData(60, 200)]
-    public void Members_that_keep_the_rounds_fast_cannot_hold_off_their_removal_by_distant_ones(params int[] delays)
-    {
-        (int size, int near) = ((3 * delays.Length) + 1, (2 * delays.Length) + 1);
-        var run = new ChangeScript(Script.Options(size) with
-        {
-            MayNotLead = [.. Enumerable.Range(near, delays.Length)],
-            Rules = new CommitteeRules { Version = CommitteeRules.LatestVersion },
-            Delay = (from, to, _) =>
-                Script.Milliseconds(Math.Max(from.Value, to.Value) - near is >= 0 and int far ? delays[far] : 0.5),
-        });
-        run[0].Source.Rate = 1000;
-        run.Start();
-        run.Script.Run(500);
-        run.Prepare(run.File(0, 1), [.. run.All[..(near - delays.Length)], .. run.All[near..]]);
-        Assert.True(run.Cluster.Time.RunUntil(() => run[0].Participant.Epoch == 1, TimeSpan.FromSeconds(8)));
-    }
-
+    /// <summary>The second change comes before the first checkpoint, and the members then drop their links to it.</summary>
     [Fact]
-    public void Approvals_aim_ahead_only_while_windows_are_short_and_never_further_than_the_longest_stride()
+    public void One_who_has_left_and_is_overtaken_by_another_change_may_stop_once_it_is_given_that_handover()
     {
-        var (aim, timeout) = (default(ApprovalAim), TimeSpan.FromSeconds(1));
-        long Choose(long window, double seconds) => aim.Choose(window, TimeSpan.FromSeconds(seconds), timeout);
-        Assert.Equal([3, 4, 5], [Choose(3, 0), Choose(4, 16), Choose(5, 32)]);
-        Assert.Equal([6, 8, 8, 16], [Choose(6, 32.1), Choose(7, 32.2), Choose(8, 32.3), Choose(9, 32.4)]);
-        Assert.Equal([16, 10], [Choose(10, 36), Choose(10, 37)]);
-        Assert.Equal(ApprovalAim.LongestStride - 1, Enumerable.Range(11, 1000).Max(window => Choose(window, 37) - window));
+        var run = new ChangeScript(rules: new CommitteeRules { Version = CommitteeRules.LatestVersion });
+        run.Start();
+        run.Change(run.File(0, 1, 2));
+        run.Prepare(run.File(2, 1, 0), run.All[..3]);
+        run.RunToEpoch(2, run.All[..3]);
+        run.Script.Run(1000);
+        Assert.False(run[3].Participant.MayStop);
+
+        run[3].Consult(run[0]);
+        run.RunUntil(() => run[3].Participant.MayStop);
     }
 
     [Fact]

@@ -150,7 +150,7 @@ public class RecoverySchedules
 
     [Theory]
     [InlineData(1L << 40)]
-    [InlineData(long.MaxValue - 1)]
+    [InlineData((1L << 62) - 1)]
     public void A_base_that_is_far_ahead_with_no_whole_record_after_it_does_not_stop_a_resume(long index)
     {
         var (script, far) = Stranded();

@@ -1,0 +1,113 @@
+using static Angelfish.Tests.ChangeScript;
+
+namespace Angelfish.Tests;
+
+/// <summary>Approvals that are late or old, on a committee with the default rules whose rounds take a millisecond.</summary>
+public class ApprovalTests
+{
+    private static readonly CommitteeRules Usual = new() { Version = CommitteeRules.LatestVersion };
+
+    [Theory]
+    [InlineData(4, 64)]
+    [InlineData(16, 64)]
+    [InlineData(1024, 4096)]
+    public void A_window_is_four_times_the_garbage_depth_and_at_least_64_rounds(int depth, int rounds)
+    {
+        var committee = new Committee([VirtualCluster.MemberOf(0)], Script.Depth(depth));
+        Assert.Equal((0, 1), (committee.WindowOf(new Round(rounds - 1)), committee.WindowOf(new Round(rounds))));
+    }
+
+    /// <summary>The near members are a quorum without the others.</summary>
+    [Theory]
+    [InlineData(150)]
+    [InlineData(60, 200)]
+    public void Members_that_keep_the_rounds_fast_cannot_hold_off_their_removal_by_distant_ones(params int[] delays)
+    {
+        var run = NearAndFar([.. delays.Select(delay => (double)delay)]);
+        int near = run.All.Length - delays.Length;
+        run.Start();
+        run.Script.Run(500);
+        run.Prepare(run.File(0, 1), [.. run.All[..(near - delays.Length)], .. run.All[near..]]);
+        Assert.True(run.Cluster.Time.RunUntil(() => run[0].Participant.Epoch == 1, TimeSpan.FromSeconds(3)));
+    }
+
+    /// <summary>It holds its messages back while the others wait for an approval, and hurries once that is on its way.</summary>
+    [Fact]
+    public void A_member_that_hurries_past_the_end_of_a_window_puts_off_its_removal_only_until_the_next()
+    {
+        var run = NearAndFar([150]);
+        long edge = run.Latest.WindowRounds;
+        HashSet<long> windows = [];
+        run.Script.Corrupt(run[2], packet => packet.Drop(windows.Count == 0 && run[0].Replica.Round.Value > edge - 250));
+        run.Network = packet =>
+            windows.UnionWith(packet.IsApproval && packet.From == run[3] ? [packet.Statement.Value.Window] : []);
+        run.Start();
+        run.RunUntil(() => run[0].Replica.Round.Value > edge - 250);
+        run.Prepare(run.File(0, 1), run[0], run[1], run[3]);
+        run.RunToEpoch(1, run[0]);
+        Assert.InRange(run.Latest.Start.Value, edge - 250, edge + 1000);
+        Assert.Contains(0, windows);
+    }
+
+    /// <summary>With the slowest disk it falls ever further behind. Machine 2 is not given the file that removes it.</summary>
+    [Theory]
+    [InlineData(200, 150, 0)]
+    [InlineData(200, 0.5, 150)]
+    [InlineData(1000, 0.5, 600)]
+    public void The_approval_of_a_member_with_a_long_link_or_a_slow_disk_counts(int timeout, double delay, int disk)
+    {
+        var run = NearAndFar([delay], new ReplicaSettings { Timeout = Script.Milliseconds(timeout) });
+        run[3].DiskDelay = Script.Milliseconds(disk);
+        run.Start();
+        run.RunUntil(() => run[0].Replica.Round.Value > run.Latest.WindowRounds);
+        run.Prepare(run.File(0, 1), run[0], run[1], run[3]);
+        Assert.True(run.Cluster.Time.RunUntil(() => run[0].Participant.Epoch == 1, TimeSpan.FromSeconds(3)));
+    }
+
+    [Fact]
+    public void One_member_that_claims_a_far_round_does_not_move_the_window_that_others_approve()
+    {
+        var run = new ChangeScript();
+        run.Script.Corrupt(run[3]);
+        run.Start(run.All[..3]);
+        run.Script.Say(run[3], Script.Vote(1L << 40, 0), run.All[..3]);
+        run.RunUntil(() => run.Running.All(each => each.Replica.PeerRounds[run[3].Id].Value == 1L << 40));
+        run.Change(run.File(0, 1, 2));
+        Assert.Equal(0, run.Cluster.Committee.WindowOf(run.Latest.Start));
+    }
+
+    /// <summary>The last approval is held up, and meanwhile a joiner that the next committee needs goes down.</summary>
+    [Fact]
+    public void No_honest_leader_uses_old_approvals_while_the_next_committee_is_down()
+    {
+        var run = new ChangeScript(spares: 1, rules: Usual);
+        Committee file = run.File(0, 1, 4);
+        run.Script.Corrupt(run[3]);
+        run.Start();
+        run.Prepare(file, run[0], run[1], run[4]);
+        run.RunUntil(() => run.All[..2].All(each => each.Participant.Approvers.Count == 2));
+        run[4].Crash();
+        run.Script.Run(10);
+        run.Script.Say(run[3], Statement.Approve(0, file.EpochId), run[0], run[1]);
+        run.Load(1000);
+        Assert.Equal((0, 3), (run[0].Participant.Epoch, run[0].Participant.Approvers.Count));
+
+        run[4].Start();
+        run.RunToEpoch(1);
+    }
+
+    /// <summary>One member at each of these distances, and a quorum of others that are near each other.</summary>
+    private static ChangeScript NearAndFar(double[] delays, ReplicaSettings settings = null)
+    {
+        int near = (2 * delays.Length) + 1;
+        var run = new ChangeScript(Script.Options(near + delays.Length, settings) with
+        {
+            MayNotLead = [.. Enumerable.Range(near, delays.Length)],
+            Rules = Usual,
+            Delay = (from, to, _) =>
+                Script.Milliseconds(Math.Max(from.Value, to.Value) - near is >= 0 and int far ? delays[far] : 0.5),
+        });
+        run[0].Source.Rate = 1000;
+        return run;
+    }
+}
