@@ -76,6 +76,8 @@ internal sealed class Context
 
     public ValidatorSet Elsewhere => _standing.Elsewhere;
 
+    public TimeSpan ShortestRound => _standing.ShortestRound;
+
     /// <summary>While the log is replayed, nothing is signed, sent or appended.</summary>
     public bool IsReplaying => _standing.IsReplaying;
 

@@ -127,7 +127,7 @@ internal sealed class Participant
     {
         while (true)
         {
-            Replica.Parts.Approvals.Consider(_approvable, _approvable?.IsQuorum(Present.Presences.Ready()) == true);
+            ConsiderChange();
             if (Replica.Step() is var wakeAt && Replica.Parts.Standing.Abstention.IsInDoubt)
                 return wakeAt;
             if (Context.End is not Handover end || !Replica.Parts.Output.HasReleased(end.Last.Index))
@@ -196,6 +196,13 @@ internal sealed class Participant
     public void OnLinkUp(ValidatorId seat) => Present.Presences.OnLinkUp(seat);
 
     public void OnLinkDown(ValidatorId seat) => Present.Presences.OnLinkDown(seat);
+
+    private void ConsiderChange()
+    {
+        bool isReady = _approvable?.IsQuorum(Present.Presences.Ready()) == true;
+        Replica.Parts.Approvals.Consider(_approvable, isReady);
+        Replica.Parts.Standing.ShortestRound = _approvable is null || isReady ? default : Present.Presences.RoundForLaggards();
+    }
 
     private bool IsIn(Committee committee)
     {

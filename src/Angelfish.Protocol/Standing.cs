@@ -18,6 +18,9 @@ internal sealed class Standing
     /// <summary>The linked seats that run another epoch. Set by the <see cref="Presences"/>.</summary>
     public ValidatorSet Elsewhere { get; set; }
 
+    /// <summary>How long a round must last, so that a change is not outrun. Set by the <see cref="Participant"/>.</summary>
+    public TimeSpan ShortestRound { get; set; }
+
     /// <summary>
     /// The next committee, once the last commit is made. Set by the <see cref="Committer"/>, and put back from the log.
     /// </summary>

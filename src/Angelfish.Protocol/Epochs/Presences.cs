@@ -6,6 +6,9 @@ namespace Angelfish.Protocol;
 /// </summary>
 internal sealed class Presences(Replica replica, Roster roster)
 {
+    /// <summary>Catch-up fetches at most 128 commits for each round trip, and fewer if each has many payloads.</summary>
+    private const int RoundsPerRoundTrip = 16;
+
     private readonly Context _context = replica.Parts.Context;
     private readonly Nearness _nearness = new(replica);
     private ValidatorSet _listeners;
@@ -35,6 +38,27 @@ internal sealed class Presences(Replica replica, Roster roster)
         }
 
         return next.MembersAt(seats);
+    }
+
+    /// <summary>
+    /// How long a round must take, so that members of the prepared committee who are behind can gain on the log. Else a member
+    /// could hold off its own removal by keeping the rounds fast.
+    /// </summary>
+    public TimeSpan RoundForLaggards()
+    {
+        if (roster.Prepared is not Seating next)
+            return default;
+        TimeSpan longest = default;
+        foreach (ValidatorId? member in next.Seats)
+        {
+            if (member is ValidatorId seat && Linked.Contains(seat) && roster[seat] is { Presence: Presence said } peer
+                && said.Prepared == next.Committee.EpochId && (!peer.IsNear || said.Epoch < _context.Committee.Epoch))
+            {
+                longest = longest.AtLeast(_context.Host.RoundTrip(seat));
+            }
+        }
+
+        return longest.AtMost(_context.Settings.Timeout) / RoundsPerRoundTrip;
     }
 
     private bool CanSign => replica.Signing == Signing.Active && !replica.IsBehindRetention;

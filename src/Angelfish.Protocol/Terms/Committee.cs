@@ -123,7 +123,7 @@ internal sealed class Committee
     /// <summary>
     /// An approval of a change holds for this many rounds. A member that is near enough to take part needs far fewer.
     /// </summary>
-    public int WindowRounds => Math.Max(64, 4 * Rules.GarbageDepth);
+    public int WindowRounds => Math.Min(64 * Rules.GarbageDepth, 4096);
 
     /// <summary>The longest list. So a resume's history has no more parcels in it than it may have vertices.</summary>
     public int MostLabels => HasParcels ? Math.Min(Math.Min(16 * Size, 1024), MaxSlots / Rules.GarbageDepth) : 0;

@@ -47,8 +47,8 @@ internal sealed class RoundTimer(Context context, Votes votes, LeaderTurns turns
     {
         turns.EndTurn(round);
 
-        // Rounds must not outrun the votes that commit them.
-        if (round.OwnVote.Stage == SigningStage.Signing)
+        // Rounds must not outrun the votes that commit them, nor those for whom a change waits.
+        if (round.OwnVote.Stage == SigningStage.Signing || !context.HasPassed(EnteredAt + context.ShortestRound))
             return false;
         bool hasAllLeaders = round.LeadersDelivered == context.LeadersPerRound;
         if (hasAllLeaders && context.Settings.EarlyVote)

@@ -8,10 +8,10 @@ public class ApprovalTests
     private static readonly CommitteeRules Usual = new() { Version = CommitteeRules.LatestVersion };
 
     [Theory]
-    [InlineData(4, 64)]
-    [InlineData(16, 64)]
+    [InlineData(4, 256)]
+    [InlineData(64, 4096)]
     [InlineData(1024, 4096)]
-    public void A_window_is_four_times_the_garbage_depth_and_at_least_64_rounds(int depth, int rounds)
+    public void A_window_is_64_times_the_garbage_depth_and_at_most_4096_rounds(int depth, int rounds)
     {
         var committee = new Committee([VirtualCluster.MemberOf(0)], Script.Depth(depth));
         Assert.Equal((0, 1), (committee.WindowOf(new Round(rounds - 1)), committee.WindowOf(new Round(rounds))));
@@ -29,6 +29,48 @@ public class ApprovalTests
         run.Script.Run(500);
         run.Prepare(run.File(0, 1), [.. run.All[..(near - delays.Length)], .. run.All[near..]]);
         Assert.True(run.Cluster.Time.RunUntil(() => run[0].Participant.Epoch == 1, TimeSpan.FromSeconds(3)));
+    }
+
+    /// <summary>Machine 3 must approve. If it stays it must be ready too, though the log grows faster than it fetches.</summary>
+    [Theory]
+    [InlineData(16, 50, 0, false)]
+    [InlineData(64, 150, 0, false)]
+    [InlineData(1024, 75, 3000, true)]
+    [InlineData(1024, 150, 3000, true)]
+    public void A_prompt_member_cannot_hold_off_its_removal_by_a_distant_one(int depth, double delay, int away, bool stays)
+    {
+        var run = NearAndFar([delay], rules: Usual with { GarbageDepth = depth, CheckpointInterval = Math.Min(depth, 64) });
+        run.Start(run.All[..3]);
+        run.Script.Run(away);
+        run.Start(run[3]);
+        run.Script.Run(2000);
+        run.Prepare(stays ? run.File(0, 1, 3) : run.File(0, 1), run[0], run[1], run[3]);
+        run.RunToEpoch(1, run[0]);
+    }
+
+    /// <summary>It holds the file, has output nothing, and makes its round trip a minute long.</summary>
+    [Theory]
+    [InlineData(true, 62.5)]
+    [InlineData(false, 0)]
+    public void A_member_that_lags_slows_the_rounds_a_little_and_only_while_a_change_needs_it(bool isNeeded, double pause)
+    {
+        var run = NearAndFar([30_000]);
+        run.Network = packet => packet.Drop(packet.IsApproval);
+        run.Script.Corrupt(run[3], packet => packet.Delay(1));
+        run.Start();
+        run.Script.Run(500);
+        run.Prepare(isNeeded ? run.File(0, 1, 3) : run.File(0, 1, 2, 3));
+        run.Script.Run(1000);
+        Assert.InRange(RoundMilliseconds(), pause - 5, pause + 5);
+        run.Prepare(null, run.All[..3]);
+        Assert.InRange(RoundMilliseconds(), 0, 5);
+
+        double RoundMilliseconds()
+        {
+            Round before = run[0].Replica.Round;
+            run.Script.Run(1000);
+            return 1000.0 / (run[0].Replica.Round - before);
+        }
     }
 
     /// <summary>It holds its messages back while the others wait for an approval, and hurries once that is on its way.</summary>
@@ -97,13 +139,13 @@ public class ApprovalTests
     }
 
     /// <summary>One member at each of these distances, and a quorum of others that are near each other.</summary>
-    private static ChangeScript NearAndFar(double[] delays, ReplicaSettings settings = null)
+    private static ChangeScript NearAndFar(double[] delays, ReplicaSettings settings = null, CommitteeRules rules = null)
     {
         int near = (2 * delays.Length) + 1;
         var run = new ChangeScript(Script.Options(near + delays.Length, settings) with
         {
             MayNotLead = [.. Enumerable.Range(near, delays.Length)],
-            Rules = Usual,
+            Rules = rules ?? Usual,
             Delay = (from, to, _) =>
                 Script.Milliseconds(Math.Max(from.Value, to.Value) - near is >= 0 and int far ? delays[far] : 0.5),
         });

@@ -112,7 +112,7 @@ public class LastCommitTests
 
     [Theory]
     [InlineData(0, true)]
-    [InlineData(64, false)]
+    [InlineData(1024, false)]
     public void A_withdrawn_change_can_be_completed_by_a_faulty_member_only_within_its_window(int completedFrom, bool isOrdered)
     {
         var run = new ChangeScript();
