@@ -6,8 +6,8 @@ namespace Angelfish.Protocol;
 /// </summary>
 internal sealed class Presences(Replica replica, Roster roster)
 {
-    /// <summary>Catch-up fetches at most 128 commits for each round trip, and fewer if each has many payloads.</summary>
-    private const int RoundsPerRoundTrip = 16;
+    /// <summary>Catch-up fetches twice as many in a round trip. A round has at most one for each member.</summary>
+    private const int VerticesPerRoundTrip = 32;
 
     private readonly Context _context = replica.Parts.Context;
     private readonly Nearness _nearness = new(replica);
@@ -58,7 +58,7 @@ internal sealed class Presences(Replica replica, Roster roster)
             }
         }
 
-        return longest.AtMost(_context.Settings.Timeout) / RoundsPerRoundTrip;
+        return longest.AtMost(_context.Settings.Timeout) * _context.Committee.Size / VerticesPerRoundTrip;
     }
 
     private bool CanSign => replica.Signing == Signing.Active && !replica.IsBehindRetention;

@@ -18,7 +18,7 @@ internal interface IOutputLog
 /// <summary>Answers fetches from the log. It reads, so hosts run it away from the state machine.</summary>
 internal sealed class Archive(IOutputLog log, Committee committee)
 {
-    private const int CommitsPerAnswer = 256;
+    public const int CommitsPerAnswer = 256;
 
     private readonly List<OutputVertex> _vertices = [];
     private readonly WireWriter _stream = new(0);

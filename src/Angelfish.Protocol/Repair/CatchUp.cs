@@ -150,6 +150,10 @@ internal sealed class CatchUp(
         asker.AskOne(
             ref _inquiry, _resumeAt > 0 ? Fetch.Base() : _batch.NextFetch,
             context.Sources - (_resumeAt > 0 ? default : resumption.PeersPastUs), History.MaxStreamBytes);
+
+        // With many leaders, the records from one checkpoint to the next take several answers.
+        long commits = (long)context.Committee.Rules.CheckpointInterval * context.LeadersPerRound;
+        _inquiry.DueAt += (pace.RoundTrip * (commits / Archive.CommitsPerAnswer)).AtMost(context.Settings.MaxTimeout);
         context.HasPassed(_inquiry.DueAt);
     }
 

@@ -38,6 +38,7 @@ internal sealed record CommitteeRules
 internal sealed class Committee
 {
     public const int MaxGarbageDepth = 1 << 16;
+    public const int MaxWindowRounds = 4096;
     public const int LargestPayloadLimit = 64 << 20;
 
     /// <summary>The most slots above the floor, which bounds a snapshot and the records that a resume needs.</summary>
@@ -123,7 +124,7 @@ internal sealed class Committee
     /// <summary>
     /// An approval of a change holds for this many rounds. A member that is near enough to take part needs far fewer.
     /// </summary>
-    public int WindowRounds => Math.Min(64 * Rules.GarbageDepth, 4096);
+    public int WindowRounds => Math.Min(64 * Rules.GarbageDepth, MaxWindowRounds);
 
     /// <summary>The longest list. So a resume's history has no more parcels in it than it may have vertices.</summary>
     public int MostLabels => HasParcels ? Math.Min(Math.Min(16 * Size, 1024), MaxSlots / Rules.GarbageDepth) : 0;

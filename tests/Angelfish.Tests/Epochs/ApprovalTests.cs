@@ -48,9 +48,18 @@ public class ApprovalTests
         run.RunToEpoch(1, run[0]);
     }
 
+    [Fact]
+    public void A_distant_member_catches_up_for_a_change_though_each_round_makes_many_commits() =>
+        RequireChange(FarFromStakes([1, 1, 1, 1, 1, 1, 1, 1, 3], Usual with { LeadersPerRound = 8 }, [8]), unasked: 2..3);
+
+    /// <summary>The small members lack the file, so they do not wait.</summary>
+    [Fact]
+    public void A_distant_member_catches_up_for_a_change_though_hasty_members_lead_most_rounds() =>
+        RequireChange(FarFromStakes([10, 10, .. Enumerable.Repeat(1L, 12), 10], Usual, [1, 14]), unasked: 2..^1);
+
     /// <summary>It holds the file, has output nothing, and makes its round trip a minute long.</summary>
     [Theory]
-    [InlineData(true, 62.5)]
+    [InlineData(true, 125)]
     [InlineData(false, 0)]
     public void A_member_that_lags_slows_the_rounds_a_little_and_only_while_a_change_needs_it(bool isNeeded, double pause)
     {
@@ -63,6 +72,7 @@ public class ApprovalTests
         run.Script.Run(1000);
         Assert.InRange(RoundMilliseconds(), pause - 5, pause + 5);
         run.Prepare(null, run.All[..3]);
+        run.Script.Run(250);
         Assert.InRange(RoundMilliseconds(), 0, 5);
 
         double RoundMilliseconds()
@@ -136,6 +146,29 @@ public class ApprovalTests
 
         run[4].Start();
         run.RunToEpoch(1);
+    }
+
+    /// <summary>The last machine starts late, and the next committee has no quorum without it.</summary>
+    private static void RequireChange(ChangeScript run, Range unasked)
+    {
+        run.Start(run.All[..^1]);
+        run.RunUntil(() => run[0].CommitIndex > 2000);
+        run.Start(run.All[^1]);
+        run.Prepare(run.File(Usual, 0, 1, run.All.Length - 1), [.. run.All.Except(run.All[unasked])]);
+        run.RunToEpoch(1, run[0]);
+    }
+
+    private static ChangeScript FarFromStakes(long[] stakes, CommitteeRules rules, int[] mayNotLead)
+    {
+        var run = new ChangeScript(Script.Options(stakes.Length) with
+        {
+            Stakes = [.. stakes],
+            MayNotLead = [.. mayNotLead],
+            Rules = rules,
+            Delay = (from, to, _) => Script.Milliseconds(Math.Max(from.Value, to.Value) == stakes.Length - 1 ? 150 : 0.2),
+        });
+        run[0].Source.Rate = 1000;
+        return run;
     }
 
     /// <summary>One member at each of these distances, and a quorum of others that are near each other.</summary>

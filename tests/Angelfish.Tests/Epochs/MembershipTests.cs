@@ -235,6 +235,7 @@ public class MembershipTests
             Delay = (from, to, _) => Script.Milliseconds(from.Value == 4 || to.Value == 4 ? delay : 1),
         });
         run.Start();
+        run.RunUntil(() => run[0].CommitIndex > 200);
         run.Prepare(run.File(0, 1, 4));
         run.Cluster.Time.RunUntil(() => run[4].Participant.Epoch == 1, TimeSpan.FromSeconds(12));
 
