@@ -58,7 +58,8 @@ internal sealed class Presences(Replica replica, Roster roster)
             }
         }
 
-        return longest.AtMost(_context.Settings.Timeout) * _context.Committee.Size / VerticesPerRoundTrip;
+        TimeSpan timeout = _context.Settings.Timeout;
+        return (longest.AtMost(timeout) * _context.Committee.Size / VerticesPerRoundTrip).AtMost(timeout / 4);
     }
 
     private bool CanSign => replica.Signing == Signing.Active && !replica.IsBehindRetention;

@@ -8,7 +8,6 @@ internal sealed class RoundTimer(Context context, Votes votes, LeaderTurns turns
     private TimeSpan? _parentsCompleteAt;
     private TimeSpan? _leaderSeenAt;
     private TimeSpan? _completeAt;
-    private (Round Round, TimeSpan Until) _paced;
 
     public TimeSpan EnteredAt { get; private set; }
 
@@ -24,11 +23,6 @@ internal sealed class RoundTimer(Context context, Votes votes, LeaderTurns turns
         (EnteredAt, _timeoutAt) = (context.Now, context.Now + _timeout);
         (_parentsCompleteAt, _leaderSeenAt, _completeAt) = (null, null, null);
         turns.BeginTurn();
-
-        // A leader that does not wait makes us jump, so what was left of the last pause is added to this one.
-        TimeSpan pause = context.ShortestRound * Math.Min(context.Round - _paced.Round, Context.RoundsAhead);
-        pause += (_paced.Until - context.Now).AtLeast(TimeSpan.Zero);
-        _paced = (context.Round, context.Now + pause.AtMost(context.Settings.Timeout / 4));
     }
 
     public void OnLeaving(RoundState round) => turns.EndTurn(round);
@@ -54,7 +48,7 @@ internal sealed class RoundTimer(Context context, Votes votes, LeaderTurns turns
         turns.EndTurn(round);
 
         // Rounds must not outrun the votes that commit them, nor those for whom a change waits.
-        if (round.OwnVote.Stage == SigningStage.Signing || !context.HasPassed(_paced.Until))
+        if (round.OwnVote.Stage == SigningStage.Signing || !context.HasPassed(EnteredAt + context.ShortestRound))
             return false;
         bool hasAllLeaders = round.LeadersDelivered == context.LeadersPerRound;
         if (hasAllLeaders && context.Settings.EarlyVote)

@@ -72,7 +72,6 @@ public class ApprovalTests
         run.Script.Run(1000);
         Assert.InRange(RoundMilliseconds(), pause - 5, pause + 5);
         run.Prepare(null, run.All[..3]);
-        run.Script.Run(250);
         Assert.InRange(RoundMilliseconds(), 0, 5);
 
         double RoundMilliseconds()

@@ -44,11 +44,28 @@ public class ChangeTests
             cluster.Logs);
         await cluster.Submit(3, [[1]]);
 
-        await Prepare(cluster, "--withdraw", 0, 1, 2, 3);
+        Assert.All(await Prepare(cluster, "--withdraw", 0, 1, 2, 3), said => Assert.Contains("up to 4096 rounds", said));
         await Wait.Until(async () => (await cluster.Status(0)).GetProperty("change").ValueKind == JsonValueKind.Null);
         await cluster.Submit(2, [[2]]);
         await cluster.AssertReceiptsAreTheWholeLog();
         Assert.Equal(0, await cluster.Status(0, "epoch"));
+    }
+
+    [Fact]
+    public async Task A_file_that_must_be_certified_is_refused_until_the_chain_has_changed_to_it()
+    {
+        using var cluster = await Start();
+        await cluster.Stop(3, signal: 9);
+        string next = await Next(cluster, 0, "--stake", "0=2");
+        string[] take = ["committee", "prepare", "--dir", cluster.NodeDirectory(3), "--certified"];
+        await Cli.Fails("only proposes a committee for epoch 1", [.. take, next]);
+        await Cli.Fails("cannot go with --withdraw", [.. take, "--withdraw"]);
+        Assert.False(File.Exists(Path.Combine(cluster.NodeDirectory(3), "prepared.json")));
+
+        await Prepare(cluster, next, 0, 1, 2);
+        await Reach(cluster, 1, 0);
+        string present = Path.Combine(cluster.NodeDirectory(0), "epoch.json");
+        Assert.StartsWith("Already certified", await Cli.Succeeds([.. take, present]));
     }
 
     [Fact]

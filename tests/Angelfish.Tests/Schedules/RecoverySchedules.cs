@@ -148,6 +148,28 @@ public class RecoverySchedules
         Assert.Equal(script.Log[(int)far.Replica.LastOutput.Index - 1].Record, far.Replica.LastOutput);
     }
 
+    /// <summary>Eight leaders make 512 commits between two checkpoints, and an answer has 256.</summary>
+    [Fact]
+    public void A_distant_validator_stays_with_a_server_for_all_the_answers_up_to_a_checkpoint()
+    {
+        var script = new Script(Options(9) with
+        {
+            Rules = new CommitteeRules { LeadersPerRound = 8, GarbageDepth = 64 },
+            MayNotLead = [0],
+            Delay = (from, to, _) => Milliseconds(from.Value * to.Value == 0 ? 150 : 1),
+        });
+        VirtualValidator far = script.All[0];
+        script.All[1].Source.Rate = 1000;
+        script.Start(script.All[1..]);
+        script.RunToCommit(1600);
+        script.All[1].Source.Rate = 0;
+        HashSet<ValidatorId> servers = [];
+        far.OnReceiving = (from, message) => servers.UnionWith(message[0] == (byte)MessageKind.History ? [from] : []);
+        far.Start();
+        script.RunUntil(() => far.Replica.CommitIndex > 500);
+        Assert.Single(servers);
+    }
+
     [Theory]
     [InlineData(1L << 40)]
     [InlineData((1L << 62) - 1)]
