@@ -1,5 +1,3 @@
-using static Angelfish.Tests.ChangeScript;
-
 namespace Angelfish.Tests;
 
 /// <summary>Approvals that are late or old, on a committee with the default rules whose rounds take a millisecond.</summary>
