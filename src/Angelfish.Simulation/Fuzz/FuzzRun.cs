@@ -17,6 +17,9 @@ internal sealed class FuzzRun
     /// <summary>It is over the longest timeout. After so long without a commit, validators only repeat themselves.</summary>
     private const int StalledBeats = 100;
 
+    /// <summary>Many times what a whole run makes.</summary>
+    private const int OutrunningCommits = 4000;
+
     private readonly VirtualCluster _cluster;
     private readonly bool _isTimed;
     private readonly VirtualValidator[] _honest;
@@ -93,7 +96,11 @@ internal sealed class FuzzRun
     {
         WireWriter trace = new WireWriter(0).Int64(_cluster.Time.Now.Ticks);
         foreach ((RecordKind kind, byte[] record) in Processes.SelectMany(validator => validator.Log.Records))
-            trace.Byte((byte)kind).Bytes(record);
+        {
+            Digest before = Digest.Of(trace.Written);
+            trace.Clear().Digest(before).Byte((byte)kind).Bytes(record);
+        }
+
         return Digest.Of(trace.Written);
     }
 
@@ -296,13 +303,27 @@ internal sealed class FuzzRun
     private void Finish(List<VirtualValidator> healed)
     {
         healed = MembersAmong(healed, Latest);
-        TimeSpan limit = TimeoutsToHeal * _cluster.Options.Settings(0).MaxTimeout;
-        if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.IsSettled), limit))
+        if (ComesTo(() => healed.TrueForAll(validator => validator.IsSettled)))
         {
             long last = healed.Max(validator => validator.CommitIndex);
-            if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.CommitIndex >= last), limit))
+            if (ComesTo(() => healed.TrueForAll(validator => validator.CommitIndex >= last)))
                 return;
         }
         throw new InvariantException($"a healed quorum did not order all its transactions: {Describe(healed)}");
+    }
+
+    /// <summary>
+    /// A member that is a quorum alone needs no round trip, and no time where work takes none. While an adversary keeps it busy,
+    /// it outruns the others for good, which the protocol allows. So such a run goes on without the adversaries.
+    /// </summary>
+    private bool ComesTo(Func<bool> goal)
+    {
+        TimeSpan limit = TimeoutsToHeal * _cluster.Options.Settings(0).MaxTimeout;
+        long outrunAt = Operators.QuorumAlone(Latest) is null ? long.MaxValue : _cluster.Agreement.Log.Count + OutrunningCommits;
+        if (!_cluster.Time.RunUntil(() => goal() || _cluster.Agreement.Log.Count > outrunAt, limit) || goal())
+            return goal();
+        ValidatorSet honest = VirtualValidator.SetOf(_honest);
+        _cluster.Network.Filter = envelope => envelope.IsDropped = !honest.Contains(envelope.From);
+        return _cluster.Time.RunUntil(goal, limit);
     }
 }

@@ -31,6 +31,10 @@ internal sealed class Operators(VirtualCluster cluster, ValidatorSet reliable, T
             committee.Members.Index().Where(each => machines.Contains(new ValidatorId(each.Item.LinkKey[0])))
                 .Select(each => new ValidatorId(each.Index)));
 
+    /// <summary>The member that has over two thirds of the stake, if there is one.</summary>
+    public static Member? QuorumAlone(Committee committee) =>
+        committee.Members.Where((_, index) => committee.IsQuorum(ValidatorSet.Of(new ValidatorId(index)))).FirstOrDefault();
+
     public void OnBeat()
     {
         Committee latest = Latest;
@@ -81,9 +85,8 @@ internal sealed class Operators(VirtualCluster cluster, ValidatorSet reliable, T
     /// </summary>
     public void RaiseRetention()
     {
-        Committee latest = Latest;
-        foreach (ValidatorId member in latest.Everyone)
-            cluster.MachineOf(latest.Members[member.Value]).Prunes &= !latest.IsQuorum(ValidatorSet.Of(member));
+        if (QuorumAlone(Latest) is Member alone)
+            cluster.MachineOf(alone).Prunes = false;
     }
 
     private void Give(VirtualValidator machine, Committee file)
