@@ -293,11 +293,22 @@ internal sealed class FuzzRun
             for (int beats = 0; beats < limit; beats++)
             {
                 RunOneBeat();
-                if (members.TrueForAll(validator => validator.Replica?.LastOutput.Leader.Round.Value >= target))
+                if (members.TrueForAll(validator => RoundReachedBy(validator) >= target))
                     return;
             }
         }
         throw new InvariantException($"on a healed network, {rounds} rounds always took over {limit:0} of its longest delays");
+    }
+
+    /// <summary>By its output, unless that waits for a commit which all who had it have pruned. A resume takes timeouts.</summary>
+    private long RoundReachedBy(VirtualValidator validator)
+    {
+        if (validator.Replica is not Replica replica)
+            return 0;
+        long next = replica.LastOutput.Index + 1;
+        bool isPruned = _honest.Any(each => each.CommitIndex >= next)
+            && _honest.All(each => each.Log.ReadCommit(RecordKind.Output, next).IsEmpty);
+        return (isPruned ? replica.Position.Round : replica.LastOutput.Leader.Round).Value;
     }
 
     private void Finish(List<VirtualValidator> healed)
