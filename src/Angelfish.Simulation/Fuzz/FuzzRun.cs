@@ -17,7 +17,7 @@ internal sealed class FuzzRun
     /// <summary>It is over the longest timeout. After so long without a commit, validators only repeat themselves.</summary>
     private const int StalledBeats = 100;
 
-    /// <summary>Many times what a whole run makes.</summary>
+    /// <summary>Many times what a usual run makes.</summary>
     private const int OutrunningCommits = 4000;
 
     private readonly VirtualCluster _cluster;
@@ -61,6 +61,7 @@ internal sealed class FuzzRun
     {
         foreach (VirtualValidator validator in Processes)
             validator.Start();
+        StopAdversariesOnceOutrun();
         for (int phase = 0; phase < Phases; phase++)
         {
             DisturbNetwork();
@@ -314,10 +315,11 @@ internal sealed class FuzzRun
     private void Finish(List<VirtualValidator> healed)
     {
         healed = MembersAmong(healed, Latest);
-        if (ComesTo(() => healed.TrueForAll(validator => validator.IsSettled)))
+        TimeSpan limit = TimeoutsToHeal * _cluster.Options.Settings(0).MaxTimeout;
+        if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.IsSettled), limit))
         {
             long last = healed.Max(validator => validator.CommitIndex);
-            if (ComesTo(() => healed.TrueForAll(validator => validator.CommitIndex >= last)))
+            if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.CommitIndex >= last), limit))
                 return;
         }
         throw new InvariantException($"a healed quorum did not order all its transactions: {Describe(healed)}");
@@ -327,14 +329,15 @@ internal sealed class FuzzRun
     /// A member that is a quorum alone needs no round trip, and no time where work takes none. While an adversary keeps it busy,
     /// it outruns the others for good, which the protocol allows. So such a run goes on without the adversaries.
     /// </summary>
-    private bool ComesTo(Func<bool> goal)
+    private void StopAdversariesOnceOutrun()
     {
-        TimeSpan limit = TimeoutsToHeal * _cluster.Options.Settings(0).MaxTimeout;
-        long outrunAt = Operators.QuorumAlone(Latest) is null ? long.MaxValue : _cluster.Agreement.Log.Count + OutrunningCommits;
-        if (!_cluster.Time.RunUntil(() => goal() || _cluster.Agreement.Log.Count > outrunAt, limit) || goal())
-            return goal();
-        ValidatorSet honest = VirtualValidator.SetOf(_honest);
-        _cluster.Network.Filter = envelope => envelope.IsDropped = !honest.Contains(envelope.From);
-        return _cluster.Time.RunUntil(goal, limit);
+        if (_cluster.Agreement.Log.Count < OutrunningCommits || Operators.QuorumAlone(Latest) is null)
+        {
+            _cluster.Time.After(_beat, StopAdversariesOnceOutrun);
+            return;
+        }
+
+        foreach (VirtualValidator adversary in Processes.Except(_honest).Where(each => each.Replica is not null))
+            adversary.Crash();
     }
 }
