@@ -30,6 +30,8 @@ internal sealed class FuzzRun
 
     private readonly Operators? _operators;
 
+    private bool _hasOutrun;
+
     /// <param name="changes">Whether the committee changes too. The same seed is then another run.</param>
     public FuzzRun(int seed, bool usesRealSignatures = false, bool changes = false)
     {
@@ -312,11 +314,15 @@ internal sealed class FuzzRun
         return (isPruned ? replica.Position.Round : replica.LastOutput.Leader.Round).Value;
     }
 
+    /// <summary>Its vertices may arrive more than the garbage depth too late, even while the lone quorum idles.</summary>
+    private bool IsOutrun(VirtualValidator validator) =>
+        _hasOutrun && Operators.QuorumAlone(Latest) is Member alone && _cluster.MachineOf(alone) != validator;
+
     private void Finish(List<VirtualValidator> healed)
     {
         healed = MembersAmong(healed, Latest);
         TimeSpan limit = TimeoutsToHeal * _cluster.Options.Settings(0).MaxTimeout;
-        if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.IsSettled), limit))
+        if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.IsSettled || IsOutrun(validator)), limit))
         {
             long last = healed.Max(validator => validator.CommitIndex);
             if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.CommitIndex >= last), limit))
@@ -337,6 +343,7 @@ internal sealed class FuzzRun
             return;
         }
 
+        _hasOutrun = true;
         foreach (VirtualValidator adversary in Processes.Except(_honest).Where(each => each.Replica is not null))
             adversary.Crash();
     }
