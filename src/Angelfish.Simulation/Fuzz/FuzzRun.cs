@@ -303,7 +303,7 @@ internal sealed class FuzzRun
         throw new InvariantException($"on a healed network, {rounds} rounds always took over {limit:0} of its longest delays");
     }
 
-    /// <summary>By its output, unless that waits for a commit which all who had it have pruned. A resume takes timeouts.</summary>
+    /// <summary>By its output, unless that waits for a commit which all have pruned. A resume takes many timeouts.</summary>
     private long RoundReachedBy(VirtualValidator validator)
     {
         if (validator.Replica is not Replica replica)
