@@ -22,8 +22,8 @@ internal sealed class Strander(VirtualCluster cluster, VirtualValidator self) : 
 }
 
 /// <summary>
-/// Lies about epochs. It says that it is anywhere, holds any handovers and is ready for any file, and it sends its messages, and
-/// the signed ones of the epoch before, under the wrong epoch.
+/// Lies about epochs. It says that it is anywhere, holds any handovers and any file, and is ready or lags far behind. It
+/// sends its messages, and the signed ones of the epoch before, under the wrong epoch.
 /// </summary>
 internal sealed class TwoEpochs(VirtualCluster cluster, VirtualValidator self) : Adversary(cluster, self)
 {
@@ -66,6 +66,7 @@ internal sealed class TwoEpochs(VirtualCluster cluster, VirtualValidator self) :
     {
         long epoch = Math.Max(0, Cluster.Committee.Epoch + Random.Pick(-1, 0, 0, 1, 1000));
         Digest prepared = Cluster.Machines[Cluster.MachineAt(peer).Value].Prepared?.EpochId ?? default;
-        return [.. new Presence(epoch, epoch + Random.Next(2), prepared, CanSign: true, 1L << 40).Write(new WireWriter(0))];
+        var presence = new Presence(epoch, epoch + Random.Next(2), prepared, CanSign: true, Random.Pick(0, 1L << 40));
+        return [.. presence.Write(new WireWriter(0))];
     }
 }

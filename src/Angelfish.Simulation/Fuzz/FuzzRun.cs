@@ -17,9 +17,6 @@ internal sealed class FuzzRun
     /// <summary>It is over the longest timeout. After so long without a commit, validators only repeat themselves.</summary>
     private const int StalledBeats = 100;
 
-    /// <summary>Many times what a usual run makes.</summary>
-    private const int OutrunningCommits = 4000;
-
     private readonly VirtualCluster _cluster;
     private readonly bool _isTimed;
     private readonly VirtualValidator[] _honest;
@@ -29,8 +26,6 @@ internal sealed class FuzzRun
     private readonly VirtualValidator? _forgetful;
 
     private readonly Operators? _operators;
-
-    private bool _hasOutrun;
 
     /// <param name="changes">Whether the committee changes too. The same seed is then another run.</param>
     public FuzzRun(int seed, bool usesRealSignatures = false, bool changes = false)
@@ -63,7 +58,6 @@ internal sealed class FuzzRun
     {
         foreach (VirtualValidator validator in Processes)
             validator.Start();
-        StopAdversariesOnceOutrun();
         for (int phase = 0; phase < Phases; phase++)
         {
             DisturbNetwork();
@@ -273,7 +267,6 @@ internal sealed class FuzzRun
         for (int looks = 0; !IsOver(); looks++)
         {
             operators.Guide();
-            operators.RaiseRetention();
             _cluster.Time.RunUntil(() => false, 8 * _beat);
             if (looks == 10 * TimeoutsToHeal)
                 throw new InvariantException($"a healed quorum did not change to epoch {epoch}: {Describe(healed)}");
@@ -314,37 +307,16 @@ internal sealed class FuzzRun
         return (isPruned ? replica.Position.Round : replica.LastOutput.Leader.Round).Value;
     }
 
-    /// <summary>Its vertices may arrive more than the garbage depth too late, even while the lone quorum idles.</summary>
-    private bool IsOutrun(VirtualValidator validator) =>
-        _hasOutrun && Operators.QuorumAlone(Latest) is Member alone && _cluster.MachineOf(alone) != validator;
-
     private void Finish(List<VirtualValidator> healed)
     {
         healed = MembersAmong(healed, Latest);
         TimeSpan limit = TimeoutsToHeal * _cluster.Options.Settings(0).MaxTimeout;
-        if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.IsSettled || IsOutrun(validator)), limit))
+        if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.IsSettled), limit))
         {
             long last = healed.Max(validator => validator.CommitIndex);
             if (_cluster.Time.RunUntil(() => healed.TrueForAll(validator => validator.CommitIndex >= last), limit))
                 return;
         }
         throw new InvariantException($"a healed quorum did not order all its transactions: {Describe(healed)}");
-    }
-
-    /// <summary>
-    /// A member that is a quorum alone needs no round trip, and no time where work takes none. While an adversary keeps it busy,
-    /// it outruns the others for good, which the protocol allows. So such a run goes on without the adversaries.
-    /// </summary>
-    private void StopAdversariesOnceOutrun()
-    {
-        if (_cluster.Agreement.Log.Count < OutrunningCommits || Operators.QuorumAlone(Latest) is null)
-        {
-            _cluster.Time.After(_beat, StopAdversariesOnceOutrun);
-            return;
-        }
-
-        _hasOutrun = true;
-        foreach (VirtualValidator adversary in Processes.Except(_honest).Where(each => each.Replica is not null))
-            adversary.Crash();
     }
 }

@@ -50,6 +50,7 @@ internal static class FuzzSetup
             Delay = (_, _, random) => TimeSpan.FromMilliseconds(random.Next(1, slowest + 1)),
             Tick = TimeSpan.FromMilliseconds(1),
             MaxWork = TimeSpan.FromMilliseconds(random.Pick(0, 1, 3)),
+            LoneRound = TimeSpan.FromMilliseconds(slowest),
             UsesRealSignatures = usesRealSignatures,
             RecordsPerSnapshot = random.Pick(10, 40, 40, 400),
         });

@@ -31,10 +31,6 @@ internal sealed class Operators(VirtualCluster cluster, ValidatorSet reliable, T
             committee.Members.Index().Where(each => machines.Contains(new ValidatorId(each.Item.LinkKey[0])))
                 .Select(each => new ValidatorId(each.Index)));
 
-    /// <summary>The member that has over two thirds of the stake, if there is one.</summary>
-    public static Member? QuorumAlone(Committee committee) =>
-        committee.Members.Where((_, index) => committee.IsQuorum(ValidatorSet.Of(new ValidatorId(index)))).FirstOrDefault();
-
     public void OnBeat()
     {
         Committee latest = Latest;
@@ -77,16 +73,6 @@ internal sealed class Operators(VirtualCluster cluster, ValidatorSet reliable, T
         Array.ForEach(cluster.Machines, machine => Give(machine, file));
         _haveAgreed = true;
         return file;
-    }
-
-    /// <summary>
-    /// A member that is a quorum alone commits without a round trip. If it keeps no more of its log than it must, each commit is
-    /// gone before a guest can ask for it, and nobody can ever join. So its operator gives it a retention.
-    /// </summary>
-    public void RaiseRetention()
-    {
-        if (QuorumAlone(Latest) is Member alone)
-            cluster.MachineOf(alone).Prunes = false;
     }
 
     private void Give(VirtualValidator machine, Committee file)

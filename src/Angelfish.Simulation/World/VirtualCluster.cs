@@ -29,6 +29,11 @@ internal sealed record ClusterOptions
     /// <summary>Without costs, a flush, a signature and a verification each take a random time up to this.</summary>
     public TimeSpan MaxWork { get; init; }
 
+    /// <summary>
+    /// What a round costs a member that is a quorum alone. It waits for no message, so its rounds could else take no time.
+    /// </summary>
+    public TimeSpan LoneRound { get; init; }
+
     /// <summary>A transaction's size in a payload, its length prefix included.</summary>
     public int TransactionBytes { get; init; } = 12;
 

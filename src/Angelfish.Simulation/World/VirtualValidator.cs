@@ -8,6 +8,7 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id, V
 {
     private VirtualHost? _host;
     private TimeSpan _wakeAt;
+    private TimeSpan _busyUntil;
     private bool _needsStep;
 
     /// <summary>While the log has no more than this many records, it does not say yet that it must be recovered.</summary>
@@ -244,7 +245,7 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id, V
         try
         {
             action?.Invoke(participant);
-            WakeAt(participant.Step());
+            WakeAt(participant.Now < _busyUntil ? _busyUntil : Work(participant));
             _host?.FlushIfAwaited();
             _host?.Seat?.Adversary?.OnStepped(participant.Replica.Round);
         }
@@ -252,6 +253,19 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id, V
         {
             Crash();
         }
+    }
+
+    private TimeSpan Work(Participant participant)
+    {
+        (Replica replica, Round before) = (participant.Replica, participant.Replica.Round);
+        TimeSpan wakeAt = participant.Step();
+        if (replica.Round > before && replica.Parts.Context is { IsMember: true } context
+            && context.Committee.IsQuorum(ValidatorSet.Of(context.Self)))
+        {
+            _busyUntil = participant.Now + (cluster.Options.LoneRound * (replica.Round - before));
+        }
+
+        return wakeAt;
     }
 
     private void WakeAt(TimeSpan time)
