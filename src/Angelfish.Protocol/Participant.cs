@@ -15,6 +15,9 @@ internal sealed class Participant
     private int _handoversSeated;
     private bool _hasStarted;
 
+    /// <summary>Guests whom a handover makes unwanted keep their links until then, so that they get that handover too.</summary>
+    private TimeSpan? _farewellEndsAt;
+
     /// <summary>The latest epoch that we saw, as a guest, to be under way. That stays true when its members unlink.</summary>
     private long _settledEpoch;
 
@@ -135,8 +138,10 @@ internal sealed class Participant
             Cross(end);
         }
 
-        if (_handoversSeated != Lineage.Count)
+        if (_handoversSeated != Lineage.Count || _farewellEndsAt <= Now)
             Present.Presences.OnRoster(Seat());
+        if (_farewellEndsAt is TimeSpan farewellEnd)
+            Context.HasPassed(farewellEnd);
         Present.Presences.Step();
         if (!IsMember && Replica.CertifiedCheckpoint > 0 && Committee.IsQuorum(Present.Presences.Arrived))
             _settledEpoch = Epoch;
@@ -248,8 +253,10 @@ internal sealed class Participant
     private ValidatorSet Seat(Roster? before = null)
     {
         Prepared = Prepared?.Epoch > Lineage.Count ? Prepared : null;
+        _farewellEndsAt = _handoversSeated != Lineage.Count ? Now + _settings.MaxTimeout
+            : _farewellEndsAt > Now ? _farewellEndsAt : null;
         (_approvable, _handoversSeated) = (Prepared?.WhyNotAfter(Committee) is null ? Prepared : null, Lineage.Count);
-        ValidatorSet seated = Roster.Invite(Lineage, Prepared, before);
+        ValidatorSet seated = Roster.Invite(Lineage, Prepared, before, keepsLinked: _farewellEndsAt is not null);
         foreach (ValidatorId seat in seated)
             Replica.Accounts.Open(seat);
         _host.OnRoster(Roster);

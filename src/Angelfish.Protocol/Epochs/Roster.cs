@@ -95,13 +95,17 @@ internal sealed class Roster
     /// <summary>
     /// Seats the guests that are wanted now, as far as there is room. Returns the seats that have a new holder.
     /// </summary>
-    public ValidatorSet Invite(Lineage lineage, Committee? prepared, Roster? before = null)
+    /// <param name="keepsLinked">Whether guests that are no longer wanted stay, if they are linked.</param>
+    public ValidatorSet Invite(Lineage lineage, Committee? prepared, Roster? before = null, bool keepsLinked = false)
     {
+        IEnumerable<Member> linked = (before ?? this)._peers.OfType<Contact>().Where(peer => keepsLinked && peer.IsLinked)
+            .Select(peer => peer.Member);
         Committee[] recent = lineage.Count == 0 ? [lineage.Latest] : [lineage.Latest, lineage[lineage.Count - 1]];
         Committee[] wanted = prepared is null ? recent : [recent[0], prepared, .. recent[1..]];
         Member[] members =
         [
-            .. wanted.SelectMany(committee => committee.Members).DistinctBy(member => Convert.ToHexString(member.LinkKey))
+            .. wanted.SelectMany(committee => committee.Members).Concat(linked)
+                .DistinctBy(member => Convert.ToHexString(member.LinkKey))
                 .Where(member => !_isOurs(member) && !(Find(member.LinkKey)?.Value < Committee.Size))
                 .Take(ValidatorSet.Capacity - Committee.Size - 1),
         ];

@@ -247,14 +247,35 @@ public class MembershipTests
 
     /// <summary>The second change comes before the first checkpoint, and the members then drop their links to it.</summary>
     [Fact]
-    public void One_who_has_left_and_is_overtaken_by_another_change_may_stop_once_it_is_given_that_handover()
+    public void One_who_has_left_and_is_overtaken_by_another_change_hears_of_it_before_it_is_unlinked()
     {
         var run = new ChangeScript(rules: new CommitteeRules { Version = CommitteeRules.LatestVersion });
         run.Start();
         run.Change(run.File(0, 1, 2));
         run.Prepare(run.File(2, 1, 0), run.All[..3]);
+        Assert.False(run[3].Participant.MayStop);
         run.RunToEpoch(2, run.All[..3]);
         run.Script.Run(1000);
+        Assert.Equal((2, true), (run[3].Participant.Lineage.Count, run[3].Participant.MayStop));
+
+        run.Script.Run(run.Cluster.Options.Settings(0).MaxTimeout.TotalMilliseconds);
+        Assert.All(run.All[..3], each => Assert.Null(each.Participant.Roster.Find([3])));
+        Assert.True(run[3].Participant.MayStop);
+    }
+
+    [Fact]
+    public void One_who_has_left_and_is_down_during_another_change_may_stop_once_it_is_given_that_handover()
+    {
+        var run = new ChangeScript(rules: new CommitteeRules { Version = CommitteeRules.LatestVersion });
+        run.Start();
+        run.Change(run.File(0, 1, 2));
+        run.Script.Run(100);
+        run[3].Crash();
+        run.Prepare(run.File(2, 1, 0), run.All[..3]);
+        run.RunToEpoch(2, run.All[..3]);
+        run.Start(run[3]);
+        run.Script.Run(1000);
+        Assert.All(run.All[..3], each => Assert.Null(each.Participant.Roster.Find([3])));
         Assert.False(run[3].Participant.MayStop);
 
         run[3].Consult(run[0]);
@@ -268,8 +289,9 @@ public class MembershipTests
         run.Start();
         run.Change(run.File(0, 1, 2));
         run.RunUntil(() => run[3].Participant.MayStop);
+        run.Network = packet => packet.Drop(packet.To == run[3]);
         run.Change(run.File(2, 1, 0));
-        run.Script.Run(1000);
+        run.Script.Run(1000 + run.Cluster.Options.Settings(0).MaxTimeout.TotalMilliseconds);
         Assert.Equal((1, true), (run[3].Participant.Lineage.Count, run[3].Participant.MayStop));
     }
 
