@@ -30,8 +30,8 @@ internal sealed class Presences(Replica replica, Roster roster)
         ValidatorSet seats = _nearness.IsOursNear && CanSign ? ValidatorSet.Of(roster.Self) : default;
         foreach (ValidatorId seat in Linked)
         {
-            if (roster[seat] is { IsNear: true, Presence: { CanSign: true } said } && said.Epoch == _context.Committee.Epoch
-                && said.Prepared == next.Committee.EpochId && IsHeard(seat))
+            if (roster[seat] is { Presence.CanSign: true } peer && Holds(peer, next) && !Lags(peer)
+                && peer.Epoch == _context.Committee.Epoch && IsHeard(seat))
             {
                 seats.Add(seat);
             }
@@ -51,11 +51,8 @@ internal sealed class Presences(Replica replica, Roster roster)
         TimeSpan longest = default;
         foreach (ValidatorId? member in next.Seats)
         {
-            if (member is ValidatorId seat && Linked.Contains(seat) && roster[seat] is { Presence: Presence said } peer
-                && said.Prepared == next.Committee.EpochId && (!peer.IsNear || said.Epoch < _context.Committee.Epoch))
-            {
+            if (member is ValidatorId seat && Linked.Contains(seat) && Holds(roster[seat], next) && Lags(roster[seat]))
                 longest = longest.AtLeast(_context.Host.RoundTrip(seat));
-            }
         }
 
         TimeSpan timeout = _context.Settings.Timeout;
@@ -154,6 +151,10 @@ internal sealed class Presences(Replica replica, Roster roster)
             _context.Outbox.Send(replica.Parts.Standing.Reached - _context.Committee.Everyone, replica.CheckpointCertificate);
         }
     }
+
+    private static bool Holds(Contact peer, Seating next) => peer.Presence?.Prepared == next.Committee.EpochId;
+
+    private bool Lags(Contact peer) => !peer.IsNear || peer.Epoch < _context.Committee.Epoch;
 
     /// <summary>Its presences come at the pace of its own timeout, which may be longer than ours.</summary>
     private bool IsHeard(ValidatorId seat) =>

@@ -48,12 +48,16 @@ public class ApprovalTests
 
     [Fact]
     public void A_distant_member_catches_up_for_a_change_though_each_round_makes_many_commits() =>
-        RequireChange(FarFromStakes([1, 1, 1, 1, 1, 1, 1, 1, 3], Usual with { LeadersPerRound = 8 }, [8]), unasked: 2..3);
+        RequireChange(
+            NearAndFar([150], rules: Usual with { LeadersPerRound = 8 }, stakes: [1, 1, 1, 1, 1, 1, 1, 1, 3], nearDelay: 0.2),
+            unasked: 2..3);
 
     /// <summary>The small members lack the file, so they do not wait.</summary>
     [Fact]
     public void A_distant_member_catches_up_for_a_change_though_hasty_members_lead_most_rounds() =>
-        RequireChange(FarFromStakes([10, 10, .. Enumerable.Repeat(1L, 12), 10], Usual, [1, 14]), unasked: 2..^1);
+        RequireChange(
+            NearAndFar([150], stakes: [10, 10, .. Enumerable.Repeat(1L, 12), 10], mayNotLead: [1], nearDelay: 0.2),
+            unasked: 2..^1);
 
     /// <summary>It holds the file, has output nothing, and makes its round trip a minute long.</summary>
     [Theory]
@@ -155,29 +159,20 @@ public class ApprovalTests
         run.RunToEpoch(1, run[0]);
     }
 
-    private static ChangeScript FarFromStakes(long[] stakes, CommitteeRules rules, int[] mayNotLead)
+    /// <summary>One member at each of these distances, and a quorum of others that are near each other.</summary>
+    private static ChangeScript NearAndFar(
+        double[] delays, ReplicaSettings settings = null, CommitteeRules rules = null, long[] stakes = null,
+        int[] mayNotLead = null, double nearDelay = 0.5)
     {
-        var run = new ChangeScript(Script.Options(stakes.Length) with
+        stakes ??= [.. Enumerable.Repeat(1L, (3 * delays.Length) + 1)];
+        int near = stakes.Length - delays.Length;
+        var run = new ChangeScript(Script.Options(stakes.Length, settings) with
         {
             Stakes = [.. stakes],
-            MayNotLead = [.. mayNotLead],
-            Rules = rules,
-            Delay = (from, to, _) => Script.Milliseconds(Math.Max(from.Value, to.Value) == stakes.Length - 1 ? 150 : 0.2),
-        });
-        run[0].Source.Rate = 1000;
-        return run;
-    }
-
-    /// <summary>One member at each of these distances, and a quorum of others that are near each other.</summary>
-    private static ChangeScript NearAndFar(double[] delays, ReplicaSettings settings = null, CommitteeRules rules = null)
-    {
-        int near = (2 * delays.Length) + 1;
-        var run = new ChangeScript(Script.Options(near + delays.Length, settings) with
-        {
-            MayNotLead = [.. Enumerable.Range(near, delays.Length)],
+            MayNotLead = [.. mayNotLead ?? [], .. Enumerable.Range(near, delays.Length)],
             Rules = rules ?? Usual,
             Delay = (from, to, _) =>
-                Script.Milliseconds(Math.Max(from.Value, to.Value) - near is >= 0 and int far ? delays[far] : 0.5),
+                Script.Milliseconds(Math.Max(from.Value, to.Value) - near is >= 0 and int far ? delays[far] : nearDelay),
         });
         run[0].Source.Rate = 1000;
         return run;

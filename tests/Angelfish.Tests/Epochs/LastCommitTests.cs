@@ -112,10 +112,11 @@ public class LastCommitTests
 
     [Theory]
     [InlineData(0, true)]
-    [InlineData(1024, false)]
-    public void A_withdrawn_change_can_be_completed_by_a_faulty_member_only_within_its_window(int completedFrom, bool isOrdered)
+    [InlineData(1, false)]
+    public void A_withdrawn_change_can_be_completed_by_a_faulty_member_only_within_its_window(int window, bool isOrdered)
     {
         var run = new ChangeScript();
+        int completedFrom = window * run.Latest.WindowRounds;
         var faulty = new LateApprovals(run.Cluster, run[3]) { NotBefore = new Round(Math.Max(completedFrom, 12)) };
         run[3].Adversary = faulty;
         run.Network = packet => packet.Drop(packet.IsApproval && packet.To == run[3] && packet.From == run[2]);
