@@ -32,7 +32,7 @@ public sealed class CommitteeVerifier : CommitVerifier
     /// <exception cref="InvalidDataException">It is not a valid committee file. The message says why.</exception>
     /// <exception cref="IOException">It cannot be read.</exception>
     /// <exception cref="PlatformNotSupportedException">There is no blst for this system.</exception>
-    public static CommitteeVerifier Load(string path) => Parse(TextFile.Read(path), path);
+    public static CommitteeVerifier Load(string path) => Parse(TextFile.Read(path, CommitteeFile.MostMebibytes), path);
 
     /// <summary>As <see cref="Load"/>, from the file's text.</summary>
     public static CommitteeVerifier Parse(string json) => Parse(json, "given as text");

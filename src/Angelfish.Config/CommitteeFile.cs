@@ -7,6 +7,9 @@ internal sealed class CommitteeFile
 {
     public const string Name = "committee.json";
 
+    /// <summary>A file grows with each change, since it has all handovers.</summary>
+    public const int MostMebibytes = 256;
+
     /// <exception cref="InvalidDataException">The committee could not work. The message says why.</exception>
     /// <param name="past">For a later committee: the first, and those from there to this one or to the one before it.</param>
     public CommitteeFile(IReadOnlyList<MemberEntry> members, CommitteeRules rules, Past? past = null)

@@ -5,20 +5,25 @@ namespace Angelfish.Config;
 /// <summary>Reads a file that a person has edited, whatever the editor made of it.</summary>
 internal static class TextFile
 {
-    private const int LargestBytes = 4 << 20;
+    public const int UsualMebibytes = 4;
 
     /// <summary>The framework says of a directory that access is denied.</summary>
     public static FileStream Open(string path) =>
         Directory.Exists(path) ? throw new IOException($"{path} is a directory; name a file") : File.OpenRead(path);
 
-    public static string Read(string path)
+    public static string Read(string path, int mostMebibytes = UsualMebibytes)
     {
+        // A pipe or a device has no length to ask for.
         using FileStream file = Open(path);
-        var bytes = new byte[LargestBytes + 1];
-        int length = file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false);
-        return length <= LargestBytes
-            ? Decode(bytes.AsSpan(0, length))
-            : throw new InvalidDataException($"{path} is larger than the limit of 4 MiB; is it the right file?");
+        (var bytes, var part) = (new MemoryStream(), new byte[1 << 16]);
+        for (int length; (length = file.Read(part)) > 0;)
+        {
+            if (bytes.Length + length > (long)mostMebibytes << 20)
+                throw new InvalidDataException($"{path} is larger than the limit of {mostMebibytes} MiB; is it the right file?");
+            bytes.Write(part, 0, length);
+        }
+
+        return Decode(bytes.GetBuffer().AsSpan(0, (int)bytes.Length));
     }
 
     /// <summary>

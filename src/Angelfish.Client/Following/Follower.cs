@@ -82,7 +82,8 @@ internal sealed class Follower(Nodes nodes, long first, ReadOnlyMemory<byte> pre
         _lag.Waiting(true);
         try
         {
-            commit = await ProvenCommits.ReadAsync(node, nodes.Options.MaxCommitBytes, leaving).ConfigureAwait(false);
+            commit = await ProvenCommits.ReadAsync(node, nodes.Options.MaxCommitBytes, leaving, nodes.Options.Verifier)
+                .ConfigureAwait(false);
         }
         finally
         {

@@ -11,8 +11,6 @@ internal static class ProvenCommits
     private const byte HandoverKind = 14;
     private const int LargestHeaderBytes = 1 << 20;
     private const int LargestPayloadBytes = 64 << 20;
-
-    /// <summary>A follower that starts late is sent the handovers of all earlier epochs at once.</summary>
     private const int MostCertificateBytes = 64 << 20;
 
     // Offsets in a header message. Its numbers, and those that are hashed, are little-endian.
@@ -25,19 +23,10 @@ internal static class ProvenCommits
     private const int VertexCost = 256;
     private const int TransactionCost = 32;
 
-    public static async ValueTask<Commit> ReadAsync(NodeConnection node, long mostBytes, CancellationToken cancel)
+    public static async ValueTask<Commit> ReadAsync(
+        NodeConnection node, long mostBytes, CancellationToken cancel, CommitVerifier? verifier = null)
     {
-        List<byte[]> certificates = [];
-        (int size, int checkpoints) = (0, 0);
-        while (await node.TryReadCertificateAsync(cancel).ConfigureAwait(false) is byte[] certificate)
-        {
-            // A checkpoint takes a pairing each time that it is sent, and a handover only the first time.
-            certificates.Add(certificate);
-            size += VertexCost + certificate.Length;
-            checkpoints += certificate is [HandoverKind, ..] ? 0 : 1;
-            Require(checkpoints <= 1 && size <= MostCertificateBytes, node, "too many certificates in a row");
-        }
-
+        List<byte[]> certificates = await ReadCertificatesAsync(node, verifier, cancel).ConfigureAwait(false);
         CommitHeader commit = await node.ReadCommitAsync(cancel).ConfigureAwait(false);
         byte[] proof = await node.ReadBytesAsync(ClientWire.ProofBytes, cancel).ConfigureAwait(false);
         var record = new MemoryStream();
@@ -79,6 +68,35 @@ internal static class ProvenCommits
             Certificates = certificates,
             Bytes = bytes,
         };
+    }
+
+    /// <summary>
+    /// A follower that starts late is sent the handovers of all earlier epochs at once. Only the last can vouch for a commit that
+    /// it holds, so the others are verified as they come, and not kept.
+    /// </summary>
+    private static async ValueTask<List<byte[]>> ReadCertificatesAsync(
+        NodeConnection node, CommitVerifier? verifier, CancellationToken cancel)
+    {
+        List<byte[]> certificates = [];
+        (int size, int checkpoints, long passed) = (0, 0, 0);
+        while (await node.TryReadCertificateAsync(cancel).ConfigureAwait(false) is byte[] certificate)
+        {
+            if (verifier is not null && certificate is [HandoverKind, ..] && certificates is [.., [HandoverKind, ..] earlier])
+            {
+                long end = verifier.Check(earlier, node.Name).Index;
+                Require(end > passed, node, "handovers out of order");
+                (passed, size) = (end, size - VertexCost - earlier.Length);
+                certificates.RemoveAt(certificates.Count - 1);
+            }
+
+            // A checkpoint takes a pairing each time that it is sent, and a handover only the first time.
+            certificates.Add(certificate);
+            size += VertexCost + certificate.Length;
+            checkpoints += certificate is [HandoverKind, ..] ? 0 : 1;
+            Require(checkpoints <= 1 && size <= MostCertificateBytes, node, "too many certificates in a row");
+        }
+
+        return certificates;
     }
 
     private static async ValueTask<(byte[] Header, byte[] Payload, int Count)> ReadVertexAsync(

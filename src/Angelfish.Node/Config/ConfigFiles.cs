@@ -9,13 +9,14 @@ internal static class ConfigFiles
     extension(ConfigObject)
     {
         /// <param name="cure">What to do when the file is missing.</param>
-        public static ConfigObject Read(string path, string what, string cure, int latestVersion = 1)
+        public static ConfigObject Read(
+            string path, string what, string cure, int latestVersion = 1, int mostMebibytes = TextFile.UsualMebibytes)
         {
             if (!Disk.Exists(path))
                 throw new InvalidDataException($"the {what} {path} is missing; {cure}");
             try
             {
-                return ConfigObject.Parse(TextFile.Read(path), path, what, latestVersion);
+                return ConfigObject.Parse(TextFile.Read(path, mostMebibytes), path, what, latestVersion);
             }
             catch (UnauthorizedAccessException) when (Directory.Exists(path))
             {
@@ -50,7 +51,8 @@ internal static class ConfigFiles
     extension(CommitteeFile committee)
     {
         public static CommitteeFile Load(string path) => CommitteeFile.Read(ConfigObject.Read(
-            path, "committee file", "copy it from another member, or name it with --committee", CommitteeRules.LatestVersion));
+            path, "committee file", "copy it from another member, or name it with --committee", CommitteeRules.LatestVersion,
+            CommitteeFile.MostMebibytes));
 
         public void Write(string path) =>
             ConfigObject.Write(path, isSecret: false, committee.WriteProperties, committee.Committee.Rules.Version);
