@@ -62,10 +62,25 @@ internal static class PrepareCommand
         if (next.Committee.Epoch > present.Epoch && lineage[present.Epoch].EpochId != present.EpochId)
             throw new InvalidDataException($"that file has another committee for epoch {present.Epoch} than this node has");
         KeyRing.ReadPublic(files.Directory, files.Given.First, founder).RequireToFit(next);
-        files.Replace(files.PreparedPath, next);
+        if (!(isCertified && HasConsentAfter(files, next.Committee.Epoch)))
+            files.Replace(files.PreparedPath, next);
         Committee before = lineage[next.Committee.Epoch - 1];
         var previous = new CommitteeFile([.. before.Members.Select(MemberEntry.Of)], before.Rules);
         new ChangeSummary(previous, next).Print(isCertified ? "Already certified" : "Prepared", asJson);
+    }
+
+    /// <summary>Such a file has the same handovers, and to replace it would withdraw it.</summary>
+    private static bool HasConsentAfter(EpochFiles files, long epoch)
+    {
+        try
+        {
+            return files.ReadPrepared() is CommitteeFile prepared && CertifiedLineage.Of(prepared).Lineage.Count >= epoch
+                && prepared.Committee.Epoch > epoch;
+        }
+        catch (InvalidDataException)
+        {
+            return false;
+        }
     }
 
     private static void Withdraw(EpochFiles files, bool asJson)

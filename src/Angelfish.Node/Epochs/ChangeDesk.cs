@@ -4,7 +4,7 @@ using System.Net.Sockets;
 namespace Angelfish.Node;
 
 /// <summary>All that the operator has given a validator for changes of committee, at one time.</summary>
-/// <param name="Handovers">The most that any file has. They are not verified.</param>
+/// <param name="Handovers">The most that any present file has. They are not verified.</param>
 internal sealed record Papers(KeyRing Keys, Committee? Prepared, Lineage Handovers);
 
 /// <summary>Off the loops: looks for a prepared committee and new keys, and writes down each certified committee.</summary>
@@ -15,6 +15,7 @@ internal sealed class ChangeDesk
     private readonly NodeSetup _setup;
     private readonly EpochFiles _files;
     private readonly Logger _logger;
+    private Lineage _known;
     private (DateTime, int) _seen;
     private int _written;
     private Throttle _warnings;
@@ -23,8 +24,9 @@ internal sealed class ChangeDesk
     public ChangeDesk(NodeSetup setup, Logger logger)
     {
         (_setup, _files, _logger) = (setup, setup.Epochs, logger);
-        _papers = new Papers(setup.Ring, _files.Given.Committee, _files.Given.Lineage);
-        Try(() => _written = Take(_files.ReadPresent().Lineage).Count);
+        _known = _files.Given.Lineage;
+        Try(() => _written = (_known = _files.ReadPresent().Lineage).Count);
+        _papers = new Papers(setup.Ring, _files.Given.Committee, _known);
         Try(() => ReadIfChanged());
     }
 
@@ -43,12 +45,6 @@ internal sealed class ChangeDesk
             });
         }
         while (await Task.WhenAny(Task.Delay(Look), ended) != ended);
-    }
-
-    private Lineage Take(Lineage handovers)
-    {
-        _papers = handovers.Count > _papers.Handovers.Count ? _papers with { Handovers = handovers } : _papers;
-        return handovers;
     }
 
     private bool ReadIfChanged()
@@ -76,7 +72,7 @@ internal sealed class ChangeDesk
         }
 
         _seen = present;
-        Take(prepared.Lineage);
+        _papers = _papers with { Handovers = prepared.Lineage.Count >= _known.Count ? prepared.Lineage : _known };
         return true;
     }
 

@@ -118,13 +118,57 @@ public sealed class ChangeFilesTests : IDisposable
             : part == "addresses" ? member with { Annex = [.. member.Annex[..Signature.CompressedSize], 0] }
             : member with { Annex = First.Committee.Members[0].Annex };
         Member[] members = [.. First.Committee.Members.SkipLast(1), Spoil(First.Committee.Members[^1])];
-        var last = new OutputRecord(1, new Slot(new Round(1), default), 0, default, default);
         var verifier = new CommitteeVerifier(First);
-        verifier.Check(HandoverOf(First.Committee, last, First.Committee.Rules, members), "it");
+        verifier.Check(HandoverOf(First.Committee, CommitAt(1), First.Committee.Rules, members), "it");
 
         Committee next = First.Committee.Next(members, First.Committee.Rules);
         byte[] checkpoint = Certify(next, CertificateKind.Checkpoint, Statement.Checkpoint(2, default));
         Assert.Equal(follows ? null : typeof(IOException), Record.Exception(() => verifier.Check(checkpoint, "it"))?.GetType());
+    }
+
+    [Fact]
+    public async Task A_good_file_takes_the_place_of_one_with_a_forged_handover()
+    {
+        byte[] good = HandoverOf(First.Committee, CommitAt(1), First.Committee.Rules);
+        byte[] other = HandoverOf(First.Committee, CommitAt(2), First.Committee.Rules);
+        CommitteeFile forged = FileAfter([.. good[..^Signature.Size], .. other[^Signature.Size..]]);
+        Assert.Throws<InvalidDataException>(() => CertifiedLineage.Of(forged));
+        ChangeDesk desk = DeskWith(forged);
+        _setup.Epochs.Replace(_setup.Epochs.PreparedPath, FileAfter(good));
+        File.SetLastWriteTimeUtc(_setup.Epochs.PreparedPath, DateTime.UnixEpoch);
+        await desk.RunAsync(_feed, () => { }, Task.CompletedTask);
+        Assert.Equal(good, desk.Papers.Handovers.EndOf(0).Message);
+    }
+
+    [Fact]
+    public async Task The_present_file_does_not_withdraw_consent_to_the_next()
+    {
+        CommitteeFile present = FileAfter(HandoverOf(First.Committee, CommitAt(1), First.Committee.Rules));
+        CommitteeFile next = present.Next(present.Members, present.Committee.Rules);
+        _setup.Epochs.Replace(_setup.Epochs.PreparedPath, next);
+        string path = Path.Combine(_setup.Epochs.Directory, "present.json");
+        present.Write(path);
+        await Cli.Succeeds(["committee", "prepare", "--dir", _setup.Epochs.Directory, "--certified", path]);
+        Assert.Equal(next.Committee.EpochId, _setup.Epochs.ReadPrepared().Committee.EpochId);
+    }
+
+    /// <summary>Its handovers have more bytes than any other file may. Only their form is checked as the file is read.</summary>
+    [Fact]
+    public void A_committee_file_can_be_read_after_thousands_of_changes()
+    {
+        var lineage = new Lineage(First.Committee);
+        byte[] certificate = Certify(First.Committee, CertificateKind.End, Statement.End(CommitAt(1), default));
+        while (lineage.Count < 2000)
+        {
+            (Committee next, OutputRecord last) =
+                (lineage.Latest.Next(First.Committee.Members, First.Committee.Rules), CommitAt(lineage.Count + 1));
+            Statement.End(last, next.EpochId).Write(new WireWriter(0)).Written.CopyTo(certificate.AsSpan(4));
+            lineage.Add(new HandoverMessage(lineage.Count, last, next.Encoded, certificate).Write(new WireWriter(0)));
+        }
+
+        _setup.Epochs.Replace(_setup.Epochs.PresentPath, CommitteeFile.Latest(First, lineage));
+        Assert.True(new FileInfo(_setup.Epochs.PresentPath).Length > TextFile.UsualMebibytes << 20);
+        Assert.Equal(2000, _setup.Epochs.ReadPresent().Committee.Epoch);
     }
 
     public void Dispose()
@@ -138,6 +182,15 @@ public sealed class ChangeFilesTests : IDisposable
         NodeSetup.Read(_cluster.NodeDirectory(node), NodeSettings.Read(_cluster.NodeDirectory(node)));
 
     private string NewKeyDirectory() => Directory.CreateDirectory(KeyRing.NextDirectory(_setup.Epochs.Directory)).FullName;
+
+    private static OutputRecord CommitAt(long index) => new(index, new Slot(new Round(index), default), 0, default, default);
+
+    private CommitteeFile FileAfter(byte[] handover)
+    {
+        var lineage = new Lineage(First.Committee);
+        lineage.Add(handover);
+        return CommitteeFile.Latest(First, lineage);
+    }
 
     private ChangeDesk DeskWith(CommitteeFile next)
     {
