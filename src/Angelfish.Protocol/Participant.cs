@@ -15,9 +15,6 @@ internal sealed class Participant
     private int _handoversSeated;
     private bool _hasStarted;
 
-    /// <summary>Guests whom a handover makes unwanted keep their links until then, so that they get that handover too.</summary>
-    private TimeSpan? _farewellEndsAt;
-
     /// <summary>The latest epoch that we saw, as a guest, to be under way. That stays true when its members unlink.</summary>
     private long _settledEpoch;
 
@@ -138,10 +135,9 @@ internal sealed class Participant
             Cross(end);
         }
 
-        if (_handoversSeated != Lineage.Count || _farewellEndsAt <= Now)
+        if (_handoversSeated != Lineage.Count || Roster.NextFarewell <= Now)
             Present.Presences.OnRoster(Seat());
-        if (_farewellEndsAt is TimeSpan farewellEnd)
-            Context.HasPassed(farewellEnd);
+        Context.HasPassed(Roster.NextFarewell);
         Present.Presences.Step();
         if (!IsMember && Replica.CertifiedCheckpoint > 0 && Committee.IsQuorum(Present.Presences.Arrived))
             _settledEpoch = Epoch;
@@ -204,9 +200,8 @@ internal sealed class Participant
 
     private void ConsiderChange()
     {
-        bool isReady = _approvable?.IsQuorum(Present.Presences.Ready()) == true;
-        Replica.Parts.Approvals.Consider(_approvable, isReady);
-        Replica.Parts.Standing.ShortestRound = _approvable is null || isReady ? default : Present.Presences.RoundForLaggards();
+        Replica.Parts.Approvals.Consider(_approvable, isReady: _approvable?.IsQuorum(Present.Presences.Ready()) == true);
+        Replica.Parts.Standing.ShortestRound = _approvable is null ? default : Present.Presences.RoundForLaggards();
     }
 
     private bool IsIn(Committee committee)
@@ -253,10 +248,11 @@ internal sealed class Participant
     private ValidatorSet Seat(Roster? before = null)
     {
         Prepared = Prepared?.Epoch > Lineage.Count ? Prepared : null;
-        _farewellEndsAt = _handoversSeated != Lineage.Count ? Now + _settings.MaxTimeout
-            : _farewellEndsAt > Now ? _farewellEndsAt : null;
+
+        // Those whom a handover makes unwanted must still get it. One that has left would else never learn that it may stop.
+        TimeSpan grace = _handoversSeated == Lineage.Count ? default : _settings.MaxTimeout;
         (_approvable, _handoversSeated) = (Prepared?.WhyNotAfter(Committee) is null ? Prepared : null, Lineage.Count);
-        ValidatorSet seated = Roster.Invite(Lineage, Prepared, before, keepsLinked: _farewellEndsAt is not null);
+        ValidatorSet seated = Roster.Invite(Lineage, Prepared, before, Now, grace);
         foreach (ValidatorId seat in seated)
             Replica.Accounts.Open(seat);
         _host.OnRoster(Roster);

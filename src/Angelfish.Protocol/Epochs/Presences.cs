@@ -42,7 +42,8 @@ internal sealed class Presences(Replica replica, Roster roster)
 
     /// <summary>
     /// How long a round must take, so that members of the prepared committee who are behind can gain on the log. Else a member
-    /// could hold off its own removal by keeping the rounds fast.
+    /// could hold off its own removal by keeping the rounds fast. It holds even if we find that committee ready without them,
+    /// since a faulty member may have told only us that it is ready.
     /// </summary>
     public TimeSpan RoundForLaggards()
     {

@@ -25,6 +25,9 @@ internal sealed class Contact(Member member)
     /// <summary>Whether it has offered a handover that does not verify.</summary>
     public bool HasForged { get; set; }
 
+    /// <summary>Null while it is wanted.</summary>
+    public TimeSpan? StaysUntil { get; set; }
+
     public long Epoch => Presence?.Epoch ?? 0;
 
     /// <summary>What it has said on one link does not hold on the next: that may be another process, without its log.</summary>
@@ -67,6 +70,9 @@ internal sealed class Roster
     /// <summary>The members of the two latest committees.</summary>
     public ValidatorSet Recent { get; private set; }
 
+    /// <summary>When an unwanted guest's time is next up, so that <see cref="Invite"/> is due.</summary>
+    public TimeSpan NextFarewell { get; private set; } = TimeSpan.MaxValue;
+
     public Contact this[ValidatorId seat] => _peers[seat.Value] ?? throw new ArgumentOutOfRangeException(nameof(seat));
 
     public ValidatorId? Find(ReadOnlySpan<byte> linkKey)
@@ -95,17 +101,18 @@ internal sealed class Roster
     /// <summary>
     /// Seats the guests that are wanted now, as far as there is room. Returns the seats that have a new holder.
     /// </summary>
-    /// <param name="keepsLinked">Whether guests that are no longer wanted stay, if they are linked.</param>
-    public ValidatorSet Invite(Lineage lineage, Committee? prepared, Roster? before = null, bool keepsLinked = false)
+    /// <param name="grace">How long a linked guest stays that is unwanted from now on.</param>
+    public ValidatorSet Invite(
+        Lineage lineage, Committee? prepared, Roster? before = null, TimeSpan now = default, TimeSpan grace = default)
     {
-        IEnumerable<Member> linked = (before ?? this)._peers.OfType<Contact>().Where(peer => keepsLinked && peer.IsLinked)
-            .Select(peer => peer.Member);
         Committee[] recent = lineage.Count == 0 ? [lineage.Latest] : [lineage.Latest, lineage[lineage.Count - 1]];
         Committee[] wanted = prepared is null ? recent : [recent[0], prepared, .. recent[1..]];
+        Member[] invited = [.. wanted.SelectMany(committee => committee.Members)];
+        Contact[] parting = (before ?? this).PartWith([.. Committee.Members, .. invited], now, grace);
+        NextFarewell = parting.Min(peer => peer.StaysUntil) ?? TimeSpan.MaxValue;
         Member[] members =
         [
-            .. wanted.SelectMany(committee => committee.Members).Concat(linked)
-                .DistinctBy(member => Convert.ToHexString(member.LinkKey))
+            .. invited.Concat(parting.Select(peer => peer.Member)).DistinctBy(KeyOf)
                 .Where(member => !_isOurs(member) && !(Find(member.LinkKey)?.Value < Committee.Size))
                 .Take(ValidatorSet.Capacity - Committee.Size - 1),
         ];
@@ -119,6 +126,18 @@ internal sealed class Roster
         (_recent, Prepared) = ([.. recent.Select(SeatingOf)], prepared is null ? null : SeatingOf(prepared));
         Recent = ValidatorSet.Of(_recent.SelectMany(each => each.Seats).OfType<ValidatorId>()) & Seats;
         return Seats - old;
+    }
+
+    private static string KeyOf(Member member) => Convert.ToHexString(member.LinkKey);
+
+    /// <summary>Returns those who are not wanted, and yet stay for now.</summary>
+    private Contact[] PartWith(Member[] wanted, TimeSpan now, TimeSpan grace)
+    {
+        HashSet<string> keys = [.. wanted.Select(KeyOf)];
+        Contact[] peers = [.. _peers.OfType<Contact>()];
+        foreach (Contact peer in peers)
+            peer.StaysUntil = keys.Contains(KeyOf(peer.Member)) ? null : peer.StaysUntil ?? now + grace;
+        return [.. peers.Where(peer => peer.IsLinked && peer.StaysUntil > now)];
     }
 
     private Seating SeatingOf(Committee committee) =>

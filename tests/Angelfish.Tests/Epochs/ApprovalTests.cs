@@ -59,18 +59,58 @@ public class ApprovalTests
             NearAndFar([150], stakes: [10, 10, .. Enumerable.Repeat(1L, 12), 10], mayNotLead: [1], nearDelay: 0.2),
             unasked: 2..^1);
 
+    /// <summary>Machine 2 tells all but the distant one that it is ready, and never approves.</summary>
+    [Fact]
+    public void A_member_that_is_ready_only_for_the_near_ones_cannot_hold_off_a_change()
+    {
+        var run = NearAndFar([150]);
+        Committee file = run.File(0, 1, 3, 2);
+        run.Script.Corrupt(run[2], packet =>
+        {
+            var claim = new Presence(0, 0, packet.To == run[3] ? default : file.EpochId, CanSign: true, 1L << 40);
+            if (packet.Kind == MessageKind.Presence)
+                packet.Message = [.. claim.Write(new WireWriter(0))];
+        });
+        run.Start(run.All[..3]);
+        run.RunUntil(() => run[0].CommitIndex > 1000);
+        run.Start(run[3]);
+        run.Script.Run(2000);
+        run.Prepare(file, run[0], run[1], run[3]);
+        run.RunToEpoch(1, run[0]);
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void A_lone_member_whose_rounds_are_far_quicker_than_the_network_can_add_a_distant_one(bool prunes)
+    {
+        var run = new ChangeScript(Script.Options(1, new ReplicaSettings { ResumeFromCheckpoint = true }) with
+        {
+            Spares = 1,
+            Rules = Usual,
+            LoneRound = Script.Milliseconds(0.5),
+            Delay = (_, _, _) => Script.Milliseconds(150),
+        });
+        (run[0].Source.Rate, run[0].Prunes) = (2000, prunes);
+        run.Start(run[0]);
+        run.Script.Run(1000);
+        run.Start(run[1]);
+        run.Prepare(run.File(0, 1));
+        run.RunToEpoch(1, run[0]);
+    }
+
     /// <summary>It holds the file, has output nothing, and makes its round trip a minute long.</summary>
     [Theory]
     [InlineData(true, 125)]
     [InlineData(false, 0)]
-    public void A_member_that_lags_slows_the_rounds_a_little_and_only_while_a_change_needs_it(bool isNeeded, double pause)
+    public void A_member_that_lags_slows_the_rounds_a_little_and_only_while_a_file_names_it(bool isNamed, double pause)
     {
         var run = NearAndFar([30_000]);
         run.Network = packet => packet.Drop(packet.IsApproval);
         run.Script.Corrupt(run[3], packet => packet.Delay(1));
         run.Start();
         run.Script.Run(500);
-        run.Prepare(isNeeded ? run.File(0, 1, 3) : run.File(0, 1, 2, 3));
+        run.Prepare(isNamed ? run.File(0, 1, 2, 3) : run.File(0, 1, 2));
         run.Script.Run(1000);
         Assert.InRange(RoundMilliseconds(), pause - 5, pause + 5);
         run.Prepare(null, run.All[..3]);

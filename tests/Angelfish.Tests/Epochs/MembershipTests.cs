@@ -264,6 +264,37 @@ public class MembershipTests
     }
 
     [Fact]
+    public void Further_changes_do_not_prolong_the_stay_of_one_who_has_left()
+    {
+        var run = new ChangeScript(Script.Options(4));
+        run.Start();
+        run.Change(run.File(0, 1, 2));
+        for (int epoch = 2; epoch <= 3; epoch++)
+        {
+            run.Prepare(run.File(0, 1, 2), run.All[..3]);
+            run.RunToEpoch(epoch, run.All[..3]);
+            Assert.NotNull(run[0].Participant.Roster.Find([3]));
+            run.Script.Run(0.6 * run.Cluster.Options.Settings(0).MaxTimeout.TotalMilliseconds);
+        }
+
+        Assert.Null(run[0].Participant.Roster.Find([3]));
+    }
+
+    [Fact]
+    public void A_joiner_whose_file_is_withdrawn_is_unlinked_at_once_even_just_after_a_change()
+    {
+        var run = new ChangeScript(spares: 1);
+        run.Start();
+        run.Change(run.File(0, 1, 2, 3));
+        run.Script.Run(100);
+        run.Prepare(run.File(0, 1, 2, 3, 4), run[0], run[4]);
+        run[4].Consult(run[1]);
+        run.RunUntil(() => run[0].Participant.Roster.Find([4]) is ValidatorId seat && run[0].Participant.Linked.Contains(seat));
+        run.Prepare(null, run[0]);
+        Assert.Null(run[0].Participant.Roster.Find([4]));
+    }
+
+    [Fact]
     public void One_who_has_left_and_is_down_during_another_change_may_stop_once_it_is_given_that_handover()
     {
         var run = new ChangeScript(rules: new CommitteeRules { Version = CommitteeRules.LatestVersion });
