@@ -23,11 +23,15 @@ internal sealed class Presences(Replica replica, Roster roster)
     public ValidatorSet Arrived => replica.Parts.Standing.Reached & _context.Committee.Everyone;
 
     /// <summary>The members of the prepared committee that could take over now, by their indexes there.</summary>
-    public ValidatorSet Ready()
+    /// <param name="judgesOwnOutput">
+    /// For the operator's eyes only. Our peers slow the rounds for us by their own judgement, so an approval that waited for
+    /// ours might wait for ever.
+    /// </param>
+    public ValidatorSet Ready(bool judgesOwnOutput = false)
     {
         if (roster.Prepared is not Seating next)
             return default;
-        ValidatorSet seats = _nearness.IsOursNear && CanSign ? ValidatorSet.Of(roster.Self) : default;
+        ValidatorSet seats = CanSign && (!judgesOwnOutput || _nearness.IsOursNear) ? ValidatorSet.Of(roster.Self) : default;
         foreach (ValidatorId seat in Linked)
         {
             if (roster[seat] is { Presence.CanSign: true } peer && Holds(peer, next) && !Lags(peer)
@@ -52,7 +56,7 @@ internal sealed class Presences(Replica replica, Roster roster)
         TimeSpan longest = default;
         foreach (ValidatorId? member in next.Seats)
         {
-            if (member is ValidatorId seat && Linked.Contains(seat) && Holds(roster[seat], next) && Lags(roster[seat]))
+            if (member is ValidatorId seat && Linked.Contains(seat) && Lags(roster[seat]) && Holds(roster[seat], next))
                 longest = longest.AtLeast(_context.Host.RoundTrip(seat));
         }
 
@@ -153,7 +157,8 @@ internal sealed class Presences(Replica replica, Roster roster)
         }
     }
 
-    private static bool Holds(Contact peer, Seating next) => peer.Presence?.Prepared == next.Committee.EpochId;
+    private static bool Holds(Contact peer, Seating next) =>
+        peer.Presence is Presence said && said.Prepared == next.Committee.EpochId;
 
     private bool Lags(Contact peer) => !peer.IsNear || peer.Epoch < _context.Committee.Epoch;
 

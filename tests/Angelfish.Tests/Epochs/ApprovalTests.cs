@@ -189,6 +189,27 @@ public class ApprovalTests
         run.RunToEpoch(1);
     }
 
+    /// <summary>Machine 2 only votes promptly. The others find machine 3 near, so they do not slow the rounds for it.</summary>
+    [Theory]
+    [InlineData(50, true, 1500)]
+    [InlineData(50, false, 1500)]
+    [InlineData(100, true, 1)]
+    public void A_member_that_keeps_up_at_a_distance_approves(double delay, bool afterAChange, int away)
+    {
+        var run = NearAndFar([delay]);
+        run.Start();
+        if (afterAChange)
+            run.Change(run.File(0, 1, 2, 3));
+        run[3].Crash();
+        run.Script.Run(away);
+        run[3].Start();
+        run.Script.Run(10_000);
+
+        Committee file = run.File(0, 1, 3);
+        run.Prepare(file, run[0], run[1], run[3]);
+        run.RunToEpoch(file.Epoch);
+    }
+
     /// <summary>The last machine starts late, and the next committee has no quorum without it.</summary>
     private static void RequireChange(ChangeScript run, Range unasked)
     {
