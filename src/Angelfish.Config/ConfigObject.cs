@@ -52,6 +52,14 @@ internal sealed class ConfigObject
     public T Optional<T>(string key, Func<string, T> read, T fallback) =>
         Take(key) is JsonValue value ? Convert(key, value, read) : fallback;
 
+    /// <summary>Reads the items one by one, since their joined text may be very long.</summary>
+    public T[] RequiredList<T>(string key, Func<string, T> read)
+    {
+        JsonValue list = Take(key) ?? throw Missing(key);
+        IEnumerable<JsonValue> items = list.Kind == JsonTokenType.StartArray ? list.Items.Select(item => item.Value) : [list];
+        return [.. items.SelectMany(item => Convert(key, item, text => Values.List(text, read)))];
+    }
+
     /// <summary>An object that has a version of its own.</summary>
     public ConfigObject Inner(string key, int latestVersion)
     {

@@ -12,8 +12,9 @@ internal sealed record JsonValue(JsonTokenType Kind, int Line, string Text, IRea
     /// <exception cref="JsonException">It is not JSON.</exception>
     public static JsonValue Parse(string text)
     {
-        byte[] bytes = Encoding.UTF8.GetBytes(
-            string.Join('\n', text.Split('\n').Select(line => line.TrimStart().StartsWith('#') ? "" : line)));
+        byte[] bytes = Encoding.UTF8.GetBytes(text.Contains('#', StringComparison.Ordinal)
+            ? string.Join('\n', text.Split('\n').Select(line => line.TrimStart().StartsWith('#') ? "" : line))
+            : text);
         int[] lineEnds = [.. Enumerable.Range(0, bytes.Length).Where(at => bytes[at] == '\n')];
         var reader = new Utf8JsonReader(bytes, new() { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip });
         try

@@ -12,7 +12,7 @@ internal sealed record Past(CommitteeFile First, Lineage Lineage, long Epoch)
         if (file.Optional("epoch", text => Values.Count(text), 0) is not (> 0 and int epoch))
             return null;
         var first = CommitteeFile.Read(file.Inner("first", CommitteeRules.LatestVersion));
-        byte[][] handovers = file.Required("handovers", text => Values.List(text, each => Values.Hex(each)));
+        byte[][] handovers = file.RequiredList("handovers", text => Values.Hex(text));
         if (first.Committee.Epoch > 0 || epoch - handovers.Length is not (0 or 1))
             throw file.Error($"epoch {epoch} needs the first committee, and {epoch - 1} or {epoch} handovers");
         var lineage = new Lineage(first.Committee);

@@ -27,7 +27,7 @@ internal sealed class ChangeDesk
         _known = _files.Given.Lineage;
         Try(() => _written = (_known = _files.ReadPresent().Lineage).Count);
         _papers = new Papers(setup.Ring, _files.Given.Committee, _known);
-        Try(() => ReadIfChanged());
+        Try(ReadIfChanged);
     }
 
     /// <summary>Any thread may ask. It is another object after each change.</summary>
@@ -38,42 +38,40 @@ internal sealed class ChangeDesk
         do
         {
             Try(() => WritePresent(feed.Lineage));
-            Try(() =>
-            {
-                if (ReadIfChanged())
-                    onChanged();
-            });
+            Papers before = _papers;
+            Try(ReadIfChanged);
+            if (!ReferenceEquals(before, _papers))
+                onChanged();
         }
         while (await Task.WhenAny(Task.Delay(Look), ended) != ended);
     }
 
-    private bool ReadIfChanged()
+    private void ReadIfChanged()
     {
         (DateTime, int) present =
             (File.GetLastWriteTimeUtc(_files.PreparedPath), KeyRing.LaterDirectories(_files.Directory).Length);
         if (present == _seen)
-            return false;
+            return;
         CommitteeFile given = _files.Given, prepared = given;
-        KeyRing keys = _papers.Keys;
+        (KeyRing keys, Lineage handovers) = (_papers.Keys, given.Lineage);
         try
         {
             keys = present.Item2 + 1 == keys.Entries.Count ? keys : _setup.ReadKeys();
             if (_files.ReadPrepared() is CommitteeFile file && file.Committee.Epoch >= given.Committee.Epoch)
             {
+                handovers = file.Lineage;
                 RequireToWork(file, keys);
                 prepared = file;
             }
         }
         finally
         {
-            // The consent to an earlier file ends even if the present one cannot be used.
-            if (keys != _papers.Keys || prepared.Committee != _papers.Prepared)
-                _papers = _papers with { Keys = keys, Prepared = prepared.Committee };
+            // Even if the present file cannot be used, the consent to an earlier one ends, and its handovers may be good.
+            var papers = new Papers(keys, prepared.Committee, handovers.Count >= _known.Count ? handovers : _known);
+            _papers = papers == _papers ? _papers : papers;
         }
 
         _seen = present;
-        _papers = _papers with { Handovers = prepared.Lineage.Count >= _known.Count ? prepared.Lineage : _known };
-        return true;
     }
 
     /// <summary>Or we would pass for ready, through the links that we have now.</summary>

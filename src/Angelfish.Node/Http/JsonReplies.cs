@@ -6,7 +6,7 @@ namespace Angelfish.Node;
 
 internal static class JsonReplies
 {
-    public static async Task ReplyAsync(this HttpContext context, int status, Action<Utf8JsonWriter> writeProperties)
+    public static ReadOnlyMemory<byte> Body(Action<Utf8JsonWriter> writeProperties)
     {
         var body = new ArrayBufferWriter<byte>(1024);
         using (var json = new Utf8JsonWriter(body))
@@ -16,9 +16,17 @@ internal static class JsonReplies
             json.WriteEndObject();
         }
         body.Write("\n"u8);
+        return body.WrittenMemory;
+    }
+
+    public static Task ReplyAsync(this HttpContext context, int status, Action<Utf8JsonWriter> writeProperties) =>
+        context.ReplyAsync(status, Body(writeProperties));
+
+    public static async Task ReplyAsync(this HttpContext context, int status, ReadOnlyMemory<byte> body)
+    {
         HttpResponse response = context.Response;
-        (response.StatusCode, response.ContentType, response.ContentLength) = (status, "application/json", body.WrittenCount);
-        await response.Body.WriteAsync(body.WrittenMemory, context.RequestAborted);
+        (response.StatusCode, response.ContentType, response.ContentLength) = (status, "application/json", body.Length);
+        await response.Body.WriteAsync(body, context.RequestAborted);
     }
 
     public static Task ReplyErrorAsync(this HttpContext context, int status, string message) =>

@@ -7,7 +7,8 @@ namespace Angelfish.Node;
 /// <summary>The routes that only look: status, checkpoint, health and metrics.</summary>
 internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
 {
-    private CommitteeFile? _committee;
+    /// <summary>It grows with each change, so it is written once for each epoch.</summary>
+    private Tuple<int, ReadOnlyMemory<byte>>? _committee;
 
     public Task StatusAsync(HttpContext context) => context.ReplyAsync(StatusCodes.Status200OK, json =>
     {
@@ -51,14 +52,18 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
     public Task CommitteeAsync(HttpContext context)
     {
         Lineage lineage = vitals.Feed.Lineage;
-        CommitteeFile file = _committee = _committee?.Committee.Epoch == lineage.Count
-            ? _committee
-            : CommitteeFile.Latest(vitals.Setup.File, lineage);
-        return context.ReplyAsync(StatusCodes.Status200OK, json =>
+        if (_committee is not var (epoch, body) || epoch != lineage.Count)
         {
-            json.WriteNumber("version", file.Committee.Rules.Version);
-            file.WriteProperties(json);
-        });
+            var file = CommitteeFile.Latest(vitals.Setup.File, lineage);
+            body = JsonReplies.Body(json =>
+            {
+                json.WriteNumber("version", file.Committee.Rules.Version);
+                file.WriteProperties(json);
+            });
+            _committee = new(lineage.Count, body);
+        }
+
+        return context.ReplyAsync(StatusCodes.Status200OK, body);
     }
 
     /// <summary>It says only that the process answers, since a restart cures little of what makes a validator unfit.</summary>

@@ -1,3 +1,5 @@
+using System.Net;
+using System.Net.Sockets;
 using Angelfish.Client.Verification;
 using Angelfish.Node;
 using Angelfish.Runtime;
@@ -150,6 +152,23 @@ public sealed class ChangeFilesTests : IDisposable
         present.Write(path);
         await Cli.Succeeds(["committee", "prepare", "--dir", _setup.Epochs.Directory, "--certified", path]);
         Assert.Equal(next.Committee.EpochId, _setup.Epochs.ReadPrepared().Committee.EpochId);
+    }
+
+    [Fact]
+    public async Task The_present_file_brings_its_handovers_though_the_prepared_one_is_passed_over()
+    {
+        using var taken = new UdpClient(new IPEndPoint(IPAddress.Loopback, 0));
+        CommitteeFile present = FileAfter(HandoverOf(First.Committee, CommitAt(1), First.Committee.Rules));
+        MemberEntry moved = present.Members[0] with { Address = Client.HostAndPort.Parse($"{taken.Client.LocalEndPoint}") };
+        (string directory, CommitteeFile next) =
+            (_setup.Epochs.Directory, present.Next([moved, .. present.Members.Skip(1)], present.Committee.Rules));
+        next.Write(Path.Combine(directory, "next.json"));
+        present.Write(Path.Combine(directory, "present.json"));
+        await Cli.Succeeds(["committee", "prepare", "--dir", directory, Path.Combine(directory, "next.json")]);
+        await Cli.Succeeds(["committee", "prepare", "--dir", directory, "--certified", Path.Combine(directory, "present.json")]);
+
+        Papers papers = new ChangeDesk(_setup, _logger).Papers;
+        Assert.Equal((0, 1), (papers.Prepared.Epoch, papers.Handovers.Count));
     }
 
     /// <summary>Its handovers have more bytes than any other file may. Only their form is checked as the file is read.</summary>

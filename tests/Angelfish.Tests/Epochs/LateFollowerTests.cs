@@ -7,7 +7,7 @@ namespace Angelfish.Tests;
 public class LateFollowerTests
 {
     /// <summary>About that of a committee of 100.</summary>
-    private const int HandoverBytes = 22_000;
+    private const int HandoverBytes = 27_000;
 
     [Fact]
     public async Task It_verifies_more_handovers_than_it_could_keep()

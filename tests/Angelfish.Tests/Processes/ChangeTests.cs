@@ -62,9 +62,17 @@ public class ChangeTests
         await Cli.Fails("cannot go with --withdraw", [.. take, "--withdraw"]);
         Assert.False(File.Exists(Path.Combine(cluster.NodeDirectory(3), "prepared.json")));
 
+        string present = Path.Combine(cluster.Directory, "present.json");
+        async Task<long> Fetch()
+        {
+            File.WriteAllText(present, await cluster.Http.GetStringAsync(cluster.Url(0, "committee")));
+            return CommitteeFile.Load(present).Committee.Epoch;
+        }
+
+        Assert.Equal(0, await Fetch());
         await Prepare(cluster, next, 0, 1, 2);
         await Reach(cluster, 1, 0);
-        string present = Path.Combine(cluster.NodeDirectory(0), "epoch.json");
+        Assert.Equal(1, await Fetch());
         Assert.StartsWith("Already certified", await Cli.Succeeds([.. take, present]));
     }
 
