@@ -49,7 +49,7 @@ internal sealed class Participant
     public ValidatorSet Approvers => Replica.Parts.Approvals.Approvers;
 
     /// <summary>The members of the prepared committee that could not take over now, by their indexes there.</summary>
-    public ValidatorSet NotReady => (Prepared?.Everyone ?? default) - Present.Presences.Ready(judgesOwnOutput: true);
+    public ValidatorSet NotReady => (Prepared?.Everyone ?? default) - Present.Presences.Ready();
 
     /// <summary>The members that are not known to have begun the present epoch. One that has left waits for them.</summary>
     public ValidatorSet NotArrived => Context.Peers - Present.Presences.Arrived;

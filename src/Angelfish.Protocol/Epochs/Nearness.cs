@@ -10,7 +10,11 @@ internal sealed class Nearness(Replica replica)
     private long _sampledCheckpoint;
     private TimeSpan _sampleAt;
 
-    public bool IsOursNear => IsNear(replica.LastOutput.Index, replica.CertifiedCheckpoint);
+    /// <summary>
+    /// We ask less of ourselves than our peers do. Once they find us near they no longer slow the rounds for us, so we might
+    /// never come closer.
+    /// </summary>
+    public bool IsOursNear => IsNear(replica.LastOutput.Index, _earlierCheckpoint);
 
     public void Step()
     {

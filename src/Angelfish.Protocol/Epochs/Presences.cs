@@ -23,15 +23,11 @@ internal sealed class Presences(Replica replica, Roster roster)
     public ValidatorSet Arrived => replica.Parts.Standing.Reached & _context.Committee.Everyone;
 
     /// <summary>The members of the prepared committee that could take over now, by their indexes there.</summary>
-    /// <param name="judgesOwnOutput">
-    /// For the operator's eyes only. Our peers slow the rounds for us by their own judgement, so an approval that waited for
-    /// ours might wait for ever.
-    /// </param>
-    public ValidatorSet Ready(bool judgesOwnOutput = false)
+    public ValidatorSet Ready()
     {
         if (roster.Prepared is not Seating next)
             return default;
-        ValidatorSet seats = CanSign && (!judgesOwnOutput || _nearness.IsOursNear) ? ValidatorSet.Of(roster.Self) : default;
+        ValidatorSet seats = _nearness.IsOursNear && CanSign ? ValidatorSet.Of(roster.Self) : default;
         foreach (ValidatorId seat in Linked)
         {
             if (roster[seat] is { Presence.CanSign: true } peer && Holds(peer, next) && !Lags(peer)
