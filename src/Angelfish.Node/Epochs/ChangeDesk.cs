@@ -17,6 +17,7 @@ internal sealed class ChangeDesk
     private readonly Logger _logger;
     private Lineage _known;
     private (DateTime, int) _seen;
+    private (DateTime WrittenAt, CommitteeFile? File) _read;
     private int _written;
     private Throttle _warnings;
     private volatile Papers _papers;
@@ -46,32 +47,31 @@ internal sealed class ChangeDesk
         while (await Task.WhenAny(Task.Delay(Look), ended) != ended);
     }
 
+    /// <summary>What cannot be used is tried again at each look, since the obstacle may pass.</summary>
     private void ReadIfChanged()
     {
-        (DateTime, int) present =
-            (File.GetLastWriteTimeUtc(_files.PreparedPath), KeyRing.LaterDirectories(_files.Directory).Length);
+        (DateTime WrittenAt, int KeyCount) present =
+            (File.GetLastWriteTimeUtc(_files.PreparedPath), KeyRing.LaterDirectories(_files.Directory).Length + 1);
         if (present == _seen)
             return;
-        CommitteeFile given = _files.Given, prepared = given;
-        (KeyRing keys, Lineage handovers) = (_papers.Keys, given.Lineage);
-        try
-        {
-            keys = present.Item2 + 1 == keys.Entries.Count ? keys : _setup.ReadKeys();
-            if (_files.ReadPrepared() is CommitteeFile file && file.Committee.Epoch >= given.Committee.Epoch)
-            {
-                handovers = file.Lineage;
-                RequireToWork(file, keys);
-                prepared = file;
-            }
-        }
-        finally
-        {
-            // Even if the present file cannot be used, the consent to an earlier one ends, and its handovers may be good.
-            var papers = new Papers(keys, prepared.Committee, handovers.Count >= _known.Count ? handovers : _known);
-            _papers = papers == _papers ? _papers : papers;
-        }
+        (CommitteeFile given, CommitteeFile file, KeyRing keys) = (_files.Given, _files.Given, _papers.Keys);
+        bool hasKeys = present.KeyCount == keys.Entries.Count || Try(() => keys = _setup.ReadKeys());
+        bool isUsable = Try(() => file = ReadPrepared(present.WrittenAt) ?? given) && hasKeys
+            && (file == given || Try(() => RequireToWork(file, keys)));
+        _seen = isUsable ? present : default;
 
-        _seen = present;
+        // Even if the present file cannot be used, the consent to an earlier one ends, and its handovers may be good.
+        var papers = new Papers(
+            keys, (isUsable ? file : given).Committee, file.Lineage.Count >= _known.Count ? file.Lineage : _known);
+        _papers = papers == _papers ? _papers : papers;
+    }
+
+    /// <summary>Null if there is none, or it is older than the given one. A long file is costly to read again.</summary>
+    private CommitteeFile? ReadPrepared(DateTime writtenAt)
+    {
+        if (_read.WrittenAt != writtenAt)
+            _read = (writtenAt, _files.ReadPrepared());
+        return _read.File?.Committee.Epoch >= _files.Given.Committee.Epoch ? _read.File : null;
     }
 
     /// <summary>Or we would pass for ready, through the links that we have now.</summary>
@@ -108,16 +108,18 @@ internal sealed class ChangeDesk
     }
 
     /// <summary>The validator goes on with what it had, since its log and not these files says where it stands.</summary>
-    private void Try(Action action)
+    private bool Try(Action action)
     {
         try
         {
             action();
+            return true;
         }
         catch (Exception error) when (error is IOException or InvalidDataException or UnauthorizedAccessException)
         {
             if (_warnings.Allows(Clock.Now))
                 _logger.Warn($"a file for changes of committee is passed over: {error.Message}");
+            return false;
         }
     }
 }

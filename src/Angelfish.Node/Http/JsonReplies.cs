@@ -6,6 +6,8 @@ namespace Angelfish.Node;
 
 internal static class JsonReplies
 {
+    private const int SliceBytes = 64 << 10;
+
     public static ReadOnlyMemory<byte> Body(Action<Utf8JsonWriter> writeProperties)
     {
         var body = new ArrayBufferWriter<byte>(1024);
@@ -26,7 +28,10 @@ internal static class JsonReplies
     {
         HttpResponse response = context.Response;
         (response.StatusCode, response.ContentType, response.ContentLength) = (status, "application/json", body.Length);
-        await response.Body.WriteAsync(body, context.RequestAborted);
+
+        // The server copies all that it is given before it waits for the reader.
+        for (int at = 0; at < body.Length; at += SliceBytes)
+            await response.Body.WriteAsync(body.Slice(at, Math.Min(SliceBytes, body.Length - at)), context.RequestAborted);
     }
 
     public static Task ReplyErrorAsync(this HttpContext context, int status, string message) =>

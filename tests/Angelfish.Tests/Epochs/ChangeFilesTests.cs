@@ -171,6 +171,34 @@ public sealed class ChangeFilesTests : IDisposable
         Assert.Equal((0, 1), (papers.Prepared.Epoch, papers.Handovers.Count));
     }
 
+    [Fact]
+    public async Task A_file_that_is_passed_over_is_taken_once_it_can_work_and_changes_no_papers_until_then()
+    {
+        using var taken = new UdpClient(new IPEndPoint(IPAddress.Loopback, 0));
+        MemberEntry moved = First.Members[0] with { Address = Client.HostAndPort.Parse($"{taken.Client.LocalEndPoint}") };
+        ChangeDesk desk = DeskWith(First.Next([moved, .. First.Members.Skip(1)], First.Committee.Rules));
+        int changes = 0;
+        await desk.RunAsync(_feed, () => changes++, Task.CompletedTask);
+        Assert.Equal(0, changes);
+
+        taken.Close();
+        await desk.RunAsync(_feed, () => changes++, Task.CompletedTask);
+        Assert.Equal((1, 1), (changes, desk.Papers.Prepared.Epoch));
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task The_present_file_brings_its_handovers_though_new_keys_cannot_be_read(bool wasTaken)
+    {
+        CommitteeFile present = FileAfter(HandoverOf(First.Committee, CommitAt(1), First.Committee.Rules));
+        ChangeDesk desk = wasTaken ? DeskWith(present) : null;
+        File.WriteAllText(Path.Combine(NewKeyDirectory(), MemberEntry.FileName), "{");
+        desk ??= DeskWith(present);
+        await desk.RunAsync(_feed, () => { }, Task.CompletedTask);
+        Assert.Equal(1, desk.Papers.Handovers.Count);
+    }
+
     /// <summary>Its handovers have more bytes than any other file may. Only their form is checked as the file is read.</summary>
     [Fact]
     public void A_committee_file_can_be_read_after_thousands_of_changes()
