@@ -16,8 +16,8 @@ internal sealed class ChangeDesk
     private readonly EpochFiles _files;
     private readonly Logger _logger;
     private Lineage _known;
-    private (DateTime, int) _seen;
-    private (DateTime WrittenAt, CommitteeFile? File) _read;
+    private (Stamp, int) _seen;
+    private (Stamp Stamp, CommitteeFile? File, InvalidDataException? Fault) _read;
     private int _written;
     private Throttle _warnings;
     private volatile Papers _papers;
@@ -50,13 +50,13 @@ internal sealed class ChangeDesk
     /// <summary>What cannot be used is tried again at each look, since the obstacle may pass.</summary>
     private void ReadIfChanged()
     {
-        (DateTime WrittenAt, int KeyCount) present =
-            (File.GetLastWriteTimeUtc(_files.PreparedPath), KeyRing.LaterDirectories(_files.Directory).Length + 1);
+        (Stamp Stamp, int KeyCount) present =
+            (Stamp.Of(new FileInfo(_files.PreparedPath)), KeyRing.LaterDirectories(_files.Directory).Length + 1);
         if (present == _seen)
             return;
         (CommitteeFile given, CommitteeFile file, KeyRing keys) = (_files.Given, _files.Given, _papers.Keys);
         bool hasKeys = present.KeyCount == keys.Entries.Count || Try(() => keys = _setup.ReadKeys());
-        bool isUsable = Try(() => file = ReadPrepared(present.WrittenAt) ?? given) && hasKeys
+        bool isUsable = Try(() => file = ReadPrepared(present.Stamp) ?? given) && hasKeys
             && (file == given || Try(() => RequireToWork(file, keys)));
         _seen = isUsable ? present : default;
 
@@ -67,11 +67,20 @@ internal sealed class ChangeDesk
     }
 
     /// <summary>Null if there is none, or it is older than the given one. A long file is costly to read again.</summary>
-    private CommitteeFile? ReadPrepared(DateTime writtenAt)
+    private CommitteeFile? ReadPrepared(Stamp stamp)
     {
-        if (_read.WrittenAt != writtenAt)
-            _read = (writtenAt, _files.ReadPrepared());
-        return _read.File?.Committee.Epoch >= _files.Given.Committee.Epoch ? _read.File : null;
+        try
+        {
+            _read = _read.Stamp == stamp ? _read : (stamp, _files.ReadPrepared(), null);
+        }
+        catch (InvalidDataException fault)
+        {
+            _read = (stamp, null, fault);
+        }
+
+        return _read.Fault is not null ? throw _read.Fault
+            : _read.File?.Committee.Epoch >= _files.Given.Committee.Epoch ? _read.File
+            : null;
     }
 
     /// <summary>Or we would pass for ready, through the links that we have now.</summary>
@@ -121,5 +130,10 @@ internal sealed class ChangeDesk
                 _logger.Warn($"a file for changes of committee is passed over: {error.Message}");
             return false;
         }
+    }
+
+    private readonly record struct Stamp(DateTime WrittenAt, long Length)
+    {
+        public static Stamp Of(FileInfo file) => new(file.LastWriteTimeUtc, file.Exists ? file.Length : 0);
     }
 }

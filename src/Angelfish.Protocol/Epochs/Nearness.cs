@@ -3,6 +3,9 @@ namespace Angelfish.Protocol;
 /// <summary>Judges whether a validator has output enough of the log to take over in the next epoch.</summary>
 internal sealed class Nearness(Replica replica)
 {
+    /// <summary>The first sample may come before we have learnt our peers' checkpoint. The third puts the second to use.</summary>
+    private const int TrustedAfter = 3;
+
     private readonly Context _context = replica.Parts.Context;
 
     /// <summary>Our certified checkpoint as it was one to two timeouts ago.</summary>
@@ -10,11 +13,19 @@ internal sealed class Nearness(Replica replica)
     private long _sampledCheckpoint;
     private TimeSpan _sampleAt;
 
+    /// <summary>How many samples in a row we took while linked to a quorum.</summary>
+    private long _linkedSamples;
+
+    /// <summary>The furthest output that any peer has claimed. A false claim only makes us wait for our samples.</summary>
+    private long _furthestClaim;
+
     /// <summary>
-    /// We ask less of ourselves than our peers do. Once they find us near they no longer slow the rounds for us, so we might
-    /// never come closer.
+    /// Once our samples can be trusted, we ask less of ourselves than our peers do. When they find us near they no longer slow
+    /// the rounds for us, so we might never come closer. Until then our checkpoint may be stale, and their word counts too.
     /// </summary>
-    public bool IsOursNear => IsNear(replica.LastOutput.Index, _earlierCheckpoint);
+    public bool IsOursNear => IsNear(
+        replica.LastOutput.Index,
+        _linkedSamples >= TrustedAfter ? _earlierCheckpoint : Math.Max(replica.CertifiedCheckpoint, _furthestClaim));
 
     public void Step()
     {
@@ -22,6 +33,8 @@ internal sealed class Nearness(Replica replica)
             return;
         (_earlierCheckpoint, _sampledCheckpoint) = (_sampledCheckpoint, replica.CertifiedCheckpoint);
         _sampleAt = _context.Now + _context.Settings.Timeout;
+        ValidatorSet linked = replica.Linked | (_context.Committee.Everyone - _context.Peers);
+        _linkedSamples = _context.Committee.IsQuorum(linked) ? _linkedSamples + 1 : 0;
     }
 
     /// <summary>
@@ -30,6 +43,7 @@ internal sealed class Nearness(Replica replica)
     /// </summary>
     public void Judge(Contact peer, long outputIndex)
     {
+        _furthestClaim = Math.Max(_furthestClaim, outputIndex);
         peer.KeepsUpSince = IsNear(outputIndex, _earlierCheckpoint) ? peer.KeepsUpSince ?? _context.Now : null;
         peer.IsNear = IsNear(outputIndex, replica.CertifiedCheckpoint)
             || _context.Now - peer.KeepsUpSince > 2 * _context.Settings.Timeout;

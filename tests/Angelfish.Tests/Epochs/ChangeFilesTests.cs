@@ -199,6 +199,18 @@ public sealed class ChangeFilesTests : IDisposable
         Assert.Equal(1, desk.Papers.Handovers.Count);
     }
 
+    [Fact]
+    public async Task A_malformed_file_is_replaced_by_a_good_one_of_the_same_time()
+    {
+        File.WriteAllText(_setup.Epochs.PreparedPath, "{");
+        File.SetLastWriteTimeUtc(_setup.Epochs.PreparedPath, DateTime.UnixEpoch);
+        var desk = new ChangeDesk(_setup, _logger);
+        _setup.Epochs.Replace(_setup.Epochs.PreparedPath, First.Next([.. First.Members.Reverse()], First.Committee.Rules));
+        File.SetLastWriteTimeUtc(_setup.Epochs.PreparedPath, DateTime.UnixEpoch);
+        await desk.RunAsync(_feed, () => { }, Task.CompletedTask);
+        Assert.Equal(1, desk.Papers.Prepared.Epoch);
+    }
+
     /// <summary>Its handovers have more bytes than any other file may. Only their form is checked as the file is read.</summary>
     [Fact]
     public void A_committee_file_can_be_read_after_thousands_of_changes()
