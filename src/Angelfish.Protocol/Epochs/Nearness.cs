@@ -3,7 +3,7 @@ namespace Angelfish.Protocol;
 /// <summary>Judges whether a validator has output enough of the log to take over in the next epoch.</summary>
 internal sealed class Nearness(Replica replica)
 {
-    /// <summary>The first sample may come before we have learnt our peers' checkpoint. The third puts the second to use.</summary>
+    /// <summary>The first sample may come before we know our peers' checkpoint. The third puts the second to use.</summary>
     private const int TrustedAfter = 3;
 
     private readonly Context _context = replica.Parts.Context;

@@ -5,7 +5,7 @@ public class OwnNearnessTests
 {
     private static readonly CommitteeRules Usual = new() { Version = CommitteeRules.LatestVersion };
 
-    /// <summary>Machine 3 is faulty. Machines 0 and 1 each never get one of its payloads, so they vote but output nothing.</summary>
+    /// <summary>Machine 3 is faulty. Machines 0 and 1 each lack one of its payloads, so they vote but output nothing.</summary>
     [Theory]
     [InlineData(false)]
     [InlineData(true)]
