@@ -62,13 +62,14 @@ public class OutsiderTests
     }
 
     [Fact]
-    public void A_member_of_two_epochs_ago_gets_no_link()
+    public void A_member_of_two_epochs_ago_gets_no_link_once_its_farewell_is_over()
     {
         var run = new ChangeScript();
         run.Start();
         run.Change(run.File(0, 1, 2));
         Assert.True(run[0].MayLinkTo(run[3]));
         run.Change(run.File(2, 1, 0));
+        run.Script.Run(new ReplicaSettings().MaxTimeout.TotalMilliseconds);
         Assert.False(run[0].MayLinkTo(run[3]));
         Assert.Equal(2, run[0].Participant.Roster.Seats.Count);
     }
