@@ -1,7 +1,7 @@
 namespace Angelfish.Protocol;
 
 /// <summary>Judges whether a validator has output enough of the log to take over in the next epoch.</summary>
-internal sealed class Nearness(Replica replica)
+internal sealed class Nearness(Replica replica, Roster roster)
 {
     /// <summary>The first sample may come before we know our peers' checkpoint. The third puts the second to use.</summary>
     private const int TrustedAfter = 3;
@@ -16,25 +16,24 @@ internal sealed class Nearness(Replica replica)
     /// <summary>How many samples in a row we took while linked to a quorum.</summary>
     private long _linkedSamples;
 
-    /// <summary>The furthest output that any peer has claimed. A false claim only makes us wait for our samples.</summary>
-    private long _furthestClaim;
-
     /// <summary>
     /// Once our samples can be trusted, we ask less of ourselves than our peers do. When they find us near they no longer slow
     /// the rounds for us, so we might never come closer. Until then our checkpoint may be stale, and their word counts too.
     /// </summary>
-    public bool IsOursNear => IsNear(
-        replica.LastOutput.Index,
-        _linkedSamples >= TrustedAfter ? _earlierCheckpoint : Math.Max(replica.CertifiedCheckpoint, _furthestClaim));
+    public bool IsOursNear =>
+        IsNear(replica.LastOutput.Index, _linkedSamples >= TrustedAfter && !HasSlept ? _earlierCheckpoint : FurthestKnown());
+
+    /// <summary>Whether a whole sample was left out, as by a process that was frozen.</summary>
+    private bool HasSlept => _context.Now > _sampleAt + _context.Settings.Timeout;
 
     public void Step()
     {
         if (_context.Now < _sampleAt)
             return;
         (_earlierCheckpoint, _sampledCheckpoint) = (_sampledCheckpoint, replica.CertifiedCheckpoint);
-        _sampleAt = _context.Now + _context.Settings.Timeout;
         ValidatorSet linked = replica.Linked | (_context.Committee.Everyone - _context.Peers);
-        _linkedSamples = _context.Committee.IsQuorum(linked) ? _linkedSamples + 1 : 0;
+        _linkedSamples = _context.Committee.IsQuorum(linked) && !HasSlept ? _linkedSamples + 1 : 0;
+        _sampleAt = _context.Now + _context.Settings.Timeout;
     }
 
     /// <summary>
@@ -43,10 +42,18 @@ internal sealed class Nearness(Replica replica)
     /// </summary>
     public void Judge(Contact peer, long outputIndex)
     {
-        _furthestClaim = Math.Max(_furthestClaim, outputIndex);
         peer.KeepsUpSince = IsNear(outputIndex, _earlierCheckpoint) ? peer.KeepsUpSince ?? _context.Now : null;
         peer.IsNear = IsNear(outputIndex, replica.CertifiedCheckpoint)
             || _context.Now - peer.KeepsUpSince > 2 * _context.Settings.Timeout;
+    }
+
+    /// <summary>A peer's claim may be from before we began this epoch. A false one only makes us wait for our samples.</summary>
+    private long FurthestKnown()
+    {
+        long furthest = replica.CertifiedCheckpoint;
+        foreach (ValidatorId seat in roster.Seats)
+            furthest = Math.Max(furthest, roster[seat].Presence?.OutputIndex ?? 0);
+        return furthest;
     }
 
     /// <summary>One that has output nothing yet may be about to find that we have pruned what it needs.</summary>

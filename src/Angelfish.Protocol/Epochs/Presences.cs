@@ -10,7 +10,7 @@ internal sealed class Presences(Replica replica, Roster roster)
     private const int VerticesPerRoundTrip = 32;
 
     private readonly Context _context = replica.Parts.Context;
-    private readonly Nearness _nearness = new(replica);
+    private readonly Nearness _nearness = new(replica, roster);
     private ValidatorSet _listeners;
     private Presence _sent;
     private TimeSpan _sendAgainAt;

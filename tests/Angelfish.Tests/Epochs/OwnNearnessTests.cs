@@ -65,8 +65,10 @@ public class OwnNearnessTests
         run.RunToEpoch(1, run.All[..3]);
     }
 
-    [Fact]
-    public void A_member_that_was_away_does_not_count_itself_before_it_has_caught_up()
+    [Theory]
+    [InlineData(0)]
+    [InlineData(1)]
+    public void A_member_that_was_away_does_not_count_itself_before_it_has_caught_up(int missedChanges)
     {
         var run = new ChangeScript(rules: Usual);
         run.Start();
@@ -74,12 +76,14 @@ public class OwnNearnessTests
         run.RunUntil(() => run[0].Replica.CertifiedCheckpoint > 0);
         run.Script.Run(500);
         run[0].Crash();
+        if (missedChanges > 0)
+            run.Change(run.File(0, 1, 2, 3));
         run.Script.Run(40_000);
         long certified = run[1].Replica.CertifiedCheckpoint;
         run.Script.Run(1000);
         run.Prepare(run.File(0, 1, 2));
         run[0].Start();
-        run.RunUntil(() => run[0].Replica.Parts.Approvals.HasApproved || run[0].Participant.Epoch > 0);
+        run.RunUntil(() => run[0].Replica.Parts.Approvals.HasApproved || run[0].Participant.Epoch > missedChanges);
         Assert.InRange(run[0].Replica.LastOutput.Index, certified - 128, long.MaxValue);
     }
 
