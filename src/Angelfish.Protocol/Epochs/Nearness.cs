@@ -16,15 +16,32 @@ internal sealed class Nearness(Replica replica, Roster roster)
     /// <summary>How many samples in a row we took while linked to a quorum.</summary>
     private long _linkedSamples;
 
-    /// <summary>
-    /// Once our samples can be trusted, we ask less of ourselves than our peers do. When they find us near they no longer slow
-    /// the rounds for us, so we might never come closer. Until then our checkpoint may be stale, and their word counts too.
-    /// </summary>
-    public bool IsOursNear =>
-        IsNear(replica.LastOutput.Index, _linkedSamples >= TrustedAfter && !HasSlept ? _earlierCheckpoint : FurthestKnown());
+    /// <summary>By how many commits one may be behind.</summary>
+    private long Slack => 2L * Context.RoundsAhead * _context.LeadersPerRound;
+
+    /// <summary>Until then our checkpoint may be stale, and so may be what we have judged by it.</summary>
+    private bool TrustsSamples => _linkedSamples >= TrustedAfter && !HasSlept;
 
     /// <summary>Whether a whole sample was left out, as by a process that was frozen.</summary>
     private bool HasSlept => _context.Now > _sampleAt + _context.Settings.Timeout;
+
+    /// <summary>
+    /// We ask less of ourselves than our peers do. When they find us near they no longer slow the rounds for us, so we might
+    /// never come closer. While we cannot trust our samples, everybody must also be near the furthest output that we know of.
+    /// </summary>
+    public ValidatorSet NearSeats()
+    {
+        long furthest = TrustsSamples ? 0 : FurthestKnown();
+        ValidatorSet near =
+            IsNear(replica.LastOutput.Index, Math.Max(_earlierCheckpoint, furthest)) ? ValidatorSet.Of(roster.Self) : default;
+        foreach (ValidatorId seat in roster.Seats)
+        {
+            if (roster[seat] is { IsNear: true, Presence: Presence said } && said.OutputIndex >= furthest - Slack)
+                near.Add(seat);
+        }
+
+        return near;
+    }
 
     public void Step()
     {
@@ -44,7 +61,7 @@ internal sealed class Nearness(Replica replica, Roster roster)
     {
         peer.KeepsUpSince = IsNear(outputIndex, _earlierCheckpoint) ? peer.KeepsUpSince ?? _context.Now : null;
         peer.IsNear = IsNear(outputIndex, replica.CertifiedCheckpoint)
-            || _context.Now - peer.KeepsUpSince > 2 * _context.Settings.Timeout;
+            || (TrustsSamples && _context.Now - peer.KeepsUpSince > 2 * _context.Settings.Timeout);
     }
 
     /// <summary>A peer's claim may be from before we began this epoch. A false one only makes us wait for our samples.</summary>
@@ -58,6 +75,5 @@ internal sealed class Nearness(Replica replica, Roster roster)
 
     /// <summary>One that has output nothing yet may be about to find that we have pruned what it needs.</summary>
     private bool IsNear(long outputIndex, long checkpoint) =>
-        outputIndex >= checkpoint - (2L * Context.RoundsAhead * _context.LeadersPerRound)
-        && (outputIndex > _context.Committee.Base.Index || replica.CertifiedCheckpoint == 0);
+        outputIndex >= checkpoint - Slack && (outputIndex > _context.Committee.Base.Index || replica.CertifiedCheckpoint == 0);
 }

@@ -27,17 +27,17 @@ internal sealed class Presences(Replica replica, Roster roster)
     {
         if (roster.Prepared is not Seating next)
             return default;
-        ValidatorSet seats = _nearness.IsOursNear && CanSign ? ValidatorSet.Of(roster.Self) : default;
+        ValidatorSet seats = CanSign ? ValidatorSet.Of(roster.Self) : default;
         foreach (ValidatorId seat in Linked)
         {
-            if (roster[seat] is { Presence.CanSign: true } peer && Holds(peer, next) && !Lags(peer)
+            if (roster[seat] is { Presence.CanSign: true } peer && Holds(peer, next)
                 && peer.Epoch == _context.Committee.Epoch && IsHeard(seat))
             {
                 seats.Add(seat);
             }
         }
 
-        return next.MembersAt(seats);
+        return next.MembersAt(seats & _nearness.NearSeats());
     }
 
     /// <summary>

@@ -111,6 +111,9 @@ internal sealed class VirtualValidator(VirtualCluster cluster, ValidatorId id, V
             peer.Tell(cluster.Time.Now, _ => peer.Unlink(id));
     }
 
+    /// <summary>It takes no step for that long.</summary>
+    public void Freeze(TimeSpan duration) => _busyUntil = cluster.Time.Now + duration;
+
     /// <summary>Its next start is a recovery. It must be down.</summary>
     public void Recover() => _recoversUpTo = Log.Records.Count;
 

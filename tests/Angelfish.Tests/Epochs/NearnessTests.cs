@@ -1,44 +1,28 @@
 namespace Angelfish.Tests;
 
-/// <summary>A validator judges its own output by its own samples of the certified log, and by its own timeout.</summary>
-public class OwnNearnessTests
+/// <summary>Whose output a validator takes for near enough, when it has stalled, was away or was frozen.</summary>
+public class NearnessTests
 {
     private static readonly CommitteeRules Usual = new() { Version = CommitteeRules.LatestVersion };
 
-    /// <summary>Machine 3 is faulty. Machines 0 and 1 each lack one of its payloads, so they vote but output nothing.</summary>
+    /// <summary>The faulty machine 3 approves the file, and takes everybody for ready. The honest ones hear the truth.</summary>
     [Theory]
-    [InlineData(false)]
-    [InlineData(true)]
-    public void Stalled_members_get_no_change_ordered(bool areRestarted)
+    [InlineData(1, false)]
+    [InlineData(2, false)]
+    [InlineData(2, true)]
+    public void Stalled_members_get_no_change_ordered(int stalled, bool areRestarted)
     {
         var run = new ChangeScript(rules: Usual);
-        Committee file = run.File(0, 1, 2, 3);
-        run.Script.Corrupt(run[3]);
-        run.Start();
-        run.Load(200);
-        run.Script.Run(500);
-        List<Func<Packet, bool>> drops = [];
-        run.Network = packet =>
+        Committee file = stalled == 1 ? run.File(0, 2, 3) : run.File(0, 1, 2, 3);
+        Stall(run, run.All[..stalled], packet =>
         {
-            packet.Drop(drops.Any(each => each(packet)));
-
-            // The faulty machine takes everybody for ready. The honest ones hear the truth.
             if (packet.To == run[3])
                 ClaimFarOutput(packet);
-        };
-        foreach (VirtualValidator victim in run.All[..2])
-        {
-            Slot? lost = null;
-            drops.Add(packet => packet.Kind == MessageKind.Payload && packet.To == victim
-                && packet.Vertex?.Origin == run[3].Id && packet.Vertex == (lost ??= packet.Vertex));
-            run[3].Submit();
-            run.Script.Run(200);
-        }
-
+        });
         run.Script.Run(10_000);
         run.Prepare(file);
         run.Script.Run(500);
-        foreach (VirtualValidator victim in run.All[..2])
+        foreach (VirtualValidator victim in run.All[..stalled])
         {
             Assert.InRange(victim.Replica.LastOutput.Index, 1, victim.Replica.CertifiedCheckpoint - 129);
             if (areRestarted)
@@ -87,6 +71,38 @@ public class OwnNearnessTests
         Assert.InRange(run[0].Replica.LastOutput.Index, certified - 128, long.MaxValue);
     }
 
+    /// <summary>Machine 0 has last seen machine 1 near, and now hears of the later checkpoints after the presences.</summary>
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void A_member_that_was_away_or_frozen_does_not_count_a_peer_that_has_stalled_meanwhile(bool isFrozen)
+    {
+        var run = new ChangeScript(rules: Usual);
+        Committee file = run.File(1, 2);
+        Action<Packet> network = _ => { };
+        Stall(run, [run[1]], packet => network(packet));
+        run.Prepare(file, run[0]);
+        if (isFrozen)
+            run[0].Freeze(TimeSpan.FromSeconds(60));
+        else
+            run[0].Crash();
+        network = packet => packet.Drop(packet.To == run[0]);
+        run.Script.Run(59_000);
+        run.Prepare(file, run[1], run[2]);
+        run.Script.Run(1000);
+        Assert.InRange(run[1].Replica.LastOutput.Index, 1, run[2].Replica.CertifiedCheckpoint - 129);
+
+        network = packet =>
+        {
+            if (packet.To == run[0] && packet.Kind != MessageKind.Presence)
+                packet.Delay(150);
+        };
+        if (!isFrozen)
+            run[0].Start();
+        run.Script.Run(5000);
+        Assert.False(run[0].Replica.Parts.Approvals.HasApproved);
+    }
+
     /// <summary>Machine 2 only votes promptly. Machine 3 is far away.</summary>
     [Fact]
     public void A_distant_member_with_a_shorter_timeout_approves()
@@ -106,6 +122,29 @@ public class OwnNearnessTests
         run.Script.Run(6000);
         run.Prepare(run.File(0, 1, 3), run[0], run[1], run[3]);
         run.RunToEpoch(1, run[0]);
+    }
+
+    /// <summary>Starts the run. Each victim never gets one payload of machine 3, so it votes on but outputs nothing.</summary>
+    private static void Stall(ChangeScript run, VirtualValidator[] victims, Action<Packet> network)
+    {
+        run.Script.Corrupt(run[3]);
+        run.Start();
+        run.Load(200);
+        run.Script.Run(3000);
+        List<Func<Packet, bool>> drops = [];
+        run.Network = packet =>
+        {
+            packet.Drop(drops.Any(each => each(packet)));
+            network(packet);
+        };
+        foreach (VirtualValidator victim in victims)
+        {
+            Slot? lost = null;
+            drops.Add(packet => packet.Kind == MessageKind.Payload && packet.To == victim
+                && packet.Vertex?.Origin == run[3].Id && packet.Vertex == (lost ??= packet.Vertex));
+            run[3].Submit();
+            run.Script.Run(200);
+        }
     }
 
     private static void ClaimFarOutput(Packet packet)
