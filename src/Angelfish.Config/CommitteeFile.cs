@@ -112,6 +112,7 @@ internal sealed class CommitteeFile
     public void WriteProperties(Utf8JsonWriter json)
     {
         CommitteeRules rules = Committee.Rules;
+        json.WriteNumber("version", rules.Version);
         json.WriteNumber("leaders_per_round", rules.LeadersPerRound);
         json.WriteNumber("gc_depth", rules.GarbageDepth);
         json.WriteNumber("checkpoint_interval", rules.CheckpointInterval);

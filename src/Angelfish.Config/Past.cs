@@ -40,7 +40,6 @@ internal sealed record Past(CommitteeFile First, Lineage Lineage, long Epoch)
         foreach ((string key, Digest id) in Ids(Lineage, Epoch))
             json.WriteString(key, id.ToString());
         json.WriteStartObject("first");
-        json.WriteNumber("version", First.Committee.Rules.Version);
         First.WriteProperties(json);
         json.WriteEndObject();
         json.WriteStartArray("handovers");

@@ -29,23 +29,15 @@ internal static class ConfigFiles
         }
 
         /// <summary>Writes a new file durably, or leaves none. A secret one can be read by its owner alone.</summary>
-        public static void Write(string path, bool isSecret, Action<Utf8JsonWriter> writeProperties, int version = 1) =>
-            NewFiles.Make(made => ConfigObject.Write(made, path, isSecret, writeProperties, version));
+        public static void Write(string path, bool isSecret, Action<Utf8JsonWriter> writeProperties) =>
+            NewFiles.Make(made => ConfigObject.Write(made, path, isSecret, writeProperties));
 
-        public static void Write(
-            NewFiles made, string path, bool isSecret, Action<Utf8JsonWriter> writeProperties, int version = 1)
-        {
-            var text = new ArrayBufferWriter<byte>();
-            using (var json = new Utf8JsonWriter(text, new JsonWriterOptions { Indented = true }))
+        public static void Write(NewFiles made, string path, bool isSecret, Action<Utf8JsonWriter> writeProperties) =>
+            AddObject(made, path, isSecret, json =>
             {
-                json.WriteStartObject();
-                json.WriteNumber("version", version);
+                json.WriteNumber("version", 1);
                 writeProperties(json);
-                json.WriteEndObject();
-            }
-            text.Write("\n"u8);
-            made.AddFile(path, text.WrittenSpan, isSecret);
-        }
+            });
     }
 
     extension(CommitteeFile committee)
@@ -55,7 +47,7 @@ internal static class ConfigFiles
             CommitteeFile.MostMebibytes));
 
         public void Write(string path) =>
-            ConfigObject.Write(path, isSecret: false, committee.WriteProperties, committee.Committee.Rules.Version);
+            NewFiles.Make(made => AddObject(made, path, isSecret: false, committee.WriteProperties));
     }
 
     extension(MemberEntry)
@@ -65,5 +57,18 @@ internal static class ConfigFiles
 
         public static MemberEntry Read(string path) =>
             MemberEntry.Read(ConfigObject.Read(path, "member file", "'angelfish keygen' writes one in each node's directory"));
+    }
+
+    private static void AddObject(NewFiles made, string path, bool isSecret, Action<Utf8JsonWriter> writeProperties)
+    {
+        var text = new ArrayBufferWriter<byte>();
+        using (var json = new Utf8JsonWriter(text, new JsonWriterOptions { Indented = true }))
+        {
+            json.WriteStartObject();
+            writeProperties(json);
+            json.WriteEndObject();
+        }
+        text.Write("\n"u8);
+        made.AddFile(path, text.WrittenSpan, isSecret);
     }
 }

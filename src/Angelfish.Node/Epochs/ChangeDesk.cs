@@ -56,8 +56,8 @@ internal sealed class ChangeDesk
             return;
         (CommitteeFile given, CommitteeFile file, KeyRing keys) = (_files.Given, _files.Given, _papers.Keys);
         bool hasKeys = present.KeyCount == keys.Entries.Count || Try(() => keys = _setup.ReadKeys());
-        bool isUsable = Try(() => file = ReadPrepared(present.Stamp) ?? given) && hasKeys
-            && (file == given || Try(() => RequireToWork(file, keys)));
+        bool hasFile = Try(() => file = ReadPrepared(present.Stamp) ?? given);
+        bool isUsable = hasFile && hasKeys && (file == given || Try(() => RequireToWork(file, keys)));
         _seen = isUsable ? present : default;
 
         // Even if the present file cannot be used, the consent to an earlier one ends, and its handovers may be good.

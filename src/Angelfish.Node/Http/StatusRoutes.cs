@@ -54,12 +54,7 @@ internal sealed class StatusRoutes(Vitals vitals, NodeMetrics metrics)
         Lineage lineage = vitals.Feed.Lineage;
         if (_committee is not var (epoch, body) || epoch != lineage.Count)
         {
-            var file = CommitteeFile.Latest(vitals.Setup.File, lineage);
-            body = JsonReplies.Body(json =>
-            {
-                json.WriteNumber("version", file.Committee.Rules.Version);
-                file.WriteProperties(json);
-            });
+            body = JsonReplies.Body(CommitteeFile.Latest(vitals.Setup.File, lineage).WriteProperties);
             _committee = new(lineage.Count, body);
         }
 

@@ -159,9 +159,7 @@ public sealed class ChangeFilesTests : IDisposable
     {
         using var taken = new UdpClient(new IPEndPoint(IPAddress.Loopback, 0));
         CommitteeFile present = FileAfter(HandoverOf(First.Committee, CommitAt(1), First.Committee.Rules));
-        MemberEntry moved = present.Members[0] with { Address = Client.HostAndPort.Parse($"{taken.Client.LocalEndPoint}") };
-        (string directory, CommitteeFile next) =
-            (_setup.Epochs.Directory, present.Next([moved, .. present.Members.Skip(1)], present.Committee.Rules));
+        (string directory, CommitteeFile next) = (_setup.Epochs.Directory, MovedTo(taken, present));
         next.Write(Path.Combine(directory, "next.json"));
         present.Write(Path.Combine(directory, "present.json"));
         await Cli.Succeeds(["committee", "prepare", "--dir", directory, Path.Combine(directory, "next.json")]);
@@ -175,8 +173,7 @@ public sealed class ChangeFilesTests : IDisposable
     public async Task A_file_that_is_passed_over_is_taken_once_it_can_work_and_changes_no_papers_until_then()
     {
         using var taken = new UdpClient(new IPEndPoint(IPAddress.Loopback, 0));
-        MemberEntry moved = First.Members[0] with { Address = Client.HostAndPort.Parse($"{taken.Client.LocalEndPoint}") };
-        ChangeDesk desk = DeskWith(First.Next([moved, .. First.Members.Skip(1)], First.Committee.Rules));
+        ChangeDesk desk = DeskWith(MovedTo(taken, First));
         int changes = 0;
         await desk.RunAsync(_feed, () => changes++, Task.CompletedTask);
         Assert.Equal(0, changes);
@@ -243,6 +240,13 @@ public sealed class ChangeFilesTests : IDisposable
     private string NewKeyDirectory() => Directory.CreateDirectory(KeyRing.NextDirectory(_setup.Epochs.Directory)).FullName;
 
     private static OutputRecord CommitAt(long index) => new(index, new Slot(new Round(index), default), 0, default, default);
+
+    /// <summary>The next file, in which our validator has the address of this socket.</summary>
+    private static CommitteeFile MovedTo(UdpClient socket, CommitteeFile present)
+    {
+        MemberEntry moved = present.Members[0] with { Address = Client.HostAndPort.Parse($"{socket.Client.LocalEndPoint}") };
+        return present.Next([moved, .. present.Members.Skip(1)], present.Committee.Rules);
+    }
 
     private CommitteeFile FileAfter(byte[] handover)
     {
