@@ -16,6 +16,9 @@ internal sealed class Nearness(Replica replica, Roster roster)
     /// <summary>How many samples in a row we took while linked to a quorum.</summary>
     private long _linkedSamples;
 
+    /// <summary>The first sample that we trusted. Only by a stale one can a peer far behind it have been judged near.</summary>
+    private long _firstTrusted;
+
     /// <summary>By how many commits one may be behind.</summary>
     private long Slack => 2L * Context.RoundsAhead * _context.LeadersPerRound;
 
@@ -31,12 +34,12 @@ internal sealed class Nearness(Replica replica, Roster roster)
     /// </summary>
     public ValidatorSet NearSeats()
     {
-        long furthest = TrustsSamples ? 0 : FurthestKnown();
+        long least = TrustsSamples ? _firstTrusted : FurthestKnown();
         ValidatorSet near =
-            IsNear(replica.LastOutput.Index, Math.Max(_earlierCheckpoint, furthest)) ? ValidatorSet.Of(roster.Self) : default;
+            IsNear(replica.LastOutput.Index, Math.Max(_earlierCheckpoint, least)) ? ValidatorSet.Of(roster.Self) : default;
         foreach (ValidatorId seat in roster.Seats)
         {
-            if (roster[seat] is { IsNear: true, Presence: Presence said } && said.OutputIndex >= furthest - Slack)
+            if (roster[seat] is { IsNear: true, Presence: Presence said } && said.OutputIndex >= least - Slack)
                 near.Add(seat);
         }
 
@@ -50,6 +53,7 @@ internal sealed class Nearness(Replica replica, Roster roster)
         (_earlierCheckpoint, _sampledCheckpoint) = (_sampledCheckpoint, replica.CertifiedCheckpoint);
         ValidatorSet linked = replica.Linked | (_context.Committee.Everyone - _context.Peers);
         _linkedSamples = _context.Committee.IsQuorum(linked) && !HasSlept ? _linkedSamples + 1 : 0;
+        _firstTrusted = _linkedSamples == TrustedAfter ? _earlierCheckpoint : _firstTrusted;
         _sampleAt = _context.Now + _context.Settings.Timeout;
     }
 

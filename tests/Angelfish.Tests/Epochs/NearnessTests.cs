@@ -103,6 +103,27 @@ public class NearnessTests
         Assert.False(run[0].Replica.Parts.Approvals.HasApproved);
     }
 
+    /// <summary>Machine 0 hears one presence of machine 1 before the checkpoint, and no other for five seconds.</summary>
+    [Fact]
+    public void A_stalled_peer_with_a_long_timeout_does_not_count_once_the_samples_are_trusted()
+    {
+        var run = new ChangeScript(Script.Options(4) with
+        {
+            MayNotLead = [0],
+            Rules = Usual,
+            Settings = id => id == 1 ? ChangeScript.Quick with { Timeout = TimeSpan.FromSeconds(10) } : ChangeScript.Quick,
+        });
+        Stall(run, [run[1]], _ => { });
+        run[0].Crash();
+        run.Script.Run(9000);
+        Assert.InRange(run[1].Replica.LastOutput.Index, 1, run[2].Replica.CertifiedCheckpoint - 129);
+
+        run.Prepare(run.File(1, 2));
+        run[0].Start();
+        run.Script.Run(6000);
+        Assert.False(run[0].Replica.Parts.Approvals.HasApproved);
+    }
+
     /// <summary>Machine 2 only votes promptly. Machine 3 is far away.</summary>
     [Fact]
     public void A_distant_member_with_a_shorter_timeout_approves()
