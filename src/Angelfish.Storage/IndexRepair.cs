@@ -3,6 +3,9 @@ namespace Angelfish.Storage;
 /// <summary>Brings the index up to date after a replay, and makes it again if a file of it is missing or short.</summary>
 internal sealed class IndexRepair(LogFiles files, LogOwner owner, Logger logger)
 {
+    /// <summary>Before the latest gap may lie earlier ones of any width, and each file that is looked for gets made.</summary>
+    public const int MostFilesBeforeGap = 1024;
+
     /// <param name="firstCommit">The first that is not pruned.</param>
     /// <param name="gap">Commits that need no entries.</param>
     /// <param name="recovers">Whether the index may be newer than the segments.</param>
@@ -10,11 +13,12 @@ internal sealed class IndexRepair(LogFiles files, LogOwner owner, Logger logger)
     {
         using var reader = new LogReader(files);
         using var index = new CommitIndex(files);
-        SnapshotMark mark = reader.ReadMark(tail.Start) ?? default;
+        long afterGap = Math.Max(firstCommit, gap.Last + 1);
+        SnapshotMark mark = reader.ReadStart(tail.Start, afterGap);
         long[] needed =
         [
-            .. LastOfEachFile(firstCommit, Math.Min(gap.First - 1, mark.CommitIndex)),
-            .. LastOfEachFile(Math.Max(firstCommit, gap.Last + 1), mark.CommitIndex),
+            .. LastOfEachFile(firstCommit, Math.Min(gap.First - 1, mark.CommitIndex)).Take(MostFilesBeforeGap),
+            .. LastOfEachFile(afterGap, mark.CommitIndex),
         ];
         if (Disk.Exists(files.IndexingMarker) || needed.Any(IsBeyondItsFile))
             Rebuild(index, tail.Start, needed);
@@ -30,10 +34,11 @@ internal sealed class IndexRepair(LogFiles files, LogOwner owner, Logger logger)
         files.SyncDirectory();
     }
 
+    /// <summary>The newest comes first.</summary>
     private static IEnumerable<long> LastOfEachFile(long first, long last)
     {
-        for (long number = CommitIndex.FileOf(first); first <= last && number <= CommitIndex.FileOf(last); number++)
-            yield return Math.Min(last, number * CommitIndex.CommitsPerFile);
+        for (; last >= first; last = (CommitIndex.FileOf(last) - 1) * CommitIndex.CommitsPerFile)
+            yield return last;
     }
 
     private bool IsBeyondItsFile(long commit) =>

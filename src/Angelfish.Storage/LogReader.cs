@@ -94,6 +94,18 @@ internal sealed class LogReader(LogFiles files, int readAhead = 0) : IOutputLog,
         return header.Kind == RecordKind.Snapshot ? SnapshotMark.Read(ref reader) : null;
     }
 
+    /// <summary>The mark with which a replay starts. Each commit from <paramref name="first"/> up to it has a record.</summary>
+    public SnapshotMark ReadStart(int segment, long first)
+    {
+        const long MostPerSegment = int.MaxValue / (RecordHeader.Bytes + OutputRecord.Bytes);
+        SnapshotMark mark = ReadMark(segment) ?? default;
+        return mark.CommitIndex < first || mark.CommitIndex - first < MostPerSegment * files.Segments().Length
+            ? mark
+            : throw files.Damage(
+                LogFiles.Position(segment, SegmentHeader.Bytes),
+                $"its snapshot follows commit {mark.CommitIndex}, but the log has no room for so many");
+    }
+
     public ArraySegment<byte> ReadMessage(LogPosition position)
     {
         if (!TryOpen(LogFiles.SegmentOf(position)))

@@ -11,7 +11,7 @@ internal sealed class RecordTarget : Target
 
     private readonly VirtualCluster _cluster = World.StartAndChange();
 
-    private IReadOnlyList<(RecordKind Kind, byte[] Bytes)> Log => _cluster.Validators[1].Log.Records;
+    public IReadOnlyList<(RecordKind Kind, byte[] Bytes)> Log => _cluster.Validators[1].Log.Records;
 
     public static byte[] Replacing(int index, RecordKind kind, ReadOnlySpan<byte> body) =>
         [(byte)(index >> 8), (byte)index, (byte)kind, .. Input.Piece(body)];

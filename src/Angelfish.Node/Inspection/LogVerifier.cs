@@ -158,7 +158,8 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
     private void CheckIndex(Replica replica, int replayStart)
     {
         Require(FirstCommit <= replica.LastOutput.Index + 1, node.Log.Missing(node.Log.Segments()[0] - 1).Message);
-        SnapshotMark mark = _reader.ReadMark(replayStart) ?? default;
+        long first = Math.Max(FirstCommit, replica.LastGap.Last + 1);
+        SnapshotMark mark = _reader.ReadStart(replayStart, first);
         HashSet<long> badFiles = [];
         void Expect(RecordKind column, long index)
         {
@@ -170,7 +171,6 @@ internal sealed class LogVerifier(StoredNode node) : IDisposable
             }
         }
 
-        long first = Math.Max(FirstCommit, replica.LastGap.Last + 1);
         for (long index = first; index <= mark.CommitIndex; index++)
         {
             Expect(RecordKind.Commit, index);

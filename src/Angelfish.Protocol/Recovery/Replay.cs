@@ -120,6 +120,8 @@ internal sealed class Replay(Parts parts, Snapshots snapshots)
     {
         switch (statement.Kind)
         {
+            case Tag.Vote when statement.Round <= _context.Round:
+                throw new InvalidDataException($"a vote in round {statement.Round} cannot follow round {_context.Round}");
             case Tag.Vote:
                 parts.Rounds.Get(statement.Round).OwnVote.Restore(statement);
                 parts.Standing.Round = statement.Round;

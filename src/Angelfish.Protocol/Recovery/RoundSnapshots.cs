@@ -70,7 +70,7 @@ internal sealed class RoundSnapshots(Parts parts)
             RoundState round = _rounds.Get(each);
             (bool hasVoted, Statement vote) =
                 (reader.Flag(), Statement.Vote(each, reader.UInt16(parts.Context.LeadersPerRound), reader.Flag()));
-            if (hasVoted)
+            if (hasVoted && reader.Require(each <= parts.Context.Round))
                 round.OwnVote.Restore(vote);
             if (reader.Flag())
                 round.OwnTimeout.Restore(Statement.Timeout(each));

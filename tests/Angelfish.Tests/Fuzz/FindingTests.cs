@@ -32,6 +32,45 @@ public class FindingTests
         Assert.Equal(isAccepted, target.Check(Input.Piece(segment)));
     }
 
+    /// <summary>The index would get a file for each 8,192 of them.</summary>
+    [Theory]
+    [InlineData(1, true)]
+    [InlineData(1L << 26, false)]
+    [InlineData(1L << 47, false)]
+    public void A_snapshot_after_more_commits_than_the_log_has_room_for_is_damage(long commits, bool isAccepted)
+    {
+        using var target = new SegmentTarget();
+        byte[] first = SegmentTarget.Segment(1, 0, (RecordKind.Commit, Golden.Bytes("01 00*7")));
+        byte[] mark = [.. new SnapshotMark(commits, default, 1, 0).Write(new WireWriter(0)).Written];
+        byte[] second = SegmentTarget.Segment(2, first.Length, (RecordKind.Snapshot, mark));
+        Assert.Equal(isAccepted, target.Check([.. Input.Piece(first), .. second]));
+    }
+
+    /// <summary>The validator would go back to that round, and be about to vote again in the next.</summary>
+    [Fact]
+    public void A_vote_for_a_round_that_was_left_is_refused()
+    {
+        using var target = new RecordTarget();
+        int at = target.Log.Index().Where(each => each.Item is (RecordKind.Promise, [(byte)Tag.Vote, ..])).ElementAt(5).Index;
+        byte[] Voting(int round) => RecordTarget.Replacing(
+            at, RecordKind.Promise, Statement.Vote(new Round(round), 0, announces: false).Write(new WireWriter(0)).Written);
+        Assert.Equal([false, false, true], [target.Check(Voting(4)), target.Check(Voting(5)), target.Check(Voting(6))]);
+    }
+
+    [Fact]
+    public void A_snapshot_with_a_vote_above_its_round_is_refused()
+    {
+        using var target = new RecordTarget();
+        (int at, (_, byte[] snapshot)) = target.Log.Index().First(each => each.Item.Kind == RecordKind.Snapshot);
+        Assert.True(target.Check(RecordTarget.Replacing(at, RecordKind.Snapshot, snapshot)));
+
+        byte[] altered = [.. snapshot];
+        var reader = new WireReader(snapshot);
+        Span<byte> round = altered.AsSpan(SnapshotMark.Read(ref reader).Write(new WireWriter(0)).Length + OutputRecord.Bytes);
+        BinaryPrimitives.WriteInt64LittleEndian(round, BinaryPrimitives.ReadInt64LittleEndian(round) - 1);
+        Assert.False(target.Check(RecordTarget.Replacing(at, RecordKind.Snapshot, altered)));
+    }
+
     [Theory]
     [InlineData(RecordKind.Promise, "03 00*5 01 0000")] // A round so far ahead that those before it would fill the memory.
     [InlineData(RecordKind.Promise, "04 09 00*7 00*32")] // A checkpoint, or a vote, in the place of an echo.

@@ -66,6 +66,15 @@ public sealed class IndexRepairTests : IDisposable
     }
 
     [Fact]
+    public void An_earlier_gap_does_not_get_a_file_for_all_its_commits()
+    {
+        const long Width = 3L * IndexRepair.MostFilesBeforeGap * PerFile;
+        Write(default, leap: Width);
+        Assert.Equal(Commits, Repair(new Gap(Width + (3 * PerFile) + 1, 2 * Width)));
+        Assert.Equal(4 + IndexRepair.MostFilesBeforeGap, _files.Indexes().Length);
+    }
+
+    [Fact]
     public void A_recovery_forgets_the_entries_of_what_it_cuts_off()
     {
         Write(default);
@@ -73,7 +82,8 @@ public sealed class IndexRepairTests : IDisposable
         Assert.Equal(Commits.Where(commit => commit <= 3 * PerFile), Repair(default, recovers: true));
     }
 
-    private void Write(Gap gap)
+    /// <param name="leap">How far the last snapshot is ahead of the commits before it.</param>
+    private void Write(Gap gap, long leap = 0)
     {
         NewFiles.Make(made => LogDirectory.Create(_files, Owner, made));
         SegmentHeader segment = LogReplay.Run(_files, Owner, null).Segment;
@@ -84,7 +94,7 @@ public sealed class IndexRepairTests : IDisposable
         {
             segment.Write(header);
             batch.Begin(segment, header.Length, header);
-            long before = commits[0] - Step;
+            long before = commits[0] - Step + (segment.Number == 4 ? leap : 0);
             batch.Append(RecordKind.Snapshot, new SnapshotMark(before, default, before, 0).Write(new WireWriter(0)).Written, []);
             foreach (long commit in commits.Where(commit => commit < gap.First || commit > gap.Last))
                 batch.Append(RecordKind.Commit, BitConverter.GetBytes(commit), []);
