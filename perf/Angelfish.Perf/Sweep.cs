@@ -7,7 +7,7 @@ internal static class Sweep
 {
     private const int QuickMilliseconds = 100;
 
-    private static readonly double[] Shares = [0.03, 0.1, 0.25, 0.5, 0.65, 0.8, 0.9, 2];
+    private static readonly double[] Shares = [0.03, 0.1, 0.25, 0.33, 0.4, 0.5, 0.65, 0.8, 0.9, 2];
 
     /// <summary>Cloud disks write fast only in bursts, so a run that follows another at once would get a slower disk.</summary>
     private static readonly TimeSpan Rest = TimeSpan.FromSeconds(8);
