@@ -3,10 +3,10 @@
 # usage: perf/figures.sh [GROUP...]
 #        perf/figures.sh peer PROGRAM NODES RATE
 # The groups are: sweep peak committee scale steady latency wide fifty tls loops changes faults
-# By default it measures them all, in about an hour. Three more groups run only when named: members (a hostile or half-dead one),
+# By default it measures them all, in about 40 minutes. Three more groups run only when named: members (a hostile or half-dead one),
 # endurance, which needs 55 GB in $TMPDIR, and msquic, which needs libmsquic.
 # 'peer' compares with another system. 'PROGRAM NODES RATE SECONDS' must run that one, and print a line of JSON with
-# tx_per_second, cpu_us_per_tx and mean_latency_ms. RATE must be a load that it can carry.
+# tx_per_second, cpu_us_per_tx and mean_latency_ms. RATE is the first load, and must be below its peak.
 # shellcheck source=tests/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../tests/common.sh"
 
@@ -39,15 +39,18 @@ chaos() {
     "$root/tests/chaos.sh" "$@"
 }
 
-# Some systems collapse when they are offered too much, so their peak is sought from below. Ours is measured right after.
+# Some systems collapse when they are offered too much, so their peak is sought from below. One bad run may be noise, so it
+# takes two in a row that beat none before. Ours is measured right after.
 compare_with() {
-    local program=$1 nodes=$2 rate=$3 line
-    for _ in {1..20}; do
+    local program=$1 nodes=$2 rate=$3 line committed best=0 misses=0
+    for _ in {1..40}; do
         line=$("$program" "$nodes" "$rate" "$seconds" |
             report "${program##*/} $nodes $rate" 'tx_per_second cpu_us_per_tx mean_latency_ms')
         echo "$line"
-        awk -v rate="$rate" '{ exit !($(NF - 4) >= 0.95 * rate) }' <<< "$line" || break
-        rate=$((rate * 5 / 4))
+        committed=$(awk '{ print int($(NF - 4)) }' <<< "$line")
+        if ((committed > best)); then best=$committed misses=0; else misses=$((misses + 1)); fi
+        ((misses < 2)) || break
+        rate=$((rate * 9 / 8))
     done
     measure "$cost" --nodes "$nodes" --warm-up 5
 }
