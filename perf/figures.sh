@@ -3,8 +3,8 @@
 # usage: perf/figures.sh [GROUP...]
 #        perf/figures.sh peer PROGRAM NODES RATE
 # The groups are: sweep peak committee scale steady latency wide fifty tls loops changes faults
-# By default it measures them all, in about 40 minutes. Three more groups run only when named: members (a hostile or half-dead one),
-# endurance, which needs 55 GB in $TMPDIR, and msquic, which needs libmsquic.
+# By default it measures them all, in about 40 minutes. Three more groups run only when named: members (a hostile or half-dead
+# one), endurance, which needs 55 GB in $TMPDIR, and msquic, which needs libmsquic.
 # 'peer' compares with another system. 'PROGRAM NODES RATE SECONDS' must run that one, and print a line of JSON with
 # tx_per_second, cpu_us_per_tx and mean_latency_ms. RATE is the first load, and must be below its peak.
 # shellcheck source=tests/common.sh
